@@ -1,0 +1,67 @@
+"""Planar arrays with analog beams. Angles are in degrees from the panel, whose boresight is (0, 90)."""
+
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from phnbench.link.interfaces import Channel
+from phnbench.link.parameters import param
+from phnbench.link.signal import Array, phasor
+
+MAX_SIDE = 1024
+
+
+def array_factor(
+    shape: tuple[int, int], spacing: float, azimuth: Array, zenith: Array, beam_azimuth: Array, beam_zenith: Array
+) -> Array:
+    """Return a(beam)† a(ray) / M for an array `shape` = (wide, high), with the phase of its corner element.
+
+    The sum over elements is a product of two Dirichlet kernels, so no steering vector is formed.
+    """
+    ray, beam = _cosines(azimuth, zenith), _cosines(beam_azimuth, beam_zenith)
+    amplitude, phase = np.ones_like(ray[0]), np.zeros_like(ray[0])
+    for count, along_ray, along_beam in zip(shape, ray, beam, strict=True):
+        turns = spacing * (along_ray - along_beam)
+        half = np.pi * (turns - np.rint(turns))
+        half[half == 0] = 1e-12
+        amplitude *= np.sin(count * half) / (count * np.sin(half))
+        phase += (count - 1) * half
+    return np.asarray(amplitude * phasor(phase))
+
+
+def _cosines(azimuth: Array, zenith: Array) -> tuple[Array, Array]:
+    azimuth, zenith = azimuth * (np.pi / 180), zenith * (np.pi / 180)
+    return np.sin(azimuth) * np.sin(zenith), np.cos(zenith)
+
+
+def element_gain_db(azimuth: Array, zenith: Array) -> Array:
+    """Return the gain in dBi of the element of TR 38.901, table 7.3-1.
+
+    >>> element_gain_db(np.array([0, 32.5, 180]), np.array(90))
+    array([  8.,   5., -22.])
+    """
+    loss = 12 * ((zenith - 90) / 65) ** 2 + 12 * (((azimuth + 180) % 360 - 180) / 65) ** 2
+    return np.asarray(8 - np.minimum(loss, 30))
+
+
+@attrs.frozen
+class Beamformed(Channel):
+    """A channel between two planar arrays, each with one analog beam."""
+
+    tx_array: tuple[int, int] = param((32, 8), "Transmit elements, wide by high", minimum=1, maximum=MAX_SIDE)
+    rx_array: tuple[int, int] = param((8, 4), "Receive elements, wide by high", minimum=1, maximum=MAX_SIDE)
+    element: Literal["isotropic", "3gpp"] = param("isotropic", "The elements' pattern at both ends")
+    element_spacing_wavelengths: float = param(0.5, "The distance between elements", above=0, maximum=100)
+
+    def beam_gain(self, rays: Array, beam: Array) -> Array:
+        """Return each ray's amplitude gain through both beams, relative to the full array gain.
+
+        The first axis of `rays` and `beam` holds the azimuth and zenith of departure, then those of arrival.
+        """
+        spacing = self.element_spacing_wavelengths
+        gain: Array = array_factor(self.tx_array, spacing, rays[0], rays[1], beam[0], beam[1]).conj()
+        gain *= array_factor(self.rx_array, spacing, rays[2], rays[3], beam[2], beam[3])
+        if self.element == "3gpp":
+            gain *= 10 ** ((element_gain_db(rays[0], rays[1]) + element_gain_db(rays[2], rays[3])) / 20)
+        return gain

@@ -1,0 +1,78 @@
+"""Clusters of 20 rays, as steps 7 to 11 of 3GPP TR 38.901, 7.5 make and sum them."""
+
+import attrs
+import numpy as np
+
+from phnbench.channels.antennas import Beamformed
+from phnbench.link.paths import Paths
+from phnbench.link.signal import Array, phasor
+
+RAYS = 20
+# Table 7.5-3, in the order of the sub-clusters of table 7.5-5: rays 1-8, 19, 20; then 9-12, 17, 18; then 13-16.
+_SIZES = (0.0447, 0.1413, 0.2492, 0.3715, 2.1551, 0.5129, 0.6797, 1.5195, 0.8844, 1.1481)
+RAY_OFFSETS = np.outer(_SIZES, [1, -1]).ravel().astype(np.float32)
+SUB_CLUSTER = np.repeat([0, 1, 2], [10, 6, 4])
+SUB_CLUSTER_DELAYS = np.array([0, 1.28, 2.56])
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Clusters:
+    """A batch of drops. Angles are AOD, ZOD, AOA and ZOA in degrees, each from its own panel.
+
+    Attributes:
+        delays_s: (drops, clusters).
+        powers: (drops, clusters), without the direct ray.
+        angles: The clusters' centres, (4, drops, clusters).
+        spreads: The rays' spread around a centre, (4,).
+        direct: The amplitude of a ray at the first cluster's centre and delay, (drops,).
+        split: The clusters that have sub-clusters, (drops, 0 or 2).
+        split_delay_s: c_DS.
+        beam: The cluster that the beams and the clock point at, (drops,).
+    """
+
+    delays_s: Array
+    powers: Array
+    angles: Array
+    spreads: Array
+    direct: Array
+    split: Array
+    split_delay_s: float
+    beam: Array
+
+    def ray_angles(self, rng: np.random.Generator) -> Array:
+        """Return the randomly coupled rays, (4, drops, clusters, 20)."""
+        # Shuffling three of the four lists couples all of them at random.
+        keys = rng.random((3, *self.powers.shape, RAYS), np.float32)
+        keys[:, np.arange(len(self.split))[:, None], self.split] += SUB_CLUSTER
+        angles = np.empty((4, *keys.shape[1:]), np.float32)
+        angles[0] = RAY_OFFSETS
+        angles[1:] = RAY_OFFSETS[keys.argsort(axis=-1)]
+        angles *= self.spreads[:, None, None, None].astype(np.float32)
+        angles += self.angles[..., None].astype(np.float32)
+        zenith = angles[1::2]
+        zenith -= 360 * np.rint(zenith / 360)
+        np.abs(zenith, out=zenith)
+        return angles
+
+    @property
+    def beam_angles(self) -> Array:
+        """(4, drops)."""
+        angles: Array = self.angles[:, np.arange(len(self.beam)), self.beam].astype(np.float32)
+        angles[1::2] = np.abs((angles[1::2] + 180) % 360 - 180)
+        return angles
+
+    def beamformed(self, rng: np.random.Generator, arrays: Beamformed) -> Paths:
+        """Return one path for each cluster and sub-cluster: the sum of its rays through both beams."""
+        drop, beam = np.arange(len(self.beam))[:, None], self.beam_angles
+        rays = arrays.beam_gain(self.ray_angles(rng), beam[..., None, None])
+        rays *= phasor(rng.random(rays.shape, np.float32) * (2 * np.pi))
+        parts = np.add.reduceat(rays, [0, 10, 16], axis=-1) * np.sqrt(self.powers / RAYS)[..., None]
+        late = parts[drop, self.split, 1:]
+        parts[drop, self.split, 1:] = 0
+        gains = parts.sum(axis=-1)
+        gains[:, 0] += self.direct * arrays.beam_gain(self.angles[:, :, 0].astype(np.float32), beam)
+        late_delays = self.delays_s[drop, self.split][..., None] + SUB_CLUSTER_DELAYS[1:] * self.split_delay_s
+        return Paths(
+            delays_s=np.hstack([self.delays_s, late_delays.reshape(len(drop), -1)]),
+            gains=np.hstack([gains, late.reshape(len(drop), -1)]),
+        ).aligned(self.beam)

@@ -1,0 +1,1 @@
+"""The interfaces, the values that they pass, and one batch through the link."""

@@ -1,0 +1,150 @@
+"""The five kinds of plugin. Each has one method that must be written."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from typing import ClassVar, Literal, NamedTuple
+
+import attrs
+import numpy as np
+
+from phnbench.link.layout import Domain, Layout
+from phnbench.link.link import Link
+from phnbench.link.parameters import param
+from phnbench.link.paths import Paths
+from phnbench.link.received import OperatingPoint, Received
+from phnbench.link.signal import Array, to_frequency
+
+
+@attrs.frozen
+class Component:
+    """A frozen attrs class whose fields are its scenario keys, and whose `kind` is its name there."""
+
+    kind: ClassVar[str] = ""
+    citation: ClassVar[str] = ""
+
+
+def kind_of(component: type[Component]) -> str:
+    """Return a class's own kind, or else one made from its name."""
+    return vars(component).get("kind") or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", component.__name__).lower()
+
+
+@attrs.frozen
+class Transmitter(Component, ABC):
+    """Lays out a frame and maps data onto it."""
+
+    @abstractmethod
+    def layout(self, link: Link) -> Layout:
+        """Return the frame for a link, or raise Declined if it does not fit."""
+
+    def modulate(self, layout: Layout, symbols: Array) -> Array:
+        """Return the sub-carriers that carry constellation points. Both are (frames, symbols, K)."""
+        frames = layout.fill(symbols)
+        return to_frequency(frames) if layout.domain == "time" else frames
+
+
+@attrs.frozen
+class Channel(Component, ABC):
+    """Draws the beamformed paths of a batch of drops."""
+
+    normalise: Literal["drop", "ensemble"] = param(
+        "drop", "Scale each drop to unit rms, or only their average, which keeps the fading"
+    )
+    flat_centre: int = param(0, "Force β_k = β_0 for |k| up to this, as the paper assumes", minimum=0)
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, drops: int, link: Link) -> Paths:
+        """Return independent drops, at any scale. All randomness must come from `rng`."""
+
+    @property
+    def fixed(self) -> bool:
+        """Whether all drops are the same. Schemes are then designed for this channel as it is."""
+        return False
+
+    def mean_power(self, link: Link) -> float | None:
+        """Return the mean of |β_k|² over drops and sub-carriers if it is known; None has it simulated."""
+        return None
+
+    def notes(self, link: Link) -> list[str]:
+        """Return what a reader of the results should know, or raise InputError if the link cannot have this channel."""
+        return []
+
+
+@attrs.frozen
+class Oscillator(Component, ABC):
+    """Draws phase for a batch of frames. The link adds a uniform start and the carrier offset."""
+
+    offset_hz: float = param(0.0, "Carrier offset, unknown to the receiver", minimum=-1e12, maximum=1e12)
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, frames: int, samples: int, link: Link) -> Array:
+        """Return θ in rad, (frames, samples), at `link.sample_rate_hz`. All randomness must come from `rng`."""
+
+    def increment_variance(self, samples: int, link: Link) -> Array | None:
+        """Return var(θ[n] − θ[0]) for n = 0 … samples−1 if θ is Gaussian; None has the statistics simulated."""
+        return None
+
+    def spectrum(self, offsets_hz: Array, link: Link) -> Array | None:
+        """Return L(f) in 1/Hz, the two-sided spectrum of θ at the link's carrier, if it is known."""
+        return None
+
+    def notes(self, link: Link) -> list[str]:
+        """Return what a reader of the results should know, or raise InputError if the link cannot have this model."""
+        return []
+
+
+@attrs.frozen
+class Compensator(Component, ABC):
+    """Turns what was received into estimates of the data symbols.
+
+    `needs` lists the side information that it is given: "channel", "noise_power", "phase_statistics" and, for a
+    bound alone, "true_phase". `domains` lists the kinds of layout that it can use.
+    """
+
+    needs: ClassVar[Collection[str]] = ()
+    domains: ClassVar[Collection[Domain]] = ("frequency",)
+
+    @abstractmethod
+    def compensate(self, received: Received) -> Array:
+        """Return unbiased estimates of the frames as the layout has them, (frames, symbols, K).
+
+        Only the data places are read. The harness divides by their amplitude, decides and scores.
+        """
+
+    def check(self, layout: Layout, link: Link) -> None:
+        """Raise Declined if this compensator cannot use the frame."""
+
+
+class Setup(NamedTuple):
+    """A scheme at one operating point. The `parameters` that it chose become columns of the table."""
+
+    transmitter: Transmitter
+    compensator: Compensator
+    parameters: Mapping[str, float | str] = {}
+
+
+@attrs.frozen
+class Scheme(Component, ABC):
+    """Builds a transmitter and a compensator for one operating point.
+
+    A `bound` is shown as one and is not ranked. It alone may need the true phase, or set `phase_noise = False` to
+    have both oscillators switched off.
+    """
+
+    bound: ClassVar[bool] = False
+    phase_noise: ClassVar[bool] = True
+
+    label: str = param("", "The name in tables and figures; the kind when absent")
+
+    @abstractmethod
+    def build(self, point: OperatingPoint) -> Setup | tuple[Transmitter, Compensator]:
+        """Return the two ends, or raise Declined with the reason."""
+
+
+ROLES: dict[str, type[Component]] = {
+    "scheme": Scheme,
+    "transmitter": Transmitter,
+    "compensator": Compensator,
+    "channel": Channel,
+    "oscillator": Oscillator,
+}

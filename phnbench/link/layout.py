@@ -1,0 +1,96 @@
+"""Where a frame has its data, pilots and nulls."""
+
+import hashlib
+from functools import cached_property
+from typing import Literal
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phnbench.errors import ContractError
+from phnbench.link.link import Link
+from phnbench.link.signal import Array, power, read_only, to_frequency
+
+Domain = Literal["frequency", "time"]
+
+
+def _locked(values: ArrayLike, dtype: type) -> Array:
+    return read_only(np.array(values, dtype, ndmin=2))
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Layout:
+    """A frame, as arrays of (symbols, K), or of (K,) when all symbols are alike.
+
+    Energies are in Es/K, so a symbol's sum to K. A compensator always sees arrays of (symbols, K).
+
+    Attributes:
+        pilots: The known values; 0 where there is none.
+        data_energy: The mean energy of the data symbol at each place; 0 where there is none.
+        domain: Whether the K places are sub-carriers, or samples that a DFT spreads over the sub-carriers.
+    """
+
+    pilots: Array = attrs.field(converter=lambda values: _locked(values, np.complex64))
+    data_energy: Array = attrs.field(converter=lambda values: _locked(values, np.float32))
+    domain: Domain = attrs.field(default="frequency", validator=attrs.validators.in_(("frequency", "time")))
+
+    @cached_property
+    def is_data(self) -> Array:
+        return read_only(self.data_energy > 0)
+
+    @cached_property
+    def is_pilot(self) -> Array:
+        return read_only(self.pilots != 0)
+
+    @cached_property
+    def pilot_places(self) -> Array:
+        """The places along the last axis that hold a pilot in any symbol."""
+        return read_only(np.flatnonzero(self.is_pilot.any(axis=0)))
+
+    @cached_property
+    def data_amplitude(self) -> Array:
+        """What a constellation point is multiplied by at each place."""
+        return read_only(np.sqrt(self.data_energy))
+
+    @cached_property
+    def data_scale(self) -> Array:
+        """What turns a value at a data place back into a constellation point; 0 at other places."""
+        return read_only(self.is_data / np.where(self.is_data, self.data_amplitude, np.float32(1)))
+
+    def fill(self, symbols: Array) -> Array:
+        """Return the frames that carry constellation points, (frames, symbols, K), at the data places."""
+        frames: Array = symbols * self.data_amplitude
+        frames += self.pilots
+        return frames
+
+    def subcarrier_energy(self) -> Array:
+        """Return the mean energy on each sub-carrier, (symbols, K)."""
+        if self.domain == "time":
+            return np.asarray(power(to_frequency(self.pilots)) + self.data_energy.mean(axis=-1, keepdims=True))
+        return np.asarray(power(self.pilots) + self.data_energy)
+
+
+def fitted(layout: Layout, link: Link) -> Layout:
+    """Return a transmitter's layout with one row for each symbol that the scheme fills."""
+    if not isinstance(layout, Layout):
+        raise ContractError(f"layout() returned {type(layout).__name__}; return a phnbench.Layout")
+
+    def rows(values: Array) -> Array:
+        if values.shape == (link.symbols_per_frame, link.subcarriers):
+            values = values[link.symbol_indices]
+        if values.shape not in (link.shape, (1, link.subcarriers)):
+            raise ContractError(f"the layout has shape {values.shape}; give arrays of (K,) or of {link.shape}")
+        if not np.isfinite(values).all():
+            raise ContractError("the layout has values that are not finite; look for a division by zero")
+        return np.broadcast_to(values, link.shape)
+
+    layout = Layout(pilots=rows(layout.pilots), data_energy=rows(layout.data_energy), domain=layout.domain)
+    if (layout.data_energy < 0).any() or not layout.is_data.any():
+        raise ContractError("the layout needs data_energy > 0 somewhere, and nowhere below 0")
+    return layout
+
+
+def digest(layout: Layout) -> str:
+    """Return a name that equal layouts share."""
+    return hashlib.sha256(layout.pilots.tobytes() + layout.data_energy.tobytes() + layout.domain.encode()).hexdigest()

@@ -1,0 +1,152 @@
+"""The link's numerology and the switches of its model."""
+
+import math
+from functools import cached_property
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from phnbench.errors import InputError
+from phnbench.link.parameters import param
+from phnbench.link.qam import ORDERS, Qam, modulation_name
+from phnbench.link.signal import Array, read_only
+
+MAX_SUBCARRIERS = 2**18
+MAX_FRAME_SAMPLES = 2**22
+
+
+@attrs.frozen
+class Link:
+    """What both ends know about the link: the scenario's `[link]` table."""
+
+    carrier_hz: float = param(90e9, "Carrier frequency", minimum=1, maximum=1e15)
+    spacing_hz: float = param(1e6, "Sub-carrier spacing", minimum=1e-3, maximum=1e12, symbol="1/Ts")
+    resource_blocks: int | None = param(
+        None, "The allocation in blocks of 12 sub-carriers, in place of `subcarriers`", minimum=1, maximum=2**14
+    )
+    subcarriers: int = param(
+        attrs.Factory(lambda link: 12 * link.resource_blocks if link.resource_blocks else 1024, takes_self=True),
+        "Sub-carriers in the allocation; 1024 when neither this nor `resource_blocks` is given",
+        minimum=2,
+        maximum=MAX_SUBCARRIERS,
+        symbol="K",
+    )
+    fft_size: int | None = param(
+        None,
+        "FFT size. When absent: `subcarriers`, or for `resource_blocks` the least power of two filled to 85 % at most",
+        minimum=2,
+        maximum=MAX_SUBCARRIERS,
+    )
+    modulation: str = param("16qam", "qpsk, 16qam, 64qam, 256qam or 1024qam", converter=modulation_name)
+    power_mask: float | None = param(
+        None, "Most energy on one sub-carrier, in Es/K; no mask when absent", minimum=1, symbol="Ē"
+    )
+    symbols_per_frame: int = param(1, "OFDM symbols in a frame; an NR slot has 14", minimum=1, maximum=4096)
+    cyclic_prefix_samples: int | Literal["nr"] | None = param(
+        None, "A finite prefix; `nr` is 144/2048 of the FFT size. Endless and free when absent", minimum=0
+    )
+    cyclic_prefix_s: float | None = param(None, "A finite prefix as a time, rounded to samples", minimum=0, maximum=1e3)
+    tx_phase_noise: Literal["after-channel", "before-channel"] = param(
+        "after-channel", "Where the transmitter's phase noise multiplies the signal"
+    )
+    channel_estimate: Literal["known", "estimated", "least-squares"] = param(
+        "known", "`estimated` smooths the least-squares estimate from a reference symbol; `least-squares` does not"
+    )
+    reference_symbol: int | None = param(
+        None, "The reference symbol's place, from 0. When absent: 2 in a frame of 14 or more, else 0", minimum=0
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.resource_blocks and self.subcarriers != 12 * self.resource_blocks:
+            raise InputError(
+                f"{self.resource_blocks} resource blocks are {12 * self.resource_blocks} sub-carriers, not "
+                f"{self.subcarriers}; give one of the two, and the FFT's size as fft_size",
+                "subcarriers",
+            )
+        if self.fft_bins < self.subcarriers:
+            raise InputError(f"{self.fft_bins} bins cannot hold {self.subcarriers} sub-carriers", "fft_size")
+        if self.cyclic_prefix_samples is not None and self.cyclic_prefix_s is not None:
+            raise InputError("give the prefix in samples or in seconds, not both", "cyclic_prefix_s")
+        if self.frame_samples > MAX_FRAME_SAMPLES:
+            raise InputError(
+                f"a frame would have {self.frame_samples:,} samples with its prefixes; the limit is "
+                f"{MAX_FRAME_SAMPLES:,}",
+                "symbols_per_frame",
+            )
+        if self.reference_index is not None and self.symbols_per_frame < 2:
+            raise InputError("an estimated channel takes one symbol, so a frame needs at least 2", "symbols_per_frame")
+        if (self.reference_index or 0) >= self.symbols_per_frame:
+            raise InputError(f"lies outside the frame of {self.symbols_per_frame} symbols", "reference_symbol")
+
+    @cached_property
+    def qam(self) -> Qam:
+        return Qam(ORDERS[self.modulation])
+
+    @cached_property
+    def fft_bins(self) -> int:
+        """The FFT size in force."""
+        if self.fft_size is None and self.resource_blocks:
+            return 1 << math.ceil(math.log2(self.subcarriers / 0.85))
+        return self.fft_size or self.subcarriers
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.fft_bins * self.spacing_hz
+
+    @cached_property
+    def prefix(self) -> int | None:
+        """The cyclic prefix in samples, or None for an endless one."""
+        if self.cyclic_prefix_s is not None:
+            return round(self.cyclic_prefix_s * self.sample_rate_hz)
+        if self.cyclic_prefix_samples == "nr":
+            return round(self.fft_bins * 144 / 2048)
+        return self.cyclic_prefix_samples
+
+    @property
+    def symbol_samples(self) -> int:
+        """Samples from one symbol's start to the next."""
+        return self.fft_bins + (self.prefix or 0)
+
+    @property
+    def frame_samples(self) -> int:
+        return self.symbols_per_frame * self.symbol_samples
+
+    @cached_property
+    def reference_index(self) -> int | None:
+        """The place of the symbol that the channel is estimated from, or None when the channel is known."""
+        if self.channel_estimate == "known":
+            return None
+        if self.reference_symbol is None:
+            return 2 if self.symbols_per_frame >= 14 else 0
+        return self.reference_symbol
+
+    @cached_property
+    def symbol_indices(self) -> Array:
+        """The places in the frame of the symbols that a scheme fills: all but the reference symbol."""
+        return read_only(np.array([index for index in range(self.symbols_per_frame) if index != self.reference_index]))
+
+    @cached_property
+    def subcarrier_indices(self) -> Array:
+        """k = −K/2 … K/2−1, the order of every array of sub-carriers."""
+        return read_only(np.arange(self.subcarriers) - self.subcarriers // 2)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The (symbols, K) that a scheme fills."""
+        return len(self.symbol_indices), self.subcarriers
+
+    @property
+    def allocation(self) -> slice:
+        """Where the sub-carriers lie among the FFT's bins."""
+        first = self.fft_bins // 2 - self.subcarriers // 2
+        return slice(first, first + self.subcarriers)
+
+    @property
+    def resources(self) -> float:
+        """The frame's duration times the allocation's bandwidth: what throughput is divided by."""
+        return self.frame_samples * self.subcarriers / self.fft_bins
+
+    def capped(self, energy: float) -> float:
+        """Return an energy for one sub-carrier, lowered to the mask."""
+        return min(energy, self.power_mask or math.inf)

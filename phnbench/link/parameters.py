@@ -1,0 +1,81 @@
+"""Documented, validated fields: the keys of a scenario."""
+
+import cmath
+import numbers
+from typing import Any, Literal, Union, get_args, get_origin
+
+import attrs
+
+from phnbench.errors import InputError
+from phnbench.text import unknown
+
+
+def param(
+    default: Any = attrs.NOTHING,
+    doc: str = "",
+    *,
+    minimum: float | None = None,
+    maximum: float | None = None,
+    above: float | None = None,
+    symbol: str = "",
+    converter: Any = None,
+) -> Any:
+    """Declare a field of an attrs class as a scenario key.
+
+    `minimum` and `maximum` are inclusive and `above` is exclusive; they apply to a number, or to each in a list.
+    `symbol` is the parameter's name in its source, for the reference and for hints.
+    """
+
+    def validate(_: object, field: "attrs.Attribute[Any]", value: Any) -> None:
+        if isinstance(value, tuple):
+            for item in value:
+                validate(_, field, item)
+        elif isinstance(value, str):
+            words = choices(field.type)
+            if words and value not in words:
+                raise InputError(unknown("value", value, words), field.name)
+        elif isinstance(value, numbers.Complex):
+            if not isinstance(value, int) and not cmath.isfinite(value):
+                raise InputError(f"must be a finite number, not {value}", field.name)
+            if isinstance(value, int | float) and (limit := _broken_limit(value, minimum, maximum, above)):
+                raise InputError(f"must be {limit}, not {value}", field.name)
+
+    return attrs.field(
+        default=default,
+        validator=validate,
+        converter=converter or _frozen,
+        kw_only=True,
+        metadata={"doc": doc, "symbol": symbol, "minimum": minimum, "maximum": maximum, "above": above},
+    )
+
+
+def _broken_limit(value: float, minimum: float | None, maximum: float | None, above: float | None) -> str:
+    if minimum is not None and value < minimum:
+        return "non-negative (at least 0)" if minimum == 0 else f"at least {minimum:g}"
+    if above is not None and value <= above:
+        return f"above {above:g}"
+    if maximum is not None and value > maximum:
+        return f"at most {maximum:g} (the limit)"
+    return ""
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
+
+
+def choices(annotation: Any) -> tuple[str, ...]:
+    """Return the words that an annotation allows, if it lists any."""
+    if get_origin(annotation) is Literal:
+        return get_args(annotation)
+    if get_origin(annotation) in (Union, tuple):
+        return tuple(word for option in get_args(annotation) for word in choices(option))
+    return ()
+
+
+def require_equal_lengths(component: object, first: str, *others: str) -> None:
+    """Refuse lists that describe the same things but differ in length. An absent list is passed over."""
+    length = len(getattr(component, first))
+    for name in others:
+        values = getattr(component, name)
+        if values is not None and len(values) != length:
+            raise InputError(f"has {len(values)} values but {first} has {length}; their lengths must be equal", name)

@@ -1,0 +1,147 @@
+"""What a scheme may know: when it is designed, and when it receives."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import scipy.fft
+
+from phnbench.errors import ContractError
+from phnbench.link.layout import Layout
+from phnbench.link.link import Link
+from phnbench.link.signal import Array, phasor, power, read_only, to_time
+from phnbench.link.statistics import PhaseStatistics
+
+SIDE_INFORMATION = ("channel", "noise_power", "phase_statistics", "true_phase")
+_T = TypeVar("_T")
+
+
+class OperatingPoint:
+    """What a scheme may be designed for. The report lists what it read besides the link."""
+
+    def __init__(self, link: Link, known: Mapping[str, Any], read: set[str]) -> None:
+        self.link = link
+        self._known = known
+        self._read = read
+
+    def _get(self, name: str) -> Any:
+        self._read.add(name)
+        return self._known[name]
+
+    @property
+    def noise_power(self) -> float:
+        """N0 = 1/SNR."""
+        return cast(float, self._get("noise_power"))
+
+    @property
+    def phase_statistics(self) -> PhaseStatistics:
+        """The statistics of both oscillators together, as the receiver assumes them."""
+        return cast(PhaseStatistics, self._get("phase_statistics"))
+
+    @property
+    def channel_gain(self) -> Array:
+        """|β_k|² of a fixed channel, (K,). All ones for a random one, so that one layout serves all drops."""
+        return cast(Array, self._get("channel_gain"))
+
+
+class KnownChannel:
+    """A frequency response, with the inverse that all schemes and SNRs share."""
+
+    def __init__(self, response: Array) -> None:
+        self.response = read_only(np.ascontiguousarray(response, np.complex64))
+
+    @cached_property
+    def gain(self) -> Array:
+        return read_only(power(self.response))
+
+    @cached_property
+    def inverse(self) -> Array:
+        # The floor keeps an exact null finite: its symbol is then an error, and not a failure of the scheme.
+        return read_only(self.response.conj() * (1 / np.maximum(self.gain, 1e-20)))
+
+
+class Received:
+    """A batch of frames at the receiver, with only the side information that the compensator declared.
+
+    Attributes:
+        link: The numerology.
+        layout: The frame.
+        spectrum: All bins of the FFT, (frames, symbols, N), lowest first, as read-only complex64.
+    """
+
+    def __init__(
+        self, link: Link, layout: Layout, spectrum: Array, given: Mapping[str, Any], kept: dict[Any, Any]
+    ) -> None:
+        self.link = link
+        self.layout = layout
+        self.spectrum = read_only(spectrum)
+        self._given = given
+        self._kept = kept
+
+    def _get(self, name: str) -> Any:
+        if name not in self._given:
+            raise ContractError(f"the compensator reads {name} without declaring it; add {name!r} to its `needs`")
+        return self._given[name]
+
+    @property
+    def subcarriers(self) -> Array:
+        """Y_k on the allocation, (frames, symbols, K)."""
+        return self.spectrum[..., self.link.allocation]
+
+    @cached_property
+    def samples(self) -> Array:
+        """The FFT's input, (frames, symbols, N)."""
+        return read_only(to_time(self.spectrum))
+
+    @property
+    def channel(self) -> Array:
+        """β_k, known or estimated as the link says, (frames, 1, K). Needs "channel"."""
+        response = self._get("channel").response
+        return np.broadcast_to(response, (len(self.spectrum), *response.shape[1:]))
+
+    @property
+    def noise_power(self) -> float:
+        """N0, on a sub-carrier and in a sample alike. Needs "noise_power"."""
+        return cast(float, self._get("noise_power"))
+
+    @property
+    def phase_statistics(self) -> PhaseStatistics:
+        """The statistics of both oscillators together, as the receiver assumes them. Needs "phase_statistics"."""
+        return cast(PhaseStatistics, self._get("phase_statistics"))
+
+    @property
+    def true_phase(self) -> Array:
+        """The phase of both oscillators together, (frames, symbols, N). Needs "true_phase", and only for a bound."""
+        return cast(Array, self._get("true_phase"))
+
+    def equalise(self, subcarriers: Array) -> Array:
+        """Return sub-carriers divided by the channel: faster than dividing, and finite at a null."""
+        equalised: Array = subcarriers * self._get("channel").inverse
+        return equalised
+
+    def deconvolve(self, components: Array) -> Array:
+        """Return Σ_u conj(Ω_u)·Y_(k+u) on the allocation, for components u = −U … U of (frames, symbols, 2U+1)."""
+        count, size = components.shape[-1], self.link.fft_bins
+        taps = components.conj().astype(np.complex64)
+        if count == 1:
+            return np.asarray(self.subcarriers * taps)
+        # A convolution does not mind where the bins start, so they stay in their order.
+        samples = scipy.fft.ifft(self.spectrum)
+        if count * size <= 2**17:
+            samples *= (taps.reshape(-1, count) @ _tones(count, size)).reshape(samples.shape)
+        else:
+            samples *= to_time(components.astype(np.complex64), size).conj() * size**0.5
+        return np.asarray(scipy.fft.fft(samples, overwrite_x=True)[..., self.link.allocation])
+
+    def once(self, prepare: Callable[["Received"], _T]) -> _T:
+        """Return `prepare(self)`, computed once for the operating point. It must not depend on the frames."""
+        name = getattr(prepare, "__code__", prepare)
+        if name not in self._kept:
+            self._kept[name] = prepare(self)
+        return cast(_T, self._kept[name])
+
+
+@lru_cache(maxsize=64)
+def _tones(count: int, size: int) -> Array:
+    return phasor(-2 * np.pi / size * np.outer(np.arange(count) - count // 2, np.arange(size)))

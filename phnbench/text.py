@@ -1,0 +1,111 @@
+"""Users' text: how files are decoded and how names are matched."""
+
+import codecs
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from phnbench.errors import InputError
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def require_file(path: Path, limit_bytes: int) -> None:
+    """Refuse a path that is no regular file, or is larger than the limit."""
+    if not path.is_file():
+        raise InputError("is not a file" if path.exists() else "no such file", source=str(path))
+    size = path.stat().st_size
+    if size > limit_bytes:
+        raise InputError(f"has {size:,} bytes; the limit is {limit_bytes:,}", source=str(path))
+
+
+def read_text(path: Path, limit_bytes: int) -> str:
+    """Return a file's text with newlines as LF, however an editor encoded it."""
+    try:
+        require_file(path, limit_bytes)
+        text = _decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", source=str(path)) from None
+    except UnicodeError:
+        raise InputError("is not text in a known encoding; save it as UTF-8", source=str(path)) from None
+    if "\0" in text:
+        raise InputError("is a binary file, not text", source=str(path))
+    return re.sub(r"\r+\n|\r", "\n", text).strip("\ufeff\x1a")
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    if raw.count(0) > len(raw) // 4:
+        return raw.decode("utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be")
+    # A detector misjudges the few accents of a short file, so the common code page is tried before it.
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(raw).best()
+    if guess is None:
+        raise UnicodeError
+    return str(guess)
+
+
+def canonical(name: str) -> str:
+    """Return a name without case and punctuation.
+
+    >>> canonical("16-QAM"), canonical("UMa")
+    ('16qam', 'uma')
+    """
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """Return the message for a name that is not among the known ones.
+
+    >>> unknown("key", "sede", ["name", "seed"])
+    "unknown key 'sede'; did you mean 'seed'? Known: name, seed"
+    """
+    names = {canonical(option): option for option in known}
+    if not names:
+        return f"unknown {what} {name!r}; there are none here"
+    wanted = canonical(name)
+    longer = [option for option in names if len(wanted) > 2 and option.startswith(wanted)]
+    (closest,) = difflib.get_close_matches(wanted, longer or names, n=1, cutoff=0)
+    return f"unknown {what} {name!r}; did you mean {names[closest]!r}? Known: {', '.join(names.values())}"
+
+
+def choose(what: str, name: str, known: Iterable[str]) -> str:
+    """Return the known name that `name` spells."""
+    options = list(known)
+    if name in options:
+        return name
+    for option in options:
+        if canonical(option) == canonical(name):
+            return option
+    raise InputError(unknown(what, name, options))
+
+
+def slug(name: str) -> str:
+    """Return a safe file name for any text.
+
+    >>> slug("../My run"), slug("<>")
+    ('my-run', 'unnamed')
+    """
+    return re.sub(r"[\W_]+", "-", name.casefold())[:60].strip("-") or "unnamed"
+
+
+def printable(text: str) -> str:
+    r"""Return text with control characters, which would steer a terminal, written out as escapes."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)

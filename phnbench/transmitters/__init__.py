@@ -1,0 +1,1 @@
+"""Frames that schemes can share."""

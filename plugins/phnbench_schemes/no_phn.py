@@ -1,0 +1,28 @@
+"""The bound: the same link without phase noise or pilots."""
+
+import attrs
+
+import phnbench as pb
+
+
+@attrs.frozen
+class ZeroForcing(pb.Compensator):
+    """Divides by the channel and does nothing about the phase."""
+
+    kind = "zero-forcing"
+    needs = ("channel",)
+
+    def compensate(self, received: pb.Received) -> pb.Array:
+        return received.equalise(received.subcarriers)
+
+
+@attrs.frozen
+class NoPhaseNoise(pb.Scheme):
+    """Data on all sub-carriers, with both oscillators ideal: a bound for OFDM."""
+
+    kind = "no-phn"
+    bound = True
+    phase_noise = False
+
+    def build(self, point: pb.OperatingPoint) -> pb.Setup:
+        return pb.Setup(pb.DataOnly(), ZeroForcing())

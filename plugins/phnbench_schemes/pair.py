@@ -1,0 +1,18 @@
+"""Any transmitter with any compensator."""
+
+import attrs
+
+import phnbench as pb
+
+
+@attrs.frozen
+class Pair(pb.Scheme):
+    """A transmitter and a compensator, each named in the scenario."""
+
+    kind = "pair"
+
+    transmitter: pb.Transmitter = pb.param(doc="A table with a transmitter's kind and keys")
+    compensator: pb.Compensator = pb.param(doc="A table with a compensator's kind and keys")
+
+    def build(self, point: pb.OperatingPoint) -> pb.Setup:
+        return pb.Setup(self.transmitter, self.compensator)
