@@ -1,4 +1,4 @@
-"""The three ways in which something can go wrong, each with its own consequence."""
+"""The ways in which something can go wrong, each with its own consequence."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -42,3 +42,7 @@ def located(key: str = "", source: str = "") -> Iterator[None]:
     except InputError as error:
         dot = "." if key and error.key and not error.key.startswith("[") else ""
         raise InputError(error.cause, key + dot + error.key, error.source or source) from None
+
+
+class RunError(RuntimeError):
+    """The disk or the workers stopped a run. What had finished is stored, and the same command resumes."""

@@ -109,3 +109,13 @@ def slug(name: str) -> str:
 def printable(text: str) -> str:
     r"""Return text with control characters, which would steer a terminal, written out as escapes."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def hertz(value: float) -> str:
+    """Return a frequency with its prefix.
+
+    >>> hertz(120e3), hertz(0.5)
+    ('120 kHz', '0.5 Hz')
+    """
+    scale, prefix = next(((s, p) for s, p in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if value >= s), (1, ""))
+    return f"{value / scale:.6g} {prefix}Hz"

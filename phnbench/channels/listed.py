@@ -81,7 +81,9 @@ class ListedPaths(Beamformed):
     zod_deg: tuple[float, ...] | None = param(None, "Zeniths of departure; 90 when absent", minimum=0, maximum=180)
     aoa_deg: tuple[float, ...] | None = param(None, "Azimuths of arrival from boresight; 0 when absent")
     zoa_deg: tuple[float, ...] | None = param(None, "Zeniths of arrival; 90 when absent", minimum=0, maximum=180)
-    beam_path: int | None = param(None, "The path that the beams point at, from 0; the strongest when absent", minimum=0)
+    beam_path: int | None = param(
+        None, "The path that the beams point at, from 0; the strongest when absent", minimum=0
+    )
 
     def __attrs_post_init__(self) -> None:
         _check_paths(self, "aod_deg", "zod_deg", "aoa_deg", "zoa_deg")

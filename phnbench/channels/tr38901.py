@@ -61,7 +61,9 @@ class Stochastic(Beamformed):
             powers *= 1 - direct[:, None]
         with_direct = powers.copy()
         with_direct[:, 0] += direct
-        wavelengths = math.hypot(self.distance_m, self.bs_height_m - self.ut_height_m) * link.carrier_hz / _LIGHT_M_PER_S
+        wavelengths = (
+            math.hypot(self.distance_m, self.bs_height_m - self.ut_height_m) * link.carrier_hz / _LIGHT_M_PER_S
+        )
         return Clusters(
             delays_s=delays,
             powers=np.where(powers < _WEAKEST_CLUSTER * powers.max(axis=1, keepdims=True), 0, powers),
@@ -73,7 +75,9 @@ class Stochastic(Beamformed):
             beam=np.zeros(drops, int) if self.los else powers.argmax(axis=1),
         )
 
-    def _angles(self, rng: np.random.Generator, table: tables.Table, powers: Array, spreads: Array, k_db: Array) -> Array:
+    def _angles(
+        self, rng: np.random.Generator, table: tables.Table, powers: Array, spreads: Array, k_db: Array
+    ) -> Array:
         depth = -np.log(powers / powers.max(axis=1, keepdims=True))
         c_phi, c_theta = tables.SCALING[table.clusters]
         azimuth, zenith = 2 / 1.4 * np.sqrt(depth) / c_phi, depth / c_theta
@@ -95,7 +99,9 @@ def _large_scale(rng: np.random.Generator, drops: int, table: tables.Table) -> t
     root = np.linalg.cholesky(table.correlation())
     correlated = (root @ rng.standard_normal((len(root), drops)))[..., None]
     logarithms = (table.ds, table.asd, table.asa, table.zsd, table.zsa)
-    ds, asd, asa, zsd, zsa = (10 ** (mean + std * s) for (mean, std), s in zip(logarithms, correlated[-5:], strict=True))
+    ds, asd, asa, zsd, zsa = (
+        10 ** (mean + std * s) for (mean, std), s in zip(logarithms, correlated[-5:], strict=True)
+    )
     mean, std = table.k_db or (0, 0)
     caps = np.array([104, 52, 104, 52])[:, None, None]
     return mean + std * correlated[1], ds, np.minimum([asd, zsd, asa, zsa], caps)

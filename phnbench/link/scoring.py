@@ -88,7 +88,9 @@ class Scorer:
         """Return each place's SINR in its own drop, (frames, K), from |β_k|²·|error|² pooled over the frame."""
         places = self._uses.sum()
         if self._layout.domain == "time":
-            return np.broadcast_to(1 / np.maximum(energy / places, LEAST_ERROR)[:, None], (len(energy), len(self._uses)))
+            return np.broadcast_to(
+                1 / np.maximum(energy / places, LEAST_ERROR)[:, None], (len(energy), len(self._uses))
+            )
         gain = self._draws.channel.gain[:, 0] * (self._layout.data_energy.sum(axis=0) / np.maximum(self._uses, 1))
         summed = squares[:, 0] if squares.shape[1] == 1 else squares.sum(axis=1)
         pooled = np.vecdot(summed[:, ::2] + summed[:, 1::2], gain) * (self._qam.spacing**2 / places)
@@ -98,7 +100,7 @@ class Scorer:
         """Return the bits that a bit-wise decoder with a Gaussian metric gets from each frame."""
         qam = self._qam
         sharpness = np.repeat(sinr, 2, axis=-1)[:, None] * qam.spacing**2
-        centred = np.clip(position + (qam.side - 1) / 2, -_FAR**0.5, _FAR**0.5)
+        centred = np.clip(position + (qam.side - 1) / 2, -(_FAR**0.5), _FAR**0.5)
         nearest = np.square(centred - np.clip(np.rint(centred), 0, qam.side - 1))
         total, ones = np.zeros_like(position), np.zeros((2, qam.bits // 2, *position.shape), np.float32)
         for level, label in enumerate(qam.labels):

@@ -15,10 +15,11 @@ from phnbench.link.plan import Plan, modulated
 from phnbench.link.propagation import Propagation
 from phnbench.link.received import KnownChannel, Received
 from phnbench.link.scoring import Scorer, Scores
-from phnbench.link.signal import Array, read_only, to_time
+from phnbench.link.signal import Array, power, read_only, to_time
 from phnbench.link.tally import Moments, Tally
 
-PROFILED_BATCHES = 64
+# A fixed channel's throughput comes from its profile. A random channel's only makes a figure.
+_PROFILED_BATCHES = {True: 64, False: 8}
 _CONSTELLATION_POINTS = 1024
 _K = TypeVar("_K")
 
@@ -68,11 +69,12 @@ class _Ledger:
             before = received.subcarriers * channel.inverse
             self.arrays["before"] = _sample(to_time(before) if plan.layout.domain == "time" else before, plan)
             self.arrays["after"] = _sample(estimates, plan)
+            self.arrays |= {"pilot_energy": power(plan.layout.pilots), "data_energy": plan.layout.data_energy}
 
-    def tally(self, batch: int) -> Tally:
+    def tally(self, *, profiled: bool) -> Tally:
         measures = {name: np.concatenate([s.measures[name] for s in self.scores]) for name in self.scores[0].measures}
         arrays = self.arrays | {"symbol_errors": measures["symbol_errors"].astype(np.int32)}
-        if batch < PROFILED_BATCHES:
+        if profiled:
             arrays["profile"] = np.sum([s.profile for s in self.scores], axis=0, dtype=np.float32)
         return Tally({name: Moments.of(values) for name, values in measures.items()}, self.seconds, arrays)
 
@@ -103,4 +105,5 @@ def simulate(
                     ledgers[name].add(plan, draws, *shared)
                 except (Exception, SystemExit):
                     failures[name] = traceback.format_exc()
-    return {name: failures.get(name) or ledgers[name].tally(batch) for name in plans}
+    profiled = batch < _PROFILED_BATCHES[bool(environment.channel.fixed)]
+    return {name: failures.get(name) or ledgers[name].tally(profiled=profiled) for name in plans}

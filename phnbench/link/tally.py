@@ -20,7 +20,9 @@ class Moments(NamedTuple):
     @classmethod
     def of(cls, values: Array) -> "Moments":
         exact = values.astype(float)
-        return cls(len(exact), int(np.count_nonzero(exact)), float(exact.sum()), float(exact @ exact), float(exact.max()))
+        return cls(
+            len(exact), int(np.count_nonzero(exact)), float(exact.sum()), float(exact @ exact), float(exact.max())
+        )
 
     def plus(self, other: "Moments") -> "Moments":
         return Moments(
@@ -49,7 +51,7 @@ class Tally:
         moments: For symbol_errors, bit_errors and error_energy; for rate and gmi where they are measured.
         seconds: Processor time in the compensator.
         arrays: `symbol_errors` for each frame. Early batches add `profile`, |error|² summed for each place, and the
-            first adds `before` and `after`, samples of the constellation.
+            first adds `before` and `after`, samples of the constellation, and the layout's energies.
     """
 
     moments: dict[str, Moments]

@@ -39,7 +39,9 @@ class FreeRunning(Oscillator):
     level_dbc_hz: float | None = param(None, "Or: the level of the 1/f² slope at `level_offset_hz`", maximum=200)
     level_offset_hz: float | None = param(None, "The offset of `level_dbc_hz`", above=0, maximum=1e12)
     carrier_hz: float | None = param(
-        None, "The carrier that these figures hold at, scaled by 20 log10 to the link's; the link's when absent", minimum=1
+        None,
+        "The carrier that these figures hold at, scaled by 20 log10 to the link's; the link's when absent",
+        minimum=1,
     )
 
     def __attrs_post_init__(self) -> None:

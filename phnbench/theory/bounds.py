@@ -107,7 +107,9 @@ class Bounds:
 
     def sinr(self, *, approximate: bool = False) -> Array:
         """Return Γ^LB, or Γ^aprx."""
-        return np.asarray(self.signal / (self.interference(approximate=approximate) + self.noise(approximate=approximate)))
+        return np.asarray(
+            self.signal / (self.interference(approximate=approximate) + self.noise(approximate=approximate))
+        )
 
     def throughput(self, *, approximate: bool = False) -> float:
         """Return C^LB, or C^aprx, in bit/s/Hz. A finite prefix and a reference symbol count against it."""

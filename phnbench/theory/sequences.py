@@ -52,7 +52,9 @@ def reference_sequence(family: Family, length: int, *, zone: int | None = None, 
     if family == "barker" or length <= 3:
         if length not in BARKER:
             lengths = ", ".join(map(str, BARKER))
-            raise InputError(f'Barker sequences have lengths {lengths}; for {length} use sequence = "polyphase"', "length")
+            raise InputError(
+                f'Barker sequences have lengths {lengths}; for {length} use sequence = "polyphase"', "length"
+            )
         return BARKER[length]
     if family == "zcz":
         return tuple(_zero_zone(rng, length, widest_zone(length) if zone is None else zone).tolist())

@@ -96,7 +96,9 @@ class ReferenceSignal(Transmitter):
 
     def layout(self, link: Link) -> Layout:
         if 2 * self.guard + 1 >= link.subcarriers:
-            raise Declined(f"a guard of ±{self.guard} is wider than the band of {link.subcarriers} sub-carriers", "guard")
+            raise Declined(
+                f"a guard of ±{self.guard} is wider than the band of {link.subcarriers} sub-carriers", "guard"
+            )
         sequence = np.array(self.sequence, complex)
         energies = power(sequence) * self.energy_fraction * link.subcarriers / power(sequence).sum()
         pilots = np.zeros(link.subcarriers, complex)

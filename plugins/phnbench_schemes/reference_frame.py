@@ -32,7 +32,11 @@ class ReferenceReceiver(pb.Compensator):
 
     def check(self, layout: pb.Layout, link: pb.Link) -> None:
         reach = half_width(layout) + self.components if layout.is_pilot.any() else link.subcarriers
-        if 2 * reach >= link.subcarriers or centre(layout.is_data, reach).any() or (layout.pilots != layout.pilots[0]).any():
+        if (
+            2 * reach >= link.subcarriers
+            or centre(layout.is_data, reach).any()
+            or (layout.pilots != layout.pilots[0]).any()
+        ):
             raise pb.Declined(
                 f"the compensator needs the same reference signal in the centre of every symbol, with "
                 f"{self.components} nulls on either side"

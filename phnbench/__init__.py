@@ -1,0 +1,72 @@
+"""A plug-in benchmark for phase-noise compensation in OFDM.
+
+The names in `__all__` are the public API; every module below, except `theory` and `testing`, is private. Each name is
+imported when it is first used, so that the command line starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from phnbench.version import __version__
+
+if TYPE_CHECKING:
+    from phnbench import theory
+    from phnbench.api.designing import Design, design, operating_point
+    from phnbench.api.listing import available
+    from phnbench.api.running import Interrupted, report, run
+    from phnbench.bench.hooks import hookimpl
+    from phnbench.bench.results import Results
+    from phnbench.errors import Declined, InputError, RunError
+    from phnbench.link.interfaces import Channel, Compensator, Oscillator, Scheme, Setup, Transmitter
+    from phnbench.link.layout import Layout
+    from phnbench.link.link import Link
+    from phnbench.link.parameters import param
+    from phnbench.link.paths import Paths
+    from phnbench.link.qam import Qam
+    from phnbench.link.received import OperatingPoint, Received
+    from phnbench.link.signal import Array, known_qpsk, phasor, power, to_frequency, to_time
+    from phnbench.link.statistics import PhaseStatistics
+    from phnbench.transmitters.frames import CombPilots, DataOnly, ReferenceSignal, TimePilots, with_data
+
+_HOMES = {
+    "api.designing": ("Design", "design", "operating_point"),
+    "api.listing": ("available",),
+    "api.running": ("Interrupted", "report", "run"),
+    "bench.hooks": ("hookimpl",),
+    "bench.results": ("Results",),
+    "errors": ("Declined", "InputError", "RunError"),
+    "link.interfaces": ("Channel", "Compensator", "Oscillator", "Scheme", "Setup", "Transmitter"),
+    "link.layout": ("Layout",),
+    "link.link": ("Link",),
+    "link.parameters": ("param",),
+    "link.paths": ("Paths",),
+    "link.qam": ("Qam",),
+    "link.received": ("OperatingPoint", "Received"),
+    "link.signal": ("Array", "known_qpsk", "phasor", "power", "to_frequency", "to_time"),
+    "link.statistics": ("PhaseStatistics",),
+    "transmitters.frames": ("CombPilots", "DataOnly", "ReferenceSignal", "TimePilots", "with_data"),
+}
+
+__all__ = [
+    "Array", "Channel", "CombPilots", "Compensator", "DataOnly", "Declined", "Design", "InputError", "Interrupted",
+    "Layout", "Link", "OperatingPoint", "Oscillator", "Paths", "PhaseStatistics", "Qam", "Received", "ReferenceSignal",
+    "Results", "RunError", "Scheme", "Setup", "TimePilots", "Transmitter", "__version__", "available", "design",
+    "hookimpl", "known_qpsk", "operating_point", "param", "phasor", "power", "report", "run", "theory", "to_frequency",
+    "to_time", "with_data",
+]  # fmt: skip
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _load(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'phnbench' has no attribute {name!r}")
+    home = next((home for home, names in _HOMES.items() if name in names), None)
+    module = importlib.import_module(f"phnbench.{home or name}")
+    return globals().setdefault(name, getattr(module, name) if home else module)
+
+
+if not TYPE_CHECKING:
+    __getattr__ = _load

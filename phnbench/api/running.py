@@ -1,0 +1,207 @@
+"""Running scenarios and rebuilding reports."""
+
+import os
+import shlex
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import attrs
+import tomli_w
+
+from phnbench.bench.planning import plan
+from phnbench.bench.pools import make_pool
+from phnbench.bench.registry import Plugin, Registry
+from phnbench.bench.results import Analysis, Results, analyse
+from phnbench.bench.scenario import Scenario, ScenarioLike, load
+from phnbench.bench.scheduler import Scheduler
+from phnbench.bench.store import reading, writing
+from phnbench.bench.structure import describe
+from phnbench.errors import InputError
+from phnbench.link.interfaces import Scheme
+from phnbench.reporting.folder import Folder
+from phnbench.reporting.standings import exceptions, standings, write_tables
+from phnbench.reporting.terminal import notify, print_table, progress_bar
+
+PathLike = str | os.PathLike[str]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a run. `results` holds what had finished; the same call resumes if it had an `out`."""
+
+    def __init__(self, results: Results) -> None:
+        super().__init__()
+        self.results = results
+
+
+def run(
+    scenario: ScenarioLike | Sequence[ScenarioLike],
+    *,
+    out: PathLike | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    schemes: Iterable[Scheme | type[Scheme] | str | Mapping[str, Any]] = (),
+    plugins: Iterable[Plugin] = (),
+    workers: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    figures: bool = True,
+    progress: bool = True,
+) -> Results:
+    """Run or resume scenarios.
+
+    Args:
+        scenario: A path, a bundled name or a dictionary with a scenario's keys; or a list of these.
+        out: The folder for the store, tables, figures and report. Without one nothing is kept on disk.
+        overrides: Values by dotted key, as `--set` gives them.
+        schemes: Schemes to run beside the scenario's own.
+        plugins: Files, modules or classes to register, so that a scenario can name their kinds.
+        workers: Local processes; one for each core when absent. With 1, all runs in this process.
+        executor: Run the batches here instead. It is left open.
+        scheduler: Or run them on the dask.distributed scheduler at this address.
+        figures: False writes the tables alone, without figures or report.html.
+        progress: Show a progress bar and notes on standard error.
+
+    Raises:
+        InputError: Before any simulation, for input that cannot be used.
+        RunError: If the disk or the workers stop the run.
+        Interrupted: On Ctrl-C, after the partial report is written.
+    """
+    prepared = prepare(scenario, overrides or {}, schemes, plugins, progress=progress)
+    return execute(prepared, out, workers, executor, scheduler, figures=figures, progress=progress).results
+
+
+@attrs.frozen
+class Prepared:
+    scenarios: list[Scenario]
+    registry: Registry
+    command: str
+
+
+def prepare(
+    scenario: ScenarioLike | Sequence[ScenarioLike],
+    overrides: Mapping[str, Any],
+    schemes: Iterable[Any],
+    plugins: Iterable[Plugin],
+    *,
+    progress: bool,
+) -> Prepared:
+    given = [scenario] if isinstance(scenario, str | os.PathLike | Mapping) else list(scenario)
+    if not given:
+        raise InputError("give at least one", "scenario")
+    schemes, plugins = _as_list(schemes), _as_list(plugins)
+    registry = Registry(plugins)
+    scenarios = [load(one, registry, overrides, schemes) for one in given]
+    for problem in registry.problems if progress else ():
+        notify(f"warning: {problem}")
+    words = ["phnbench", "run", *(own.source for own in scenarios)]
+    words += [
+        word for plugin in plugins if isinstance(plugin, str | os.PathLike) for word in ("--plugin", os.fspath(plugin))
+    ]
+    words += [word for key, value in overrides.items() for word in ("--set", f"{key}={_toml(describe(value))}")]
+    if (
+        schemes
+        or any(isinstance(one, Mapping) for one in given)
+        or not all(isinstance(p, str | os.PathLike) for p in plugins)
+    ):
+        command = "# Run from Python. With the same plugins, in this report's folder:\nphnbench run scenarios/*.toml"
+        return Prepared(scenarios, registry, command)
+    return Prepared(scenarios, registry, shlex.join(words))
+
+
+def _as_list(items: Any) -> list[Any]:
+    return list(items) if isinstance(items, Iterable) and not isinstance(items, str | Mapping) else [items]
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()
+
+
+def execute(
+    prepared: Prepared,
+    out: PathLike | None,
+    workers: int | None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    *,
+    figures: bool,
+    progress: bool,
+    summary: bool = False,
+) -> Analysis:
+    tell = notify if progress else lambda _: None
+    planned = plan(prepared.scenarios, prepared.command, prepared.registry)
+    with ExitStack() as stack:
+        pool = stack.enter_context(closing(make_pool(workers, executor, scheduler, tell)))
+        store = stack.enter_context(
+            writing(Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out))
+        )
+        stale, interrupted = planned.invalidated(store), False
+        for line in stale:
+            tell(line)
+        store.save(planned.manifest, planned.fingerprints())
+        with progress_bar(shown=progress) as update:
+            runner = Scheduler(planned, store, pool, update)
+            try:
+                runner.run()
+            except KeyboardInterrupt:
+                interrupted = True
+        pool.close()
+        store.save(planned.manifest, {})
+        if interrupted:
+            tell("Interrupted. The counts so far are stored; writing the partial report.")
+        else:
+            tell(f"Simulated {runner.simulated_frames:,} new frames, summed over schemes and SNRs.")
+        analysis = _publish(analyse([(store, planned.manifest)]), out, figures=figures, summary=summary)
+    results = attrs.evolve(
+        analysis.results, simulated_frames=runner.simulated_frames, notes=analysis.results.notes + stale
+    )
+    for line in exceptions(analysis):
+        tell(line)
+    if interrupted:
+        raise Interrupted(results)
+    return attrs.evolve(analysis, results=results)
+
+
+def _publish(analysis: Analysis, out: PathLike | None, *, figures: bool, summary: bool) -> Analysis:
+    for standing in standings(analysis) if summary else ():
+        print_table(
+            standing.panel.title,
+            standing.table(short=True),
+            " ".join([standing.headline(), *standing.panel.case.notes]),
+        )
+    if out is None:
+        return analysis
+    folder = Folder(Path(out))
+    write_tables(folder, analysis)
+    if figures:
+        # Matplotlib and seaborn take a second to import.
+        from phnbench.reporting.report import write_report
+
+        write_report(folder, analysis)
+    folder.finish()
+    return attrs.evolve(analysis, results=attrs.evolve(analysis.results, out=folder.path))
+
+
+def report(runs: PathLike | Sequence[PathLike], *, out: PathLike | None = None, figures: bool = True) -> Results:
+    """Return the results stored in a run's folder, or in several merged, and write their report into `out`.
+
+    Nothing is simulated, and no plugin is needed. Runs with different seeds add their frames; frames of one seed
+    count once. Raises InputError if one name stands for two different links or schemes.
+    """
+    return rebuild(runs, out, figures=figures).results
+
+
+def rebuild(
+    runs: PathLike | Sequence[PathLike], out: PathLike | None, *, figures: bool, summary: bool = False
+) -> Analysis:
+    with ExitStack() as stack:
+        stores = [stack.enter_context(reading(Path(folder))) for folder in _as_list(runs)]
+        if not stores:
+            raise InputError("give at least one folder", "runs")
+        return _publish(analyse([(store, store.manifest()) for store in stores]), out, figures=figures, summary=summary)

@@ -1,0 +1,1 @@
+"""From a scenario to counts, and from counts to tables."""

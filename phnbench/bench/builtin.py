@@ -1,0 +1,23 @@
+"""The framework's own channels, oscillators and frames, registered like any plugin's."""
+
+from phnbench.bench.hooks import hookimpl
+from phnbench.channels.listed import Awgn, ListedPaths, Taps
+from phnbench.channels.tr38901 import Indoor, Uma, Umi
+from phnbench.link.interfaces import Channel, Oscillator, Transmitter
+from phnbench.oscillators.wiener import Ideal, Wiener
+from phnbench.transmitters.frames import CombPilots, DataOnly, ReferenceSignal, TimePilots
+
+
+@hookimpl
+def phnbench_transmitters() -> list[type[Transmitter]]:
+    return [DataOnly, CombPilots, TimePilots, ReferenceSignal]
+
+
+@hookimpl
+def phnbench_channels() -> list[type[Channel]]:
+    return [Awgn, Taps, ListedPaths, Uma, Umi, Indoor]
+
+
+@hookimpl
+def phnbench_oscillators() -> list[type[Oscillator]]:
+    return [Ideal, Wiener]

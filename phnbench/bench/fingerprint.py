@@ -1,0 +1,200 @@
+"""What a result depends on, as named parts: parameters, the contents of files, and code."""
+
+import ast
+import functools
+import hashlib
+import inspect
+import json
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import attrs
+import numpy as np
+
+from phnbench.bench.sources import closure, imported_from_text, is_framework, is_installed, source_of
+from phnbench.bench.structure import describe
+
+Parts = dict[str, Any]
+CODE = "the code of "
+FRAMEWORK = CODE + "phnbench"
+_SIMULATION = ("phnbench.link.simulation", "phnbench.theory")
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
+
+
+@functools.lru_cache(maxsize=512)
+def _meaning(text: str) -> str:
+    """Return a digest of source code that comments, docstrings and layout do not change."""
+    try:
+        tree = ast.parse(text)
+    except SyntaxError:
+        return digest(text)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node) is not None:
+            node.body = node.body[1:] or [ast.Pass()]
+    return digest(ast.unparse(tree))
+
+
+@functools.cache
+def framework_digest(modules: tuple[str, ...] = _SIMULATION) -> str:
+    return digest({name: _meaning(source.text) for name, source in closure(modules).items()})
+
+
+class Code:
+    """The code behind some objects: modules where there are files, and live objects where there are none."""
+
+    def __init__(self) -> None:
+        self.modules: set[str] = set()
+        self._seen: set[int] = set()
+
+    def of(self, value: Any) -> Any:
+        """Return a stable description of a value, following what a script's or a notebook's code refers to."""
+        if value is None or isinstance(value, bool | int | float | complex | str | bytes | Path):
+            return repr(value)
+        if isinstance(value, np.ndarray | np.generic):
+            return [value.shape, str(value.dtype), hashlib.sha256(value.tobytes()).hexdigest()]
+        if isinstance(value, ModuleType):
+            self._note(value.__name__)
+            return value.__name__
+        if isinstance(value, tuple | frozenset):
+            return sorted(map(repr, value)) if isinstance(value, frozenset) else list(map(self.of, value))
+        if id(value) in self._seen:
+            return "seen"
+        self._seen.add(id(value))
+        if isinstance(value, list | set):
+            return self.of(tuple(value) if isinstance(value, list) else frozenset(value))
+        if isinstance(value, Mapping):
+            return [[self.of(key), self.of(item)] for key, item in value.items()]
+        if isinstance(value, CodeType):
+            return [value.co_code.hex(), value.co_names, self.of(value.co_consts)]
+        if isinstance(value, type | FunctionType):
+            return [value.__qualname__, self._definition(value)]
+        wrapped = [
+            getattr(value, name, None) for name in ("fget", "func", "args", "keywords", "__wrapped__", "__func__")
+        ]
+        if any(wrapped):
+            return list(map(self.of, wrapped))
+        if attrs.has(type(value)):
+            return [self.of(type(value)), describe(value, self.of)]
+        return [self.of(type(value)), self.of(getattr(value, "__dict__", None))]
+
+    def _note(self, module: str) -> bool:
+        """Remember a module that has a file, and return whether that file says all about its code."""
+        if module.partition(".")[0] in sys.stdlib_module_names and module != "__main__":
+            return True
+        if (source := source_of(module)) is None:
+            return False
+        self.modules.add(module)
+        # A module that the user imported may have been edited since, so its live code counts as well.
+        return is_framework(module) or is_installed(source.path) or imported_from_text(module)
+
+    def _definition(self, value: type | FunctionType) -> Any:
+        module = value.__module__ or ""
+        if self._note(module) and "<locals>" not in value.__qualname__:
+            return None
+        in_file = module in self.modules
+        if isinstance(value, type):
+            members = {
+                name: member
+                for name, member in vars(value).items()
+                if not re.fullmatch(r"_abc_impl|__(?!call__|attrs_post_init__).*__", name)
+                and not inspect.ismemberdescriptor(member)
+            }
+            defaults = [field.default for field in getattr(value, "__attrs_attrs__", ())]
+            return [self.of(value.__bases__), self.of(members), self.of(tuple(defaults))]
+        names = [name for name in _names(value.__code__) if name in value.__globals__]
+        for name in set(_names(value.__code__)) - set(names):
+            if "." not in name and (source := source_of(name)) and not is_installed(source.path):
+                self.modules.add(name)
+        used = [value.__globals__[name] for name in names if not in_file or callable(value.__globals__[name])]
+        cells = [cell.cell_contents for cell in value.__closure__ or () if "empty" not in repr(cell)]
+        return list(map(self.of, (value.__code__, value.__defaults__, value.__kwdefaults__, *used, *cells)))
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _classes(value: Any) -> Iterator[type]:
+    if attrs.has(type(value)):
+        yield type(value)
+        for field in attrs.fields(type(value)):
+            if field.init:
+                yield from _classes(getattr(value, field.name))
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _classes(item)
+
+
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _flattened(f"{name}.{key}", item)
+    else:
+        yield name, value if len(json.dumps(value)) < 200 else f"<{digest(value)}>"
+
+
+class Fingerprinter:
+    """Reads each class's code once for a run. `modules` collects all that it has met."""
+
+    def __init__(self) -> None:
+        self.modules: set[str] = set()
+        self._classes: dict[type, Parts] = {}
+        self._files: dict[Path, str] = {}
+
+    def parts(self, named: Mapping[str, Any]) -> Parts:
+        parts: Parts = {FRAMEWORK: framework_digest()}
+        for name, value in named.items():
+            parts.update(_flattened(name, describe(value, self._leaf)))
+            for cls in _classes(value):
+                if cls not in self._classes:
+                    self._classes[cls] = self._code(cls)
+                parts.update(self._classes[cls])
+        return parts
+
+    def _leaf(self, value: Any) -> str:
+        if not isinstance(value, Path):
+            return f"<{digest(self._code(value))}>"
+        if value not in self._files:
+            self._files[value] = ""
+            if value.is_file():
+                with value.open("rb") as file:
+                    self._files[value] = hashlib.file_digest(file, "sha256").hexdigest()[:24]
+        return f"<{self._files[value]}>"
+
+    def _code(self, value: Any) -> Parts:
+        code = Code()
+        live = [code.of(base) for base in getattr(value, "__mro__", [value])]
+        self.modules |= code.modules
+        own = tuple(sorted(name for name in code.modules if is_framework(name) and name != "phnbench"))
+        name = getattr(value, "__name__", "")
+        if is_framework(getattr(value, "__module__", "")):
+            return {f"{FRAMEWORK}'s {name}": framework_digest(own)}
+        parts = {CODE + name: digest(live)}
+        for module, source in closure(name for name in code.modules if not is_framework(name)).items():
+            file = "/".join(Path(source.path).parts[-module.count(".") - 1 - source.is_package :])
+            parts[CODE + file] = _meaning(source.text)
+        return parts
+
+
+def differences(old: Parts, new: Parts) -> list[str]:
+    """Return what changed between two fingerprints, in words."""
+    changes = []
+    for name in [name for name in old | new if old.get(name) != new.get(name)]:
+        before, after = old.get(name, "absent"), new.get(name, "absent")
+        if name.startswith(CODE):
+            changes += [f"{name} changed"] if name in old and name in new else []
+        elif str(before).startswith("<") or str(after).startswith("<"):
+            changes.append(f"the contents of {name} changed")
+        else:
+            changes.append(f"{name} changed from {before} to {after}")
+    return changes or ["its code changed"] * (old != new)

@@ -1,0 +1,272 @@
+"""A scenario: read from TOML, overridden, swept and checked."""
+
+import itertools
+import json
+import math
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import attrs
+
+from phnbench.bench.overrides import Table, assign, copied, places
+from phnbench.bench.registry import Registry
+from phnbench.bench.stopping import Stop
+from phnbench.bench.structure import Reader, describe
+from phnbench.channels.listed import Awgn
+from phnbench.errors import InputError, located
+from phnbench.link.environment import Environment
+from phnbench.link.interfaces import Channel, Oscillator, Scheme, kind_of
+from phnbench.link.link import Link
+from phnbench.link.parameters import param
+from phnbench.oscillators.wiener import Ideal
+from phnbench.text import canonical, read_text, unknown
+
+FORMAT = 1
+MAX_BYTES = 2**20
+MAX_VALUES = 1000
+MAX_POINTS = 100_000
+ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@attrs.frozen
+class Range:
+    """Evenly spaced values, in place of a list."""
+
+    start: float = param(doc="The first value")
+    stop: float = param(doc="The last value, included if a step lands on it")
+    step: float = param(1.0, "The distance between values")
+
+    def __attrs_post_init__(self) -> None:
+        if self.step == 0 or (self.stop - self.start) / self.step < 0:
+            raise InputError(f"a step of {self.step:g} never leads from {self.start:g} to {self.stop:g}", "step")
+        if (self.stop - self.start) / self.step >= MAX_VALUES:
+            raise InputError(f"gives more than {MAX_VALUES} values (the limit)", "step")
+
+    def values(self) -> tuple[float, ...]:
+        count = math.floor((self.stop - self.start) / self.step + 1e-9) + 1
+        digits = 11 - math.floor(math.log10(max(abs(self.start), abs(self.stop), abs(self.step))))
+        return tuple(round(self.start + index * self.step, digits) + 0.0 for index in range(count))
+
+
+def _listed(value: Any) -> tuple[Any, ...]:
+    values = value.values() if isinstance(value, Range) else value if isinstance(value, tuple) else (value,)
+    return tuple(dict.fromkeys(values))
+
+
+@attrs.frozen
+class Oscillators:
+    """The scenario's `[oscillator]` tables."""
+
+    tx: Oscillator = param(Ideal(), "The transmitter's oscillator")
+    rx: Oscillator = param(Ideal(), "The receiver's oscillator")
+    assumed_tx: Oscillator | None = param(None, "What schemes are told of the transmitter's; the truth when absent")
+    assumed_rx: Oscillator | None = param(None, "What schemes are told of the receiver's; the truth when absent")
+
+
+@attrs.frozen
+class Settings:
+    """The top level of a scenario."""
+
+    format: int = param(FORMAT, "The version of the scenario format", minimum=1)
+    name: str = param("", "The name in tables and figures; the file's when absent")
+    description: str = param("", "A sentence or two for the report")
+    seed: int = param(1, "All random draws derive from it", minimum=0, maximum=2**63 - 1)
+    snr_db: Range | tuple[float, ...] | float = param(
+        doc="The SNRs: a list, or start, stop and step", minimum=-100, maximum=300, converter=_listed
+    )
+    target_ser: tuple[float, ...] | float = param(
+        (1e-2, 1e-3), "Give the SNR needed for these; the first ranks", above=0, maximum=0.5, converter=_listed
+    )
+    metrics: tuple[Literal["ser", "ber", "evm", "throughput", "gmi"], ...] = param(
+        (), "Add `gmi`, which costs time; the others are always measured"
+    )
+    link: Link = param(Link(), "The numerology and the model's switches")
+    channel: Channel = param(Awgn(), "A channel's `kind` and keys")
+    oscillator: Oscillators = param(Oscillators(), "The oscillators, each with its `kind` and keys")
+    scheme: tuple[Scheme, ...] = param((), "The schemes, each with its `kind` and keys")
+    stop: Stop = param(Stop(), "The stopping rule")
+
+    def __attrs_post_init__(self) -> None:
+        for key in ("snr_db", "target_ser"):
+            if not 1 <= len(getattr(self, key)) <= MAX_VALUES:
+                raise InputError(f"needs from 1 to {MAX_VALUES} values (the limit)", key)
+        labels = [label_of(scheme) for scheme in self.scheme]
+        for index, label in enumerate(labels):
+            if label in labels[:index]:
+                raise InputError(f"two schemes are called {label!r}; give each its own label", f"scheme[{index}].label")
+
+    @property
+    def snrs(self) -> list[float]:
+        return sorted(_listed(self.snr_db))
+
+    @property
+    def targets(self) -> list[float]:
+        return list(_listed(self.target_ser))
+
+    @property
+    def environment(self) -> Environment:
+        ends = self.oscillator
+        assumed = (ends.assumed_tx or ends.tx, ends.assumed_rx or ends.rx)
+        return Environment(
+            link=self.link, channel=self.channel, tx=ends.tx, rx=ends.rx, assumed=assumed, seed=self.seed
+        )
+
+
+def label_of(scheme: Scheme) -> str:
+    return scheme.label or kind_of(type(scheme))
+
+
+@attrs.frozen
+class Case:
+    """One point of the sweep, with the values of the swept keys."""
+
+    settings: Settings
+    swept: dict[str, Any]
+
+
+@attrs.frozen
+class Scenario:
+    """`source` is what the user called it, and `resolved` has every key with the value in force."""
+
+    name: str
+    source: str
+    cases: tuple[Case, ...]
+    resolved: Table
+
+
+def bundled() -> dict[str, Path]:
+    """Return the scenarios that run by name. A source checkout keeps them beside the package."""
+    package = Path(__file__).parents[1]
+    folder = next(path for path in (package / "scenarios", package.parent / "scenarios") if path.is_dir())
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def _find(given: str) -> Path:
+    if os.path.isfile(given):  # noqa: PTH113 (unlike Path's, it does not raise on a name that is too long)
+        return Path(given)
+    for name, path in bundled().items():
+        if canonical(name) == canonical(given.removesuffix(".toml")) and "/" not in given:
+            return path
+    if "/" in given or "." in given:
+        return Path(given)
+    raise InputError("no such file, and " + unknown("bundled scenario", given, bundled()), source=given)
+
+
+def _parse(path: Path) -> Table:
+    text = read_text(path, MAX_BYTES)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = f": {text.split(chr(10))[int(place[1]) - 1].strip()[:80]}" if place else ""
+        raise InputError(f"is not valid TOML: {error}{line}") from None
+
+
+def _axes(sweep: Any, reader: Reader, prefix: str = "") -> Iterator[tuple[str, tuple[Any, ...]]]:
+    """Yield each swept key and its values. TOML nests a dotted key that is not quoted."""
+    if not isinstance(sweep, Mapping):
+        raise InputError("must be a table of keys, each with a list of values")
+    for key, values in sweep.items():
+        if isinstance(values, Mapping) and "start" not in values:
+            yield from _axes(values, reader, f"{prefix}{key}.")
+            continue
+        with located(prefix + key):
+            values = reader.read(values, Range | tuple[Any, ...])
+            values = values.values() if isinstance(values, Range) else values
+            if not values:
+                raise InputError("needs at least one value")
+        yield prefix + key, values
+
+
+def _case(document: Table, point: Iterable[tuple[str, Any]], reader: Reader) -> Case:
+    document = copied(document)
+    pairs: list[tuple[str, Any]] = []
+    for keys, value in point:
+        names = [name.strip() for name in keys.split(",")]
+        if len(names) > 1 and not (isinstance(value, list | tuple) and len(value) == len(names)):
+            raise InputError(f"each value must be a list of {len(names)}, one for each key", f"sweep.{keys}")
+        pairs += zip(names, value if len(names) > 1 else [value], strict=True)
+    for key, value in sorted(pairs, key=lambda pair: not pair[0].endswith("kind")):
+        with located(f"sweep.{key}"):
+            assign(document, key, value, reader)
+    settings = reader.read(document, Settings)
+    described = describe(settings, lambda value: getattr(value, "name", str(value)))
+    swept = {}
+    for key, value in pairs:
+        # A value is shown as it was understood, so that two spellings give one table.
+        table, last, _ = next(places(described, key, reader)) if not key.startswith("scheme") else ({}, "", "")
+        understood = table.get(last)
+        swept[key] = _cell(understood if isinstance(understood, int | float | str) else describe(value))
+    return Case(settings, swept)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, dict):
+        return " ".join(str(_cell(item)) if key == "kind" else f"{key}={_cell(item)}" for key, item in value.items())
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
+
+
+def _overridden(document: Table, overrides: Mapping[str, Any], reader: Reader) -> None:
+    for key, value in sorted(overrides.items(), key=lambda pair: not pair[0].endswith("kind")):
+        with located(key):
+            assign(document, key, value, reader)
+        if isinstance(sweep := document.get("sweep"), dict):
+            sweep.pop(key, None)
+    # One limit that is overridden takes the other along.
+    moved = [key for key in ("min_frames", "max_frames") if f"stop.{key}" in overrides]
+    if len(moved) == 1:
+        stop = document["stop"]
+        least, most = stop.get("min_frames", 0), stop.get("max_frames", Stop().max_frames)
+        if isinstance(least, int | float) and isinstance(most, int | float) and least > most > 0:
+            stop["min_frames"] = stop["max_frames"] = stop[moved[0]]
+
+
+def load(
+    given: ScenarioLike, registry: Registry, overrides: Mapping[str, Any] | None = None, schemes: Iterable[Any] = ()
+) -> Scenario:
+    """Return a scenario from a path, a bundled name or tables, with more `schemes` and then `overrides` applied."""
+    source = "scenario" if isinstance(given, Mapping) else os.fspath(given)
+    path = Path(source) if isinstance(given, Mapping) else _find(source)
+    overrides = overrides or {}
+    reader = Reader(registry, path.parent, [value for value in overrides.values() if isinstance(value, str)])
+    with located(source=source):
+        document: Table = copied(given) if isinstance(given, Mapping) else _parse(path)
+        if isinstance(version := document.get("format"), int) and version > FORMAT:
+            raise InputError(f"is {version}, and this release reads up to {FORMAT}; upgrade phnbench", "format")
+        if isinstance(document.get("scheme"), dict):
+            document["scheme"] = [document["scheme"]]
+        if isinstance(document.setdefault("scheme", []), list):
+            document["scheme"] += schemes
+        _overridden(document, overrides, reader)
+        if misspelt := [key for key in document if key != "sweep" and canonical(str(key))[:3] in ("swe", "swp")]:
+            raise InputError(unknown("key", misspelt[0], ["sweep"]), misspelt[0])
+        with located("sweep"):
+            axes = dict(_axes(document.pop("sweep", {}), reader))
+        if "snr_db" in axes:
+            document["snr_db"] = axes.pop("snr_db")
+        return _swept(document, axes, reader, source, path.stem)
+
+
+def _swept(document: Table, axes: dict[str, tuple[Any, ...]], reader: Reader, source: str, stem: str) -> Scenario:
+    points = (zip(axes, values, strict=True) for values in itertools.product(*axes.values()))
+    first = _case(document, next(points), reader)
+    settings = first.settings
+    count = math.prod(map(len, axes.values())) * max(len(settings.scheme), 1) * len(settings.snrs)
+    if count > MAX_POINTS:
+        raise InputError(f"sweep, schemes and SNRs make {count:,} points; the limit is {MAX_POINTS:,}", "sweep")
+    cases = {json.dumps(case.swept): case for case in (first, *(_case(document, point, reader) for point in points))}
+
+    def as_written(value: object) -> str:
+        inside = isinstance(value, Path) and value.is_relative_to(reader.folder)
+        return value.relative_to(reader.folder).as_posix() if isinstance(value, Path) and inside else str(value)
+
+    name = settings.name or stem
+    resolved = describe(attrs.evolve(settings, name=name), as_written)
+    # Keys that follow from others are left out where a sweep may move those others.
+    if axes and settings.link.resource_blocks:
+        del resolved["link"]["subcarriers"]
+    return Scenario(name, source, tuple(cases.values()), resolved | ({"sweep": describe(axes)} if axes else {}))

@@ -1,0 +1,184 @@
+"""Plugins' source code: what a module depends on, and importing it from text.
+
+A plugin file is imported from the text that is fingerprinted, here and on every worker. So results are never filed
+under other code than made them, whatever happens to the file or its cached bytecode meanwhile.
+"""
+
+import ast
+import importlib
+import importlib.abc
+import importlib.util
+import linecache
+import site
+import sys
+import sysconfig
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache, lru_cache
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from phnbench.text import read_text, slug
+
+_MAX_BYTES = 2**24
+
+
+class Source(NamedTuple):
+    path: str
+    text: str
+
+    @property
+    def is_package(self) -> bool:
+        return Path(self.path).name == "__init__.py"
+
+
+class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    def __init__(self) -> None:
+        self.sources: dict[str, Source] = {}
+
+    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if (source := self.sources.get(fullname)) is None:
+            return None
+        folders = [str(Path(source.path).parent)] if source.is_package else None
+        return importlib.util.spec_from_file_location(
+            fullname, source.path, loader=self, submodule_search_locations=folders
+        )
+
+    def exec_module(self, module: ModuleType) -> None:
+        path, text = self.sources[module.__name__]
+        linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
+        exec(compile(text, path, "exec", dont_inherit=True), vars(module))
+
+
+_IMPORTER = _Importer()
+
+
+def provide(sources: Mapping[str, Source]) -> None:
+    """Make later imports of these modules run this text."""
+    if _IMPORTER not in sys.meta_path:
+        sys.meta_path.insert(0, _IMPORTER)
+    if any(_IMPORTER.sources.get(name) != source for name, source in sources.items()):
+        for name in sources:
+            sys.modules.pop(name, None)
+    _IMPORTER.sources.update(sources)
+
+
+def import_file(path: Path) -> ModuleType:
+    """Import a plugin file as it is now, with the helper modules beside it."""
+    path = path.resolve()
+    name = f"{slug(path.stem).replace('-', '_')}_{zlib.crc32(bytes(path)):08x}"
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    importlib.invalidate_caches()
+    found = _walk({name: Source(str(path), read_text(path, _MAX_BYTES))}, folder=path.parent)
+    beside = {
+        module: source
+        for module, source in found.items()
+        if module == name or Path(source.path).parents[module.count(".") + source.is_package] == path.parent
+    }
+    provide(beside)
+    return importlib.import_module(name)
+
+
+def imported_from_text(name: str) -> bool:
+    return getattr(sys.modules.get(name), "__loader__", None) is _IMPORTER
+
+
+@cache
+def _library_folders() -> tuple[Path, ...]:
+    folders = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+    return tuple(Path(folder).resolve() for folder in folders)
+
+
+def is_installed(path: str) -> bool:
+    return any(Path(path).resolve().is_relative_to(folder) for folder in _library_folders())
+
+
+def is_framework(name: str) -> bool:
+    return name.partition(".")[0] == "phnbench"
+
+
+def _locate(name: str, folder: Path | None) -> str | None:
+    """Return a module's file without importing anything."""
+    top, *rest = name.split(".")
+    if top in sys.stdlib_module_names or top == "__main__":
+        return None
+    spec = PathFinder.find_spec(top, [str(folder)]) if folder else None
+    if spec is None or not (top in _IMPORTER.sources or top not in sys.modules):
+        try:
+            spec = importlib.util.find_spec(top)
+        except (ImportError, ValueError):
+            return None
+    if spec is None:
+        return None
+    candidates = [Path(spec.origin)] if spec.origin and not rest else []
+    for location in spec.submodule_search_locations or () if rest else ():
+        base = Path(location, *rest)
+        candidates += [base / "__init__.py", base.with_suffix(".py")]
+    return next((str(path) for path in candidates if path.suffix == ".py" and path.is_file()), None)
+
+
+def source_of(name: str, folder: Path | None = None) -> Source | None:
+    """Return the text that a module was imported from, or with a `folder` to search first, its file as it is now."""
+    if folder is None and name in _IMPORTER.sources:
+        return _IMPORTER.sources[name]
+    path = _locate(name, folder)
+    return Source(path, read_text(Path(path), _MAX_BYTES) if Path(path).stat().st_size else "") if path else None
+
+
+@lru_cache(maxsize=512)
+def _imports(text: str, package: str) -> tuple[tuple[str, ...], ...]:
+    """Return, for each imported name, the modules that it may come from, likeliest first."""
+    found: list[tuple[str, ...]] = []
+    try:
+        tree = ast.parse(text)
+    except SyntaxError:
+        return ()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            found += [(alias.name,) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and (package or not node.level):
+            parents = package.rsplit(".", node.level - 1)[:1] if node.level else []
+            base = ".".join(filter(None, [*parents, node.module]))
+            found += [(f"{base}.{alias.name}", base) for alias in node.names]
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+            found += [(arg.value,) for arg in node.args if isinstance(arg, ast.Constant) and isinstance(arg.value, str)]
+    return tuple(found)
+
+
+def _helpers(name: str, source: Source, folder: Path | None) -> Iterator[str]:
+    package = name if source.is_package else name.rpartition(".")[0]
+    for options in _imports(source.text, package):
+        for option in options:
+            if path := _locate(option, folder):
+                related = option.partition(".")[0] == name.partition(".")[0]
+                lone = "." not in option and not path.endswith("__init__.py")
+                if related if is_framework(option) else related or lone or not is_installed(path):
+                    yield option
+                break
+
+
+def _walk(found: dict[str, Source], folder: Path | None = None) -> dict[str, Source]:
+    waiting = list(found)
+    while waiting:
+        name = waiting.pop()
+        for helper in _helpers(name, found[name], folder):
+            if helper not in found and (source := source_of(helper, folder)):
+                found[helper] = source
+                waiting.append(helper)
+    return found
+
+
+def closure(names: Iterable[str]) -> dict[str, Source]:
+    """Return modules and their helpers: what they import from their own package or from outside site-packages."""
+    return _walk({name: source for name in names if (source := source_of(name))})
+
+
+def portable(names: Iterable[str]) -> dict[str, Source]:
+    """Return the sources that a worker on another machine lacks: all that is not installed, with its packages."""
+    found = closure(names)
+    while parents := {p for name in found if (p := name.rpartition(".")[0]) and p not in found and source_of(p)}:
+        found |= closure(parents)
+    return {name: source for name, source in found.items() if not is_framework(name) and not is_installed(source.path)}

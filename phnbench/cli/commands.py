@@ -1,0 +1,127 @@
+"""The commands and their options."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from phnbench.text import slug
+from phnbench.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+Plugins = Annotated[list[str] | None, typer.Option("--plugin", metavar="FILE", help="A Python file with plugins.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Override a key: link.modulation=64qam, scheme.rs-ls.components=4."
+    ),
+]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Figures = Annotated[bool, typer.Option(help="Write the figures and report.html beside the tables.")]
+
+
+def _overrides(assignments: list[str] | None) -> dict[str, Any]:
+    from phnbench.bench.overrides import parse_assignment
+
+    return dict(map(parse_assignment, assignments or ()))
+
+
+def _print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, default=lambda number: [number.real, number.imag]))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"phnbench {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Compare phase-noise compensation schemes for OFDM on the same channels and noise."""
+
+
+@app.command()
+def run(
+    scenarios: Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="TOML files or bundled names.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: reports/NAME.")] = None,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler.")] = None,
+    plugin: Plugins = None,
+    assignments: Assignments = None,
+    figures: Figures = True,
+) -> None:
+    """Run or resume scenarios, and write their report."""
+    from phnbench.api.running import Interrupted, execute, prepare
+
+    prepared = prepare(scenarios, _overrides(assignments), (), plugin or (), progress=True)
+    out = out or Path("reports", slug(" ".join(scenario.name for scenario in prepared.scenarios)))
+    written = out / ("report.html" if figures else "results.csv")
+    try:
+        results = execute(prepared, out, workers, None, scheduler, figures=figures, progress=True, summary=True).results
+    except Interrupted:
+        print(f"Wrote the partial {written}. The same command resumes.")
+        raise typer.Exit(130) from None
+    print(f"Wrote {written}" + f". The tracebacks are in {out / 'failures.txt'}" * bool(results.failures))
+    raise typer.Exit(1 if results.failures else 0)
+
+
+@app.command()
+def report(
+    runs: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders that `run` wrote.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: DIR, or reports/merged for several.")
+    ] = None,
+    figures: Figures = True,
+) -> None:
+    """Rebuild a report, or merge several, without simulating."""
+    from phnbench.api.running import rebuild
+
+    out = out or (Path("reports/merged") if len(runs) > 1 else runs[0].parent if runs[0].is_file() else runs[0])
+    rebuild(runs, out, figures=figures, summary=True)
+    print(f"Wrote {out / ('report.html' if figures else 'results.csv')}")
+
+
+@app.command("list")
+def list_all(
+    kind: Annotated[str | None, typer.Argument(metavar="[KIND]", help="Show this kind's keys in full.")] = None,
+    plugin: Plugins = None,
+    as_json: AsJson = False,
+) -> None:
+    """List schemes, frames, channels, oscillators and scenarios."""
+    from phnbench.api.listing import available
+    from phnbench.cli.printing import print_listing
+
+    listing = available(plugin or ())
+    _print_json(listing) if as_json else print_listing(listing, kind)
+
+
+@app.command()
+def design(
+    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file or a bundled name.")],
+    snr_db: Annotated[float, typer.Option(metavar="X", help="The SNR to design for.")],
+    sequence: Annotated[
+        str | None, typer.Option(metavar="FAMILY", help="barker, polyphase, zcz, random-qam, or values: 1,1,-1.")
+    ] = None,
+    length: Annotated[str | None, typer.Option(metavar="N", help="The sequence's length, or `optimal`.")] = None,
+    plugin: Plugins = None,
+    assignments: Assignments = None,
+    as_json: AsJson = False,
+) -> None:
+    """Design the paper's reference signal for a link."""
+    import attrs
+
+    from phnbench.api import designing
+    from phnbench.cli.printing import print_design, print_warnings
+
+    keys = _overrides([f"{key}={text}" for key, text in (("sequence", sequence), ("length", length)) if text])
+    result = designing.design(scenario, snr_db, overrides=_overrides(assignments), plugins=plugin or (), **keys)
+    _print_json(attrs.asdict(result)) if as_json else print_design(result)
+    print_warnings(result.warnings)

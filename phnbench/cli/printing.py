@@ -1,0 +1,75 @@
+"""The commands' results as text."""
+
+import json
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from phnbench.reporting.terminal import notify, print_table
+from phnbench.text import canonical, choose, hertz
+
+if TYPE_CHECKING:
+    from phnbench.api.designing import Design
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        notify(f"warning: {warning}")
+
+
+def _default(parameter: dict[str, Any]) -> str:
+    return (
+        "required"
+        if parameter["required"]
+        else ""
+        if parameter["default"] is None
+        else json.dumps(parameter["default"])
+    )
+
+
+def print_listing(listing: dict[str, list[Any]], kind: str | None) -> None:
+    roles = {role: entries for role, entries in listing.items() if role not in ("scenarios", "problems")}
+    if kind is None:
+        for role, entries in roles.items():
+            rows = [
+                [e["kind"], e["origin"], e["description"], ", ".join(p["name"] for p in e["parameters"])]
+                for e in entries
+            ]
+            print_table(role.capitalize(), (["Kind", "Origin", "What it is", "Keys"], rows))
+        rows = [[entry["name"], entry["description"]] for entry in listing["scenarios"]]
+        print_table("Scenarios", (["Name", "What it is"], rows), "`phnbench list KIND` explains a kind's keys.")
+    else:
+        kind = choose("kind", kind, [entry["kind"] for entries in roles.values() for entry in entries])
+        for entry in (e for entries in roles.values() for e in entries if canonical(e["kind"]) == canonical(kind)):
+            rows = [[p["name"], p["type"], _default(p), p["doc"]] for p in entry["parameters"]]
+            title = f"{entry['kind']} ({entry['origin']}): {entry['description']}"
+            print_table(title, (["Key", "Type", "Default", "Meaning"], rows), entry["citation"])
+    print_warnings(listing["problems"])
+
+
+def print_design(design: "Design") -> None:
+    values = " ".join(
+        f"{value.real:g}" if value.imag == 0 else f"{value:.3f}" for value in map(complex, design.sequence)
+    )
+    coherence = design.coherence_bandwidth_hz
+    rows = [
+        ["Components U", str(design.U)],
+        ["Guard G", str(design.G)],
+        ["Energy Er/Es", f"{design.rs_energy_fraction:.4f}"],
+        [f"Sequence of {len(design.sequence)}", values],
+        ["Leakage Υ_p", f"{design.upsilon:.3f}"],
+        [
+            "Throughput, bit/s/Hz",
+            f"{design.throughput:.3f} approximate, {design.throughput_lower_bound:.3f} lower bound",
+        ],
+        ["Coherence bandwidth", hertz(coherence) if coherence else "the whole band"],
+    ]
+    print_table("The best reference signal", (["Parameter", "Value"], rows))
+    low, high = (pick(row["throughput"] for row in design.curve) for pick in (min, max))
+    rows = [
+        [
+            *(f"{row[key]:.4g}" for key in ("U", "G", "rs_energy_fraction", "throughput_lower_bound", "throughput")),
+            "#" * round(1 + 24 * (row["throughput"] - low) / (high - low or 1)) + " chosen" * (row["U"] == design.U),
+        ]
+        for row in design.curve
+    ]
+    print_table("Throughput against U, bit/s/Hz", (["U", "G", "Er/Es", "Lower bound", "Approximate", ""], rows))

@@ -1,0 +1,57 @@
+"""What goes to the terminal. Nothing is read as markup, so a label stays as it was written."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import rich.progress
+import rich.table
+from rich import box
+from rich.console import Console
+from rich.text import Text
+
+from phnbench.text import printable
+
+if TYPE_CHECKING:
+    from phnbench.reporting.exports import Table
+
+
+def _console(*, stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def notify(message: str) -> None:
+    _console(stderr=True).print(printable(message), soft_wrap=True)
+
+
+def print_table(title: str, table: "Table | tuple[list[str], list[list[str]]]", footer: str = "") -> None:
+    header, rows = table
+    grid = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name in header:
+        grid.add_column(Text(printable(name)), overflow="fold")
+    for row in rows:
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    console = _console()
+    console.print(Text(printable(title), "bold"), grid, *[Text(printable(footer))] * bool(footer), "", sep="\n")
+
+
+@contextmanager
+def progress_bar(*, shown: bool) -> Iterator[Callable[[float, int], None]]:
+    columns = (rich.progress.BarColumn(), rich.progress.TaskProgressColumn(), rich.progress.TimeElapsedColumn())
+    console = _console(stderr=True)
+    # A log gets a line at each tenth, since it cannot be redrawn.
+    logged, tenths = shown and not (console.is_terminal or console.is_jupyter), 0
+    with rich.progress.Progress("Simulating", *columns, console=console, disable=logged or not shown) as bar:
+        task = bar.add_task("")
+
+        def update(done: float, total: int) -> None:
+            nonlocal tenths
+            bar.update(task, completed=done, total=total)
+            if logged and total and int(10 * done / total) > tenths:
+                tenths = int(10 * done / total)
+                console.print(f"Simulating: {10 * tenths} %")
+
+        yield update
