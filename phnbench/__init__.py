@@ -11,7 +11,9 @@ from phnbench.version import __version__
 
 if TYPE_CHECKING:
     from phnbench import theory
-    from phnbench.api.designing import Design, design, operating_point
+    from phnbench.api.designing import Design, design
+    from phnbench.api.inspecting import operating_point, sample
+    from phnbench.paper.reproducing import reproduce
     from phnbench.api.listing import available
     from phnbench.api.running import Interrupted, report, run
     from phnbench.bench.hooks import hookimpl
@@ -29,7 +31,9 @@ if TYPE_CHECKING:
     from phnbench.transmitters.frames import CombPilots, DataOnly, ReferenceSignal, TimePilots, with_data
 
 _HOMES = {
-    "api.designing": ("Design", "design", "operating_point"),
+    "api.designing": ("Design", "design"),
+    "api.inspecting": ("operating_point", "sample"),
+    "paper.reproducing": ("reproduce",),
     "api.listing": ("available",),
     "api.running": ("Interrupted", "report", "run"),
     "bench.hooks": ("hookimpl",),
@@ -51,7 +55,7 @@ __all__ = [
     "Array", "Channel", "CombPilots", "Compensator", "DataOnly", "Declined", "Design", "InputError", "Interrupted",
     "Layout", "Link", "OperatingPoint", "Oscillator", "Paths", "PhaseStatistics", "Qam", "Received", "ReferenceSignal",
     "Results", "RunError", "Scheme", "Setup", "TimePilots", "Transmitter", "__version__", "available", "design",
-    "hookimpl", "known_qpsk", "operating_point", "param", "phasor", "power", "report", "run", "theory", "to_frequency",
+    "hookimpl", "known_qpsk", "operating_point", "param", "phasor", "power", "report", "reproduce", "run", "sample", "theory", "to_frequency",
     "to_time", "with_data",
 ]  # fmt: skip
 

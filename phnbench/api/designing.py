@@ -6,8 +6,9 @@ from typing import Any, NoReturn
 import attrs
 import numpy as np
 
+from phnbench.api.inspecting import first_case
 from phnbench.bench.registry import Plugin, Registry
-from phnbench.bench.scenario import ScenarioLike, Settings, load
+from phnbench.bench.scenario import ScenarioLike
 from phnbench.bench.structure import Reader
 from phnbench.errors import Declined, InputError, located
 from phnbench.link.environment import Environment
@@ -31,7 +32,7 @@ class Design:
         upsilon: Υ_p.
         curve: The best design of this sequence at each U, as rows for a DataFrame.
         coherence_bandwidth_hz: The widest band around the centre in which the channel keeps a correlation of 0.9
-            with β_0; None if the whole band does.
+            with β_0, in 90 % of drops; None if the whole band does.
     """
 
     U: int
@@ -52,22 +53,6 @@ class _Designer(ReferenceScheme):
         raise Declined("only designs")
 
 
-def _settings(
-    scenario: ScenarioLike, snr_db: float, overrides: Mapping[str, Any] | None, plugins: Iterable[Plugin]
-) -> tuple[Settings, list[str]]:
-    loaded = load(scenario, Registry(plugins), {**(overrides or {}), "snr_db": snr_db})
-    settings = loaded.cases[0].settings
-    notes = [f"the scenario has a sweep; this is its first point, {loaded.cases[0].swept}"] * (len(loaded.cases) > 1)
-    return settings, notes
-
-
-def operating_point(
-    scenario: ScenarioLike, snr_db: float, *, overrides: Mapping[str, Any] | None = None, plugins: Iterable[Plugin] = ()
-) -> OperatingPoint:
-    """Return what a scheme is built for on a scenario's link: the input of `Scheme.build` and of `theory.Bounds`."""
-    return point_in(_settings(scenario, snr_db, overrides, plugins)[0].environment, snr_db)
-
-
 def design(
     scenario: ScenarioLike,
     snr_db: float,
@@ -81,7 +66,7 @@ def design(
     It keeps what the scenario's first scheme on the paper's frame fixes. `keys` override that: those of
     `theory.ReferenceScheme`, such as sequence="polyphase" and length="optimal".
     """
-    settings, notes = _settings(scenario, snr_db, overrides, plugins)
+    settings, notes = first_case(scenario, {**(overrides or {}), "snr_db": snr_db}, plugins)
     own = next((s for s in settings.scheme if isinstance(s, ReferenceScheme) and s.length != 1), _Designer())
     fixed = {field.name: getattr(own, field.name) for field in attrs.fields(ReferenceScheme)}
     environment = settings.environment
@@ -125,11 +110,11 @@ def _coherent_reach(environment: Environment) -> int | None:
     """Return the largest g such that all β_k with |k| ≤ g keep their correlation with β_0."""
     chunks = 1 if environment.channel.fixed else max(2048 // environment.chunk_frames, 1)
     centre = environment.link.subcarriers // 2
-    crossed, energy = np.zeros((2, environment.link.subcarriers))
+    share = np.zeros(environment.link.subcarriers)
     for index in range(chunks):
         response = environment.drops(index, environment.chunk_frames)[1].response[:, 0]
-        crossed += (response * response[:, [centre]].conj()).real.sum(axis=0)
-        energy += power(response).sum(axis=0)
-    # The real part counts a turn of phase too, which harms the estimate as much as a fade.
-    apart = crossed < _COHERENT * (energy + energy[centre]) / 2
+        middle = response[:, [centre]]
+        # The real part counts a turn of phase too, which harms the estimate as much as a fade.
+        share += np.mean(2 * (response * middle.conj()).real < _COHERENT * (power(response) + power(middle)), axis=0)
+    apart = share / chunks > 1 - _COHERENT
     return int(np.abs(environment.link.subcarrier_indices[apart]).min()) - 1 if apart.any() else None

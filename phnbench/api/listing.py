@@ -29,7 +29,7 @@ def parameters_of(cls: type) -> list[dict[str, Any]]:
                 if (value := field.metadata.get(limit)) is not None
             },
         }
-        for key, field in sorted(keys_of(cls).items(), key=lambda item: item[1].inherited)
+        for key, field in sorted(keys_of(cls).items(), key=lambda item: getattr(item[1], "inherited", False))
     ]
 
 

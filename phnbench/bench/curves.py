@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from phnbench.bench.fingerprint import FRAMEWORK, Parts, differences
 from phnbench.bench.manifest import CaseRecord, Manifest, PointRecord, SchemeRecord
@@ -77,7 +78,7 @@ class Point:
         """The first seed's views, and `profile` as the mean over all frames of the squared error at each place."""
         every = list(self.series.values())
         profile = sum(series.arrays["profile"] for series in every) / sum(series.profiled_frames for series in every)
-        return every[0].arrays | {"profile": profile}
+        return every[0].arrays | {"profile": np.asarray(profile)}
 
 
 @attrs.define

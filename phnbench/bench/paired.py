@@ -76,10 +76,10 @@ class Pairs:
 
 def _at_snr(points: dict[str, Point]) -> list[Row]:
     pairs, labels = Pairs(list(points.values())), list(points)
-    rows = []
+    rows: list[Row] = []
     for first, second in itertools.combinations(range(len(labels)), 2):
         frames, mean, half, p_value = pairs.difference(first, second)
-        row = {"scheme_a": labels[first], "scheme_b": labels[second], "frames": frames, "p_value": p_value}
+        row: Row = {"scheme_a": labels[first], "scheme_b": labels[second], "frames": frames, "p_value": p_value}
         rows.append(row | with_interval("ser_difference", mean, mean - half, mean + half))
     adjusted = 0.0
     for place, row in enumerate(sorted(rows, key=lambda row: row["p_value"])):

@@ -71,7 +71,7 @@ class Registry:
         if not (isinstance(component, type) and issubclass(component, Component) and (role := role_of(component))):
             return f"{component!r} is not a subclass of Scheme, Transmitter, Compensator, Channel or Oscillator"
         if inspect.isabstract(component):
-            return f"{component.__name__} must define {', '.join(sorted(component.__abstractmethods__))}()"
+            return f"{component.__name__} must define {', '.join(vars(component)['__abstractmethods__'])}()"
         kind = kind_of(component)
         if not isinstance(kind, str):
             return f'{component.__name__}.kind must be text without an annotation, as in kind = "my-idea"'

@@ -235,7 +235,7 @@ def load(
     reader = Reader(registry, path.parent, [value for value in overrides.values() if isinstance(value, str)])
     with located(source=source):
         document: Table = copied(given) if isinstance(given, Mapping) else _parse(path)
-        if isinstance(version := document.get("format"), int) and version > FORMAT:
+        if isinstance(version := overrides.get("format", document.get("format")), int) and version > FORMAT:
             raise InputError(f"is {version}, and this release reads up to {FORMAT}; upgrade phnbench", "format")
         if isinstance(document.get("scheme"), dict):
             document["scheme"] = [document["scheme"]]

@@ -91,7 +91,8 @@ class Stochastic(Beamformed):
         if self.los:
             angles -= angles[..., :1]
         dip = math.degrees(math.atan2(self.bs_height_m - self.ut_height_m, self.distance_m))
-        return angles + np.array([0, 90 + dip + table.zod_offset, 0, 90 - dip])[:, None, None]
+        angles += np.array([0, 90 + dip + table.zod_offset, 0, 90 - dip])[:, None, None]
+        return angles
 
 
 def _large_scale(rng: np.random.Generator, drops: int, table: tables.Table) -> tuple[Array, Array, Array]:

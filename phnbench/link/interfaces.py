@@ -8,7 +8,7 @@ from typing import ClassVar, Literal, NamedTuple
 import attrs
 import numpy as np
 
-from phnbench.link.layout import Domain, Layout
+from phnbench.link.layout import Layout
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.paths import Paths
@@ -102,7 +102,7 @@ class Compensator(Component, ABC):
     """
 
     needs: ClassVar[Collection[str]] = ()
-    domains: ClassVar[Collection[Domain]] = ("frequency",)
+    domains: ClassVar[Collection[str]] = ("frequency",)
 
     @abstractmethod
     def compensate(self, received: Received) -> Array:

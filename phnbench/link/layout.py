@@ -15,8 +15,12 @@ from phnbench.link.signal import Array, power, read_only, to_frequency
 Domain = Literal["frequency", "time"]
 
 
-def _locked(values: ArrayLike, dtype: type) -> Array:
-    return read_only(np.array(values, dtype, ndmin=2))
+def _values(values: ArrayLike) -> Array:
+    return read_only(np.array(values, np.complex64, ndmin=2))
+
+
+def _energies(values: ArrayLike) -> Array:
+    return read_only(np.array(values, np.float32, ndmin=2))
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -31,8 +35,8 @@ class Layout:
         domain: Whether the K places are sub-carriers, or samples that a DFT spreads over the sub-carriers.
     """
 
-    pilots: Array = attrs.field(converter=lambda values: _locked(values, np.complex64))
-    data_energy: Array = attrs.field(converter=lambda values: _locked(values, np.float32))
+    pilots: Array = attrs.field(converter=_values)
+    data_energy: Array = attrs.field(converter=_energies)
     domain: Domain = attrs.field(default="frequency", validator=attrs.validators.in_(("frequency", "time")))
 
     @cached_property

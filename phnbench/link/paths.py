@@ -4,11 +4,20 @@ import math
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from phnbench.link.link import Link
 from phnbench.link.signal import Array, phasor
 
 MAX_PATHS = 4096
+
+
+def _real_rows(values: ArrayLike) -> Array:
+    return np.array(values, np.float64, ndmin=2)
+
+
+def _complex_rows(values: ArrayLike) -> Array:
+    return np.array(values, np.complex128, ndmin=2)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -20,8 +29,8 @@ class Paths:
         gains: Complex gains at the carrier, with the carrier's phase included.
     """
 
-    delays_s: Array = attrs.field(converter=lambda values: np.array(values, np.float64, ndmin=2))
-    gains: Array = attrs.field(converter=lambda values: np.array(values, np.complex128, ndmin=2))
+    delays_s: Array = attrs.field(converter=_real_rows)
+    gains: Array = attrs.field(converter=_complex_rows)
 
     def aligned(self, path: Array | int) -> "Paths":
         """Return these paths with the clock set to one of them, given for each drop or for all."""

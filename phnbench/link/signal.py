@@ -1,17 +1,16 @@
 """Array types and the few primitives that the whole simulation is made of."""
 
 import math
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
-_A = TypeVar("_A", bound=Array)
 
 
-def read_only(array: _A) -> _A:
+def read_only(array: Array) -> Array:
     """Lock an array, and return a view of it that cannot be unlocked."""
     array.flags.writeable = False
     return array.view()

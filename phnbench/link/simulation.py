@@ -73,9 +73,9 @@ class _Ledger:
 
     def tally(self, *, profiled: bool) -> Tally:
         measures = {name: np.concatenate([s.measures[name] for s in self.scores]) for name in self.scores[0].measures}
-        arrays = self.arrays | {"symbol_errors": measures["symbol_errors"].astype(np.int32)}
+        arrays: dict[str, Array] = self.arrays | {"symbol_errors": measures["symbol_errors"].astype(np.int32)}
         if profiled:
-            arrays["profile"] = np.sum([s.profile for s in self.scores], axis=0, dtype=np.float32)
+            arrays["profile"] = np.array([s.profile for s in self.scores], np.float32).sum(axis=0)
         return Tally({name: Moments.of(values) for name, values in measures.items()}, self.seconds, arrays)
 
 

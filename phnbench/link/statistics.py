@@ -42,7 +42,7 @@ class PhaseStatistics:
         row, column = np.broadcast_arrays(np.asarray(first) % size, np.asarray(second) % size)
         gap = np.where(row == column, 1, 1 - np.exp(-2j * np.pi * (row - column) / size))
         crossed = 2j * (self._odd_part[row] - self._odd_part[column]) / (gap * size**2)
-        return np.where(row == column, self._diagonal[row], crossed)
+        return np.asarray(np.where(row == column, self._diagonal[row], crossed))
 
     def mu(self, centre: ArrayLike, reach: int) -> Array:
         """Return μ(centre, reach), the sum of Δ_cc over |c − centre| ≤ reach, with no component counted twice."""

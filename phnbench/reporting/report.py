@@ -36,8 +36,9 @@ def answer(analysis: Analysis) -> Iterator[Section]:
         3,
         paragraphs=[
             "All schemes see the same drops, phase noise and noise, and spend the same energy. Brackets and bands are "
-            "95 % intervals over frames. “Beats next” says whether the lead over the next rank is significant on paired "
-            "frames. Throughput is net of pilots, nulls and prefixes. Times are the receiver's alone, on one thread."
+            "95 % intervals over frames. “Beats next” says whether the lead over the next rank is significant on "
+            "paired frames. Throughput is net of pilots, nulls and prefixes. Times are the receiver's alone, on one "
+            "thread. Side information marked “design” only served to choose the scheme's parameters."
         ],
         bullets=[*analysis.results.notes, *exceptions(analysis)],
         listings=[

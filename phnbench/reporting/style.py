@@ -39,10 +39,19 @@ _THEME: dict[Any, Any] = {
     **sns.axes_style("whitegrid"),
     **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize"), 8),
     **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7),
-    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"], "grid.color": "0.9", "grid.linewidth": 0.5,
-    "axes.edgecolor": "0.5", "axes.linewidth": 0.6, "lines.linewidth": 1.1, "lines.markersize": 4,
-    "text.parse_math": False, "text.usetex": False, "axes.formatter.useoffset": False,
-    "pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "phnbench",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "axes.edgecolor": "0.5",
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.useoffset": False,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "phnbench",
 }
 
 
@@ -100,6 +109,7 @@ def column_figure(title: str, x: str, y: str, entries: Mapping[str, Style | Line
     figure = Figure((COLUMN, height))
     axes = figure.add_axes((0.155, below / height, 0.815, 2.15 / height))
     axes.set(title=title, xlabel=printable(x), ylabel=y)
+    axes.locator_params(steps=[1, 2, 5, 10])
     handles = [Line2D([], [], **entry.line) if isinstance(entry, Style) else entry for entry in entries.values()]
     # The texts are set afterwards, since a legend hides a label that starts with an underscore.
     legend = figure.legend(

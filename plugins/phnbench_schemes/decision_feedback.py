@@ -45,7 +45,7 @@ class FeedbackFit(pb.Compensator):
             estimates *= layout.data_scale
             if self.decisions == "soft":
                 symbols, variance = qam.soft_decide(estimates, disturbance / np.maximum(gain, 1e-12))
-                doubt = np.mean(variance * gain, axis=-1, keepdims=True)
+                doubt = np.sum(variance * gain, axis=-1, keepdims=True)
             else:
                 symbols, doubt = qam.decide(estimates), np.zeros(())
             components = self._fit(received, layout.fill(symbols) * received.channel, doubt)
@@ -60,7 +60,9 @@ class FeedbackFit(pb.Compensator):
 
     def _disturbance(self, received: pb.Received, components: int) -> pb.Array:
         """Return the power of the noise and of the ICI that lies beyond some components."""
-        return np.asarray(received.noise_power + max(1 - received.phase_statistics.mu(0, components), 0), np.float32)
+        return np.asarray(
+            received.noise_power + max(1 - float(received.phase_statistics.mu(0, components)), 0), np.float32
+        )
 
     def _prior(self, received: pb.Received) -> pb.Array:
         inner = np.arange(-self.components, self.components + 1)
@@ -76,9 +78,10 @@ class FeedbackFit(pb.Compensator):
         samples *= received.samples
         matched = scipy.fft.fft(samples, overwrite_x=True)[..., inner, None]
         identity = np.eye(len(inner), dtype=np.float32)
+        # As in expectation-maximisation, the energy of a soft decision includes its variance.
+        normal += doubt[..., None] * identity
         if self.fit == "lmmse":
-            prior = received.once(self._prior)
-            noise = (self._disturbance(received, self.components) + doubt)[..., None]
+            prior, noise = received.once(self._prior), self._disturbance(received, self.components)
             return np.linalg.solve(prior @ normal + noise * identity, prior @ matched)[..., 0]
         return np.linalg.solve(normal + 1e-6 * identity, matched)[..., 0]
 
