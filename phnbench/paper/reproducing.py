@@ -1,0 +1,96 @@
+"""Runs the paper's experiments and writes their report."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+import phnbench as pb
+from phnbench.bench.planning import installed_versions
+from phnbench.paper.comparison import comparison
+from phnbench.paper.estimators import estimators
+from phnbench.paper.moments import moments_and_sinr
+from phnbench.paper.statistics import delta
+from phnbench.paper.study import Finding, Study
+from phnbench.paper.throughput import throughput
+from phnbench.paper.verdicts import METHOD, MODELS
+from phnbench.reporting.charts import curves
+from phnbench.reporting.exports import Table, as_csv, write_table
+from phnbench.reporting.folder import Folder
+from phnbench.reporting.page import Section, render
+from phnbench.reporting.style import save, theme
+
+
+class Reproduction(NamedTuple):
+    """`claims` has a row for each claim and model, and `tables` has each figure's data by name."""
+
+    claims: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+
+
+def reproduce(
+    *, quick: bool = False, out: str | os.PathLike[str] | None = None, workers: int | None = None, progress: bool = True
+) -> Reproduction:
+    """Measure the paper's six figures and judge its claims. With `out`, write them and a report there."""
+    study = Study(quick, None if out is None else Path(out, "runs"), workers, progress)
+    last = [throughput(study), estimators(study), comparison(study)]
+    findings = [delta(study), *moments_and_sinr(study), *last]
+    rows = [claim.row(model) for finding in findings for model, claim in finding.claims]
+    order = list(dict.fromkeys(row["id"] for row in rows))
+    claims = pd.DataFrame(sorted(rows, key=lambda row: order.index(row["id"])))
+    tables = {
+        f"figure-{number}-{finding.name}": finding.table.rename(columns={"scheme": "series"} if number < 5 else {})
+        for number, finding in enumerate(findings, 1)
+    }
+    if out is not None:
+        _write(Folder(Path(out)), findings, Reproduction(claims, tables), quick)
+    return Reproduction(claims, tables)
+
+
+def overview(claims: pd.DataFrame) -> Table:
+    """Return a row for each claim, with its verdict under each model."""
+    rows = []
+    for (name, claim), own in claims.groupby(["id", "claim"], sort=False):
+        verdicts = dict(zip(own["model"], own["verdict"], strict=True))
+        rows.append([str(name), *(verdicts.get(model, "no channel") for model in MODELS), str(claim)])
+    return Table(["Id", *MODELS, "Claim"], rows)
+
+
+def _write(folder: Folder, findings: list[Finding], result: Reproduction, quick: bool) -> None:
+    claims = result.claims
+    write_table(folder, "claims", claims)
+    tallies = [
+        f"{model}: " + ", ".join(f"{count} {verdict}" for verdict, count in own["verdict"].value_counts().items())
+        for model, own in claims.groupby("model")
+    ]
+    models = (
+        "The paper assumes that the channel is flat under its reference signal. The flat-centre model forces that; "
+        "the true-channel model does not. The paper's own data is unpublished, and it puts no numbers to words like "
+        "“tight”: the rules are this project's reading."
+    )
+    sections = [
+        Section("Verdicts", lead="; ".join(tallies) + ".", paragraphs=[models, METHOD], tables=[overview(claims)])
+    ]
+    with theme():
+        for (name, table), finding in zip(result.tables.items(), findings, strict=True):
+            folder.write(f"{name}.csv", as_csv(table))
+            own = claims[claims["id"].isin([claim.id for _, claim in finding.claims])]
+            shown = Table.of(own[["id", "model", "verdict", "rule", "evidence"]])
+            pictures = [
+                save(
+                    folder,
+                    curves(chart.rows, chart.x, chart.measure, chart.title, chart.styles),
+                    chart.title,
+                    name,
+                    chart.title,
+                )
+                for chart in finding.charts
+            ]
+            sections.append(Section(finding.title, paragraphs=[f"{finding.text} Data: {name}.csv."], pictures=pictures))
+            sections.append(Section("Claims", 3, tables=[shown]))
+    versions = ", ".join(f"{name} {version}" for name, version in installed_versions().items())
+    command = "phnbench reproduce" + " --quick" * quick
+    sections.append(Section("Repeating this", paragraphs=[f"{pb.theory.PAPER}. Versions: {versions}."], code=[command]))
+    folder.write("report.html", render("The paper's figures and claims, measured", sections))
+    folder.finish()

@@ -1,0 +1,73 @@
+"""What the paper's experiments have in common."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import attrs
+import pandas as pd
+
+import phnbench as pb
+from phnbench.bench.scenario import bundled
+from phnbench.paper.verdicts import MODELS, Claim, Estimate
+from phnbench.reporting.charts import Measure
+from phnbench.reporting.style import Style
+
+
+class Chart(NamedTuple):
+    """The rows of a figure's table to draw, with one line for each value of `scheme`."""
+
+    title: str
+    rows: pd.DataFrame
+    x: str
+    measure: Measure
+    styles: Mapping[str, Style]
+
+
+class Finding(NamedTuple):
+    """One of the paper's figures: its table, its charts, and the claims about it with their model."""
+
+    name: str
+    title: str
+    text: str
+    table: pd.DataFrame
+    charts: list[Chart]
+    claims: list[tuple[str, Claim]]
+
+
+@attrs.frozen
+class Study:
+    quick: bool
+    runs: Path | None
+    workers: int | None
+    progress: bool
+
+    def run(self, name: str, scenarios: list[dict[str, Any]]) -> pb.Results:
+        out = self.runs and self.runs / name
+        results = pb.run(scenarios, out=out, workers=self.workers, figures=False, progress=self.progress)
+        if results.failures:
+            raise pb.RunError(f"a scheme failed:\n{next(iter(results.failures.values()))}")
+        return results
+
+
+def scenario(base: str, frames: int, sweep: Mapping[str, Any], **keys: Any) -> dict[str, Any]:
+    """Return a bundled scenario with a fixed number of frames, swept over both models."""
+    stop = {"relative_error": 0, "max_frames": frames}
+    sweep = {"channel.flat_centre": list(MODELS.values()), **sweep}
+    return tomllib.loads(bundled()[base].read_text("utf-8")) | {"stop": stop, "sweep": sweep} | keys
+
+
+def with_model(table: pd.DataFrame) -> pd.DataFrame:
+    models = table["channel.flat_centre"].map({flat: model for model, flat in MODELS.items()})
+    return pd.concat([models.rename("model"), table.drop(columns="channel.flat_centre")], axis=1)
+
+
+def estimate_of(rows: pd.DataFrame, column: str, **where: Any) -> Estimate:
+    """Return a column and its interval from the one row that has these values."""
+    (row,) = rows[(rows[list(where)] == pd.Series(where)).all(axis=1)].to_dict("records")
+    return Estimate(row[column], row[f"{column}_low"], row[f"{column}_high"])
+
+
+def columns(name: str, estimate: Estimate) -> dict[str, float]:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
