@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 from phnbench.version import __version__
 
 if TYPE_CHECKING:
-    from phnbench import theory
+    from phnbench import testing, theory
+    from phnbench.api.scaffolding import new
+    from phnbench.testing import check
     from phnbench.api.designing import Design, design
     from phnbench.api.inspecting import operating_point, sample
     from phnbench.paper.reproducing import reproduce
@@ -36,6 +38,8 @@ _HOMES = {
     "paper.reproducing": ("reproduce",),
     "api.listing": ("available",),
     "api.running": ("Interrupted", "report", "run"),
+    "api.scaffolding": ("new",),
+    "testing": ("check",),
     "bench.hooks": ("hookimpl",),
     "bench.results": ("Results",),
     "errors": ("Declined", "InputError", "RunError"),
@@ -54,8 +58,8 @@ _HOMES = {
 __all__ = [
     "Array", "Channel", "CombPilots", "Compensator", "DataOnly", "Declined", "Design", "InputError", "Interrupted",
     "Layout", "Link", "OperatingPoint", "Oscillator", "Paths", "PhaseStatistics", "Qam", "Received", "ReferenceSignal",
-    "Results", "RunError", "Scheme", "Setup", "TimePilots", "Transmitter", "__version__", "available", "design",
-    "hookimpl", "known_qpsk", "operating_point", "param", "phasor", "power", "report", "reproduce", "run", "sample", "theory", "to_frequency",
+    "Results", "RunError", "Scheme", "Setup", "TimePilots", "Transmitter", "__version__", "available", "check", "design",
+    "hookimpl", "known_qpsk", "new", "operating_point", "param", "phasor", "power", "report", "reproduce", "run", "sample", "testing", "theory", "to_frequency",
     "to_time", "with_data",
 ]  # fmt: skip
 

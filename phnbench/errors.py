@@ -33,6 +33,10 @@ class Declined(Exception):
 class ContractError(RuntimeError):
     """A plugin broke the rules of its interface. The results that depend on it fail, and no others."""
 
+    def __init__(self, message: str, rule: str = "shape") -> None:
+        super().__init__(message)
+        self.rule = rule
+
 
 @contextmanager
 def located(key: str = "", source: str = "") -> Iterator[None]:

@@ -22,7 +22,9 @@ def first_case(
 ) -> tuple[Settings, list[str]]:
     """Return a scenario's settings, and a warning if they are only the first of a sweep."""
     cases = load(scenario, Registry(plugins), overrides).cases
-    return cases[0].settings, [f"the scenario has a sweep; this is its first point, {cases[0].swept}"] * (len(cases) > 1)
+    return cases[0].settings, [f"the scenario has a sweep; this is its first point, {cases[0].swept}"] * (
+        len(cases) > 1
+    )
 
 
 def operating_point(
@@ -59,5 +61,7 @@ def sample(
     if not 1 <= frames <= most:
         raise InputError(f"must be from 1 to {most} (the limit on this link), not {frames}", "frames")
     chunks = (Draws(environment, start // size, min(size, frames - start)) for start in range(0, frames, size))
-    parts = [(d.symbols, d.channel.response.repeat(d.frames // len(d.channel.response), 0), d.phase, d.noise) for d in chunks]
+    parts = [
+        (d.symbols, d.channel.response.repeat(d.frames // len(d.channel.response), 0), d.phase, d.noise) for d in chunks
+    ]
     return Sample(environment.link, *map(np.concatenate, zip(*parts, strict=True)))

@@ -10,7 +10,7 @@ from phnbench.transmitters.frames import CombPilots, DataOnly, ReferenceSignal, 
 
 @hookimpl
 def phnbench_transmitters() -> list[type[Transmitter]]:
-    return [DataOnly, CombPilots, TimePilots, ReferenceSignal]
+    return [CombPilots, ReferenceSignal, TimePilots, DataOnly]
 
 
 @hookimpl

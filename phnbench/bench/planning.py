@@ -54,11 +54,16 @@ class Planned:
         ]
 
 
-def plan(scenarios: Sequence[Scenario], command: str, registry: Registry) -> Planned:
+def installed_versions() -> dict[str, str]:
     versions = {"phnbench": __version__, "Python": platform.python_version()}
-    versions |= {name: importlib.metadata.version(name) for name in ("numpy", "scipy")}
+    return versions | {name: importlib.metadata.version(name) for name in ("numpy", "scipy")}
+
+
+def plan(scenarios: Sequence[Scenario], command: str, registry: Registry) -> Planned:
     planner = _Planner([entry.component for entry in registry.entries if entry.role == "scheme"])
-    manifest = Manifest(command=command, versions=versions, notes=list(registry.problems), scenarios=[], cases=[])
+    manifest = Manifest(
+        command=command, versions=installed_versions(), notes=list(registry.problems), scenarios=[], cases=[]
+    )
     for scenario in scenarios:
         with located(source=scenario.source):
             if any(scenario.name == other.name for other in manifest.scenarios):

@@ -47,6 +47,7 @@ class Taps(Channel):
     """Listed delays and gains, with the clock aligned to the strongest."""
 
     kind = "taps"
+    example = {"delays_s": [0, 5e-9], "gains": [1, 0.3], "fading": "rayleigh"}
 
     delays_s: tuple[float, ...] = param(doc="The taps' delays", minimum=-1, maximum=1)
     gains: tuple[complex, ...] = param(doc=_GAINS)
@@ -73,6 +74,7 @@ class ListedPaths(Beamformed):
     """Listed paths with angles, through planar arrays whose beams point at one of them."""
 
     kind = "paths"
+    example = {"delays_s": [0, 5e-9], "gains": [1, 0.3], "aoa_deg": [0, 20]}
 
     tx_array: tuple[int, int] = param((1, 1), "Transmit elements, wide by high", minimum=1, maximum=MAX_SIDE)
     delays_s: tuple[float, ...] = param(doc="The paths' delays", minimum=-1, maximum=1)

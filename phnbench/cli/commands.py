@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import json
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -125,3 +126,54 @@ def design(
     result = designing.design(scenario, snr_db, overrides=_overrides(assignments), plugins=plugin or (), **keys)
     _print_json(attrs.asdict(result)) if as_json else print_design(result)
     print_warnings(result.warnings)
+
+
+@app.command()
+def reproduce(
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer frames: under a minute, and wider intervals.")] = False,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Default: reports/reproduce.")] = Path("reports/reproduce"),
+    workers: Workers = None,
+) -> None:
+    """Measure the paper's figures, and test each of its claims."""
+    from phnbench.paper import reproducing
+    from phnbench.reporting.terminal import print_table
+
+    claims = reproducing.reproduce(quick=quick, out=out, workers=workers).claims
+    print_table("The paper's claims", reproducing.overview(claims), f"Wrote {out / 'report.html'} and claims.csv")
+
+
+@app.command()
+def new(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The scheme's kind, such as my-idea.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put the folder NAME.")] = Path(),
+) -> None:
+    """Write a plugin package with a working scheme, a scenario and a test."""
+    from phnbench.api import scaffolding
+
+    folder = scaffolding.new(name, out)
+    steps = (
+        f"cd {shlex.quote(str(folder))}",
+        'pip install -e ".[test]"',
+        f"phnbench check {name}",
+        "phnbench run scenario.toml",
+    )
+    print(f"Wrote {folder}. Next:", *steps, sep="\n  ")
+
+
+@app.command()
+def check(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="The kind of a scheme or of any other plugin.")],
+    plugin: Plugins = None,
+    assignments: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One of its keys.")
+    ] = None,
+) -> None:
+    """Check that a plugin keeps the rules."""
+    from phnbench import testing
+    from phnbench.bench.registry import Registry
+    from phnbench.cli.printing import print_checks, print_warnings
+
+    checks = testing.check(kind, plugins=plugin or (), keys=_overrides(assignments))
+    print_warnings(Registry(plugin or ()).problems)
+    print_checks(checks)
+    raise typer.Exit(0 if all(own.passed for own in checks) else 1)

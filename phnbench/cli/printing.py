@@ -9,6 +9,7 @@ from phnbench.text import canonical, choose, hertz
 
 if TYPE_CHECKING:
     from phnbench.api.designing import Design
+    from phnbench.testing import Check
 
 
 def print_warnings(warnings: Iterable[str]) -> None:
@@ -73,3 +74,12 @@ def print_design(design: "Design") -> None:
         for row in design.curve
     ]
     print_table("Throughput against U, bit/s/Hz", (["U", "G", "Er/Es", "Lower bound", "Approximate", ""], rows))
+
+
+def print_checks(checks: "list[Check]") -> None:
+    for component in dict.fromkeys(check.component for check in checks):
+        own = [check for check in checks if check.component == component]
+        rows = [[check.name, "ok" if check.passed else "FAILED", check.problem] for check in own]
+        print_table(
+            component, (["Check", "Result", ""], rows), f"{sum(check.passed for check in own)} of {len(own)} passed."
+        )

@@ -73,7 +73,8 @@ class Draws:
     def rx_phase(self) -> Array:
         """(frames, symbols, N), with the frame's uniform start."""
         phase = self._phase("rx phase", self.environment.rx, self.link.frame_samples)
-        phase += self._stream("start").uniform(-np.pi, np.pi, (self.frames, 1)).astype(np.float32)
+        if not self.environment.silent:
+            phase += self._stream("start").uniform(-np.pi, np.pi, (self.frames, 1)).astype(np.float32)
         return self.windows(phase)
 
     @cached_property

@@ -33,7 +33,7 @@ def draw_phase(oscillator: Oscillator, rng: np.random.Generator, frames: int, sa
             f"{name} returned {phase.dtype} of shape {phase.shape}; return real radians of {(frames, samples)}"
         )
     if not np.isfinite(phase).all():
-        raise ContractError(f"{name} returned values that are not finite; look for a division by zero")
+        raise ContractError(f"{name} returned values that are not finite; look for a division by zero", "finite")
     return phase
 
 
@@ -50,7 +50,9 @@ def draw_paths(channel: Channel, rng: np.random.Generator, drops: int, link: Lin
             f"both as ({drops}, paths)"
         )
     if not (np.isfinite(paths.gains).all() and np.isfinite(paths.delays_s).all() and paths.gains.any(axis=1).all()):
-        raise ContractError(f"{name} returned a drop that is not finite or has no power; give each a path with gain")
+        raise ContractError(
+            f"{name} returned a drop that is not finite or has no power; give each a path with gain", "finite"
+        )
     delays, gains = (np.broadcast_to(values, (drops, count)) for values in (paths.delays_s, paths.gains))
     return Paths(delays_s=delays, gains=gains)
 
@@ -121,6 +123,12 @@ class Environment:
     @cached_property
     def statistics(self) -> PhaseStatistics:
         return phase_statistics(self.link, *self.assumed)
+
+    @cached_property
+    def silent(self) -> bool:
+        """Whether both oscillators are switched off. The phase then has no random start either."""
+        rng, shape = stream(0, 0, "probe"), (self.chunk_frames, self.link.frame_samples)
+        return not any(end.offset_hz or draw_phase(end, rng, *shape, self.link).any() for end in (self.tx, self.rx))
 
     @cached_property
     def design_gain(self) -> Array:

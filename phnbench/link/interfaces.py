@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import attrs
 import numpy as np
@@ -18,10 +18,14 @@ from phnbench.link.signal import Array, to_frequency
 
 @attrs.frozen
 class Component:
-    """A frozen attrs class whose fields are its scenario keys, and whose `kind` is its name there."""
+    """A frozen attrs class whose fields are its scenario keys, and whose `kind` is its name there.
+
+    `example` holds values for the keys without a default, for the conformance checks.
+    """
 
     kind: ClassVar[str] = ""
     citation: ClassVar[str] = ""
+    example: ClassVar[Mapping[str, Any]] = {}
 
 
 def kind_of(component: type[Component]) -> str:

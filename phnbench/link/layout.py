@@ -86,7 +86,7 @@ def fitted(layout: Layout, link: Link) -> Layout:
         if values.shape not in (link.shape, (1, link.subcarriers)):
             raise ContractError(f"the layout has shape {values.shape}; give arrays of (K,) or of {link.shape}")
         if not np.isfinite(values).all():
-            raise ContractError("the layout has values that are not finite; look for a division by zero")
+            raise ContractError("the layout has values that are not finite; look for a division by zero", "finite")
         return np.broadcast_to(values, link.shape)
 
     layout = Layout(pilots=rows(layout.pilots), data_energy=rows(layout.data_energy), domain=layout.domain)

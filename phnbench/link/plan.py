@@ -82,9 +82,14 @@ def make_plan(scheme: Scheme, environment: Environment, snr_db: float) -> Plan:
 
 def _check_needs(scheme: Scheme, compensator: Compensator) -> None:
     if isinstance(compensator.needs, str) or set(compensator.needs) - set(SIDE_INFORMATION):
-        raise ContractError(f"needs = {compensator.needs!r}; give a tuple of names from {SIDE_INFORMATION}")
+        raise ContractError(
+            f"needs = {compensator.needs!r}; give a tuple of names from {SIDE_INFORMATION}", "side information"
+        )
     if not scheme.bound and ("true_phase" in compensator.needs or not scheme.phase_noise):
-        raise ContractError("only a bound may know the true phase or switch it off; set `bound = True` on the scheme")
+        raise ContractError(
+            "only a bound may know the true phase or switch it off; set `bound = True` on the scheme",
+            "side information",
+        )
 
 
 def _maps_its_own_way(transmitter: Transmitter) -> bool:
@@ -112,8 +117,11 @@ def check_energy(transmitter: Transmitter, layout: Layout, link: Link) -> None:
         slack = 6 / rounds**0.5
     spent = energy.mean(axis=-1).max()
     if spent > 1 + max(slack / link.subcarriers**0.5, _ROUNDING):
-        raise ContractError(f"a symbol spends {spent:.4g} Es; lower the pilots or data_energy so that they sum to K")
+        raise ContractError(
+            f"a symbol spends {spent:.4g} Es; lower the pilots or data_energy so that they sum to K", "energy and mask"
+        )
     if link.power_mask and energy.max() > link.power_mask * (1 + slack):
         raise ContractError(
-            f"a sub-carrier has energy {energy.max():.4g}, over the mask of {link.power_mask:g}; use link.capped()"
+            f"a sub-carrier has energy {energy.max():.4g}, over the mask of {link.power_mask:g}; use link.capped()",
+            "energy and mask",
         )

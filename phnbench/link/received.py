@@ -81,7 +81,9 @@ class Received:
 
     def _get(self, name: str) -> Any:
         if name not in self._given:
-            raise ContractError(f"the compensator reads {name} without declaring it; add {name!r} to its `needs`")
+            raise ContractError(
+                f"the compensator reads {name} without declaring it; add {name!r} to its `needs`", "side information"
+            )
         return self._given[name]
 
     @property

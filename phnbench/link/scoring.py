@@ -54,7 +54,7 @@ class Scorer:
             profile = self._ones @ squares.reshape(len(self._ones), -1)
         if not np.isfinite(profile).all():
             if not np.isfinite(position).all():
-                raise ContractError("compensate() returned estimates that are not finite (NaN or infinity)")
+                raise ContractError("compensate() returned estimates that are not finite (NaN or infinity)", "finite")
             np.minimum(squares, _FAR, out=squares)
             profile = self._ones @ squares.reshape(len(self._ones), -1)
         flat = squares.reshape(draws.frames, -1)

@@ -41,14 +41,17 @@ def receive(plan: Plan, draws: Draws, clean: Array) -> tuple[Received, KnownChan
     if link.reference_index is not None:
         channel = KnownChannel(estimate_channel(spectrum[:, link.reference_index, link.allocation], link)[:, None])
         spectrum = np.delete(spectrum, link.reference_index, axis=1)
+    return Received(link, plan.layout, spectrum, side_information(plan, draws, channel), plan.kept), channel
+
+
+def side_information(plan: Plan, draws: Draws, channel: KnownChannel) -> dict[str, Any]:
     sources: dict[str, Callable[[], Any]] = {
         "channel": lambda: channel,
         "noise_power": lambda: plan.noise_power,
         "phase_statistics": lambda: draws.environment.statistics,
-        "true_phase": lambda: read_only(draws.phase[:, link.symbol_indices] * plan.scheme.phase_noise),
+        "true_phase": lambda: read_only(draws.phase[:, draws.link.symbol_indices] * plan.scheme.phase_noise),
     }
-    given = {name: sources[name]() for name in plan.compensator.needs}
-    return Received(link, plan.layout, spectrum, given, plan.kept), channel
+    return {name: sources[name]() for name in plan.compensator.needs}
 
 
 class _Ledger:
@@ -64,6 +67,9 @@ class _Ledger:
         started = time.thread_time()
         estimates = plan.compensator.compensate(received)
         self.seconds += time.thread_time() - started
+        if np.shape(estimates) == received.spectrum.shape and plan.layout.domain == "frequency":
+            # A compensator that works on the FFT's samples need not know that the allocation can be narrower.
+            estimates = np.asarray(estimates)[..., draws.link.allocation]
         self.scores.append(score(estimates))
         if draws.index == 0:
             before = received.subcarriers * channel.inverse

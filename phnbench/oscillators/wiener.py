@@ -64,6 +64,7 @@ class Wiener(FreeRunning):
     """A free-running oscillator: independent Gaussian steps, and L(f) = σ²/(2πf)²."""
 
     kind = "wiener"
+    example = {"variance_rad2_per_s": 1e5}
 
     def draw(self, rng: np.random.Generator, frames: int, samples: int, link: Link) -> Array:
         steps = normal(rng, (frames, samples), math.sqrt(self.diffusion(link) / link.sample_rate_hz))

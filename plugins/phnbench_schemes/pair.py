@@ -10,6 +10,7 @@ class Pair(pb.Scheme):
     """A transmitter and a compensator, each named in the scenario."""
 
     kind = "pair"
+    example = {"transmitter": "comb-pilots", "compensator": "common-phase"}
 
     transmitter: pb.Transmitter = pb.param(doc="A table with a transmitter's kind and keys")
     compensator: pb.Compensator = pb.param(doc="A table with a compensator's kind and keys")

@@ -1,0 +1,100 @@
+"""Runs the checks that apply to a component."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+
+from phnbench.bench.registry import Plugin, Registry, role_of
+from phnbench.bench.structure import Reader
+from phnbench.errors import Declined, InputError, located
+from phnbench.link.interfaces import ROLES, Channel, Compensator, Component, Oscillator, Scheme, Transmitter, kind_of
+from phnbench.testing.draws import check_channel, check_oscillator
+from phnbench.testing.receivers import Inverse, Paired, check_scheme, usable_links
+from phnbench.testing.sheet import Check, Sheet
+
+Checked = str | Component | type[Component]
+
+
+def check(component: Checked, *, plugins: Iterable[Plugin] = (), keys: Mapping[str, Any] | None = None) -> list[Check]:
+    """Return the outcome of each conformance check on a kind, a class or an instance.
+
+    A class is made from its `example` and from `keys`.
+    """
+    registry = Registry(plugins)
+    found = [entry.component for entry in registry.find(component)] if isinstance(component, str) else [component]
+    checks = []
+    for one in found:
+        cls = one if isinstance(one, type) else type(one)
+        if not issubclass(cls, Component) or not (role := role_of(cls)):
+            raise InputError(f"{one!r} is not a scheme, transmitter, compensator, channel or oscillator")
+        sheet = Sheet()
+        _check_fields(sheet, cls)
+        instance = _made(cls, role, keys or {}, registry) if isinstance(one, type) else one
+        with sheet.attempt():
+            _check(sheet, instance, registry)
+        checks += [Check(f"{role} {kind_of(cls)}", *outcome) for outcome in sheet.problems.items()]
+    return checks
+
+
+def assert_conforms(
+    component: Checked, *, plugins: Iterable[Plugin] = (), keys: Mapping[str, Any] | None = None
+) -> None:
+    """Fail a pytest test with each problem that `check` finds."""
+    __tracebackhide__ = True
+    if failed := [own for own in check(component, plugins=plugins, keys=keys) if not own.passed]:
+        raise AssertionError("\n".join(f"{own.component}: {own.name}: {own.problem}" for own in failed))
+
+
+def _made(cls: type[Component], role: str, keys: Mapping[str, Any], registry: Registry) -> Component:
+    with located(source=f"{role} {kind_of(cls)}"):
+        try:
+            made: Component = Reader(registry).read({**cls.example, **keys, "kind": cls}, ROLES[role])
+        except InputError as error:
+            raise InputError(f"{error.cause} (use --set KEY=VALUE, or the class's `example`)", error.key) from None
+    return made
+
+
+def _check_fields(sheet: Sheet, cls: type) -> None:
+    fields = attrs.fields_dict(cls)
+    own = [base for base in cls.__mro__ if "__attrs_attrs__" not in vars(base)]
+    loose = [
+        name for base in own for name, hint in inspect.get_annotations(base).items() if "ClassVar" not in str(hint)
+    ]
+    loose = [name for name in loose if name not in fields and not any(hasattr(base, name) for base in ROLES.values())]
+    sheet.require(
+        "keys", not loose, f"{', '.join(loose)} cannot be set from a scenario; put @attrs.frozen on the class"
+    )
+
+
+def _check(sheet: Sheet, component: Component, registry: Registry) -> None:
+    if isinstance(component, Channel):
+        check_channel(sheet, component)
+    elif isinstance(component, Oscillator):
+        check_oscillator(sheet, component)
+    elif isinstance(component, Scheme):
+        check_scheme(sheet, component)
+    elif isinstance(component, Transmitter):
+        check_scheme(sheet, Paired(transmitter=component, compensator=Inverse()))
+    elif isinstance(component, Compensator):
+        _check_on_a_frame(sheet, component, registry)
+
+
+def _check_on_a_frame(sheet: Sheet, compensator: Compensator, registry: Registry) -> None:
+    """A compensator may suit only some frames, so it must pass on one of those that it accepts."""
+    outcomes = []
+    for entry in (entry for entry in registry.entries if entry.role == "transmitter"):
+        try:
+            scheme = Paired(transmitter=_made(entry.component, entry.role, {}, registry), compensator=compensator)  # type: ignore[arg-type]
+            list(usable_links(scheme))
+        except (Declined, InputError):
+            continue
+        outcomes.append(Sheet())
+        check_scheme(outcomes[-1], scheme)
+        if not any(outcomes[-1].problems.values()):
+            break
+    sheet.require("runs", outcomes, "it declines every registered frame; check a scheme that pairs it with its own")
+    if outcomes:
+        best = min(outcomes, key=lambda own: sum(map(bool, own.problems.values())) - len(own.problems))
+        sheet.problems |= best.problems

@@ -1,0 +1,55 @@
+"""The record of checks made on one component."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from phnbench.errors import ContractError
+
+
+class Check(NamedTuple):
+    """`problem` says what is wrong and how to fix it, and is empty if the check passed."""
+
+    component: str
+    name: str
+    problem: str = ""
+
+    @property
+    def passed(self) -> bool:
+        return not self.problem
+
+
+class Sheet:
+    """Keeps the first problem under each check's name."""
+
+    def __init__(self) -> None:
+        self.problems: dict[str, str] = {}
+
+    def note(self, name: str, problem: str = "") -> None:
+        self.problems[name] = self.problems.get(name) or problem
+
+    def require(self, name: str, condition: object, problem: str) -> None:
+        self.note(name, "" if condition else problem)
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """File whatever a plugin raises under the check that it concerns."""
+        try:
+            yield
+        except ContractError as error:
+            self.note(error.rule, str(error))
+        except (Exception, SystemExit) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            own = [
+                frame for frame in frames if not {"phnbench", "numpy", "scipy"} & set(Path(frame.filename).parts[-4:-1])
+            ]
+            frame = (own or frames)[-1]
+            place = f"line {frame.lineno} of {Path(frame.filename).name}"
+            if "read-only" in str(error):
+                self.note("inputs unchanged", f"it writes to an input at {place}; work on a .copy(), or use x = x * y")
+            else:
+                self.note(
+                    "runs", f"{type(error).__name__}: {error}; fix {place}, or raise Declined where it does not apply"
+                )
