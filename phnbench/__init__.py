@@ -11,6 +11,8 @@ from phnbench.version import __version__
 
 if TYPE_CHECKING:
     from phnbench import testing, theory
+    from phnbench.api.oscillators import Spectrum, oscillator
+    from phnbench.oscillators.spectral import SpectralOscillator
     from phnbench.api.scaffolding import new
     from phnbench.testing import check
     from phnbench.api.designing import Design, design
@@ -40,6 +42,8 @@ _HOMES = {
     "api.running": ("Interrupted", "report", "run"),
     "api.scaffolding": ("new",),
     "testing": ("check",),
+    "api.oscillators": ("Spectrum", "oscillator"),
+    "oscillators.spectral": ("SpectralOscillator",),
     "bench.hooks": ("hookimpl",),
     "bench.results": ("Results",),
     "errors": ("Declined", "InputError", "RunError"),
@@ -58,8 +62,8 @@ _HOMES = {
 __all__ = [
     "Array", "Channel", "CombPilots", "Compensator", "DataOnly", "Declined", "Design", "InputError", "Interrupted",
     "Layout", "Link", "OperatingPoint", "Oscillator", "Paths", "PhaseStatistics", "Qam", "Received", "ReferenceSignal",
-    "Results", "RunError", "Scheme", "Setup", "TimePilots", "Transmitter", "__version__", "available", "check", "design",
-    "hookimpl", "known_qpsk", "new", "operating_point", "param", "phasor", "power", "report", "reproduce", "run", "sample", "testing", "theory", "to_frequency",
+    "Results", "RunError", "Scheme", "Setup", "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter", "__version__", "available", "check", "design",
+    "hookimpl", "known_qpsk", "new", "operating_point", "oscillator", "param", "phasor", "power", "report", "reproduce", "run", "sample", "testing", "theory", "to_frequency",
     "to_time", "with_data",
 ]  # fmt: skip
 

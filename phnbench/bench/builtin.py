@@ -1,9 +1,14 @@
 """The framework's own channels, oscillators and frames, registered like any plugin's."""
 
 from phnbench.bench.hooks import hookimpl
+from phnbench.channels.delay_lines import Cdl, Tdl
+from phnbench.channels.file import FileChannel
 from phnbench.channels.listed import Awgn, ListedPaths, Taps
 from phnbench.channels.tr38901 import Indoor, Uma, Umi
 from phnbench.link.interfaces import Channel, Oscillator, Transmitter
+from phnbench.oscillators.mask import Mask
+from phnbench.oscillators.presets import PRESETS
+from phnbench.oscillators.spectral import OrnsteinUhlenbeck, PoleZero
 from phnbench.oscillators.wiener import Ideal, Wiener
 from phnbench.transmitters.frames import CombPilots, DataOnly, ReferenceSignal, TimePilots
 
@@ -15,9 +20,9 @@ def phnbench_transmitters() -> list[type[Transmitter]]:
 
 @hookimpl
 def phnbench_channels() -> list[type[Channel]]:
-    return [Awgn, Taps, ListedPaths, Uma, Umi, Indoor]
+    return [Awgn, Taps, ListedPaths, Uma, Umi, Indoor, Cdl, Tdl, FileChannel]
 
 
 @hookimpl
 def phnbench_oscillators() -> list[type[Oscillator]]:
-    return [Ideal, Wiener]
+    return [Ideal, Wiener, OrnsteinUhlenbeck, PoleZero, Mask, *PRESETS]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phnbench.link.environment import Environment, draw_phase, stream
+from phnbench.link.environment import Environment, draw_continuous, stream
 from phnbench.link.interfaces import Oscillator, kind_of
 from phnbench.link.link import Link
 from phnbench.link.signal import Array, power
@@ -12,10 +12,11 @@ from phnbench.text import hertz
 def summary(environment: Environment) -> str:
     link, channel = environment.link, environment.channel
     sight = {True: " LoS", False: " NLoS", None: ""}.get(getattr(channel, "los", None), "")
+    model = f"-{channel.model}" if hasattr(channel, "model") else ""
     words = [
         f"{hertz(link.carrier_hz)}, {link.subcarriers} sub-carriers at {hertz(link.spacing_hz)}",
         link.modulation.upper().replace("QAM", "-QAM"),
-        f"{kind_of(type(channel))}{sight} channel" + " with a flat centre" * bool(channel.flat_centre),
+        f"{kind_of(type(channel))}{model}{sight} channel" + " with a flat centre" * bool(channel.flat_centre),
         f"oscillators {kind_of(type(environment.tx))} and {kind_of(type(environment.rx))}",
     ]
     words += [f"a prefix of {link.prefix} samples"] * (link.prefix is not None)
@@ -32,8 +33,8 @@ def measured_spectrum(oscillator: Oscillator, link: Link, samples: int, frames: 
     total, group = np.zeros(samples // 2 + 1), max(min(2**20 // samples, frames), 1)
     rounds = max(frames // group, 1)
     for index in range(rounds):
-        phase = draw_phase(oscillator, stream(0, index, "spectrum"), group, samples + 1, link).astype(float)
-        total += power(np.fft.rfft(np.diff(np.unwrap(phase)) * window)).mean(axis=0) / rounds
+        phase = draw_continuous(oscillator, stream(0, index, "spectrum"), group, samples + 1, link)
+        total += power(np.fft.rfft(np.diff(phase) * window)).mean(axis=0) / rounds
     bins = np.arange(4, samples // 2)
     levels = total[bins] / (2 * np.sin(np.pi * bins / samples)) ** 2 / (window @ window * link.sample_rate_hz)
     band = np.unique((20 * np.log10(bins)).astype(int), return_inverse=True)[1]

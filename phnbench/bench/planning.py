@@ -20,6 +20,7 @@ from phnbench.bench.store import Store
 from phnbench.bench.structure import keys_of
 from phnbench.bench.worker import Job
 from phnbench.errors import Declined, InputError, located
+from phnbench.link.draws import Draws
 from phnbench.link.environment import Environment
 from phnbench.link.interfaces import Component, Scheme, kind_of
 from phnbench.link.plan import make_plan
@@ -115,7 +116,7 @@ class _Planner:
             for key, component in components.items():
                 with located(key):
                     notes += component.notes(link)
-            environment.drops(0, 1)
+            Draws(environment, 0, 1).phase.any()
             spectra = end_spectra(environment)
         except InputError:
             raise

@@ -19,6 +19,7 @@ Assignments = Annotated[
         "--set", metavar="KEY=VALUE", help="Override a key: link.modulation=64qam, scheme.rs-ls.components=4."
     ),
 ]
+Keys = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One of its keys.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Figures = Annotated[bool, typer.Option(help="Write the figures and report.html beside the tables.")]
@@ -164,9 +165,7 @@ def new(
 def check(
     kind: Annotated[str, typer.Argument(metavar="KIND", help="The kind of a scheme or of any other plugin.")],
     plugin: Plugins = None,
-    assignments: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One of its keys.")
-    ] = None,
+    assignments: Keys = None,
 ) -> None:
     """Check that a plugin keeps the rules."""
     from phnbench import testing
@@ -177,3 +176,41 @@ def check(
     print_warnings(Registry(plugin or ()).problems)
     print_checks(checks)
     raise typer.Exit(0 if all(own.passed for own in checks) else 1)
+
+
+@app.command()
+def oscillator(
+    source: Annotated[
+        str, typer.Argument(metavar="FILE_OR_MODEL", help="A phase-noise file, or an oscillator's kind.")
+    ],
+    carrier_hz: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", help="Scale to this carrier; or the measured one, if the file has none."),
+    ] = None,
+    band: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Integrate over these offsets in Hz.")
+    ] = None,
+    trace: Annotated[int | None, typer.Option(metavar="N", help="The file's trace, from 1.")] = None,
+    floor_dbc_hz: Annotated[
+        float | None, typer.Option(metavar="DB", help="The level beyond the file's last point.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the plot. Default: reports/oscillator, or none with --json.")
+    ] = None,
+    plugin: Plugins = None,
+    assignments: Keys = None,
+    as_json: AsJson = False,
+) -> None:
+    """Read a spectrum, integrate it and plot it against the generator."""
+    import attrs
+
+    from phnbench.api import oscillators
+    from phnbench.cli.printing import print_spectrum, print_warnings
+
+    keys = {key: value for key, value in (("trace", trace), ("floor_dbc_hz", floor_dbc_hz)) if value is not None}
+    out = out or (None if as_json else Path("reports/oscillator"))
+    spectrum = oscillators.oscillator(
+        source, carrier_hz=carrier_hz, band_hz=band, keys=_overrides(assignments) | keys, plugins=plugin or (), out=out
+    )
+    _print_json(attrs.asdict(spectrum)) if as_json else print_spectrum(source, spectrum)
+    print_warnings(spectrum.warnings)

@@ -9,6 +9,7 @@ from phnbench.text import canonical, choose, hertz
 
 if TYPE_CHECKING:
     from phnbench.api.designing import Design
+    from phnbench.api.oscillators import Spectrum
     from phnbench.testing import Check
 
 
@@ -83,3 +84,12 @@ def print_checks(checks: "list[Check]") -> None:
         print_table(
             component, (["Check", "Result", ""], rows), f"{sum(check.passed for check in own)} of {len(own)} passed."
         )
+
+
+def print_spectrum(source: str, spectrum: "Spectrum") -> None:
+    rows = [["Read", remark] for remark in spectrum.remarks]
+    rows.append(["Carrier", hertz(spectrum.carrier_hz) if spectrum.carrier_hz else "not given"])
+    rows.append(["Band", " to ".join(map(hertz, spectrum.band_hz))])
+    rows.append(["RMS phase", f"{spectrum.rms_phase_deg:.4g}° ({spectrum.rms_phase_rad:.4g} rad)"])
+    rows += [["RMS jitter", f"{spectrum.jitter_s * 1e12:.4g} ps"]] if spectrum.jitter_s else []
+    print_table(source, (["", "Value"], rows), f"Wrote {spectrum.figure}")

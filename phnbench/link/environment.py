@@ -37,6 +37,12 @@ def draw_phase(oscillator: Oscillator, rng: np.random.Generator, frames: int, sa
     return phase
 
 
+def draw_continuous(oscillator: Oscillator, rng: np.random.Generator, frames: int, samples: int, link: Link) -> Array:
+    """Return an oscillator's draw in double precision, unwrapped if it may have been wrapped."""
+    phase = draw_phase(oscillator, rng, frames, samples, link).astype(float)
+    return np.unwrap(phase) if np.abs(phase).max() <= 2 * np.pi else phase
+
+
 def draw_paths(channel: Channel, rng: np.random.Generator, drops: int, link: Link) -> Paths:
     """Return a channel's draw, checked, as arrays of (drops, paths)."""
     paths = channel.draw(rng, drops, link)
@@ -67,7 +73,7 @@ def simulated_statistics(oscillator: Oscillator, link: Link) -> PhaseStatistics:
         return np.asarray(scipy.fft.ifft(power(scipy.fft.fft(values, 2 * samples)).mean(axis=0))[:samples])
 
     for index in range(rounds):
-        phase = np.unwrap(draw_phase(oscillator, stream(0, index, "statistics"), frames, samples, link).astype(float))
+        phase = draw_continuous(oscillator, stream(0, index, "statistics"), frames, samples, link)
         phase -= phase.mean(axis=1, keepdims=True)
         correlation += lagged(np.exp(1j * phase))
         products += lagged(phase).real

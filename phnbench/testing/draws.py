@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from phnbench.bench.overview import measured_spectrum
-from phnbench.link.environment import draw_paths, draw_phase, stream
+from phnbench.link.environment import draw_continuous, draw_paths, stream
 from phnbench.link.interfaces import Channel, Oscillator
 from phnbench.link.link import Link
 from phnbench.link.signal import Array, power
@@ -72,7 +72,7 @@ def check_oscillator(sheet: Sheet, oscillator: Oscillator) -> None:
     samples = _LINK.frame_samples
 
     def phase(seed: int, frames: int) -> Array:
-        drawn = np.unwrap(draw_phase(oscillator, stream(seed, 0, "check"), frames, samples, _LINK).astype(float))
+        drawn = draw_continuous(oscillator, stream(seed, 0, "check"), frames, samples, _LINK)
         return np.asarray(drawn - drawn[:, :1])
 
     _check_draws(sheet, lambda seed, frames: phase(seed, frames)[:, -1], fixed=False)

@@ -1,0 +1,97 @@
+"""An oscillator from measured points."""
+
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from phnbench.errors import InputError
+from phnbench.link.link import Link
+from phnbench.link.parameters import param, require_equal_lengths
+from phnbench.link.signal import Array
+from phnbench.oscillators.masks.reader import read_mask
+from phnbench.oscillators.masks.traces import Trace
+from phnbench.oscillators.spectral import SHIFT, SpectralOscillator, carrier_gain
+from phnbench.oscillators.synthesis import cell_powers
+from phnbench.text import hertz
+
+_MUCH = 0.2
+
+
+@attrs.frozen
+class Mask(SpectralOscillator):
+    """Measured points, inline or from a file, joined by straight lines on a logarithmic axis."""
+
+    kind = "mask"
+    example = {"offsets_hz": [1e4, 1e6, 1e8], "levels_dbc_hz": [-80, -100, -130]}
+
+    file: Path | None = param(None, "An instrument's export or any table, relative to the scenario")
+    trace: int = param(1, "The trace to take from the file, from 1", minimum=1)
+    offsets_hz: tuple[float, ...] = param((), "Or: the points' offsets", above=0, maximum=1e15)
+    levels_dbc_hz: tuple[float, ...] = param((), "And their levels", minimum=-400, maximum=200)
+    carrier_hz: float | None = param(
+        None,
+        "The measured carrier, scaled by 20 log10 to the link's; the file's, or else the link's, when absent",
+        minimum=1,
+    )
+    floor_dbc_hz: float | None = param(
+        None,
+        "The level beyond the last point, at the measured carrier; the last point's when absent",
+        minimum=-400,
+        maximum=0,
+    )
+    shift_db: float = param(0.0, SHIFT, minimum=-200, maximum=200)
+    points: Trace = attrs.field(init=False, eq=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        require_equal_lengths(self, "offsets_hz", "levels_dbc_hz")
+        if (self.file is None) == (not self.offsets_hz):
+            raise InputError("give either a file, or offsets_hz and levels_dbc_hz", "file")
+        if len(set(self.offsets_hz)) < len(self.offsets_hz):
+            raise InputError("has an offset twice", "offsets_hz")
+        if self.file is None:
+            points = Trace(np.sort(self.offsets_hz), np.array(self.levels_dbc_hz)[np.argsort(self.offsets_hz)])
+        else:
+            points = read_mask(Path(self.file), self.trace)
+        points.carrier_hz = self.carrier_hz or points.carrier_hz
+        points.floor_dbc_hz = points.floor_dbc_hz if self.floor_dbc_hz is None else self.floor_dbc_hz
+        object.__setattr__(self, "points", points)
+
+    def corners_hz(self) -> Array:
+        return np.append(self.points.offsets_hz, self.points.offsets_hz[-1] * (1 + 1e-9))
+
+    def spectrum(self, offsets_hz: Array, link: Link) -> Array:
+        points = self.points
+        levels = np.interp(
+            np.log(offsets_hz), np.log(points.offsets_hz), points.levels_dbc_hz, right=points.floor_dbc_hz
+        )
+        return np.asarray(10 ** (levels / 10) * carrier_gain(link, points.carrier_hz, self.shift_db))
+
+    def continuation(self) -> str:
+        offsets, levels, floor = self.points.offsets_hz, self.points.levels_dbc_hz, self.points.floor_dbc_hz
+        return (
+            f"below {hertz(offsets[0])} the level is held at {levels[0]:.1f} dBc/Hz, and above {hertz(offsets[-1])} at "
+            f"{levels[-1] if floor is None else floor:.1f} dBc/Hz (floor_dbc_hz sets this)"
+        )
+
+    def doubts(self, offsets_hz: Array, powers: Array, noise: str) -> list[str]:
+        """Return warnings about the file, and about the share of some noise that lies outside the measurement."""
+        offsets, levels = self.points.offsets_hz, self.points.levels_dbc_hz
+        doubts = list(self.points.warnings)
+        if self.points.floor_dbc_hz is None and levels[-1] > levels[offsets >= offsets[-1] / 10].min() + 6:
+            doubts.append(
+                f"the trace ends on a spur or a rising edge, and {levels[-1]:.1f} dBc/Hz is held beyond it; set floor_dbc_hz"
+            )
+        share = powers[(offsets_hz < offsets[0]) | (offsets_hz > offsets[-1])].sum() / powers.sum()
+        if share > _MUCH:
+            doubts.append(f"{share:.0%} of {noise} comes from outside the measured offsets: {self.continuation()}")
+        return doubts
+
+    def notes(self, link: Link) -> list[str]:
+        offsets, powers = cell_powers(
+            lambda f: self.spectrum(f, link), link.spacing_hz / 1e4, link.sample_rate_hz / 2, self.corners_hz()
+        )
+        notes = self.doubts(offsets, powers * (1 - np.sinc(offsets / link.spacing_hz) ** 2), "the ICI")
+        if self.file and self.points.carrier_hz is None:
+            notes.append("the file names no carrier, so it is taken as measured at the link's; set carrier_hz")
+        return [f"{Path(self.file).name if self.file else 'mask'}: {note}." for note in notes]

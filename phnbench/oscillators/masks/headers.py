@@ -1,0 +1,96 @@
+"""What the text around a table says: its columns, its units and the carrier."""
+
+import re
+
+from phnbench.oscillators.masks.cells import NUMBER, Cell, decimal_mark, scale_of
+from phnbench.oscillators.masks.tables import Line, Table
+
+OTHER_QUANTITY = re.compile(r"(?i)spur|allan|adev|\btau\b|integrat|jitter|residual|\brms\b|sigma")
+FREQUENCY_UNIT = re.compile(r"(?<![a-zA-Z/\d])(?<!\d )(?<!/ )(?i:[kmg]?hz)(?![a-zA-Z])")
+_CARRIER_KEYS = (
+    r"carrier[\W_]*freq[a-z]*",
+    r"(?:signal|input|dut|cent(?:er|re)|nominal|output|oscillator)[\W_]*freq[a-z]*",
+    r"\bcarrier",
+    r"^\W*(?:f_?[c0]|freq(?:uency)?)(?![a-z])",
+)
+
+
+def _says_something(line: Line) -> bool:
+    return bool(re.search(r"\w", line.text))
+
+
+def _has_number(line: Line) -> bool:
+    return any(cell and cell.digits for cell in line.cells)
+
+
+def titles(table: Table, width: int) -> list[str]:
+    """Return each column's title, joined from the lines right above that have a text for each and no number."""
+    names = [""] * width
+    for line in [line for line in table.header if _says_something(line)][:-3:-1]:
+        texts = line.texts if len(line.texts) >= width else re.split(r"\s*[,;\t]\s*|\s{2,}", line.text.lstrip("#%!/ "))
+        if len(texts) != width or _has_number(line):
+            break
+        if re.match(r"(?i)[xy]\W?(unit|axis)", texts[0]):
+            break
+        names = [f"{text} {name}".strip() for text, name in zip(texts, names, strict=True)]
+    return names
+
+
+def caption(table: Table) -> str:
+    """Return the last lines above a table, without the settings such as "Spur Removal;OFF"."""
+    lines = [line.text for line in table.header if _says_something(line)][-3:]
+    return " ".join(
+        text for text in lines if not re.search(r"(?i)\b(on|off|true|false|yes|no)\W*$|remov|omi[ts]|thresh", text)
+    )
+
+
+def offset_unit(title: str, header: list[Line]) -> str | None:
+    """Return the unit that a column's title names, or else the nearest line about the offsets."""
+    if match := FREQUENCY_UNIT.search(re.sub(r"(?i)(freq\w*|offset|\bf) */ *", r"\1 ", title)):
+        return match[0]
+    for distance, line in enumerate(reversed([line for line in header if _says_something(line)])):
+        about_offsets = re.search(r"(?i)unit|offset|x.?axis", line.text) or (distance < 2 and "db" in line.text.lower())
+        has_value = _has_number(line) and not line.is_comment
+        if about_offsets and not has_value and not re.search(r"(?i)carrier\W*freq|[rv]bw", line.text):
+            if match := FREQUENCY_UNIT.search(line.text):
+                return match[0]
+    return None
+
+
+def level_unit(title: str, header: list[Line]) -> str:
+    """Return the text that names the levels' unit: the column's title, or a line about it."""
+    if re.search(r"(?i)db|rad", title):
+        return title
+    for distance, line in enumerate(reversed([line for line in header if _says_something(line)])):
+        about_levels = re.search(r"(?i)y.?(unit|axis)|^\W*units?\b", line.text) or distance < 2
+        if about_levels and not _has_number(line) and "db" in line.text.lower() and not re.search(r"(?i)\d\W*db", line.text.replace("rad2", "")):
+            return line.text
+    return ""
+
+
+def declared_count(table: Table) -> int | None:
+    """Return the number of points that the line right above a table announces."""
+    match = table.header and re.fullmatch(r"(?i)\W*(?:values|points|count)\W+(\d+)\W*", table.header[-1].text)
+    return int(match[1]) if match else None
+
+
+def carrier(lines: list[Line], before: int, separator: str, decimal: str) -> tuple[float, int] | None:
+    """Return the carrier in Hz and its line: the last that is named above line `before`, or the first below."""
+    ordered = sorted(lines, key=lambda line: (line.number > before, abs(line.number - before)))
+    for key in _CARRIER_KEYS:
+        pattern = re.compile(rf"(?i){key}[\W_]*?(?:(?:in )?([kmg]?hz)\W*?)?(?:is |of )?({NUMBER})[\s;,|\"]*([a-z]*)")
+        for line in ordered:
+            text = (
+                ";".join(line.texts) if separator == "," and not re.search(r"[:=]\s*\d+,\d", line.text) else line.text
+            )
+            if not (match := pattern.search(text)) or (match[3] and not re.fullmatch(r"(?i)[kmgt]?hz|[kmg]", match[3])):
+                continue
+            cell = Cell(match[2].rstrip(","), match[3] or match[1] or "")
+            try:
+                value = cell.value(decimal_mark([cell]) or decimal) * (scale_of(cell.unit) or 0)
+            except ValueError:
+                continue
+            # A bare "6.8" is in some unit that the file does not name.
+            if value >= 1e3:
+                return value, line.number
+    return None
