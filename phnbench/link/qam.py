@@ -13,6 +13,8 @@ from phnbench.link.signal import Array
 from phnbench.text import canonical, choose
 
 ORDERS = {"qpsk": 4, "16qam": 16, "64qam": 64, "256qam": 256, "1024qam": 1024}
+# With spacing² over the variance above this, a third level has a weight below 5e-5.
+_SHARP = 10
 
 
 def modulation_name(text: str) -> str:
@@ -83,17 +85,28 @@ class Qam:
         """Return the posterior mean and variance of symbols seen in circular Gaussian noise of `variance`."""
         positions = self._positions(estimates)
         sharpness = np.empty(estimates.shape, np.complex64)
-        sharpness.real = sharpness.imag = -(self.spacing**2) / np.maximum(variance, 1e-12)
+        sharpness.real = sharpness.imag = self.spacing**2 / np.maximum(variance, 1e-12)
         scale = sharpness.view(np.float32)
+        # Where the noise is weak, only the two levels around a position count.
+        middle = np.clip(np.floor(positions), 0, self.side - 2)
+        middle += 0.5
+        lean = np.tanh((positions - middle) * scale)
+        lean *= 0.5
+        mean, spread = middle + lean, 0.25 - lean * lean
+        if self.side > 2 and len(weak := np.flatnonzero(scale < _SHARP)):
+            mean.ravel()[weak], spread.ravel()[weak] = self._over_all_levels(positions.take(weak), scale.take(weak))
+        return self.symbols(mean), (spread[..., ::2] + spread[..., 1::2]) * self.spacing**2
+
+    def _over_all_levels(self, positions: Array, sharpness: Array) -> tuple[Array, Array]:
         # Distances are taken from the nearest level, whose weight is then 1: nothing overflows or cancels.
         nearest = np.clip(np.rint(positions), 0, self.side - 1)
         twice_offset = 2 * (positions - nearest)
-        total, first, second = np.zeros((3, *positions.shape), np.float32)
+        total, first, second = np.zeros((3, len(positions)), np.float32)
         for level in range(self.side):
             step = level - nearest
-            weight = step - twice_offset
+            weight = twice_offset - step
             weight *= step
-            weight *= scale
+            weight *= sharpness
             np.exp(np.maximum(weight, -40, out=weight), out=weight)
             total += weight
             weight *= step
@@ -101,9 +114,7 @@ class Qam:
             weight *= step
             second += weight
         first /= total
-        second /= total
-        second -= first * first
-        return self.symbols(nearest + first), (second[..., ::2] + second[..., 1::2]) * self.spacing**2
+        return nearest + first, second / total - first * first
 
     def awgn_ser(self, snr: ArrayLike) -> Array:
         """Return the symbol error rate in white Gaussian noise at a linear SNR."""

@@ -1,10 +1,16 @@
 """The bundled schemes. They use phnbench's public API alone, and arrive through its entry point like any others."""
 
 import phnbench as pb
+from phnbench_schemes.block_ptrs import BlockFit, BlockFrame, BlockPtrs
 from phnbench_schemes.cpe_only import CommonPhase, CpeOnly
 from phnbench_schemes.decision_feedback import DecisionFeedback, FeedbackFit
 from phnbench_schemes.no_phn import NoPhaseNoise, ZeroForcing
+from phnbench_schemes.nr_de_ici import DeIciFilter, NrDeIci
+from phnbench_schemes.nr_dft_s import GroupInterpolation, NrDftS
+from phnbench_schemes.nr_frames import GroupFrame, PtrsFrame
+from phnbench_schemes.nr_ptrs import CpeInterpolation, CpeTracking, LiCpe, NrPtrs
 from phnbench_schemes.pair import Pair
+from phnbench_schemes.phase_smoother import PhaseSmoother, SmootherReceiver
 from phnbench_schemes.rs_lmmse import ReferenceLmmse, RsLmmse
 from phnbench_schemes.rs_ls import ReferenceLs, RsLs, SinusoidalRs
 from phnbench_schemes.single_carrier import PilotInterpolation, SingleCarrier
@@ -12,9 +18,16 @@ from phnbench_schemes.single_carrier import PilotInterpolation, SingleCarrier
 
 @pb.hookimpl
 def phnbench_schemes() -> list[type[pb.Scheme]]:
-    return [RsLs, RsLmmse, SinusoidalRs, CpeOnly, DecisionFeedback, SingleCarrier, NoPhaseNoise, Pair]
+    paper = (RsLs, RsLmmse, SinusoidalRs, CpeOnly, DecisionFeedback, SingleCarrier)
+    return [*paper, PhaseSmoother, NrPtrs, NrDeIci, BlockPtrs, NrDftS, LiCpe, NoPhaseNoise, Pair]
+
+
+@pb.hookimpl
+def phnbench_transmitters() -> list[type[pb.Transmitter]]:
+    return [PtrsFrame, BlockFrame, GroupFrame]
 
 
 @pb.hookimpl
 def phnbench_compensators() -> list[type[pb.Compensator]]:
-    return [ReferenceLs, ReferenceLmmse, CommonPhase, FeedbackFit, PilotInterpolation, ZeroForcing]
+    paper = (ReferenceLs, ReferenceLmmse, CommonPhase, FeedbackFit, PilotInterpolation, ZeroForcing)
+    return [*paper, SmootherReceiver, CpeTracking, CpeInterpolation, DeIciFilter, BlockFit, GroupInterpolation]

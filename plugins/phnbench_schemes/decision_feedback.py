@@ -10,8 +10,10 @@ import phnbench as pb
 from phnbench_schemes.cpe_only import CombScheme, require_pilots, without_common_phase
 from phnbench_schemes.rs_ls import RsLs
 
+# Decisions that carry next to nothing would otherwise divide by zero.
+MOST_SHARE = 0.9
 _ROUNDS = "Rounds of deciding and fitting"
-_DECISIONS = "`soft` feeds back each symbol's posterior mean"
+_DECISIONS = "`soft` feeds back each symbol's posterior mean, less the share that only follows its input"
 _FIT = "`lmmse` adds the phase noise's statistics to the fit"
 
 
@@ -37,26 +39,32 @@ class FeedbackFit(pb.Compensator):
             raise pb.Declined(f"{2 * self.components + 1} components are more than the band can show", "components")
 
     def compensate(self, received: pb.Received) -> pb.Array:
-        layout, qam = received.layout, received.link.qam
+        layout = received.layout
         estimates = without_common_phase(received)
-        gain = pb.power(received.channel) * layout.data_energy if self.decisions == "soft" else np.zeros(())
-        disturbance = self._disturbance(received, 0) if self.decisions == "soft" else np.zeros(())
         for _ in range(self.rounds):
-            estimates *= layout.data_scale
             if self.decisions == "soft":
-                symbols, variance = qam.soft_decide(estimates, disturbance / np.maximum(gain, 1e-12))
-                doubt = np.sum(variance * gain, axis=-1, keepdims=True)
+                symbols = self._soft_symbols(received, estimates)
             else:
-                symbols, doubt = qam.decide(estimates), np.zeros(())
-            components = self._fit(received, layout.fill(symbols) * received.channel, doubt)
-            components /= np.maximum(pb.power(components).sum(axis=-1, keepdims=True), 1e-20)
+                symbols = received.link.qam.decide(estimates * layout.data_scale)
+            components = self._fit(received, layout.fill(symbols) * received.channel)
+            energy = np.maximum(pb.power(components).sum(axis=-1, keepdims=True), 1e-20)
+            # Soft symbols have no true scale, so their fit gets that of a rotation.
+            components /= np.sqrt(energy) if self.decisions == "soft" else energy
             estimates = received.equalise(received.deconvolve(components))
-            if self.decisions == "soft":
-                # The next round's noise is what this round leaves unexplained.
-                misfit = pb.power(estimates * layout.data_scale - symbols) + variance
-                disturbance = np.sum(misfit * gain, axis=-1, keepdims=True) / layout.is_data.sum(axis=-1, keepdims=True)
-                disturbance = np.maximum(disturbance, self._disturbance(received, self.components)).astype(np.float32)
         return estimates
+
+    def _soft_symbols(self, received: pb.Received, estimates: pb.Array) -> pb.Array:
+        layout, places, strength = received.layout, received.layout.pilot_places, pb.power(received.channel)
+        misfit = pb.power(estimates[..., places] - layout.pilots[:, places]) * strength[..., places]
+        noise = np.average(
+            misfit, axis=-1, weights=np.broadcast_to(layout.is_pilot[:, places], misfit.shape), keepdims=True
+        )
+        noise = np.maximum(noise, self._disturbance(received, self.components)).astype(np.float32)
+        gain, scaled = strength * layout.data_energy, estimates * layout.data_scale
+        symbols, variance = received.link.qam.soft_decide(scaled, noise / np.maximum(gain, 1e-12))
+        # A posterior mean follows its own ICI by this share, which would hide that much from the fit.
+        share = np.minimum(np.mean(variance * gain, axis=-1, keepdims=True) / noise, MOST_SHARE)
+        return np.asarray((symbols - share * scaled) / (1 - share))
 
     def _disturbance(self, received: pb.Received, components: int) -> pb.Array:
         """Return the power of the noise and of the ICI that lies beyond some components."""
@@ -68,7 +76,7 @@ class FeedbackFit(pb.Compensator):
         inner = np.arange(-self.components, self.components + 1)
         return received.phase_statistics.delta(inner[:, None], inner)
 
-    def _fit(self, received: pb.Received, expected: pb.Array, doubt: pb.Array) -> pb.Array:
+    def _fit(self, received: pb.Received, expected: pb.Array) -> pb.Array:
         """Solve Y_k = Σ Ω_u·expected_(k−u). Both sides of the normal equations are spectra of products in time."""
         inner, size = np.arange(-self.components, self.components + 1), received.link.fft_bins
         samples = pb.to_time(expected, size)
@@ -78,8 +86,6 @@ class FeedbackFit(pb.Compensator):
         samples *= received.samples
         matched = scipy.fft.fft(samples, overwrite_x=True)[..., inner, None]
         identity = np.eye(len(inner), dtype=np.float32)
-        # As in expectation-maximisation, the energy of a soft decision includes its variance.
-        normal += doubt[..., None] * identity
         if self.fit == "lmmse":
             prior, noise = received.once(self._prior), self._disturbance(received, self.components)
             return np.linalg.solve(prior @ normal + noise * identity, prior @ matched)[..., 0]

@@ -8,7 +8,7 @@ import numpy as np
 import phnbench as pb
 from phnbench_schemes.interpolation import linear_interpolation, unwrapped, wiener_weights
 
-_EQUALISER = "`mmse` trades ISI against noise, and removes the bias"
+EQUALISER = "`mmse` trades ISI against noise, and removes the bias"
 _INTERPOLATION = "`wiener` weighs the pilots by the noise and the phase noise's statistics"
 
 
@@ -30,7 +30,7 @@ class PilotInterpolation(pb.Compensator):
     kind = "pilot-interpolation"
     domains = ("time",)
 
-    equaliser: Literal["zf", "mmse"] = pb.param("zf", _EQUALISER)
+    equaliser: Literal["zf", "mmse"] = pb.param("zf", EQUALISER)
     interpolation: Literal["linear", "wiener"] = pb.param("linear", _INTERPOLATION)
 
     @property
@@ -82,7 +82,7 @@ class SingleCarrier(pb.Scheme):
 
     pilots: int = pb.param(30, "Pilots in a symbol", minimum=2, maximum=2**18)
     pilot_energy: float = pb.param(1.0, "Energy of a pilot in Es/K", minimum=1e-6)
-    equaliser: Literal["zf", "mmse"] = pb.param("zf", _EQUALISER)
+    equaliser: Literal["zf", "mmse"] = pb.param("zf", EQUALISER)
     interpolation: Literal["linear", "wiener"] = pb.param("linear", _INTERPOLATION)
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:

@@ -63,7 +63,12 @@ def level_unit(title: str, header: list[Line]) -> str:
         return title
     for distance, line in enumerate(reversed([line for line in header if _says_something(line)])):
         about_levels = re.search(r"(?i)y.?(unit|axis)|^\W*units?\b", line.text) or distance < 2
-        if about_levels and not _has_number(line) and "db" in line.text.lower() and not re.search(r"(?i)\d\W*db", line.text.replace("rad2", "")):
+        if (
+            about_levels
+            and not _has_number(line)
+            and "db" in line.text.lower()
+            and not re.search(r"(?i)\d\W*db", line.text.replace("rad2", ""))
+        ):
             return line.text
     return ""
 

@@ -1,0 +1,64 @@
+"""How time and memory grow with workers, frames and K."""
+
+import json
+import math
+import subprocess
+import sys
+
+from timing import rates, scenario, whole_run
+
+# Each worker reports its own peak, since a parent's figure for its children includes their start as its copy.
+_PEAK = """
+import json, re, sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+import phnbench as pb
+
+source = "int(__import__('re').search(r'VmHWM:\\\\s*(\\\\d+)', open('/proc/self/status').read())[1]) // 1024"
+with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+    pb.run(sys.argv[1], overrides=json.loads(sys.argv[2]), executor=pool, progress=False)
+    print(f"worker {pool.submit(eval, source).result()} MB, main process {eval(source)} MB")
+"""
+
+
+def workers() -> None:
+    given = scenario("cpe-only", 40960, {"start": 10, "stop": 30, "step": 2}, channel={"kind": "uma"})
+    given["scheme"] += ["rs-ls", "single-carrier"]
+    found = rates({"one": whole_run(given, 1), "two": whole_run(given, 2)}, 2)
+    print(f"Two workers over one, start-up included: {found['two'] / found['one']:.2f}")
+
+
+def memory() -> None:
+    for name, frames in (("uma-nlos", 4096), ("uma-nlos", 40960), ("nr-60ghz", 16), ("nr-60ghz", 160)):
+        overrides = json.dumps({"snr_db": [20, 25], "stop": {"relative_error": 0, "max_frames": frames}})
+        done = subprocess.run(
+            [sys.executable, "-c", _PEAK, name, overrides], capture_output=True, text=True, check=True
+        )
+        print(f"Peak memory, {name}, {frames} frames: {done.stdout.strip()}")
+
+
+def size() -> None:
+    sizes = (256, 1024, 4096, 16384)
+    runs = {
+        str(k): whole_run(scenario("rs-ls", 2**25 // k, link={"subcarriers": k}, channel={"kind": "uma"}))
+        for k in sizes
+    }
+    for k, rate in zip(sizes, rates(runs, 2).values(), strict=True):
+        print(
+            f"rs-ls on UMa, K = {k}: {1e6 / rate:.0f} µs per symbol, {1e9 / rate / (k * math.log2(k)):.1f} ns per K log2 K"
+        )
+
+
+def start() -> None:
+    def show_help() -> int:
+        subprocess.run([sys.executable, "-m", "phnbench", "--help"], capture_output=True, check=True)
+        return 1
+
+    print(f"phnbench --help: {1 / rates({'': show_help}, 5)['']:.2f} s")
+
+
+if __name__ == "__main__":
+    start()
+    size()
+    workers()
+    memory()

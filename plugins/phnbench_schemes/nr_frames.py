@@ -1,0 +1,116 @@
+"""The phase-tracking reference signals of 3GPP TS 38.211, for one layer."""
+
+from typing import Literal
+
+import attrs
+import numpy as np
+
+import phnbench as pb
+
+TS_38_211 = "3GPP TS 38.211, NR; Physical channels and modulation (Release 15), 6.4.1.2 and 7.4.1.2"
+# Table 7.4.1.2.2-1: by DM-RS type, then port from 1000, then offset setting.
+_OFFSETS = {
+    1: ((0, 2, 6, 8), (2, 4, 8, 10), (1, 3, 7, 9), (3, 5, 9, 11)),
+    2: ((0, 1, 6, 7), (1, 6, 7, 0), (2, 3, 8, 9), (3, 8, 9, 2), (4, 5, 10, 11), (5, 10, 11, 4)),
+}
+_COVERS = {2: ((1, 1), (1, -1)), 4: ((1, 1, 1, 1), (1, -1, 1, -1), (1, 1, -1, -1), (1, -1, -1, 1))}
+_USUAL_DMRS_SYMBOL = 2
+
+
+def gold_sequence(seed: int, count: int) -> pb.Array:
+    """Return the bits c(n) of TS 38.211, 5.2.1."""
+    first, second = np.zeros((2, count + 1600 + 31 + 28), np.int8)
+    first[0], second[:31] = 1, [seed >> bit & 1 for bit in range(31)]
+    # The nearest tap is 28 back, so 28 bits can be made at a time.
+    for start in range(0, count + 1600, 28):
+        taps = [slice(start + tap, start + tap + 28) for tap in (31, 3, 2, 1, 0)]
+        first[taps[0]] = first[taps[1]] ^ first[taps[4]]
+        second[taps[0]] = second[taps[1]] ^ second[taps[2]] ^ second[taps[3]] ^ second[taps[4]]
+    return np.asarray((first ^ second)[1600 : 1600 + count])
+
+
+@attrs.frozen
+class SlotFrame(pb.Transmitter):
+    """A frame whose link's reference symbol, if it has one, is the DM-RS."""
+
+    time_density: Literal[1, 2, 4] = pb.param(1, "PT-RS on every L-th symbol", symbol="L")
+    rnti: int = pb.param(0, "The terminal's identifier", minimum=0, maximum=65535)
+    scrambling_id: int = pb.param(0, "N_ID, for the sequence", minimum=0, maximum=65535)
+    slot: int = pb.param(0, "The slot's number, for the sequence", minimum=0, maximum=639)
+
+    def symbols(self, link: pb.Link) -> pb.Array:
+        """Return whether each symbol of the frame has PT-RS. The count starts again at the DM-RS."""
+        index, dmrs = np.arange(link.symbols_per_frame), link.reference_index
+        since = index if dmrs is None else np.where(index < dmrs, index, index - dmrs)
+        return np.asarray((since % self.time_density == 0) & (index != dmrs))
+
+    def signs(self, symbol: int, count: int) -> pb.Array:
+        """Return 1 − 2c(n), seeded for a symbol."""
+        seed = 2**17 * (14 * self.slot + symbol + 1) * (2 * self.scrambling_id + 1) + 2 * self.scrambling_id
+        return 1 - 2 * gold_sequence(seed % 2**31, count)
+
+
+@attrs.frozen
+class PtrsFrame(SlotFrame):
+    """Rel-15 PT-RS for CP-OFDM: one sub-carrier in every second or fourth resource block."""
+
+    kind, citation = "ptrs", TS_38_211
+
+    frequency_density: Literal[2, 4] = pb.param(2, "PT-RS in every K-th resource block", symbol="K")
+    dmrs_type: Literal[1, 2] = pb.param(1, "The DM-RS configuration type")
+    port: int = pb.param(1000, "The DM-RS port that the PT-RS goes with", minimum=1000, maximum=1005)
+    element_offset: int = pb.param(0, "resourceElementOffset, 00 to 11 as 0 to 3", minimum=0, maximum=3)
+
+    def __attrs_post_init__(self) -> None:
+        if self.port - 1000 >= len(_OFFSETS[self.dmrs_type]):
+            raise pb.InputError("DM-RS type 1 has PT-RS on ports 1000 to 1003", "port")
+
+    def layout(self, link: pb.Link) -> pb.Layout:
+        blocks, density = link.subcarriers // 12, self.frequency_density
+        if not blocks:
+            raise pb.Declined("PT-RS needs at least one resource block of 12 sub-carriers")
+        first = _OFFSETS[self.dmrs_type][self.port - 1000][self.element_offset] + 12 * (
+            self.rnti % (blocks % density or density)
+        )
+        places = np.arange(first, 12 * blocks, 12 * density)
+        signs = self.signs(_USUAL_DMRS_SYMBOL if link.reference_index is None else link.reference_index, 12 * blocks)
+        dmrs = (signs[::2] + 1j * signs[1::2]) / 2**0.5
+        pilots = np.zeros(link.subcarriers, complex)
+        pilots[places] = dmrs[places // 2 if self.dmrs_type == 1 else 2 * (places // 6) + places % 2]
+        return pb.with_data(link, self.symbols(link)[:, None] * pilots)
+
+
+@attrs.frozen
+class GroupFrame(SlotFrame):
+    """PT-RS for DFT-s-OFDM: groups of samples before the DFT, at the corner of the data's constellation."""
+
+    kind, citation = "ptrs-groups", TS_38_211
+
+    time_density: Literal[1, 2] = pb.param(1, "PT-RS on every L-th symbol", symbol="L")
+    groups: Literal[2, 4, 8] = pb.param(8, "Groups in a symbol")
+    group_size: Literal[2, 4] = pb.param(4, "Samples in a group")
+
+    def __attrs_post_init__(self) -> None:
+        if (self.groups, self.group_size) == (8, 2):
+            raise pb.InputError("NR has 8 groups only of 4 samples", "group_size")
+
+    def places(self, count: int) -> pb.Array:
+        """Return the positions of table 6.4.1.2.2.2-1 among `count` samples."""
+        groups = self.groups
+        if self.group_size == 4:
+            starts = [0, *(s * count // groups + count // (2 * groups) - 2 for s in range(1, groups - 1)), count - 4]
+        else:
+            starts = [(s * (count // 4) if groups == 2 else s * count // 8) - 1 for s in range(1, 2 * groups, 2)]
+        return np.add.outer(starts, np.arange(self.group_size)).ravel()
+
+    def layout(self, link: pb.Link) -> pb.Layout:
+        places, symbols = self.places(link.subcarriers), self.symbols(link)
+        if link.subcarriers < 3 * len(places):
+            raise pb.Declined(f"{len(places)} pilots leave too little of {link.subcarriers} samples for data", "groups")
+        if not symbols.any():
+            raise pb.Declined("no symbol of this frame has PT-RS", "time_density")
+        corner = (link.qam.side - 1) * link.qam.spacing / 2 * (1 + 1j)
+        cover = np.tile(_COVERS[self.group_size][self.rnti % self.group_size], self.groups)
+        pilots = np.zeros(link.subcarriers, complex)
+        pilots[places] = corner * cover * 1j ** (places % 2) * self.signs(int(symbols.argmax()), len(places))
+        return pb.with_data(link, symbols[:, None] * pilots, domain="time")
