@@ -8,6 +8,7 @@ CASES = [
     ("uma-los", "cpe-only", 30),
     ("uma-los", "decision-feedback", 20),
     ("uma-los", "decision-feedback", 30),
+    ("uma-los", "rs-ls", 20),
     ("uma-nlos", "rs-ls", 25),
 ]
 
@@ -23,7 +24,5 @@ if __name__ == "__main__":
             overrides = point | {"stop.relative_error": error, "sweep": {"seed": SEEDS}}
             table = pb.run(name, overrides=overrides, progress=False).table
             covered = ((table["ser_low"] <= truth) & (truth <= table["ser_high"])).mean()
-            print(
-                f"| {name} | {scheme} | {snr_db} | {truth:.4f} | {error} | {table['frames'].median():.0f} | {covered:.1%} |",
-                flush=True,
-            )
+            frames = table["frames"].median()
+            print(f"| {name} | {scheme} | {snr_db} | {truth:.2e} | {error} | {frames:.0f} | {covered:.1%} |")

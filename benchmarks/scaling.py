@@ -44,9 +44,7 @@ def size() -> None:
         for k in sizes
     }
     for k, rate in zip(sizes, rates(runs, 2).values(), strict=True):
-        print(
-            f"rs-ls on UMa, K = {k}: {1e6 / rate:.0f} µs per symbol, {1e9 / rate / (k * math.log2(k)):.1f} ns per K log2 K"
-        )
+        print(f"rs-ls on UMa, K = {k}: {1e6 / rate:.0f} µs, {1e9 / rate / (k * math.log2(k)):.1f} ns per K log2 K")
 
 
 def start() -> None:

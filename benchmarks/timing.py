@@ -10,7 +10,7 @@ WIENER = {"kind": "wiener", "variance_rad2_per_s": 1e5}
 
 
 def rates(contenders: Mapping[str, Callable[[], int]], rounds: int = 3) -> dict[str, float]:
-    """Return the best rate of each function, which returns its count. They take turns, so that all meet the same load."""
+    """Return the best rate of each function, which returns its count. They take turns, to meet the same load."""
     best = dict.fromkeys(contenders, 0.0)
     for _ in range(rounds):
         for name, work in contenders.items():

@@ -11,15 +11,13 @@ from phnbench.version import __version__
 
 if TYPE_CHECKING:
     from phnbench import testing, theory
-    from phnbench.api.oscillators import Spectrum, oscillator
-    from phnbench.oscillators.spectral import SpectralOscillator
-    from phnbench.api.scaffolding import new
-    from phnbench.testing import check
     from phnbench.api.designing import Design, design
     from phnbench.api.inspecting import operating_point, sample
-    from phnbench.paper.reproducing import reproduce
+    from phnbench.api.leaderboards import leaderboard
     from phnbench.api.listing import available
+    from phnbench.api.oscillators import Spectrum, oscillator
     from phnbench.api.running import Interrupted, report, run
+    from phnbench.api.scaffolding import new
     from phnbench.bench.hooks import hookimpl
     from phnbench.bench.results import Results
     from phnbench.errors import Declined, InputError, RunError
@@ -32,18 +30,19 @@ if TYPE_CHECKING:
     from phnbench.link.received import OperatingPoint, Received
     from phnbench.link.signal import Array, known_qpsk, phasor, power, to_frequency, to_time
     from phnbench.link.statistics import PhaseStatistics
+    from phnbench.oscillators.spectral import SpectralOscillator
+    from phnbench.paper.reproducing import reproduce
+    from phnbench.testing import check
     from phnbench.transmitters.frames import CombPilots, DataOnly, ReferenceSignal, TimePilots, with_data
 
 _HOMES = {
     "api.designing": ("Design", "design"),
     "api.inspecting": ("operating_point", "sample"),
-    "paper.reproducing": ("reproduce",),
+    "api.leaderboards": ("leaderboard",),
     "api.listing": ("available",),
+    "api.oscillators": ("Spectrum", "oscillator"),
     "api.running": ("Interrupted", "report", "run"),
     "api.scaffolding": ("new",),
-    "testing": ("check",),
-    "api.oscillators": ("Spectrum", "oscillator"),
-    "oscillators.spectral": ("SpectralOscillator",),
     "bench.hooks": ("hookimpl",),
     "bench.results": ("Results",),
     "errors": ("Declined", "InputError", "RunError"),
@@ -56,15 +55,19 @@ _HOMES = {
     "link.received": ("OperatingPoint", "Received"),
     "link.signal": ("Array", "known_qpsk", "phasor", "power", "to_frequency", "to_time"),
     "link.statistics": ("PhaseStatistics",),
+    "oscillators.spectral": ("SpectralOscillator",),
+    "paper.reproducing": ("reproduce",),
+    "testing": ("check",),
     "transmitters.frames": ("CombPilots", "DataOnly", "ReferenceSignal", "TimePilots", "with_data"),
 }
 
 __all__ = [
     "Array", "Channel", "CombPilots", "Compensator", "DataOnly", "Declined", "Design", "InputError", "Interrupted",
     "Layout", "Link", "OperatingPoint", "Oscillator", "Paths", "PhaseStatistics", "Qam", "Received", "ReferenceSignal",
-    "Results", "RunError", "Scheme", "Setup", "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter", "__version__", "available", "check", "design",
-    "hookimpl", "known_qpsk", "new", "operating_point", "oscillator", "param", "phasor", "power", "report", "reproduce", "run", "sample", "testing", "theory", "to_frequency",
-    "to_time", "with_data",
+    "Results", "RunError", "Scheme", "Setup", "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter",
+    "__version__", "available", "check", "design", "hookimpl", "known_qpsk", "leaderboard", "new", "operating_point",
+    "oscillator", "param", "phasor", "power", "report", "reproduce", "run", "sample", "testing", "theory",
+    "to_frequency", "to_time", "with_data",
 ]  # fmt: skip
 
 

@@ -1,5 +1,8 @@
+import contextlib
+import sqlite3
 import subprocess
 import sys
+import time
 
 import numpy as np
 
@@ -11,6 +14,31 @@ WIENER = {"kind": "wiener", "variance_rad2_per_s": 1e5}
 PAPER_SCHEMES = ["rs-ls", "rs-lmmse", "sinusoidal-rs", "cpe-only", "decision-feedback", "single-carrier", "no-phn"]
 COUNTS = ["scheme", "snr_db", "frames", "symbols", "symbol_errors", "bit_errors"]
 COMMAND = [sys.executable, "-m", "phnbench"]
+
+PLUGIN = """\
+import os
+
+import numpy as np
+
+import phnbench as pb
+
+GAIN = 1
+
+
+class Receiver(pb.Compensator):
+    needs = ("channel",)
+
+    def compensate(self, received):
+        angle = np.angle(np.vecdot(received.channel * received.layout.pilots, received.subcarriers))
+        return received.equalise(received.subcarriers) * np.exp(-1j * angle)[..., None] * GAIN
+
+
+class Mine(pb.Scheme):
+    kind = "mine"
+
+    def build(self, point):
+        return pb.CombPilots(), Receiver()
+"""
 
 SMALL_TOML = """\
 name = "small"
@@ -76,3 +104,16 @@ def qam_ser(order, snr):
 
     axis = (1 - order**-0.5) * erfc(np.sqrt(1.5 * snr / (order - 1)))
     return 1 - (1 - axis) ** 2
+
+
+def wait_for_batches(out):
+    """Return once a run has stored something."""
+    for _ in range(3000):
+        with (
+            contextlib.suppress(sqlite3.Error),
+            contextlib.closing(sqlite3.connect(f"file:{out}/results.sqlite?mode=ro", uri=True)) as db,
+        ):
+            if db.execute("SELECT count(*) FROM batches WHERE batch = 0").fetchone()[0]:
+                return
+        time.sleep(0.02)
+    raise TimeoutError

@@ -134,7 +134,7 @@ def _plot(folder: Folder, name: str, model: Oscillator, link: Link, offsets: Arr
         found = np.array(measured_spectrum(model, _link(link.carrier_hz, 8 * top), _PLOTTED_SAMPLES, 32))
         measured.insert(0, found[:, (found[0] > max(top / 1e3, offsets[0])) & (found[0] <= top)])
         top /= 1e3
-    lines = {"target": (grid, _target(model, grid, link)), "generated (Welch)": np.hstack(measured)}
+    lines = {"target": (grid, _target(model, grid, link)), "generated (Welch)": tuple(np.hstack(measured))}
     shown = {
         key: [list(f), list(10 * np.log10(np.maximum(levels, 1e-40)))] for key, (f, levels) in lines.items() if len(f)
     }

@@ -3,7 +3,7 @@
 import os
 import shlex
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -27,6 +27,7 @@ from phnbench.reporting.standings import exceptions, standings, write_tables
 from phnbench.reporting.terminal import notify, print_table, progress_bar
 
 PathLike = str | os.PathLike[str]
+Writer = Callable[[Folder, Analysis], None]
 
 
 class Interrupted(KeyboardInterrupt):
@@ -70,7 +71,9 @@ def run(
         Interrupted: On Ctrl-C, after the partial report is written.
     """
     prepared = prepare(scenario, overrides or {}, schemes, plugins, progress=progress)
-    return execute(prepared, out, workers, executor, scheduler, figures=figures, progress=progress).results
+    return execute(
+        prepared, out, workers, executor, scheduler, write=writer(figures=figures), progress=progress
+    ).results
 
 
 @attrs.frozen
@@ -91,27 +94,36 @@ def prepare(
     given = [scenario] if isinstance(scenario, str | os.PathLike | Mapping) else list(scenario)
     if not given:
         raise InputError("give at least one", "scenario")
-    schemes, plugins = _as_list(schemes), _as_list(plugins)
+    schemes, plugins = as_list(schemes), as_list(plugins)
     registry = Registry(plugins)
     scenarios = [load(one, registry, overrides, schemes) for one in given]
     for problem in registry.problems if progress else ():
         notify(f"warning: {problem}")
-    words = ["phnbench", "run", *(own.source for own in scenarios)]
-    words += [
-        word for plugin in plugins if isinstance(plugin, str | os.PathLike) for word in ("--plugin", os.fspath(plugin))
-    ]
-    words += [word for key, value in overrides.items() for word in ("--set", f"{key}={_toml(describe(value))}")]
-    if (
-        schemes
-        or any(isinstance(one, Mapping) for one in given)
-        or not all(isinstance(p, str | os.PathLike) for p in plugins)
-    ):
-        command = "# Run from Python. With the same plugins, in this report's folder:\nphnbench run scenarios/*.toml"
-        return Prepared(scenarios, registry, command)
-    return Prepared(scenarios, registry, shlex.join(words))
+    on_disk = not schemes and all(isinstance(one, str | os.PathLike) for one in [*given, *plugins])
+    command = command_line(["run", *(own.source for own in scenarios)], plugins, overrides)
+    from_python = "# Run from Python. With the same plugins, in this report's folder:\nphnbench run resolved/*.toml"
+    return Prepared(scenarios, registry, command if on_disk else from_python)
 
 
-def _as_list(items: Any) -> list[Any]:
+def command_line(words: list[str], plugins: Iterable[Plugin], overrides: Mapping[str, Any]) -> str:
+    options = [("--plugin", os.fspath(plugin)) for plugin in plugins if isinstance(plugin, str | os.PathLike)]
+    options += [("--set", f"{key}={_toml(describe(value))}") for key, value in overrides.items()]
+    return shlex.join(["phnbench", *words, *(word for option in options for word in option)])
+
+
+def writer(*, figures: bool) -> Writer:
+    def write(folder: Folder, analysis: Analysis) -> None:
+        write_tables(folder, analysis)
+        if figures:
+            # Matplotlib and seaborn take a second to import.
+            from phnbench.reporting.report import write_report
+
+            write_report(folder, analysis)
+
+    return write
+
+
+def as_list(items: Any) -> list[Any]:
     return list(items) if isinstance(items, Iterable) and not isinstance(items, str | Mapping) else [items]
 
 
@@ -130,7 +142,7 @@ def execute(
     executor: Executor | None = None,
     scheduler: str | None = None,
     *,
-    figures: bool,
+    write: Writer,
     progress: bool,
     summary: bool = False,
 ) -> Analysis:
@@ -144,11 +156,12 @@ def execute(
         stale, interrupted = planned.invalidated(store), False
         for line in stale:
             tell(line)
+        # This reads the stored counts, so a damaged store is found before anything is written to it.
+        runner = Scheduler(planned, store, pool)
         store.save(planned.manifest, planned.fingerprints())
         with progress_bar(shown=progress) as update:
-            runner = Scheduler(planned, store, pool, update)
             try:
-                runner.run()
+                runner.run(update)
             except KeyboardInterrupt:
                 interrupted = True
         pool.close()
@@ -157,7 +170,7 @@ def execute(
             tell("Interrupted. The counts so far are stored; writing the partial report.")
         else:
             tell(f"Simulated {runner.simulated_frames:,} new frames, summed over schemes and SNRs.")
-        analysis = _publish(analyse([(store, planned.manifest)]), out, figures=figures, summary=summary)
+        analysis = _publish(analyse([(store, planned.manifest)]), out, write, summary=summary)
     results = attrs.evolve(
         analysis.results, simulated_frames=runner.simulated_frames, notes=analysis.results.notes + stale
     )
@@ -168,7 +181,7 @@ def execute(
     return attrs.evolve(analysis, results=results)
 
 
-def _publish(analysis: Analysis, out: PathLike | None, *, figures: bool, summary: bool) -> Analysis:
+def _publish(analysis: Analysis, out: PathLike | None, write: Writer, *, summary: bool) -> Analysis:
     for standing in standings(analysis) if summary else ():
         print_table(
             standing.panel.title,
@@ -178,12 +191,7 @@ def _publish(analysis: Analysis, out: PathLike | None, *, figures: bool, summary
     if out is None:
         return analysis
     folder = Folder(Path(out))
-    write_tables(folder, analysis)
-    if figures:
-        # Matplotlib and seaborn take a second to import.
-        from phnbench.reporting.report import write_report
-
-        write_report(folder, analysis)
+    write(folder, analysis)
     folder.finish()
     return attrs.evolve(analysis, results=attrs.evolve(analysis.results, out=folder.path))
 
@@ -201,7 +209,9 @@ def rebuild(
     runs: PathLike | Sequence[PathLike], out: PathLike | None, *, figures: bool, summary: bool = False
 ) -> Analysis:
     with ExitStack() as stack:
-        stores = [stack.enter_context(reading(Path(folder))) for folder in _as_list(runs)]
+        stores = [stack.enter_context(reading(Path(folder))) for folder in as_list(runs)]
         if not stores:
             raise InputError("give at least one folder", "runs")
-        return _publish(analyse([(store, store.manifest()) for store in stores]), out, figures=figures, summary=summary)
+        return _publish(
+            analyse([(store, store.manifest()) for store in stores]), out, writer(figures=figures), summary=summary
+        )

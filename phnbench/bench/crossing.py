@@ -56,7 +56,9 @@ def crossing(curve: Curve, target: float, qam: Qam) -> Crossing:
     uppers = [limit[1] for limit in limits]
     uppers[index + 1 :] = np.minimum.accumulate(uppers[index + 1 :])
     high = _interpolated(snrs, uppers, target, qam)
-    if index < 0 or rates[index + 1] == 0:
+    # A point without errors is placed at one error. The interval takes no such liberty.
+    rates[index + 1] = rates[index + 1] or 1 / (points[index + 1].frames * points[index + 1].record.symbols)
+    if index < 0 or rates[index + 1] > target:
         return Crossing("at most", snrs[index + 1], low, max(high, snrs[index + 1]))
     pair = slice(index, index + 2)
     snr_db = _interpolated(snrs[pair], rates[pair], target, qam)

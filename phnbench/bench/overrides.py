@@ -88,7 +88,7 @@ def places(table: Table, path: str, reader: Reader, role: str = "") -> Iterator[
         for scheme in chosen:
             yield from places(scheme, rest, reader, head)
     else:
-        for key in ("tx", "rx") if (role, head) == ("oscillator", "*") else (head,):
+        for key in (head[:-1] + "tx", head[:-1] + "rx") if role == "oscillator" and head.endswith("*") else (head,):
             table[key] = _as_table(table.get(key, {}))
             if not isinstance(table[key], dict):
                 raise InputError(f"{key} is not a table, so it has no keys")

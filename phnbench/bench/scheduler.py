@@ -34,10 +34,8 @@ class _Task:
 
 
 class Scheduler:
-    """`progress` is told the points that have stopped and their total, each as a fraction, after every task."""
-
-    def __init__(self, planned: Planned, store: Store, pool: Pool, progress: Callable[[float, int], None]) -> None:
-        self._pool, self._progress, self._modules = pool, progress, planned.modules
+    def __init__(self, planned: Planned, store: Store, pool: Pool) -> None:
+        self._pool, self._modules = pool, planned.modules
         agendas: dict[str, Agenda] = {}
         for case, job in zip(planned.manifest.cases, planned.jobs, strict=True):
             agendas.setdefault(json.dumps([job.name, job.gmi, case.stop]), Agenda(job, store)).add(case, job)
@@ -51,10 +49,11 @@ class Scheduler:
         self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self.simulated_frames = 0
 
-    def run(self) -> None:
+    def run(self, progress: Callable[[float, int], None]) -> None:
+        """Run to the end, telling `progress` how many of the points are done and how many there are."""
         worker.OWN_JOBS.update({token: agenda.job for token, agenda in self._agendas.items()})
         try:
-            while self._report_progress():
+            while self._report(progress):
                 slots = self._pool.slots
                 while len(self._running) < slots and (task := self._next_task(slots)):
                     self._submit(task)
@@ -68,7 +67,7 @@ class Scheduler:
             for token in self._agendas:
                 del worker.OWN_JOBS[token]
 
-    def _report_progress(self) -> bool:
+    def _report(self, progress: Callable[[float, int], None]) -> bool:
         """Return whether there is work left."""
         left = 0.0
         for token, agenda in list(self._open.items()):
@@ -76,7 +75,7 @@ class Scheduler:
             left += sum(1 - prefix.batches / prefix.most_batches for prefix in prefixes)
             if not prefixes:
                 del self._open[token]
-        self._progress(self._total - left, self._total)
+        progress(self._total - left, self._total)
         return bool(self._open)
 
     def _next_task(self, slots: int) -> _Task | None:

@@ -34,7 +34,7 @@ def _arrays(path: Path) -> Mapping[str, Any]:
         listed = whosmat(path)
         _refuse_large(sum(8 * int(np.prod(shape, dtype=float)) for name, shape, _ in listed if _is_known(name)))
         names = [name for name, _, _ in listed]
-        return dict.fromkeys(names) | loadmat(path, variable_names=list(filter(_is_known, names)))
+        return dict.fromkeys(names) | dict(loadmat(path, variable_names=list(filter(_is_known, names))))
     except InputError:
         raise
     except NotImplementedError:

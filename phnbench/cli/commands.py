@@ -61,13 +61,15 @@ def run(
     figures: Figures = True,
 ) -> None:
     """Run or resume scenarios, and write their report."""
-    from phnbench.api.running import Interrupted, execute, prepare
+    from phnbench.api.running import Interrupted, execute, prepare, writer
 
     prepared = prepare(scenarios, _overrides(assignments), (), plugin or (), progress=True)
     out = out or Path("reports", slug(" ".join(scenario.name for scenario in prepared.scenarios)))
     written = out / ("report.html" if figures else "results.csv")
     try:
-        results = execute(prepared, out, workers, None, scheduler, figures=figures, progress=True, summary=True).results
+        results = execute(
+            prepared, out, workers, None, scheduler, write=writer(figures=figures), progress=True, summary=True
+        ).results
     except Interrupted:
         print(f"Wrote the partial {written}. The same command resumes.")
         raise typer.Exit(130) from None
@@ -214,3 +216,26 @@ def oscillator(
     )
     _print_json(attrs.asdict(spectrum)) if as_json else print_spectrum(source, spectrum)
     print_warnings(spectrum.warnings)
+
+
+@app.command()
+def leaderboard(
+    scenarios: Annotated[
+        list[str] | None, typer.Argument(metavar="[SCENARIO...]", help="Default: all bundled ones.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Default: reports/all-schemes.")] = Path(
+        "reports/all-schemes"
+    ),
+    workers: Workers = None,
+    plugin: Plugins = None,
+    assignments: Assignments = None,
+) -> None:
+    """Rank every registered scheme over many scenarios."""
+    from phnbench.api.leaderboards import compete
+    from phnbench.reporting.leaderboard import winners
+    from phnbench.reporting.standings import standings
+    from phnbench.reporting.terminal import print_table
+
+    analysis = compete(scenarios or (), out, _overrides(assignments), plugin or (), workers, progress=True)
+    print_table("Winners", winners(list(standings(analysis))), f"Wrote {out / 'report.html'}")
+    raise typer.Exit(1 if analysis.results.failures else 0)

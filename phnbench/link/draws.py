@@ -51,13 +51,16 @@ class Draws:
         return self.link.qam.symbols(self._levels("neighbours", 2 * self.reach))
 
     def _phase(self, role: str, oscillator: Oscillator, samples: int) -> Array:
+        # No window reaches the last prefix. Without it, a frame of one symbol has the same draws for any prefix.
+        unused = self.link.prefix or 0
+        samples -= unused
         drawn = draw_phase(oscillator, self._stream(role), self.environment.chunk_frames, samples, self.link)
         # Slow drift can be huge. Only its change within the frame matters, and that fits single precision.
         phase: Array = (drawn[: self.frames] - drawn[: self.frames, :1]).astype(np.float32, copy=False)
         if oscillator.offset_hz:
             turns = oscillator.offset_hz / self.link.sample_rate_hz * np.arange(samples) % 1
             phase += (2 * np.pi * turns).astype(np.float32)
-        return phase
+        return np.pad(phase, [(0, 0), (0, unused)]) if unused else phase
 
     @cached_property
     def tx_margin(self) -> int:

@@ -123,7 +123,9 @@ class Environment:
         return self._fitting(2**16, 1)
 
     def _fitting(self, samples: int, least: int) -> int:
-        fit = min(max(samples // self.link.frame_samples, least), 256)
+        # A prefix of ordinary length does not count, so that it changes no draw.
+        frame = max(self.link.symbols_per_frame * self.link.fft_bins, self.link.frame_samples // 4)
+        fit = min(max(samples // frame, least), 256)
         return 1 << (fit.bit_length() - 1)
 
     @cached_property

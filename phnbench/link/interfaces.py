@@ -132,11 +132,12 @@ class Scheme(Component, ABC):
     """Builds a transmitter and a compensator for one operating point.
 
     A `bound` is shown as one and is not ranked. It alone may need the true phase, or set `phase_noise = False` to
-    have both oscillators switched off.
+    have both oscillators switched off. `variants` names other sets of keys that the leaderboard should enter.
     """
 
     bound: ClassVar[bool] = False
     phase_noise: ClassVar[bool] = True
+    variants: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
 
     label: str = param("", "The name in tables and figures; the kind when absent")
 

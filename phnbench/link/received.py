@@ -128,13 +128,17 @@ class Received:
         taps = components.conj().astype(np.complex64)
         if count == 1:
             return np.asarray(self.subcarriers * taps)
-        # A convolution does not mind where the bins start, so they stay in their order.
-        samples = scipy.fft.ifft(self.spectrum)
         if count * size <= 2**17:
-            samples *= (taps.reshape(-1, count) @ _tones(count, size)).reshape(samples.shape)
+            samples = (taps.reshape(-1, count) @ _tones(count, size)).reshape(*taps.shape[:-1], size)
         else:
-            samples *= to_time(components.astype(np.complex64), size).conj() * size**0.5
+            samples = to_time(components.astype(np.complex64), size).conj() * size**0.5
+        samples = samples * self._shifted_samples
         return np.asarray(scipy.fft.fft(samples, overwrite_x=True)[..., self.link.allocation])
+
+    @cached_property
+    def _shifted_samples(self) -> Array:
+        # A convolution does not mind where the bins start, so they stay in their order.
+        return np.asarray(scipy.fft.ifft(self.spectrum))
 
     def once(self, prepare: Callable[["Received"], _T]) -> _T:
         """Return `prepare(self)`, computed once for the operating point. It must not depend on the frames."""

@@ -79,9 +79,7 @@ class Mask(SpectralOscillator):
         offsets, levels = self.points.offsets_hz, self.points.levels_dbc_hz
         doubts = list(self.points.warnings)
         if self.points.floor_dbc_hz is None and levels[-1] > levels[offsets >= offsets[-1] / 10].min() + 6:
-            doubts.append(
-                f"the trace ends on a spur or a rising edge, and {levels[-1]:.1f} dBc/Hz is held beyond it; set floor_dbc_hz"
-            )
+            doubts.append("the trace ends on a spur or a rising edge, whose level is held beyond it; set floor_dbc_hz")
         share = powers[(offsets_hz < offsets[0]) | (offsets_hz > offsets[-1])].sum() / powers.sum()
         if share > _MUCH:
             doubts.append(f"{share:.0%} of {noise} comes from outside the measured offsets: {self.continuation()}")

@@ -73,7 +73,7 @@ class OrnsteinUhlenbeck(SpectralOscillator, FreeRunning):
     loop_bandwidth_hz: float = param(doc="The corner of the spectrum, η/2π", minimum=1e-3, maximum=1e12, symbol="η")
 
     def spectrum(self, offsets_hz: Array, link: Link) -> Array:
-        return self.diffusion(link) / (2 * np.pi) ** 2 / (self.loop_bandwidth_hz**2 + offsets_hz**2)
+        return np.asarray(self.diffusion(link) / (2 * np.pi) ** 2 / (self.loop_bandwidth_hz**2 + offsets_hz**2))
 
     def _sampled_spectrum(self, offsets_hz: Array, link: Link) -> Array:
         # Samples of the process fold its spectrum, as Wiener's do. So the two agree as the loop opens.

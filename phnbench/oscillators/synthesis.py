@@ -95,7 +95,7 @@ class Synthesiser:
         for index, (turn, strength) in enumerate(zip(spurs, np.sqrt(spur_powers), strict=True)):
             cos, sin = strength * np.cos(turn * starts), strength * np.sin(turn * starts)
             row, column = len(curves) + 1 + 2 * index, _TERMS + 2 * index
-            weights[row : row + 2, :, column : column + 2] = np.moveaxis([[cos, -sin], [sin, cos]], 1, 2)
+            weights[row : row + 2, :, column : column + 2] = np.array([[cos, -sin], [sin, cos]]).mT
             shapes += [np.cos(turn * np.arange(length)), np.sin(turn * np.arange(length))]
         self._weights, self._shapes = weights, np.array(shapes, np.float32)
 

@@ -11,6 +11,9 @@ from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.signal import Array, normal
 
+_BLOCK = 16
+_RUNNING_SUM = np.triu(np.ones((_BLOCK, _BLOCK), np.float32))
+
 
 @attrs.frozen
 class Ideal(Oscillator):
@@ -67,8 +70,12 @@ class Wiener(FreeRunning):
     example = {"variance_rad2_per_s": 1e5}
 
     def draw(self, rng: np.random.Generator, frames: int, samples: int, link: Link) -> Array:
-        steps = normal(rng, (frames, samples), math.sqrt(self.diffusion(link) / link.sample_rate_hz))
-        return np.cumsum(steps, axis=1, out=steps)
+        deviation = math.sqrt(self.diffusion(link) / link.sample_rate_hz)
+        steps = normal(rng, (frames, -(-samples // _BLOCK), _BLOCK), deviation)
+        # Summing within blocks by a matrix product takes a third of the time of one long cumsum.
+        rows = steps.reshape(-1, _BLOCK)
+        steps[:, 1:, 0] += np.cumsum((rows @ _RUNNING_SUM[0]).reshape(frames, -1)[:, :-1], axis=1)
+        return np.asarray((rows @ _RUNNING_SUM).reshape(frames, -1)[:, :samples])
 
     def increment_variance(self, samples: int, link: Link) -> Array:
         return self.diffusion(link) / link.sample_rate_hz * np.arange(samples)

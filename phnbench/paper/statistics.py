@@ -9,7 +9,7 @@ from phnbench.paper.verdicts import Claim, Condition, Estimate
 from phnbench.reporting.charts import Measure
 from phnbench.reporting.style import Style
 
-_SERIES = {"Δ(k, k)": lambda k: (k, k), "Δ(0, k)": lambda k: (0, k), "Δ(k, −k)": lambda k: (k, -k)}
+_SERIES = {"Δ(k, k)": (1, 1), "Δ(0, k)": (0, 1), "Δ(k, −k)": (1, -1)}
 
 
 def delta(study: Study) -> Finding:
@@ -17,11 +17,11 @@ def delta(study: Study) -> Finding:
     components = np.fft.fft(pb.phasor(sample.phase[:, 0]), norm="forward")
     statistics = pb.operating_point("three-path", 20).phase_statistics
     rows, conditions, styles = [], [], {}
-    for slot, (name, indices) in enumerate(_SERIES.items()):
+    for slot, (name, signs) in enumerate(_SERIES.items()):
         styles[f"{name}, closed form"] = Style.at(2 * slot)._replace(marker="", dashes="")
         styles[f"{name}, simulated"] = Style.at(2 * slot)._replace(dashes=(0, 1))
         for k in range(bool(slot), 17):
-            first, second = indices(k)
+            first, second = signs[0] * k, signs[1] * k
             exact = float(statistics.delta(first, second).real)
             # Δ(−a, −b) has the same real part, and its error of first order has the other sign.
             products = components[:, [first, -first]] * components[:, [second, -second]].conj()

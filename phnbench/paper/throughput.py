@@ -23,7 +23,9 @@ _CLOSED, _SEARCHED, _RANDOM, _LOWER, _ROUGH = (
 _STYLES = {
     _ROUGH: Style("black", "", ""),
     _LOWER: Style("black", "", (4, 1.5)),
-    **{_CLOSED: Style.at(0), _SEARCHED: Style.at(5), _RANDOM: Style.at(2)},
+    _CLOSED: Style.at(0),
+    _SEARCHED: Style.at(5),
+    _RANDOM: Style.at(2),
 }
 _VARIES = "The channel varies under the reference signal, which the analysis leaves out and which grows with U."
 Curves = dict[tuple[str, int], pb.Array]
@@ -31,7 +33,7 @@ Curves = dict[tuple[str, int], pb.Array]
 
 def _simulated(study: Study, grid: list[int]) -> pd.DataFrame:
     """Run several seeds, each with its own random sequence, so that ratios get intervals from paired runs."""
-    schemes = [{"label": _CLOSED}, {"label": _RANDOM, "sequence": "random-qam"}]
+    schemes: list[dict[str, object]] = [{"label": _CLOSED}, {"label": _RANDOM, "sequence": "random-qam"}]
     schemes += [{"label": f"Er {energy}", "rs_energy_fraction": energy} for energy in _ENERGIES]
     seeds = range(1, 5 if study.quick else 9)
     sweep = {"scheme.*.components": grid, f"seed, scheme.{_RANDOM}.sequence_seed": [[seed, seed] for seed in seeds]}
@@ -150,5 +152,5 @@ def throughput(study: Study) -> Finding:
         Chart(f"{model}, {snr} dB", own, "U", measure, _STYLES)
         for (model, snr), own in table.groupby(["model", "snr_db"])
     ]
-    text = f"Three paths, G = Ĝ + 2U, no mask. The search tries Er/Es = {', '.join(map(str, _ENERGIES))} and the closed form."
+    text = f"Three paths, G = Ĝ + 2U, no mask. The search tries the closed form and Er/Es in {_ENERGIES}."
     return Finding("throughput", "Throughput against U", text, table, charts, claims)

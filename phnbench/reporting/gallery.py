@@ -1,12 +1,12 @@
 """Chooses and draws the figures of one scenario."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
 from phnbench.bench.table import results_table
 from phnbench.reporting import views
-from phnbench.reporting.charts import MEASURES, SNR_NEEDED, curves
+from phnbench.reporting.charts import MEASURES, SNR_NEEDED, Measure, curves
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.standings import Standing, rate
 from phnbench.reporting.style import Picture, Style, save
@@ -33,11 +33,13 @@ def _facets(rows: pd.DataFrame, standings: list[Standing], x: str) -> Iterator[t
         yield ", ".join([name, *map("{} = {}".format, keys, shown)]), own
 
 
-def chart_pictures(folder: Folder, standings: list[Standing], styles: Mapping[str, Style]) -> Iterator[Picture]:
+def chart_pictures(
+    folder: Folder, standings: list[Standing], styles: Mapping[str, Style], measures: Sequence[Measure] = MEASURES
+) -> Iterator[Picture]:
     name = standings[0].panel.case.scenario
     table, key = results_table([standing.panel for standing in standings]), _numeric_key(standings)
     x = key if key and table["snr_db"].nunique() == 1 else "snr_db"
-    for measure in (measure for measure in MEASURES if measure.column in table):
+    for measure in (measure for measure in measures if measure.column in table):
         facets = [(title, rows) for title, rows in _facets(table, standings, x) if rows[measure.column].notna().any()]
         for index, (title, rows) in enumerate(facets, 1):
             figure = curves(rows, x, measure, title, styles, table)

@@ -47,7 +47,7 @@ def answer(analysis: Analysis) -> Iterator[Section]:
     )
 
 
-def _by_scenario(analysis: Analysis) -> dict[str, list[Standing]]:
+def by_scenario(analysis: Analysis) -> dict[str, list[Standing]]:
     groups: dict[str, list[Standing]] = {}
     for standing in standings(analysis):
         groups.setdefault(standing.panel.case.scenario, []).append(standing)
@@ -57,7 +57,7 @@ def _by_scenario(analysis: Analysis) -> dict[str, list[Standing]]:
 def evidence(folder: Folder, analysis: Analysis) -> Iterator[Section]:
     styles, results = scheme_styles(analysis.panels), analysis.results
     descriptions = {own.name: own.description for manifest in analysis.manifests for own in manifest.scenarios}
-    for name, group in _by_scenario(analysis).items():
+    for name, group in by_scenario(analysis).items():
         swept = list(group[0].panel.case.swept)
         rows, pairs = (table[table["scenario"] == name] for table in (results.table, results.comparisons))
         section = Section(f"Curves: {name}", paragraphs=[descriptions[name]])
@@ -85,7 +85,7 @@ def provenance(folder: Folder, analysis: Analysis) -> Iterator[Section]:
     versions = dict.fromkeys(f"{name} {own}" for manifest in manifests for name, own in manifest.versions.items())
     section = Section("Repeating this", paragraphs=[f"Seed: {seeds}. Versions: {', '.join(versions)}."])
     for name, text in dict.fromkeys((own.name, own.resolved) for manifest in manifests for own in manifest.scenarios):
-        file = f"scenarios/{folder.stem(name)}.toml"
+        file = f"resolved/{folder.stem(name)}.toml"
         folder.write(file, text)
         section.listings.append((f"The resolved scenario {name} ({file})", text))
     section.code += dict.fromkeys(manifest.command for manifest in manifests)

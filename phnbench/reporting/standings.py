@@ -33,7 +33,7 @@ class Standing(NamedTuple):
             line = ["bound" if row["bound"] else _number(row["rank"], "d"), row["scheme"]]
             for rows in targets:
                 own = next(other for other in rows if other["scheme"] == row["scheme"])
-                line += [_needed(own), "" if pd.isna(own["gap_db"]) else _with_interval(own, "gap_db")]
+                line += [needed(own), "" if pd.isna(own["gap_db"]) else _with_interval(own, "gap_db")]
             line += ["no errors" if row["ser_at_top"] == 0 else _number(row["ser_at_top"], ".2e")]
             line += [_number(row["throughput_at_top"], ".2f")]
             line += ["" if pd.isna(row["beats_next"]) else "yes" if row["beats_next"] else "not shown"]
@@ -77,7 +77,7 @@ def _with_interval(row: Row, name: str) -> str:
     return f"{row[name]:.2f} ({low} to {high})"
 
 
-def _needed(row: Row) -> str:
+def needed(row: Row) -> str:
     if row["status"] == "reached":
         return _with_interval(row, "snr_needed_db")
     return f"at most {row['snr_needed_db']:g}" if row["status"] == "at most" else str(row["status"])

@@ -64,7 +64,7 @@ def _environment(link: Link, oscillator: Oscillator, echo: float) -> Environment
 
 def usable_links(scheme: Scheme) -> Iterator[Link]:
     """Yield the test links that a scheme does not decline. The NR link serves those that decline the others."""
-    declined = []
+    declined: list[Declined] = []
     for link in (*_LINKS, _NR_LINK):
         if link is _NR_LINK and len(declined) < len(_LINKS):
             return
@@ -132,7 +132,7 @@ def _on_a_noisy_link(sheet: Sheet, scheme: Scheme, environment: Environment) -> 
             "frames independent",
             np.shape(alone) == received.subcarriers[frames].shape
             and power(alone[:, data] - estimates[frames]).mean() < 1e-7,
-            "a frame's result depends on the others in its batch; give every sum, mean and squeeze an axis, never axis 0",
+            "a frame's result depends on the others in its batch; give each sum and mean an axis, never axis 0",
         )
 
 

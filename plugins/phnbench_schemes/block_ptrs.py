@@ -50,7 +50,7 @@ class BlockFit(pb.Compensator):
 
     def check(self, layout: pb.Layout, link: pb.Link) -> None:
         if len(self._rows(layout)) < 2 * self.components + 1:
-            reason = f"U = {self.components} needs a block of {4 * self.components + 1} adjacent pilots, or several shorter ones"
+            reason = f"U = {self.components} needs a block of {4 * self.components + 1} pilots, or several shorter ones"
             raise pb.Declined(reason, "components")
 
     def compensate(self, received: pb.Received) -> pb.Array:

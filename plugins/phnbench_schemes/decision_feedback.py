@@ -80,8 +80,9 @@ class FeedbackFit(pb.Compensator):
         """Solve Y_k = Σ Ω_u·expected_(k−u). Both sides of the normal equations are spectra of products in time."""
         inner, size = np.arange(-self.components, self.components + 1), received.link.fft_bins
         samples = pb.to_time(expected, size)
-        correlation = scipy.fft.fft(pb.power(samples))
-        normal = correlation[..., (inner[:, None] - inner) % size]
+        lags = (inner[:, None] - inner + size // 2) % size - size // 2
+        correlation = scipy.fft.rfft(pb.power(samples))[..., : np.abs(lags).max() + 1]
+        normal = np.concatenate([correlation, correlation[..., :0:-1].conj()], axis=-1).take(lags, axis=-1)
         np.conjugate(samples, out=samples)
         samples *= received.samples
         matched = scipy.fft.fft(samples, overwrite_x=True)[..., inner, None]
@@ -97,6 +98,7 @@ class DecisionFeedback(CombScheme):
     """The frame of `cpe-only`, and rounds of decisions and fits."""
 
     kind = "decision-feedback"
+    variants = {"best": {"decisions": "soft", "fit": "lmmse", "rounds": 4, "components": 20, "pilot_energy": 1}}
     citation = f"Scheme (iv) in {pb.theory.PAPER}"
 
     components: int | None = pb.param(

@@ -35,7 +35,7 @@ class GroupInterpolation(TrackingReceiver):
 
 
 def _groups(received: pb.Received) -> tuple[pb.Array, ...]:
-    """Return the pilots' indices, where each group starts among them, and the times of the groups and of all samples."""
+    """Return the pilots' indices, each group's start among them, and the times of the groups and of all samples."""
     link = received.link
     instants = (
         link.symbol_samples * link.symbol_indices[:, None]

@@ -47,7 +47,7 @@ class SlotFrame(pb.Transmitter):
     def signs(self, symbol: int, count: int) -> pb.Array:
         """Return 1 − 2c(n), seeded for a symbol."""
         seed = 2**17 * (14 * self.slot + symbol + 1) * (2 * self.scrambling_id + 1) + 2 * self.scrambling_id
-        return 1 - 2 * gold_sequence(seed % 2**31, count)
+        return np.asarray(1 - 2 * gold_sequence(seed % 2**31, count))
 
 
 @attrs.frozen

@@ -1,6 +1,7 @@
 """What NR does: the CPE from PT-RS, interpolated over the symbols; and the same within each symbol."""
 
-from typing import Literal
+from collections.abc import Collection
+from typing import ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -33,7 +34,7 @@ def common_phases(received: pb.Received) -> pb.Array:
 class TrackingReceiver(pb.Compensator):
     """A receiver that needs pilots in some symbols only."""
 
-    needs = ("channel",)
+    needs: ClassVar[Collection[str]] = ("channel",)
 
     def check(self, layout: pb.Layout, link: pb.Link) -> None:
         if not layout.is_pilot.any():
@@ -99,6 +100,7 @@ class LiCpe(PtrsScheme):
     """Rel-15 PT-RS, with the phase interpolated linearly between the CPEs of neighbouring symbols."""
 
     kind = "li-cpe"
+    variants = {"keep-mean": {"keep_mean": True}}
     citation = (
         'V. Syrjälä, M. Valkama, N. N. Tchamov and J. Rinne, "Phase noise modelling and mitigation techniques in OFDM '
         'communications systems", Wireless Telecommunications Symposium, 2009'

@@ -37,8 +37,8 @@ def pilot_start(
     # A cosine of the DCT shifts the spectrum by half a bin, up and down, for each step of its order.
     halves = scipy.fft.fft(turned, 2 * size)
     deviation = np.sqrt(prior[:count])
-    shift = 1j * np.where(order, 0.5**0.5, 0.5) / size * deviation * np.exp(0.5j * np.pi * order / size)
-    shift = shift.astype(np.complex64)[:, None]
+    factors = 1j * np.where(order, 0.5**0.5, 0.5) / size * deviation * np.exp(0.5j * np.pi * order / size)
+    shift = factors.astype(np.complex64)[:, None]
     slopes = halves.take((centres - order[:, None]) % (2 * size), axis=-1) * shift
     slopes -= halves.take((centres + order[:, None]) % (2 * size), axis=-1) * shift.conj()
     slopes *= (expected != 0)[:, None]

@@ -111,6 +111,7 @@ class PhaseSmoother(pb.Scheme):
     """Plain pilots without boost, and a receiver that uses the data to follow the phase through each symbol."""
 
     kind = "phase-smoother"
+    variants = {"PT-RS": {"frame": "ptrs"}}
     citation = 'phnbench, after T. Minka, "Expectation propagation for approximate Bayesian inference", UAI, 2001'
 
     frame: Literal["comb", "ptrs"] = pb.param("comb", "Evenly spaced pilots, or Rel-15 PT-RS at its densest")

@@ -60,6 +60,7 @@ class RsLmmse(pb.theory.ReferenceScheme):
     """The frame of `rs-ls`, with an LMMSE estimate that knows the phase noise's statistics."""
 
     kind = "rs-lmmse"
+    variants = {"channel-aware": {"channel_aware": True}}
 
     cross_terms: bool = pb.param(True, _CROSS_TERMS)
     channel_aware: bool = pb.param(False, CHANNEL_AWARE)

@@ -40,6 +40,7 @@ class RsLs(pb.theory.ReferenceScheme):
     """The paper's reference signal, with a least-squares estimate of the phase noise's strongest components."""
 
     kind = "rs-ls"
+    variants = {"channel-aware": {"channel_aware": True}}
 
     channel_aware: bool = pb.param(False, CHANNEL_AWARE)
 
@@ -54,6 +55,7 @@ class SinusoidalRs(RsLs):
     """As `rs-ls`, with one tone that the mask caps."""
 
     kind = "sinusoidal-rs"
+    variants = {}
     citation = f"Scheme (ii) in {pb.theory.PAPER}"
 
     length: int | Literal["optimal"] = pb.param(1, "One tone", minimum=1, maximum=1)

@@ -50,10 +50,9 @@ def offset_unit(title: str, header: list[Line]) -> str | None:
         return match[0]
     for distance, line in enumerate(reversed([line for line in header if _says_something(line)])):
         about_offsets = re.search(r"(?i)unit|offset|x.?axis", line.text) or (distance < 2 and "db" in line.text.lower())
-        has_value = _has_number(line) and not line.is_comment
-        if about_offsets and not has_value and not re.search(r"(?i)carrier\W*freq|[rv]bw", line.text):
-            if match := FREQUENCY_UNIT.search(line.text):
-                return match[0]
+        is_setting = (_has_number(line) and not line.is_comment) or re.search(r"(?i)carrier\W*freq|[rv]bw", line.text)
+        if about_offsets and not is_setting and (match := FREQUENCY_UNIT.search(line.text)):
+            return match[0]
     return None
 
 

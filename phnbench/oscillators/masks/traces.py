@@ -74,7 +74,7 @@ class Columns:
             if not named and left and left[-1] - 1 in left:
                 raise refusal(
                     self.table.rows[0],
-                    "several columns could be the offset; name them, and do not use commas both as decimal marks and as separators",
+                    "several columns could be the offset; name them. Are commas also the decimal mark?",
                 )
             yield (left[-1] if left else (named or offsets)[0]), level
 

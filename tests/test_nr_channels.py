@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+import phnbench as pb
+from helpers import counts, environment, run, scenario
+from phnbench.channels.delay_lines import Cdl, Tdl
+
+DELAYS, GAINS = np.array([[5, 9, 30], [7, 8, 12]]) * 1e-9, np.array([[0.2j, 1, -0.3], [1, 0.5 + 0.1j, 0]])
+
+
+@pytest.mark.parametrize("family", [Tdl, lambda **keys: Cdl(tx_array=(1, 1), rx_array=(1, 1), **keys)])
+@pytest.mark.parametrize(
+    ("model", "spread", "k_db"), [("A", 1, None), ("B", 1, None), ("C", 1, None), ("D", 0.9937, 13.3), ("E", 1, 22)]
+)
+def test_delay_lines_have_their_spread_and_k_factor(family, model, spread, k_db):
+    paths = family(model=model, delay_spread_s=30e-9).draw(np.random.default_rng(0), 20000, pb.Link())
+    powers, delays = pb.power(paths.gains), paths.delays_s[0]
+    assert powers.sum(axis=1).mean() == pytest.approx(1, rel=0.02)
+    assert np.cov(delays, aweights=powers.mean(axis=0), bias=True) ** 0.5 == pytest.approx(30e-9 * spread, rel=0.015)
+    # The share of the first tap that is specular, from its moments (Greenstein, Michelson and Erceg, 1999).
+    fading = powers[:, 0].var() / powers[:, 0].mean() ** 2
+    if k_db is None:
+        assert fading == pytest.approx(1, abs=0.1)
+    else:
+        assert 10 * np.log10(1 / (1 - np.sqrt(1 - fading)) - 1) == pytest.approx(k_db, abs=0.2)
+
+
+@pytest.mark.parametrize("element", ["isotropic", "3gpp"])
+def test_the_beams_catch_the_direct_ray_of_cdl_d(element):
+    gains = Cdl(model="D", element=element).draw(np.random.default_rng(0), 2000, pb.Link()).gains
+    pattern_db = 2 * (8 - 12 * (8.5 / 65) ** 2) * (element == "3gpp")
+    assert 10 * np.log10(pb.power(gains).sum(axis=1).mean()) == pytest.approx(pattern_db - 0.2 - 0.317, abs=0.15)
+
+
+def saved(folder, form, arrays):
+    savemat(folder / "paths.mat", arrays) if form == "mat" else np.savez(folder / "paths.npz", **arrays)
+    return {"kind": "file", "file": f"paths.{form}"}
+
+
+@pytest.mark.parametrize(
+    ("form", "arrays", "keys"),
+    [
+        ("mat", {"delays_s": DELAYS, "gains": GAINS}, {}),
+        ("mat", {"delay": DELAYS.T, "coeff": GAINS.T}, {"transpose": True}),
+        (
+            "mat",
+            {"tau": np.array([DELAYS[0], DELAYS[1, :2]], object), "a": np.array([GAINS[0], GAINS[1, :2]], object)},
+            {},
+        ),
+        ("npz", {"tau": DELAYS.reshape(2, 1, 1, 3), "a": 1e-7 * GAINS.reshape(2, 1, 1, 1, 1, 3, 1)}, {}),
+        ("npz", {"delays_ns": DELAYS * 1e9, "Gains": GAINS}, {}),
+    ],
+)
+def test_each_form_of_a_file_gives_its_drops(folder, form, arrays, keys):
+    response = environment(scenario(channel=saved(folder, form, arrays) | keys)).drops(0, 32)[1].response[:, 0]
+    turns = (DELAYS - [[9e-9], [7e-9]])[..., None] * 1e6 * np.arange(-128, 128)
+    expected = np.sum(GAINS[..., None] * np.exp(-2j * np.pi * turns), axis=1)
+    expected /= np.sqrt(pb.power(expected).mean(axis=1, keepdims=True))
+    distance = np.abs(response[:, None] - expected).max(axis=-1)
+    assert distance.min(axis=1).max() < 1e-5
+    assert set(distance.argmin(axis=1)) == {0, 1}
+
+
+def test_a_file_of_one_drop_equals_the_same_taps(folder):
+    taps = {"kind": "taps", "delays_s": [0, 4e-9], "gains": [1, 0.5j]}
+    file = saved(folder, "mat", {"delays": [[0], [4e-9]], "gains": [[1], [0.5j]]})
+    assert counts(run(scenario("rs-ls", channel=file))) == counts(run(scenario("rs-ls", channel=taps)))
+
+
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [
+        ({"x": DELAYS, "gains": GAINS}, "no array called delays_s"),
+        ({"delays": DELAYS[:, :2], "gains": GAINS}, "both must be"),
+        ({"delays": DELAYS * 1e9, "gains": GAINS}, "give them in seconds"),
+        ({"delays": DELAYS, "gains": GAINS * [1, np.nan, 1]}, "path 1 of drop 0 is not finite"),
+        ({"delays": DELAYS, "gains": np.ones((2, 4, 3))}, "after the beams"),
+        ({"delays": DELAYS, "gains": np.array([{}, 1], object)}, "not a readable"),
+    ],
+)
+def test_a_wrong_file_is_refused(folder, arrays, message):
+    with pytest.raises(pb.InputError, match=f"paths.npz: .*{message}"):
+        run(scenario("no-phn", channel=saved(folder, "npz", arrays)))

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from helpers import WIENER, frames, qam_ser, run, scenario
+
+
+@pytest.mark.parametrize(
+    ("name", "modulation", "snr_db", "target", "gap_db"),
+    [
+        ("uma-los", "16qam", [17, 18.5], 1e-3, 0.25),
+        ("uma-nlos", "16qam", [19, 22], 1e-2, 0.4),
+        ("uma-los", "64qam", [23, 25], 1e-3, 0.5),
+    ],
+)
+def test_it_comes_within_a_fraction_of_a_decibel_of_the_bound(name, modulation, snr_db, target, gap_db):
+    overrides = {"link.modulation": modulation, "snr_db": snr_db, "target_ser": target, "stop": frames(3072)}
+    assert 0 < run(name, overrides=overrides | {"scheme": ["phase-smoother", "no-phn"]}).ranking.gap_db[1] < gap_db
+
+
+@pytest.mark.parametrize(("snr_db", "rounds"), [(34, 8), (34, 50), (60, 8)])
+def test_it_has_no_floor_at_high_snr_or_with_many_rounds(snr_db, rounds):
+    overrides = {"link.modulation": "64qam", "snr_db": snr_db, "stop": frames(4096)}
+    assert (
+        run("uma-los", overrides=overrides | {"scheme": [{"kind": "phase-smoother", "rounds": rounds}]}).table.ser[0]
+        < 1e-5
+    )
+
+
+@pytest.mark.parametrize(("size", "variance", "snr_db"), [(128, 2e4, 25), (600, 3e5, 22), (4096, 1e6, 20)])
+def test_its_error_is_that_of_a_smoother_that_knows_the_data(size, variance, snr_db):
+    oscillator = {"rx": WIENER | {"variance_rad2_per_s": variance}}
+    row = run(scenario("phase-smoother", link={"subcarriers": size}, oscillator=oscillator, snr_db=snr_db)).table.iloc[
+        0
+    ]
+    # A random walk of step variance q, smoothed in white noise r, keeps an error of sqrt(q·r)/2.
+    noise = 10 ** (-snr_db / 10)
+    expected = noise + np.sqrt(variance * 1e-6 / size * noise / 2) / 2
+    assert row.evm_db == pytest.approx(10 * np.log10(expected), abs=0.15)
+    assert row.ser_low <= 2 * qam_ser(16, 1 / expected)
+
+
+@pytest.mark.parametrize("factor", [1 / 3, 3])
+def test_it_beats_decision_feedback_with_a_wrong_variance(factor):
+    oscillator = {"rx": WIENER, "assumed_rx": WIENER | {"variance_rad2_per_s": 1e5 * factor}}
+    given = scenario("phase-smoother", "decision-feedback", oscillator=oscillator, channel="tdl", snr_db=20)
+    assert run(given).comparisons.better[0] == "phase-smoother"

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from helpers import frames, qam_ser, run, scenario
+from phnbench.bench.intervals import rate_interval
+from phnbench.bench.stopping import Prefix, Stop
+from phnbench.link.tally import Moments
+
+# Errors in frames of 1000 symbols, and their true rate.
+SOURCES = {
+    "independent": (lambda rng, n: rng.binomial(1000, 1e-4, n), 1e-4),
+    "rare bursts": (lambda rng, n: 500 * (rng.random(n) < 0.002) + rng.binomial(1000, 1e-4, n), 1.1e-3),
+    "heavy tail": (lambda rng, n: rng.binomial(1000, rng.beta(0.02, 4, n)), 0.02 / 4.02),
+}
+
+
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("relative_error", [0.1, 0.5])
+def test_intervals_cover_a_known_rate_with_the_stopping_rule_on(source, relative_error):
+    draw, truth = SOURCES[source]
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(400):
+        prefix = Prefix(Stop(relative_error=relative_error, max_frames=5120), 256, 1000)
+        while not prefix.stop_reason:
+            prefix.add(Moments.of(draw(rng, 256)))
+        low, high = rate_interval(prefix.errors, 1000)
+        covered += low <= truth <= high
+    assert covered / 400 >= 0.92
+
+
+def test_many_errors_give_the_normal_interval_and_none_give_a_bound():
+    errors = np.random.default_rng(0).binomial(1000, np.linspace(0.05, 0.15, 5000))
+    expected = stats.t.interval(0.95, 4999, errors.mean() / 1000, stats.sem(errors) / 1000)
+    one_more_burst = np.array([0, errors.max() - errors.mean()]) / 5e6
+    assert rate_interval(Moments.of(errors), 1000) == pytest.approx(
+        expected + one_more_burst, abs=0.002 * np.ptp(expected)
+    )
+    row = run(scenario("no-phn", snr_db=40)).table.iloc[0]
+    assert (row.ser, row.ser_low) == (0, 0)
+    assert row.ser_high == pytest.approx(stats.beta.ppf(0.975, 1, 256), rel=0.01)
+
+
+def test_a_point_stops_at_its_precision_or_at_exactly_max_frames():
+    table = run(scenario("cpe-only", "no-phn", snr_db=25, stop={"relative_error": 0.2, "max_frames": 3001})).table
+    assert table.stop_reason.tolist() == ["relative_error", "max_frames"]
+    assert (table.ser_high[0] - table.ser_low[0]) / 2 <= 0.2 * table.ser[0]
+    assert table.frames[0] < table.frames[1] == 3001
+
+
+def test_pairing_finds_a_difference_that_the_intervals_hide():
+    schemes = [{"kind": "decision-feedback", "rounds": rounds, "label": str(rounds)} for rounds in (3, 4)]
+    twin = schemes[0] | {"label": "twin"}
+    results = run(scenario(*schemes, twin, channel={"kind": "uma", "los": False}, snr_db=13))
+    three, four, _ = results.table.itertuples()
+    pairs = results.comparisons.set_index(["scheme_a", "scheme_b"])
+    assert four.ser_high > three.ser
+    assert pairs.loc[("3", "4"), "ser_difference"] == pytest.approx(three.ser - four.ser)
+    assert pairs.better.tolist() == ["4", "", "4"]
+
+
+def test_the_snr_needed_and_the_gap_have_their_closed_forms_inside_their_intervals():
+    # Pilots take 64·2.5 of the energy, so data has half of it: a gap of exactly 3.01 dB.
+    halved = {"kind": "pair", "compensator": "zero-forcing"}
+    halved["transmitter"] = {"kind": "comb-pilots", "pilots": 64, "pilot_energy": 2.5}
+    given = scenario("no-phn", halved, oscillator={}, snr_db=[10, 14, 18, 22], target_ser=1e-2, stop=frames(128))
+    ranking = run(given | {"sweep": {"seed": list(range(40))}}).ranking
+    needed = optimize.brentq(lambda snr_db: qam_ser(16, 10 ** (snr_db / 10)) - 1e-2, 0, 30)
+    bound, pair = (ranking[ranking.scheme == name] for name in ("no-phn", "pair"))
+    assert ((bound.snr_needed_db_low <= needed) & (needed <= bound.snr_needed_db_high)).mean() >= 0.85
+    reached = pair[pair.status == "reached"]
+    assert ((reached.gap_db_low <= 3.0103) & (reached.gap_db_high >= 3.0103)).mean() >= 0.85
+    assert bound.snr_needed_db.mean() == pytest.approx(needed, abs=4 * stats.sem(bound.snr_needed_db))
+
+
+def test_a_floor_is_not_reached_and_a_target_below_the_range_is_a_limit():
+    ranking = run(scenario("cpe-only", "no-phn", snr_db=[25, 30], target_ser=1e-3)).ranking.set_index("scheme")
+    assert ranking.status.to_dict() == {"no-phn": "at most", "cpe-only": "not reached"}
+    assert np.isnan(ranking.snr_needed_db["cpe-only"])
+
+
+@pytest.mark.parametrize(("order", "snr_db"), [(4, 0), (16, 8), (64, 15)])
+def test_gmi_is_the_awgn_integral_net_of_overhead(order, snr_db):
+    side, (nodes, weights) = round(order**0.5), np.polynomial.hermite.hermgauss(60)
+    levels = (2 * np.arange(side) - side + 1) / np.sqrt(2 * (order - 1) / 3)
+    gray, deviation, bits = np.arange(side) ^ (np.arange(side) >> 1), 10 ** (-snr_db / 20), 0
+    for sent, label in zip(levels, gray, strict=True):
+        likelihood = np.exp(-(((sent + deviation * nodes)[:, None] - levels) ** 2) / deviation**2)
+        for bit in range(side.bit_length() - 1):
+            same = likelihood[:, (gray ^ label) >> bit & 1 == 0].sum(axis=1) / likelihood.sum(axis=1)
+            bits += 2 * weights @ (1 + np.log2(same)) / np.pi**0.5 / side
+    link = {"subcarriers": 512, "modulation": f"{order}qam", "cyclic_prefix_samples": 128}
+    row = run(scenario("no-phn", link=link, snr_db=snr_db, metrics=["gmi"])).table.iloc[0]
+    assert row.gmi == pytest.approx(0.8 * bits, abs=2 * (row.gmi_high - row.gmi))
