@@ -8,6 +8,7 @@ CASES = [
     ("uma-los", "cpe-only", 30),
     ("uma-los", "decision-feedback", 20),
     ("uma-los", "decision-feedback", 30),
+    ("uma-los", {"kind": "decision-feedback", "rounds": 5, "label": "decision-feedback, 5 rounds"}, 20),
     ("uma-los", "rs-ls", 20),
     ("uma-nlos", "rs-ls", 25),
 ]
@@ -24,5 +25,5 @@ if __name__ == "__main__":
             overrides = point | {"stop.relative_error": error, "sweep": {"seed": SEEDS}}
             table = pb.run(name, overrides=overrides, progress=False).table
             covered = ((table["ser_low"] <= truth) & (truth <= table["ser_high"])).mean()
-            frames = table["frames"].median()
-            print(f"| {name} | {scheme} | {snr_db} | {truth:.2e} | {error} | {frames:.0f} | {covered:.1%} |")
+            frames, label = table["frames"].median(), table["scheme"][0]
+            print(f"| {name} | {label} | {snr_db} | {truth:.2e} | {error} | {frames:.0f} | {covered:.1%} |")

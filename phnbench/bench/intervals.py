@@ -31,7 +31,8 @@ def rate_interval(errors: Moments, trials: int) -> tuple[float, float]:
     """Return the interval of an error rate, from the errors in frames of `trials` symbols or bits each.
 
     The upper end allows for one burst that has not been seen yet. With no errors that is a whole frame, and the
-    bound is the one for the frame error rate, 3.69/frames.
+    bound is the one for the frame error rate, 3.69/frames. The allowance shrinks only with the root of the frames
+    that had errors, since many mild frames say little about rare failures.
 
     >>> round(rate_interval(Moments(frames=1000), 1024)[1], 5)
     0.00369
@@ -40,7 +41,7 @@ def rate_interval(errors: Moments, trials: int) -> tuple[float, float]:
         return 0.0, 1.0
     count = errors.frames * trials
     variance = max(errors.frames * errors.variance, errors.total * (1 - errors.total / count))
-    low, high = _total_interval(errors, variance, trials / (1 + errors.nonzero))
+    low, high = _total_interval(errors, variance, trials / math.sqrt(1 + errors.nonzero))
     return low / count, min(high / count, 1.0)
 
 
