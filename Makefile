@@ -15,6 +15,14 @@ lint: .venv/installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Rebuilds the published reports. Git keeps only their pages, main tables and a few figures.
+publish: .venv/installed
+	$(BIN)/phnbench run uma-los uma-nlos uma-nlos-flat-centre --out reports/uma
+	$(BIN)/phnbench reproduce --out reports/paper
+	$(BIN)/phnbench run nr-60ghz --out reports/nr-60ghz
+	$(BIN)/phnbench run nr-spacing --out reports/nr-spacing
+	$(BIN)/phnbench leaderboard --out reports/leaderboard
+
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install -q -e .
