@@ -99,7 +99,7 @@ class Cluster(Borrowed):
         try:
             import distributed
         except ImportError:
-            raise InputError('needs dask; install it with pip install "phnbench[cluster]"', "--scheduler") from None
+            raise InputError('needs dask; install it with pip install "dask[distributed]"', "--scheduler") from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         try:
             with warnings.catch_warnings(action="ignore"):
