@@ -98,7 +98,7 @@ class DecisionFeedback(CombScheme):
     """The frame of `cpe-only`, and rounds of decisions and fits."""
 
     kind = "decision-feedback"
-    variants = {"best": {"decisions": "soft", "fit": "lmmse", "rounds": 4, "components": 20, "pilot_energy": 1}}
+    variants = {"strong": {"decisions": "soft", "fit": "lmmse", "rounds": 4, "components": 40, "pilot_energy": 1}}
     citation = f"Scheme (iv) in {pb.theory.PAPER}"
 
     components: int | None = pb.param(

@@ -78,7 +78,7 @@ class SingleCarrier(pb.Scheme):
     """K samples in time, with pilots evenly spaced from the first to the last."""
 
     kind = "single-carrier"
-    variants = {"best": {"equaliser": "mmse", "interpolation": "wiener"}}
+    variants = {"strong": {"equaliser": "mmse", "interpolation": "wiener", "pilot_energy": 3}}
     citation = f"Scheme (vi) in {pb.theory.PAPER}"
 
     pilots: int = pb.param(30, "Pilots in a symbol", minimum=2, maximum=2**18)
