@@ -125,14 +125,14 @@ def moments_and_sinr(study: Study) -> list[Finding]:
     marked = np.unique(np.geomspace(12, 511, 16).round())
     shown = moments[(moments["k"] > 0) & (moments["k"].isin(marked) | ~moments["scheme"].str.endswith("simulated"))]
     power, gain = Measure("power_db", "Power", "Second moment (dB)"), Measure("sinr_db", "SINR", "SINR (dB)")
-    styles = _styles("signal", "interference", "noise")
+    styles, places = _styles("signal", "interference", "noise"), _styles("near", "far")
     return [
         Finding(
             "moments",
             "Signal, interference and noise",
             f"{_SETTING} The SNR is 20 dB. The table has every sub-carrier.",
             moments.pivot_table(index=["model", "k"], columns="scheme", values="power_db").reset_index(),
-            [Chart(model, shown[shown["model"] == model], "k", power, styles) for model in MODELS],
+            [Chart(f"Three paths, {own}", shown[shown["model"] == own], "k", power, styles) for own in MODELS],
             moment_claims,
         ),
         Finding(
@@ -140,7 +140,7 @@ def moments_and_sinr(study: Study) -> list[Finding]:
             "SINR against SNR",
             f"{_SETTING} Near is |k| = 12, and far is the harmonic mean over |k| ≥ 100.",
             sinr,
-            [Chart(model, sinr[sinr["model"] == model], "snr_db", gain, _styles("near", "far")) for model in MODELS],
+            [Chart(f"Three paths, {own}", sinr[sinr["model"] == own], "snr_db", gain, places) for own in MODELS],
             sinr_claims,
         ),
     ]

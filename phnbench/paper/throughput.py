@@ -23,8 +23,8 @@ _CLOSED, _SEARCHED, _RANDOM, _LOWER, _ROUGH = (
 _STYLES = {
     _ROUGH: Style("black", "", ""),
     _LOWER: Style("black", "", (4, 1.5)),
-    _CLOSED: Style.at(0),
-    _SEARCHED: Style.at(5),
+    _CLOSED: Style.at(0)._replace(marker=""),
+    _SEARCHED: Style.at(5)._replace(dashes=(0, 1)),
     _RANDOM: Style.at(2),
 }
 _VARIES = "The channel varies under the reference signal, which the analysis leaves out and which grows with U."

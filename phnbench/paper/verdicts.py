@@ -57,7 +57,7 @@ class Condition(NamedTuple):
 
     def __str__(self) -> str:
         value, low, high = self.estimate
-        return f"{self.name}: {value:.3g}" + f" ({low:.3g} to {high:.3g})" * bool(low != high) + f", {self.state}"
+        return f"{self.name}: {value:.4g}" + f" ({low:.4g} to {high:.4g})" * bool(low != high) + f", {self.state}"
 
 
 def verdict(conditions: Sequence[Condition]) -> str:
