@@ -79,6 +79,17 @@ def test_an_estimated_channel_costs_a_symbol_and_suffers_the_noise():
     assert smooth.throughput == pytest.approx(0.75 * known.throughput, rel=0.01)
 
 
+@pytest.mark.parametrize(("size", "spacing_hz", "model"), [(64, 1e6, "A"), (1024, 1e6, "A"), (48, 360e3, "C")])
+@pytest.mark.parametrize("snr_db", [25, 40])
+def test_smoothing_does_not_erase_a_long_channel(size, spacing_hz, model, snr_db):
+    link = {"subcarriers": size, "spacing_hz": spacing_hz, "symbols_per_frame": 2, "modulation": "64qam"}
+    given = scenario(
+        "no-phn", link=link, snr_db=snr_db, channel={"kind": "tdl", "model": model, "delay_spread_s": 1e-7}
+    )
+    raw, smooth = run(given | {"sweep": {"link.channel_estimate": ["least-squares", "estimated"]}}).table.itertuples()
+    assert smooth.ser_low < raw.ser_high
+
+
 def test_the_reference_symbol_suffers_phase_noise():
     class Genie(pb.Compensator):
         needs = ("channel", "true_phase")
