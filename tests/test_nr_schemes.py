@@ -53,7 +53,7 @@ def test_ptrs_positions_and_values_match_py3gpp(blocks, density, rnti, offset, i
 def test_groups_lie_where_the_examples_have_them(size, starts):
     layout = GroupFrame(groups=len(starts), group_size=size).layout(slot(64, modulation="64qam"))
     assert layout.pilot_places.tolist() == [start + step for start in starts for step in range(size)]
-    assert np.abs(layout.pilots[layout.is_pilot]) == pytest.approx(7 / 21**0.5)
+    assert np.abs(layout.pilots[layout.is_pilot]) / layout.data_amplitude[0].max() == pytest.approx(7 / 21**0.5)
 
 
 def test_group_values_are_the_covered_half_pi_bpsk_sequence():

@@ -113,4 +113,6 @@ class GroupFrame(SlotFrame):
         cover = np.tile(_COVERS[self.group_size][self.rnti % self.group_size], self.groups)
         pilots = np.zeros(link.subcarriers, complex)
         pilots[places] = corner * cover * 1j ** (places % 2) * self.signs(int(symbols.argmax()), len(places))
+        # The standard fixes the pilots' ratio to the data, so both back off together to spend Es.
+        pilots /= np.sqrt(1 + len(places) * (abs(corner) ** 2 - 1) / link.subcarriers)
         return pb.with_data(link, symbols[:, None] * pilots, domain="time")
