@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from phnbench.paper.study import Chart, Finding, Study, estimate_of, scenario, with_model
+from phnbench.paper.study import Chart, Finding, Study, estimate_of, scenario, ser_difference, with_model
 from phnbench.paper.verdicts import MODELS, Claim, Condition, Estimate
 from phnbench.reporting.charts import MEASURES
 from phnbench.reporting.style import Style
@@ -20,11 +20,7 @@ _FLOOR = (
 
 def _lead(pairs: pd.DataFrame, name: str, snr_db: int, scheme: str, rivals: tuple[str, ...]) -> Condition:
     """Return the paired difference between a scheme's SER and that of its strongest rival."""
-    differences = {}
-    for rival in rivals:
-        first, second = sorted((scheme, rival), key=_SCHEMES.index)
-        found = estimate_of(pairs, "ser_difference", scenario=name, snr_db=snr_db, scheme_a=first, scheme_b=second)
-        differences[rival] = found if first == scheme else Estimate(-found.value, -found.high, -found.low)
+    differences = {rival: ser_difference(pairs, scheme, rival, scenario=name, snr_db=snr_db) for rival in rivals}
     rival = max(differences, key=lambda own: differences[own].high)
     return Condition(f"{snr_db} dB, SER of {scheme} minus {rival}", differences[rival], most=0)
 

@@ -2,42 +2,44 @@
 
 import pandas as pd
 
-from phnbench.paper.study import Chart, Finding, Study, estimate_of, scenario, with_model
-from phnbench.paper.verdicts import MODELS, Claim, Condition
+from phnbench.paper.study import Chart, Finding, Study, estimate_of, scenario, ser_difference, with_model
+from phnbench.paper.verdicts import MODELS, Claim, Condition, Estimate
 from phnbench.reporting.charts import MEASURES
 from phnbench.reporting.style import Style
 
 _LS, _LMMSE, _DIAGONAL = "LS", "LMMSE", "LMMSE, no cross terms"
 _OFFSET = "oscillator.rx.offset_hz"
+_SNRS = (15, 20, 25, 30)
 
 
-def _claims(rows: pd.DataFrame) -> list[Claim]:
-    def ratios(top: str, bottom: str, offset_hz: float, least: float, most: float) -> list[Condition]:
-        own = rows[rows[_OFFSET] == offset_hz]
-        pairs = {
-            snr: [estimate_of(own, "ser", scheme=name, snr_db=snr) for name in (top, bottom)] for snr in (15, 20, 25)
-        }
-        return [Condition(f"{snr} dB", first.over(second), least, most) for snr, (first, second) in pairs.items()]
+def _claims(rows: pd.DataFrame, pairs: pd.DataFrame) -> list[Claim]:
+    def leads(scheme: str, rival: str, offset_hz: float) -> list[Condition]:
+        own = pairs[pairs[_OFFSET] == offset_hz]
+        return [Condition(f"{snr} dB", ser_difference(own, scheme, rival, snr_db=snr), most=0) for snr in _SNRS]
+
+    def ser(scheme: str, snr_db: int) -> Estimate:
+        return estimate_of(rows[rows[_OFFSET] == 0], "ser", scheme=scheme, snr_db=snr_db)
 
     return [
         Claim(
             "lmmse-gain",
             "With the cross statistics, LMMSE gains over LS.",
-            "The SER of LMMSE over that of LS is below 1.",
-            ratios(_LMMSE, _LS, 0, 0, 1),
+            "On paired frames, the SER of LMMSE minus that of LS is below 0.",
+            leads(_LMMSE, _LS, 0),
         ),
         Claim(
             "ls-robust-to-offset",
             "With an unknown 1 MHz offset, LS outperforms LMMSE.",
-            "The SER of LS over that of LMMSE is below 1.",
-            ratios(_LS, _LMMSE, 1e6, 0, 1),
+            "On paired frames, the SER of LS minus that of LMMSE is below 0.",
+            leads(_LS, _LMMSE, 1e6),
+            "As the noise falls, LMMSE relies less on its wrong statistics, and its larger U covers the offset.",
         ),
         Claim(
             "diagonal-lmmse-like-ls",
             "Without the cross terms, LMMSE is almost identical to LS.",
             "The ratio of their SERs is between 0.8 and 1.25.",
-            ratios(_DIAGONAL, _LS, 0, 0.8, 1.25),
-            "Δ's diagonal alone lets LMMSE weigh all 12 components, where LS must cut off at a small U.",
+            [Condition(f"{snr} dB", ser(_DIAGONAL, snr).over(ser(_LS, snr)), 0.8, 1.25) for snr in _SNRS],
+            "Δ's diagonal alone lets LMMSE shrink the weak components, whose noise LS passes in full.",
         ),
     ]
 
@@ -50,14 +52,17 @@ def estimators(study: Study) -> Finding:
         lmmse | {"label": _LMMSE},
         lmmse | {"label": _DIAGONAL, "cross_terms": False},
     ]
-    snr_db = {"start": 10, "stop": 25, "step": 5 if study.quick else 2.5}
-    given = scenario("three-path", 1024 if study.quick else 8192, {_OFFSET: [0, 1e6]}, snr_db=snr_db, scheme=schemes)
-    table = with_model(study.run("estimators", [given]).table)
+    snr_db = {"start": 10, "stop": 30, "step": 5 if study.quick else 2.5}
+    given = scenario("three-path", 1024 if study.quick else 16384, {_OFFSET: [0, 1e6]}, snr_db=snr_db, scheme=schemes)
+    results = study.run("estimators", [given])
+    table, pairs = with_model(results.table), with_model(results.comparisons)
     styles = {_LS: Style.at(0), _LMMSE: Style.at(5), _DIAGONAL: Style.at(2)}
     charts = [
         Chart(f"{model}, {'a 1 MHz' if offset else 'no'} offset", rows, "snr_db", MEASURES[0], styles)
         for (model, offset), rows in table.groupby(["model", _OFFSET])
     ]
-    claims = [(model, claim) for model in MODELS for claim in _claims(table[table["model"] == model])]
+    claims = [
+        (model, claim) for model in MODELS for claim in _claims(*(t[t["model"] == model] for t in (table, pairs)))
+    ]
     text = "Three paths, G = 30, Er = 0.01 Es. LMMSE has U = 12, and LS the best U up to 12."
     return Finding("ls-lmmse", "LS against LMMSE", text, table, charts, claims)

@@ -69,5 +69,13 @@ def estimate_of(rows: pd.DataFrame, column: str, **where: Any) -> Estimate:
     return Estimate(row[column], row[f"{column}_low"], row[f"{column}_high"])
 
 
+def ser_difference(pairs: pd.DataFrame, scheme: str, rival: str, **where: Any) -> Estimate:
+    """Return a scheme's SER minus a rival's, on paired frames."""
+    if ((pairs["scheme_a"] == scheme) & (pairs["scheme_b"] == rival)).any():
+        return estimate_of(pairs, "ser_difference", scheme_a=scheme, scheme_b=rival, **where)
+    value, low, high = estimate_of(pairs, "ser_difference", scheme_a=rival, scheme_b=scheme, **where)
+    return Estimate(-value, -high, -low)
+
+
 def columns(name: str, estimate: Estimate) -> dict[str, float]:
     return dict(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))

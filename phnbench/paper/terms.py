@@ -49,10 +49,11 @@ class Terms:
     def lemma(self) -> list[Claim]:
         """Test Lemma 1 on what the estimator makes of the reference signal alone, without noise."""
         estimate, upsilon = self._estimate(self._reference) / self._at_centre, DESIGN.estimator.upsilon
-        residual = estimate - (1 + self._chi) * self._components
+        # χ is by definition the part of the error that follows the components, so it is measured on this channel.
+        chi = np.vecdot(self._components, estimate - self._components) / self._mu
+        residual = estimate - (1 + chi.mean()) * self._components
         outer = upsilon * (self._statistics.mu(0, 2 * DESIGN.half_width + DESIGN.components) - self._mu)
-        aligned = np.vecdot(self._components, residual) / self._mu
-        limit = float(outer - abs(self._chi) ** 2 * self._mu)
+        limit = float(outer - abs(chi.mean()) ** 2 * self._mu)
         reason = "The channel's variation under the reference signal adds to Φ, and the lemma assumes there is none."
 
         def size(samples: pb.Array) -> Estimate:
@@ -60,6 +61,7 @@ class Terms:
             half = Estimate.mean(np.abs(samples - samples.mean()) ** 2).value ** 0.5 * 2 / len(samples) ** 0.5
             return Estimate(value, max(value - half, 0), value + half)
 
+        spread = (pb.power(estimate - (1 + self._chi) * self._components).sum(axis=1).mean() / self._mu) ** 0.5
         largest = Estimate.exact(pb.power(estimate).sum(axis=1).max() / (1 + upsilon))
         scale = Estimate.exact(float(outer / self._mu) ** 0.5)
         return [
@@ -81,20 +83,14 @@ class Terms:
                 "lemma-1c",
                 "Lemma 1, (11c): |χ| is bounded through Υp and μ.",
                 "The ratio of the measured |χ| to the bound is at most 1.",
-                [Condition("ratio", size(aligned + self._chi).over(scale), most=1)],
+                [Condition("ratio", size(chi).over(scale), most=1)],
                 reason,
             ),
             Claim(
                 "lemma-1d",
                 "Lemma 1, (11d): Φ is uncorrelated with the estimated components.",
-                "The magnitude of their correlation coefficient is below 0.05.",
-                [
-                    Condition(
-                        "coefficient",
-                        size(aligned / (pb.power(residual).sum(axis=1).mean() / self._mu) ** 0.5),
-                        most=0.05,
-                    )
-                ],
-                reason,
+                "With χ from equation (10), the magnitude of their correlation coefficient is below 0.05.",
+                [Condition("coefficient", size((chi - self._chi) / spread), most=0.05)],
+                "Equation (10) gives χ for a flat channel. Variation under the reference signal adds to it.",
             ),
         ]
