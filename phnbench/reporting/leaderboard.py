@@ -18,42 +18,39 @@ def _result(row: Row) -> str:
         return f"{row['gap_db']:.2f} dB"
     if row["status"] == "reached":
         return f"needs {row['snr_needed_db']:.1f} dB"
-    return (
-        f"SER {row['ser_at_top']:.1e} at {row['top_snr_db']:g} dB"
-        if pd.notna(row["ser_at_top"])
-        else str(row["status"])
-    )
+    ser = f"SER {row['ser_at_top']:.1e}" if row["ser_at_top"] else "no errors"
+    return f"{ser} at {row['top_snr_db']:g} dB"
 
 
 def winners(every: list[Standing]) -> Table:
-    """Return the first two schemes on each link, with their gap to the bound or else their SER."""
+    """Return the first scheme on each link and the first of another kind, with their gap or else their SER."""
     rows = []
     for standing in every:
-        ranked = [row for row in standing.rows[0] if pd.notna(row["rank"])][:2]
-        cells = [cell for row in ranked for cell in (row["scheme"], _result(row))]
-        lead = ("yes" if ranked[0]["beats_next"] else "not shown") if len(ranked) > 1 else ""
+        ranked = [row for row in standing.rows[0] if pd.notna(row["rank"])]
+        kinds = [standing.panel.curves[row["scheme"]].scheme.kind for row in ranked]
+        rival = next((place for place, kind in enumerate(kinds) if kind != kinds[0]), 0)
+        cells = [cell for row in ranked[: rival + 1 : rival or 1] for cell in (row["scheme"], _result(row))]
+        lead = ("yes" if any(row["beats_next"] for row in ranked[:rival]) else "not shown") if rival else ""
         rows.append(
             [standing.panel.title, rate(standing.rows[0][0]["target_ser"]), *[*cells, "", "", "", ""][:4], lead]
         )
-    return Table(["Link", "Target SER", "First", "Its gap", "Second", "Its gap", "Lead significant"], rows)
+    return Table(
+        ["Link", "Target SER", "First", "Its gap", "First of another kind", "Its gap", "Lead significant"], rows
+    )
 
 
 def overall(every: list[Standing]) -> pd.DataFrame:
-    """Return a row for each scheme, in the order of its mean rank."""
+    """Return a row for each scheme, in the order of its mean rank. A sweep counts as one scenario."""
     rows = pd.DataFrame([row for standing in every for row in standing.rows[0] if pd.notna(row["rank"])])
-    columns = ["scheme", "rank", "status", "microseconds_per_symbol", "side_information"]
-    table = (
-        rows.reindex(columns=columns)
-        .groupby("scheme")
-        .agg(
-            mean_rank=("rank", "mean"),
-            first_places=("rank", lambda ranks: int((ranks == 1).sum())),
-            links=("rank", "size"),
-            targets_reached=("status", lambda states: int((states != "not reached").sum())),
-            median_microseconds_per_symbol=("microseconds_per_symbol", "median"),
-            side_information=("side_information", "first"),
-        )
+    rows = rows.reindex(columns=["scenario", "scheme", "rank", "status", "microseconds_per_symbol", "side_information"])
+    table = rows.groupby("scheme").agg(
+        first_places=("rank", lambda ranks: int((ranks == 1).sum())),
+        links=("rank", "size"),
+        targets_reached=("status", lambda states: int((states != "not reached").sum())),
+        median_microseconds_per_symbol=("microseconds_per_symbol", "median"),
+        side_information=("side_information", "first"),
     )
+    table.insert(0, "mean_rank", rows.groupby(["scheme", "scenario"])["rank"].mean().groupby("scheme").mean())
     return table.sort_values("mean_rank", kind="stable").reset_index()
 
 
@@ -64,8 +61,8 @@ def write_leaderboard(folder: Folder, analysis: Analysis) -> None:
     write_table(folder, "leaderboard", table)
     note = (
         "Each link ranks the schemes by the SNR that they need for its target SER, and those that never reach it by "
-        "their SER at the highest SNR. The gap is to the bound. The mean rank depends on which links are entered, and "
-        "counts no overhead: see each link's throughput."
+        "their SER at the highest SNR. The gap is to the bound. The mean rank is over the scenarios, with a sweep as "
+        "one. It depends on which are entered, and counts no overhead: see each link's throughput."
     )
     shown = Table.of(table.rename(columns=lambda name: name.replace("_", " ").capitalize()))
     sections = [Section("Overall", paragraphs=[note], tables=[shown]), Section("Winners", tables=[winners(every)])]
