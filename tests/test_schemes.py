@@ -38,7 +38,7 @@ def test_no_phn_matches_the_closed_form(order, snr_db, size):
     snr = 10 ** (snr_db / 10)
     assert_agrees(row, qam_ser(order, snr), 0, margin=0)
     assert row.evm_db == pytest.approx(-snr_db, abs=4 * 4.34 / row.symbols**0.5)
-    assert row.throughput == pytest.approx(np.log2(1 + snr), abs=4 * 1.44 / row.symbols**0.5 + 1 / 768)
+    assert row.throughput == pytest.approx(np.log2(1 + snr), abs=4 * 1.44 / row.symbols**0.5)
 
 
 def test_no_phn_gives_the_mean_capacity_of_a_random_channel():

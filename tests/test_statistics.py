@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+import phnbench as pb
 from helpers import frames, qam_ser, run, scenario
 from phnbench.bench.intervals import rate_interval
 from phnbench.bench.stopping import Prefix, Stop
@@ -71,6 +72,38 @@ def test_the_snr_needed_and_the_gap_have_their_closed_forms_inside_their_interva
     reached = pair[pair.status == "reached"]
     assert ((reached.gap_db_low <= 3.0103) & (reached.gap_db_high >= 3.0103)).mean() >= 0.85
     assert bound.snr_needed_db.mean() == pytest.approx(needed, abs=4 * stats.sem(bound.snr_needed_db))
+
+
+def test_the_snr_needed_follows_a_curve_that_bends_between_coarse_points():
+    def ser(snr_db):
+        return np.mean(qam_ser(16, 10 ** (snr_db / 10) * gain))
+
+    gain = np.abs(1 + 0.9 * np.exp(2j * np.pi * np.arange(256) / 256)) ** 2 / 1.81
+    channel = {"kind": "taps", "delays_s": [0, 1 / 256e6], "gains": [1, 0.9]}
+    given = scenario("no-phn", channel=channel, snr_db=[21, 27, 33, 39], target_ser=3e-2, count=8192)
+    row, needed = run(given).ranking.iloc[0], optimize.brentq(lambda snr_db: ser(snr_db) - 3e-2, 0, 60)
+    assert row.snr_needed_db_low < needed < row.snr_needed_db_high
+
+
+@pytest.mark.parametrize(("size", "count"), [(8192, 16), (1024, 32), (16, 65536)])
+def test_the_throughput_of_a_fixed_channel_lies_in_its_interval(size, count):
+    given = scenario("no-phn", link={"subcarriers": size}, snr_db=10, count=count, sweep={"seed": list(range(20))})
+    table = run(given).table
+    assert ((table.throughput_low < np.log2(11)) & (np.log2(11) < table.throughput_high)).sum() >= 17
+
+
+def test_a_drops_own_sinr_allows_for_ici_that_follows_the_gain():
+    class Drawn(pb.Channel):
+        def draw(self, rng, drops, link):
+            return pb.Paths(delays_s=[0, 1 / 1024e6], gains=[1, 0.95])
+
+    class Fixed(Drawn):
+        fixed = True
+
+    # A carrier offset gives every frame the same ICI, so the mean over frames at each place must agree.
+    given = scenario("cpe-only", link={}, oscillator={"rx": {"kind": "ideal", "offset_hz": 3e4}}, snr_db=40)
+    drawn, fixed = (run(given | {"channel": channel}).table.throughput[0] for channel in (Drawn, Fixed))
+    assert drawn == pytest.approx(fixed, rel=0.005)
 
 
 def test_a_floor_is_not_reached_and_a_target_below_the_range_is_a_limit():

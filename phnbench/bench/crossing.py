@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from phnbench.bench.curves import Curve, Point
 from phnbench.bench.intervals import rate_interval
 from phnbench.bench.paired import Pairs
 from phnbench.link.qam import Qam
+
+_STEADY_ERRORS = 100
 
 
 class Crossing(NamedTuple):
@@ -43,6 +46,20 @@ def _interpolated(snrs: Sequence[float], rates: Sequence[float], target: float, 
     return snrs[index] + (snrs[index + 1] - snrs[index]) * (wanted - before) / (after - before)
 
 
+def _bend(points: Sequence[Point], rates: Sequence[float], index: int, target: float, qam: Qam) -> float:
+    """Return how far a monotone cubic through the neighbouring points moves the crossing that follows `index`."""
+    used = [
+        place
+        for place in range(max(index - 1, 0), min(index + 3, len(points)))
+        if place in (index, index + 1) or points[place].moments("symbol_errors").total >= _STEADY_ERRORS
+    ]
+    snrs, own = [points[place].record.snr_db for place in used], [rates[place] for place in used]
+    grid = np.linspace(points[index].record.snr_db, points[index + 1].record.snr_db, 201)
+    cubic = PchipInterpolator(snrs, [_quality(qam, rate) for rate in own])(grid)
+    line = np.linspace(cubic[0], cubic[-1], len(grid))
+    return float(np.interp(_quality(qam, target), cubic, grid) - np.interp(_quality(qam, target), line, grid))
+
+
 def crossing(curve: Curve, target: float, qam: Qam) -> Crossing:
     points = curve.measured
     snrs = [point.record.snr_db for point in points]
@@ -68,7 +85,9 @@ def crossing(curve: Curve, target: float, qam: Qam) -> Crossing:
         step = nudged[moved] * (1e-6, -1e-6)[moved]
         nudged[moved] += step
         weights.append((_interpolated(snrs[pair], nudged, target, qam) - snr_db) / step)
-    return Crossing("reached", snr_db, low, high, points[pair], weights)
+    # The curve between two points is not known, so the interval holds both the line's answer and the cubic's.
+    bend = _bend(points, rates, index, target, qam)
+    return Crossing("reached", snr_db + bend, low + min(bend, 0), high + max(bend, 0), points[pair], weights)
 
 
 def gap(first: Crossing, second: Crossing) -> tuple[float, float, float]:

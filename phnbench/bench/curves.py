@@ -74,10 +74,14 @@ class Point:
         return "ok" if all(series.prefix.stop_reason for series in self.series.values()) else "partial"
 
     @property
+    def profiled_frames(self) -> int:
+        return sum(series.profiled_frames for series in self.series.values())
+
+    @property
     def arrays(self) -> dict[str, Array]:
         """The first seed's views, and `profile` as the mean over all frames of the squared error at each place."""
         every = list(self.series.values())
-        profile = sum(series.arrays["profile"] for series in every) / sum(series.profiled_frames for series in every)
+        profile = sum(series.arrays["profile"] for series in every) / self.profiled_frames
         return every[0].arrays | {"profile": np.asarray(profile)}
 
 

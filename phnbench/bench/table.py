@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import digamma
 
 from phnbench.bench.curves import Panel, Point
 from phnbench.bench.intervals import energy_interval, mean_interval, rate_interval
@@ -29,8 +30,18 @@ def _throughput(case: CaseRecord, point: Point, error_range: Sequence[float]) ->
     arrays = point.arrays
     uses = (arrays["data_energy"] > 0).sum(axis=0)
     errors = arrays["profile"] / np.maximum(uses, 1)
-    factors = (1, min(error_range[1], 1 / LEAST_ERROR), error_range[0])
-    return [float(uses @ np.log2(1 + 1 / np.maximum(errors * f, LEAST_ERROR))) / case.resources for f in factors]
+    # The logarithm of a mean of a few squared errors reads low by this much.
+    samples = np.maximum(uses, 1) * point.profiled_frames
+    bias = np.log(samples) - digamma(samples)
+
+    def scaled(factor: float) -> float:
+        error = np.clip(
+            errors * factor ** math.sqrt(point.frames / point.profiled_frames), LEAST_ERROR, 1 / LEAST_ERROR
+        )
+        nats = np.log1p(1 / error) - bias * (1 - (error / (1 + error)) ** 2)
+        return max(float(uses @ nats), 0) / math.log(2) / case.resources
+
+    return [scaled(factor) for factor in (1, min(error_range[1], 1e3), error_range[0])]
 
 
 def figures(case: CaseRecord, point: Point) -> Row:

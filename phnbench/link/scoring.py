@@ -1,5 +1,6 @@
 """Scores estimates against the data. Schemes never do this themselves."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Scorer:
         self._uses = layout.is_data.sum(axis=0).astype(np.float32)
         self._ones = np.ones(draws.frames * draws.link.shape[0], np.float32)
 
-    def __call__(self, estimates: Array) -> Scores:
+    def __call__(self, estimates: Array, noise_power: float) -> Scores:
         draws, qam = self._draws, self._qam
         expected = (draws.frames, *draws.link.shape)
         if not isinstance(estimates, np.ndarray) or estimates.shape != expected or estimates.dtype.kind != "c":
@@ -61,7 +62,7 @@ class Scorer:
         energy = flat @ np.ones(flat.shape[1], np.float32) * qam.spacing**2
         measures = {"error_energy": energy}
         if self._gmi or not draws.environment.channel.fixed:
-            sinr = self._sinr(squares, energy)
+            sinr = self._sinr(squares, energy, noise_power)
             measures["rate"] = np.log2(1 + sinr) @ self._uses
             if self._gmi:
                 measures["gmi"] = self._information(position, sinr)
@@ -84,17 +85,38 @@ class Scorer:
         words ^= (words >> np.uint64(1)) & np.uint64(0x7F7F7F7F7F7F7F7F)
         return symbols, np.bitwise_count(words).sum(axis=1, dtype=np.int64)
 
-    def _sinr(self, squares: Array, energy: Array) -> Array:
-        """Return each place's SINR in its own drop, (frames, K), from |β_k|²·|error|² pooled over the frame."""
-        places = self._uses.sum()
-        if self._layout.domain == "time":
-            return np.broadcast_to(
-                1 / np.maximum(energy / places, LEAST_ERROR)[:, None], (len(energy), len(self._uses))
-            )
+    @cached_property
+    def _regression(self) -> tuple[Array, Array, Array, Array]:
+        """The received gain g of each place, its mean, and the weights on |error|² for the fit's mean and its a."""
         gain = self._draws.channel.gain[:, 0] * (self._layout.data_energy.sum(axis=0) / np.maximum(self._uses, 1))
+        places, unit = self._uses.sum(), self._qam.spacing**2
+        mean = np.maximum(gain @ self._uses / places, 1e-20)[:, None]
+        # Faded places weigh more: they show a with the least ICI on top.
+        relative = gain / mean
+        weights = 1 / np.square(relative + 0.25)
+        weights /= (weights @ self._uses)[:, None]
+        centre = (weights * relative @ self._uses)[:, None]
+        relative -= centre
+        spread = (weights * np.square(relative) @ self._uses)[:, None] + 1e-6
+        return gain, mean, gain * (unit / places), gain * weights * (unit - relative * (unit * centre / spread))
+
+    def _sinr(self, squares: Array, energy: Array, noise_power: float) -> Array:
+        """Return each place's SINR in its own drop, (frames, K).
+
+        One error sample says little, so g·|error|² is fitted over the frame as a + b·g: the noise is white, and ICI
+        follows the gain of its neighbours. The fit keeps b from 0 and a from the noise power.
+        """
+        if self._layout.domain == "time":
+            error = np.maximum(energy / self._uses.sum(), LEAST_ERROR)
+            return np.broadcast_to(1 / error[:, None], (len(energy), len(self._uses)))
+        gain, mean, to_level, to_white = self._regression
         summed = squares[:, 0] if squares.shape[1] == 1 else squares.sum(axis=1)
-        pooled = np.vecdot(summed[:, ::2] + summed[:, 1::2], gain) * (self._qam.spacing**2 / places)
-        return np.asarray(gain * (1 / np.maximum(pooled, LEAST_ERROR))[:, None])
+        errors = summed[:, ::2] + summed[:, 1::2]
+        level = np.maximum(np.vecdot(errors, to_level), LEAST_ERROR)[:, None]
+        white = np.minimum(np.maximum(np.vecdot(errors, to_white)[:, None], noise_power), level)
+        sinr = gain * ((level - white) / mean)
+        sinr += white
+        return np.asarray(np.divide(gain, sinr, out=sinr))
 
     def _information(self, position: Array, sinr: Array) -> Array:
         """Return the bits that a bit-wise decoder with a Gaussian metric gets from each frame."""

@@ -70,7 +70,7 @@ class _Ledger:
         if np.shape(estimates) == received.spectrum.shape and plan.layout.domain == "frequency":
             # A compensator that works on the FFT's samples need not know that the allocation can be narrower.
             estimates = np.asarray(estimates)[..., draws.link.allocation]
-        self.scores.append(score(estimates))
+        self.scores.append(score(estimates, plan.noise_power))
         if draws.index == 0:
             before = received.subcarriers * channel.inverse
             self.arrays["before"] = _sample(to_time(before) if plan.layout.domain == "time" else before, plan)

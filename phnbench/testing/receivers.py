@@ -107,7 +107,7 @@ def _on_a_noisy_link(sheet: Sheet, scheme: Scheme, environment: Environment) -> 
     inputs = [received.spectrum, received.samples, draws.channel.response, plan.layout.pilots, draws.symbols]
     copies = [values.copy() for values in inputs]
     estimates = plan.compensator.compensate(received)
-    Scorer(plan.layout, draws, gmi=False)(estimates)
+    Scorer(plan.layout, draws, gmi=False)(estimates, plan.noise_power)
     for name in ("runs", "shape", "finite", "side information"):
         sheet.note(name)
     sheet.require(
@@ -141,7 +141,8 @@ def _on_a_clean_link(sheet: Sheet, scheme: Scheme, link: Link) -> None:
         environment = _environment(link, Ideal(), echo)
         plan = make_plan(scheme, environment, snr_db)
         draws, received = _received(plan, environment)
-        return plan, Scorer(plan.layout, draws, gmi=False)(plan.compensator.compensate(received)).measures
+        estimates = plan.compensator.compensate(received)
+        return plan, Scorer(plan.layout, draws, gmi=False)(estimates, plan.noise_power).measures
 
     plan, measures = errors(70, 0.05)
     if isinstance(plan.compensator, Inverse) and type(plan.transmitter).modulate is not Transmitter.modulate:
