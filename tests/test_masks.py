@@ -27,6 +27,18 @@ FORMS = {
     "unit in a name": "offset_khz,pn\n" + KHZ,
     "unit after a slash": "f / kHz,L / dBc/Hz\n" + KHZ,
     "unit in a comment": "# Offset in kHz, level in dBc/Hz\n" + KHZ,
+    "unit in camel case": "offsetKHz,phaseNoise\n" + KHZ,
+    "unit as a word": "Offset in kilohertz,L\n" + KHZ,
+    "unit far above": "Frequency in kHz\nDate,today\nOperator,me\nf,L\n" + KHZ,
+    "unit among blanks": "Frequency (kHz) Phase Noise\n" + KHZ.replace(",", " "),
+    "unit beside numbers": "Offset (kHz),25,85\n" + KHZ.replace("\n", ",-77.5\n"),
+    "unit in a column": "Offset,Unit,Level\n" + KHZ.replace(",", ",kHz,"),
+    "unit in the last column": KHZ.replace("\n", ",kHz\n"),
+    "data sheet": "".join(f"{level} dBc/Hz @ {f} Hz\n" for f, level in zip(OFFSETS, LEVELS, strict=True)),
+    "colons": KHZ.replace(",", " kHz: "),
+    "jitter above": "Integration Stop,1e7\nRMS Jitter (s),1.2e-13\n" + ROWS,
+    "am noise first": "Offset,AM Noise,Phase Noise\n" + ROWS.replace(",", ",-160.5,"),
+    "a reference and a range": "Reference Input Frequency: 100 MHz\nFrequency: 10 MHz to 20 MHz\n" + ROWS,
     "units in cells": "10 Hz  3.5 dBc/Hz\n100 Hz  −70 dBc/Hz\n1.259 kHz  −101.25 dBc/Hz\n10k  –120\n1 MHz  -150.5\n",
     "thousands": "10\t3.5\n100\t-70\n1,259\t-101.25\n10,000\t-120\n1,000,000\t-150.5\n",
     "german thousands": "10;3,5\n100;-70\n1.259;-101,25\n10.000;-120\n1.000.000;-150,5\n",
@@ -52,6 +64,9 @@ REFUSED = [
     (ROWS.replace("-101.25", "-1O1"), "line 3: this interrupts"),
     (ROWS.replace("-150.5", "-15x"), "line 5: this is not"),
     (ROWS.replace("10,3.5", "1O,-3.5"), "line 1: this is not"),
+    (ROWS.replace("1000000", ">1000000"), "line 5: this is not"),
+    ("Offset (rad/s),L\n" + ROWS, "must hold offsets in Hz"),
+    (ROWS.replace("\n", ",dBm\n"), "line 1: the levels are absolute"),
     (ROWS + "2000000", "line 6: this is not"),
     (ROWS.replace("1259", "59"), "line 3: the offsets are out of order"),
     (ROWS.replace("-120", "120"), "line 4: the level leaps"),
@@ -60,6 +75,7 @@ REFUSED = [
     ("10,5,-80,3\n100,5,-90,2\n1000,5,-99,1\n", "line 1: several columns"),
     ("10,-80,3\n100,-90,25\n1000,-99,1\n", "line 1: commas seem"),
     ("1,000;-80\n10,000;-90\n", "line 1: the comma may"),
+    ("1.000;-80\n10.000;-90\n", "line 1: the point may"),
     ("Values,9\n" + ROWS, "announces 9 points"),
     ("Frequency (Hz),Power (dBm)\n" + ROWS, "line 2: the levels are absolute"),
     ("".join(f"{1e9 + 1e3 * i},-80\n" for i in range(9)), "line 1: .* a power spectrum"),
@@ -93,6 +109,9 @@ def test_a_doubtful_file_is_refused_with_the_line_and_the_cause(folder, text, me
         "Signal Frequency;6800000000,000;Hz\nFrequency Tolerance;1000;Hz\n" + GERMAN,
         "# carrier: 6,8 GHz\n" + GERMAN,
         '"Carrier Frequency [MHz]","6800"\n' + ROWS,
+        "Output Frequency: 6.8 GHz\nInput Frequency: 100 MHz\n" + ROWS,
+        "# Carrier: 6.8 GHz\n# Offset from carrier: 10 MHz at most\n" + ROWS,
+        "# fc = 6.8 GHz\n# Sub-carrier frequency: 1.92 MHz\n" + ROWS,
         ROWS + "\nCarrier Frequency,6.8,GHz\n",
         json.dumps({"frequency": 6.8e9, "offset": OFFSETS, "phase_noise": LEVELS}),
     ],
@@ -105,6 +124,10 @@ def test_the_user_is_told_of_other_traces_and_of_doubts(folder):
     assert "2 traces" in read(folder, FORMS["second trace"]).warnings[0]
     assert read(folder, FORMS["second trace"], trace=2).level_dbc_hz == [-1, -99]
     assert "dBm" in read(folder, "".join(f"{1000 * i},-80\n" for i in range(1, 9))).warnings[0]
+    assert "not taken as the carrier" in read(folder, "Carrier Frequency,10000\n" + ROWS).warnings[0]
+    assert "RBW" in read(folder, "RBW,100,Hz\nOffset (Hz),Level (dBc)\n" + ROWS).warnings[0]
+    assert "another unit" in read(folder, "All in MHz\nDate,today\nf,L\n" + ROWS).warnings[0]
+    assert read(folder, "Offset,DSB (dBc/Hz)\n" + ROWS).level_dbc_hz[1] == pytest.approx(-73.0103)
     assert "rising edge" in read(folder, ROWS + "1.1e6,-120\n").warnings[0]
     assert not read(folder, ROWS + "1.1e6,-120\n", floor_dbc_hz=-150).warnings
 

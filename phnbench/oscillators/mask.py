@@ -92,4 +92,6 @@ class Mask(SpectralOscillator):
         notes = self.doubts(offsets, powers * (1 - np.sinc(offsets / link.spacing_hz) ** 2), "the ICI")
         if self.file and self.points.carrier_hz is None:
             notes.append("the file names no carrier, so it is taken as measured at the link's; set carrier_hz")
+        elif self.file and (own := self.points.carrier_hz) and own != link.carrier_hz:
+            notes.append(f"measured at {hertz(own)}, and scaled by {20 * np.log10(link.carrier_hz / own):+.1f} dB")
         return [f"{Path(self.file).name if self.file else 'mask'}: {note}." for note in notes]

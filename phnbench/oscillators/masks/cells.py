@@ -9,7 +9,7 @@ PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9
 UNIT = r"(?i:[kmgt]?hz|meg|[kmg]|db[\w/²^*·()]*)"
 NUMBER = r"[-+]? ?(?:\d(?:[\d.,']| (?=\d{3}(?!\d)))*|[.,]\d+)(?:[eEdD][-+]?\d+)?"
 _CELL = re.compile(rf"({NUMBER}) *({UNIT})?")
-_MISSING = re.compile(r"(?i)|[-+]?(nan|inf(inity)?)|n/?a|#n/a|null|none|-+|\.{2,}")
+_MISSING = re.compile(r"(?i)|[-+]?(nan|inf(inity)?)|n/?a|#n/a|tb[ad]|null|none|-+|\.{2,}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 # SCPI instruments write 9.91E+37 for a value that they do not have.
 _HUGE = 9e37
@@ -55,8 +55,10 @@ def decimal_mark(cells: Iterable[Cell]) -> str:
     return proven.pop() if len(proven) == 1 else ""
 
 
-def is_ambiguous(cell: Cell) -> bool:
-    return "," in cell.digits and bool(_GROUPED.fullmatch(cell.digits))
+def is_ambiguous(cell: Cell, separator: str) -> bool:
+    """Whether a mark may group thousands. So may the point of "1.000", between a German file's semicolons."""
+    doubtful = "," in cell.digits or (separator == ";" and cell.digits.endswith("000"))
+    return doubtful and bool(_GROUPED.fullmatch(cell.digits))
 
 
 def scale_of(unit: str) -> float | None:

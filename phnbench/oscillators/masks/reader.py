@@ -17,7 +17,8 @@ from phnbench.oscillators.masks.traces import Candidate, Columns, Trace, refusal
 from phnbench.text import hertz, read_text
 
 MAX_BYTES = 2**23
-_LOOKS_LIKE_A_ROW = re.compile(rf"\W?({NUMBER})\S*[\s,;|]+\W?-?[\d.]|\S*\d\S*[\s,;|]+-\d")
+_LOOKS_LIKE_A_ROW = re.compile(rf"\W{{0,2}}({NUMBER})\S*[\s,;|]+\W?-?[\d.]|\S*\d\S*[\s,;|]+-\d")
+_SECONDARY = re.compile(r"(?i)spur|limit|dbm|floor|sensitivity|(?<![a-z])am(?![a-z])")
 
 
 def read_mask(path: Path, number: int = 1) -> Trace:
@@ -33,7 +34,7 @@ def read_mask(path: Path, number: int = 1) -> Trace:
             trace = _from_text(lines, number)
         except InputError as error:
             raise InputError(error.cause) from None
-    trace.remarks = [re.sub(r",? (from|on) lines? [\d to]+", "", remark) for remark in trace.remarks]
+    trace.remarks = [re.sub(r",? (from|on) lines? \d+( to \d+)?", "", remark) for remark in trace.remarks]
     if floor := re.search(r"(?im)^\w*floor\w*;(-[\d.]+)$", lines):
         trace.floor_dbc_hz = float(floor[1])
     return trace
@@ -128,9 +129,7 @@ def _candidates(tables: list[Table]) -> list[Candidate]:
                 *(np.flatnonzero((offsets[1:] == offsets[0]) & (offsets[:-1] != offsets[0])) + 1),
                 len(offsets),
             ]
-            secondary = re.search(r"(?i)spot|marker", caption) or re.search(
-                r"(?i)spur|limit|dbm", columns.titles[level]
-            )
+            secondary = re.search(r"(?i)spot|marker", caption) or _SECONDARY.search(columns.titles[level])
             for rows in itertools.starmap(slice, itertools.pairwise(starts)):
                 (others if secondary else traces).append(Candidate(columns, offset, level, rows, unit, level_unit))
     return traces + others
@@ -145,7 +144,7 @@ def _check_ends(chosen: Candidate) -> None:
             if cut or (
                 _LOOKS_LIKE_A_ROW.match(line.text)
                 and re.search(r"[\s,;|\"]-\d", line.text)
-                and line.text.lstrip('"')[:1].isdigit()
+                and re.match(r"\W{0,2}\d", line.text)
             ):
                 raise refusal(line, "this is not an offset and a level")
     if (count := headers.declared_count(table)) and count > len(table.rows):
@@ -167,13 +166,21 @@ def _from_text(text: str, number: int) -> Trace:
     span = f"from {hertz(trace.offsets_hz[0])} to {hertz(trace.offsets_hz[-1])}"
     trace.remarks.insert(0, f"{len(trace.offsets_hz)} points {span}, on lines {lines[0].number} to {lines[-1].number}")
     if len(candidates) > 1:
-        trace.warnings.append(
-            f"the file has {len(candidates)} traces and trace {number} is used; `trace` chooses another"
-        )
+        title = chosen.columns.titles[chosen.level][:40]
+        name = f"trace {number}" + f" ({title})" * bool(title)
+        trace.warnings.append(f"the file has {len(candidates)} traces and {name} is used; `trace` chooses another")
     used = {id(candidate.columns.table) for candidate in candidates}
     if left := [table.rows[0] for table in tables if id(table) not in used and _has_level(table.rows[0])]:
         trace.warnings.append(f"the numbers from line {left[0].number} on are not part of a trace and were left out")
-    if found := headers.carrier(others, lines[0].number, separator, chosen.columns.decimal):
-        trace.carrier_hz = found[0]
-        trace.remarks.append(f"the carrier is {hertz(found[0])}, from line {found[1]}")
+    _set_carrier(trace, headers.carriers(others, lines[0].number, separator, chosen.columns.decimal))
     return trace
+
+
+def _set_carrier(trace: Trace, found: list[tuple[float, int]]) -> None:
+    # No carrier lies far below its offsets. A bare "6.8" is in some unit that the file does not name.
+    plausible = [(value, line) for value, line in found if value >= max(trace.offsets_hz[-1] / 20, 1e3)]
+    for value, line in plausible[:1]:
+        trace.carrier_hz = value
+        trace.remarks.append(f"the carrier is {hertz(value)}, from line {line}")
+    for value, line in [own for own in found if not np.isclose(own[0], trace.carrier_hz or 0, rtol=0.01)][:1]:
+        trace.warnings.append(f"the {hertz(value)} on line {line} is not taken as the carrier; carrier_hz sets it")

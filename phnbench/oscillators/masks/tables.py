@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import attrs
 
-from phnbench.oscillators.masks.cells import UNIT, Cell, cell_of
+from phnbench.oscillators.masks.cells import UNIT, Cell, cell_of, scale_of
 
-_SEPARATORS = (";", "\t", ",", "|", " ")
+_SEPARATORS = (";", "\t", ",", "|", " ", ":", "@")
 _COMMENT = re.compile(r"\s*(?:[#%!]|//)+(?!N/A)")
 _SAMPLE_LINES = 4000
 
@@ -56,18 +56,44 @@ def _split(text: str, separator: str) -> list[str]:
     return texts
 
 
+def _with_units(texts: list[str]) -> list[str]:
+    """Return a row's cells with each unit that has a column of its own joined to its number."""
+    joined = texts[:1]
+    for place, text in enumerate(texts[1:], 2):
+        # After the last number, a frequency's unit is that of the offset.
+        owner = 0 if scale_of(text) and not any(map(cell_of, filter(None, texts[place:]))) else -1
+        if re.fullmatch(r"(?i)[kmg]?hz|db\S*", text) and (cell := cell_of(joined[owner])) and cell.digits:
+            joined[owner] += "" if cell.unit else text
+        else:
+            joined.append(text)
+    return joined
+
+
 def _line(number: int, text: str, separator: str) -> Line:
     comment = _COMMENT.match(text)
     body = text[comment.end() :] if comment else re.sub(r"(?<=\d)\s*(?:#(?!N/A)|//).*|\s[#%!].*", "", text)
     # Columns aligned with several tabs, a table with a border, and one that starts in the second column.
     body = re.sub(r"(?<=\S)\t\t+(?=[^\t]+$)", "\t", body) if body.count("\t\t") and len(body.split()) == 2 else body
     texts = _split(body.lstrip(separator + " "), separator)
+    if texts and texts[0][:1].isdigit() and cell_of(texts[0]) and any(text[-1:].isalpha() for text in texts):
+        texts = _with_units(texts)
     return Line(number, text.strip(), texts, list(map(cell_of, texts)), bool(comment))
+
+
+def _plain(text: str) -> str:
+    """Return text with one kind of minus, and with units as symbols that stand apart from names.
+
+    >>> _plain("offsetKHz or megahertz")
+    'offset KHz or MHz'
+    """
+    text = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text))
+    text = re.sub(r"(?i)(kilo|mega|giga)hertz", lambda match: match[1][0].upper() + "Hz", text)
+    return re.sub(r"(?<=[a-z]{2})(?=[KMG][Hh]z|kHz)", " ", text)
 
 
 def _numbered(text: str) -> list[tuple[int, str]]:
     """Return the lines with their numbers, with a quoted header that spans several joined into one."""
-    lines = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text)).split("\n")
+    lines = _plain(text).split("\n")
     numbered, index = [], 0
     while index < len(lines):
         last = index

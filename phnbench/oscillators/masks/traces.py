@@ -65,7 +65,8 @@ class Columns:
         named = [
             i
             for i in offsets
-            if re.search(r"(?i)offset|freq|(?<!/)hz", self.titles[i]) and "bw" not in self.titles[i].lower()
+            if re.search(r"(?i)offset|freq|(?<!/)hz", self.titles[i])
+            and not re.search(r"(?i)bw|^\W*carrier", self.titles[i])
         ]
         named = [i for i in named if "offset" in self.titles[i].lower()] or named
         counters = [i for i in offsets if i + 1 in offsets and known[i][0] in (0, 1) and (np.diff(known[i]) == 1).all()]
@@ -112,6 +113,7 @@ class Candidate:
         steps = np.diff(offsets, prepend=offsets[0]) * np.sign(np.median(np.sign(np.diff(offsets))) or 1)
         for wrong, cause in (
             (offsets < 0, "an offset is negative; is this a spectrum around the carrier?"),
+            (offsets > 1e12, "an offset is above 1 THz; is its unit right?"),
             (steps < 0, "the offsets are out of order"),
             ((levels < _LEVELS_DB[0]) | (levels > _LEVELS_DB[1]), "this is no level in dBc/Hz"),
         ):
@@ -140,8 +142,9 @@ class Candidate:
                 raise refusal(line, "a cell is not a number")
             if scale_of(offset.unit) is None or level.unit.lower()[:2] not in ("", "db"):
                 raise refusal(line, "expected an offset in Hz and a level in dBc/Hz")
-            if not columns.decimal and is_ambiguous(offset):
-                raise refusal(line, "the comma may be a decimal mark or may group thousands")
+            if not columns.decimal and is_ambiguous(offset, separator):
+                mark = "comma" if "," in offset.digits else "point"
+                raise refusal(line, f"the {mark} may be a decimal mark or may group thousands")
             extra = line.texts[self.level + 1 :][:1]
             if (
                 separator == ","
@@ -160,11 +163,14 @@ class Candidate:
             raise refusal(
                 first, "the levels are absolute (dBm or the like): a power spectrum, not phase noise in dBc/Hz"
             )
-        if "rad" in unit and "dbc" not in unit:
+        if re.search(r"(?i)rad/s|log ?10|\bl(o?g|n) ?\(", self.columns.titles[self.offset]):
+            raise refusal(first, f"the column {self.columns.titles[self.offset]!r} must hold offsets in Hz")
+        if re.search(r"\bdsb\b|double.?side", unit) or (re.search(r"rad|s_?(phi|φ)", unit) and "dbc" not in unit):
             trace.levels_dbc_hz -= 10 * np.log10(2)
-            trace.warnings.append(
-                "the levels are in dB rad²/Hz, which is one-sided, and were lowered by 3 dB to dBc/Hz"
-            )
+            trace.warnings.append("the levels hold both sidebands (dB rad²/Hz), and were lowered by 3 dB to dBc/Hz")
+        header = self.columns.table.header
+        if re.search(r"dbc(?![\W_]*hz)", unit) and any(re.search(r"(?i)rbw|resolution", own.text) for own in header):
+            trace.warnings.append("the levels are in dBc and are taken as per hertz; shift_db corrects for the RBW")
         even = len(offsets) > 4 and np.ptp(np.diff(offsets)) < 0.1 * np.diff(offsets).mean()
         if even and offsets[-1] < 1.5 * offsets[0]:
             raise refusal(
@@ -177,5 +183,7 @@ class Candidate:
             )
         if not self.unit and not any(cell.unit for cell in self.columns.cells[self.offset]):
             trace.remarks.append("no unit is named, so the offsets are taken as Hz")
-            if offsets[-1] < 1e3:
+            if stray := headers.stray_unit(header):
+                trace.warnings.append(f"the offsets are taken as Hz, although {stray.text[:40]!r} names another unit")
+            elif offsets[-1] < 1e3:
                 trace.warnings.append(f"the offsets have no unit and end at {offsets[-1]:g}; they are taken as Hz")
