@@ -49,6 +49,8 @@ def saved(folder, form, arrays):
             {},
         ),
         ("npz", {"tau": DELAYS.reshape(2, 1, 1, 3), "a": 1e-7 * GAINS.reshape(2, 1, 1, 1, 1, 3, 1)}, {}),
+        ("npz", {"tau": DELAYS.reshape(1, 2, 1, 3), "a": GAINS.reshape(1, 2, 1, 1, 1, 3, 1)}, {}),
+        ("mat", {"delay": DELAYS.T, "coeff": GAINS.T[None, None]}, {"transpose": True}),
         ("npz", {"delays_ns": DELAYS * 1e9, "Gains": GAINS}, {}),
     ],
 )
@@ -76,6 +78,9 @@ def test_a_file_of_one_drop_equals_the_same_taps(folder):
         ({"delays": DELAYS * 1e9, "gains": GAINS}, "give them in seconds"),
         ({"delays": DELAYS, "gains": GAINS * [1, np.nan, 1]}, "path 1 of drop 0 is not finite"),
         ({"delays": DELAYS, "gains": np.ones((2, 4, 3))}, "after the beams"),
+        ({"delays": DELAYS[0], "gains": np.ones((2, 1, 1, 3))}, "both must be"),
+        ({"delays": [[0, 0], [2e-9, 1e-9], [3e-9, 4e-9]], "gains": GAINS.T}, "set transpose to true or false"),
+        ({"delays": DELAYS[0], "gains": [0, -3, -10]}, "look like levels in dB"),
         ({"delays": DELAYS, "gains": np.array([{}, 1], object)}, "not a readable"),
     ],
 )

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from phnbench.channels.listed import refuse_decibels
 from phnbench.errors import InputError, located
 from phnbench.link.interfaces import Channel
 from phnbench.link.link import Link
@@ -52,8 +53,8 @@ def _refuse_large(size: int) -> None:
         raise InputError(f"unpacks to {size:,} bytes; the limit is {MAX_BYTES:,}")
 
 
-def _matrix(arrays: Mapping[str, Any], names: tuple[str, ...]) -> tuple[str, Array]:
-    """Return the first of the named arrays, with at most two axes."""
+def _matrix(arrays: Mapping[str, Any], names: tuple[str, ...]) -> tuple[str, Array, bool]:
+    """Return the first of the named arrays with two axes, and whether it had more."""
     present = {canonical(name): name for name in arrays if not name.startswith("__")}
     name = next((present[key] for key in map(canonical, names) if key in present), None)
     if name is None:
@@ -67,22 +68,38 @@ def _matrix(arrays: Mapping[str, Any], names: tuple[str, ...]) -> tuple[str, Arr
         raise InputError("must be an array of numbers, and not empty", name)
     if values.ndim > 2:
         # Sionna's arrays have an axis for each of link ends, antennas and time.
-        inner = [size for size in values.shape[1:] if size > 1]
-        if len(inner) > 1:
+        long = [axis for axis, size in enumerate(values.shape) if size > 1]
+        if len(long) > 2:
             raise InputError(f"has shape {values.shape}; give (drops, paths), after the beams and at one instant", name)
-        values = values.reshape(len(values), -1)
-    return name, np.atleast_2d(values)
+        drops = values.shape[long[0]] if len(long) == 2 or (long and long[0] < values.ndim - 2) else 1
+        return name, values.reshape(drops, -1), True
+    return name, np.atleast_2d(values), False
 
 
-def _read(path: Path, transpose: bool) -> Paths:
+def _is_transposed(delays: Array, name: str, *, matlab: bool) -> bool:
+    """Return whether the paths run down the columns. Programs list a drop's paths by delay, which gives a hint."""
+    down, across = (bool((np.diff(delays.real, axis=axis) >= 0).all()) for axis in (0, 1))
+    down = down and bool((delays[-1].real > delays[0].real).all())
+    # MATLAB users keep one drop's paths in a column.
+    column = matlab and delays.shape[1] == 1 and np.ptp(delays.real) > 0
+    if (column and not down) or (down and not across and len(delays) > 2):
+        raise InputError(f"has shape {delays.shape}, which may be (paths, drops); set transpose to true or false", name)
+    return bool(column)
+
+
+def _read(path: Path, transpose: bool | None) -> Paths:
     require_file(path, MAX_BYTES)
     with located(source=str(path)):
         arrays = _arrays(path)
-        (delay_name, delays), (gain_name, gains) = _matrix(arrays, _DELAYS), _matrix(arrays, _GAINS)
-        # MATLAB users keep one drop's paths in a column.
-        if transpose or (gains.shape[1] == 1 and np.ptp(delays) > 0 and not zipfile.is_zipfile(path)):
+        (delay_name, delays, _), (gain_name, gains, folded) = _matrix(arrays, _DELAYS), _matrix(arrays, _GAINS)
+        if transpose is None:
+            transpose = delays.shape == gains.shape and _is_transposed(
+                delays, delay_name, matlab=not zipfile.is_zipfile(path)
+            )
+        if transpose:
             delays, gains = delays.T, gains.T
-        if delays.shape != gains.shape and delays.shape in ((1, gains.shape[1]), (gains.shape[1], 1)):
+        # With further axes, a longer one may be antennas, or real and imaginary parts: no drops that share delays.
+        if not (folded and len(gains) > 1) and delays.shape in ((1, gains.shape[1]), (gains.shape[1], 1)):
             delays = np.broadcast_to(delays.ravel(), gains.shape)
         if delays.shape != gains.shape:
             raise InputError(
@@ -103,6 +120,7 @@ def _read(path: Path, transpose: bool) -> Paths:
         if absent.all():
             raise InputError("are all zero, so no signal arrives", gain_name)
         gains = np.where(absent, 0, gains)
+        refuse_decibels(gains, gain_name)
         aligned = Paths(delays_s=delays, gains=gains).aligned(np.abs(gains).argmax(axis=1))
         if (longest := np.nanmax(np.abs(aligned.delays_s))) > _LONGEST_S:
             raise InputError(f"reach {longest:g} s; give them in seconds, or call them delays_ns", delay_name)
@@ -117,7 +135,7 @@ class FileChannel(Channel):
     example = {"file": Path(__file__).with_name("example_paths.npz")}
 
     file: Path = param(doc="A .npz or .mat file with `delays_s` and `gains`, each (drops, paths)")
-    transpose: bool = param(False, "The file's arrays are (paths, drops)")
+    transpose: bool | None = param(None, "The file's arrays are (paths, drops); asked for where that seems likely")
     paths: Paths = attrs.field(init=False, eq=False, repr=False)
     usable: Array = attrs.field(init=False, eq=False, repr=False)
 

@@ -16,12 +16,18 @@ from phnbench.link.signal import Array, complex_normal
 _GAINS = 'Amplitudes before the carrier\'s phase: numbers, pairs [re, im] or text like "0.3-0.1j"'
 
 
+def refuse_decibels(gains: Array, key: str) -> None:
+    if gains.size > 1 and not gains.imag.any() and gains.real.max() <= 0 and gains.real.min() < -1:
+        raise InputError("look like levels in dB; give amplitudes, 10^(dB/20)", key)
+
+
 def _check_paths(channel: "Taps | ListedPaths", *lists: str) -> None:
     require_equal_lengths(channel, "delays_s", "gains", *lists)
     if not 1 <= len(channel.delays_s) <= MAX_PATHS:
         raise InputError(f"has {len(channel.delays_s)} paths; give from 1 to {MAX_PATHS} (the limit)", "delays_s")
     if not any(channel.gains):
         raise InputError("are all zero, so no signal arrives", "gains")
+    refuse_decibels(np.array(channel.gains), "gains")
 
 
 def _at_carrier(gains: Array, delays_s: tuple[float, ...], link: Link) -> Paths:
