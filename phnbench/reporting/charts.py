@@ -26,7 +26,6 @@ MEASURES = (
     Measure("throughput", "Throughput net of overhead", "Throughput (bit/s/Hz)"),
     Measure("gmi", "Bit-wise achievable rate net of overhead", "GMI (bit/s/Hz)"),
 )
-SNR_NEEDED = Measure("snr_needed_db", "SNR needed", "SNR needed (dB)")
 _BOUND_MARK = {"marker": "v", "linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 0.8, "markersize": 5}
 
 

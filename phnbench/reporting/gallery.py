@@ -6,7 +6,7 @@ import pandas as pd
 
 from phnbench.bench.table import results_table
 from phnbench.reporting import views
-from phnbench.reporting.charts import MEASURES, SNR_NEEDED, Measure, curves
+from phnbench.reporting.charts import MEASURES, Measure, curves
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.standings import Standing, rate
 from phnbench.reporting.style import Picture, Style, save
@@ -23,11 +23,12 @@ def _numeric_key(standings: list[Standing]) -> str | None:
 def _facets(rows: pd.DataFrame, standings: list[Standing], x: str) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield a title and its rows for each combination of the swept keys other than `x`."""
     name = standings[0].panel.case.scenario
-    keys = [key for key in standings[0].panel.case.swept if key != x and rows[key].nunique() > 1]
+    swept = pd.DataFrame([standing.panel.case.swept for standing in standings])
+    keys = [key for key in standings[0].panel.case.swept if key != x and swept[key].nunique() > 1]
     if x != "snr_db" and "snr_db" in rows:
         keys.append("snr_db")
     # Keys that move together with x are part of the axis.
-    keys = [key for key in keys if x == "snr_db" or key == "snr_db" or rows.groupby(x)[key].nunique().max() > 1]
+    keys = [key for key in keys if x == "snr_db" or key == "snr_db" or swept.groupby(x)[key].nunique().max() > 1]
     for values, own in list(rows.groupby(keys, sort=False, dropna=False) if keys else [((), rows)])[:MAX_FACETS]:
         shown = (f"{value:g}" if isinstance(value, float) else value for value in values)
         yield ", ".join([name, *map("{} = {}".format, keys, shown)]), own
@@ -48,8 +49,9 @@ def chart_pictures(
     needed = pd.DataFrame([row for standing in standings for row in standing.rows[0] if row["status"] == "reached"])
     if key and x == "snr_db" and len(needed):
         for title, rows in _facets(needed, standings, key):
-            caption = f"The SNR needed for an SER of {rate(rows['target_ser'].iloc[0])}, where it is reached."
-            yield save(folder, curves(rows, key, SNR_NEEDED, title, styles, needed), caption, name, "snr-needed")
+            measure = Measure("snr_needed_db", "", f"SNR for SER {rate(rows['target_ser'].iloc[0])} (dB)")
+            caption = "The SNR needed for the target, where it is reached."
+            yield save(folder, curves(rows, key, measure, title, styles, needed), caption, name, "snr-needed")
 
 
 def view_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style]) -> Iterator[Picture]:

@@ -30,7 +30,7 @@ def winners(every: list[Standing]) -> Table:
         kinds = [standing.panel.curves[row["scheme"]].scheme.kind for row in ranked]
         rival = next((place for place, kind in enumerate(kinds) if kind != kinds[0]), 0)
         cells = [cell for row in ranked[: rival + 1 : rival or 1] for cell in (row["scheme"], _result(row))]
-        lead = ("yes" if any(row["beats_next"] for row in ranked[:rival]) else "not shown") if rival else ""
+        lead = ("yes" if any(row["beats_next"] for row in ranked[:rival]) else "unclear") if rival else ""
         rows.append(
             [standing.panel.title, rate(standing.rows[0][0]["target_ser"]), *[*cells, "", "", "", ""][:4], lead]
         )

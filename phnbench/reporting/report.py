@@ -36,9 +36,10 @@ def answer(analysis: Analysis) -> Iterator[Section]:
         3,
         paragraphs=[
             "All schemes see the same drops, phase noise and noise, and spend the same energy. Brackets and bands are "
-            "95 % intervals over frames. “Beats next” says whether the lead over the next rank is significant on "
-            "paired frames. Throughput is net of pilots, nulls and prefixes. Times are the receiver's alone, on one "
-            "thread. Side information marked “design” only served to choose the scheme's parameters."
+            "95 % intervals over frames; one that reaches ∞ needs more frames or more SNRs. “Beats next” is “yes” "
+            "where the lead over the next rank is significant on paired frames. Throughput is net of pilots, nulls and "
+            "prefixes. Times are the receiver's alone, on one thread. "
+            "Side information marked “design” only served to choose the scheme's parameters."
         ],
         bullets=[*analysis.results.notes, *exceptions(analysis)],
         listings=[

@@ -1,6 +1,5 @@
 """The ranking in words and rounded figures, for the terminal, the page and the exports alike."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -36,7 +35,7 @@ class Standing(NamedTuple):
                 line += [needed(own), "" if pd.isna(own["gap_db"]) else _with_interval(own, "gap_db")]
             line += ["no errors" if row["ser_at_top"] == 0 else _number(row["ser_at_top"], ".2e")]
             line += [_number(row["throughput_at_top"], ".2f")]
-            line += ["" if pd.isna(row["beats_next"]) else "yes" if row["beats_next"] else "not shown"]
+            line += ["" if pd.isna(row["beats_next"]) else "yes" if row["beats_next"] else "unclear"]
             lines.append([*line, _number(row["microseconds_per_symbol"], ".1f"), row["side_information"]])
         columns = [i for i in range(5 if short else len(header)) if any(line[i] for line in lines)]
         return Table([header[i] for i in columns], [[line[i] for i in columns] for line in lines])
@@ -73,7 +72,7 @@ def _number(value: Any, form: str) -> str:
 
 
 def _with_interval(row: Row, name: str) -> str:
-    low, high = (f"{row[name + end]:.2f}" if math.isfinite(row[name + end]) else "open" for end in ("_low", "_high"))
+    low, high = (f"{row[name + end]:.2f}".replace("inf", "∞") for end in ("_low", "_high"))
     return f"{row[name]:.2f} ({low} to {high})"
 
 
