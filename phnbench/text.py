@@ -82,6 +82,7 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
         return f"unknown {what} {name!r}; there are none here"
     wanted = canonical(name)
     longer = [option for option in names if len(wanted) > 2 and option.startswith(wanted)]
+    longer = longer or [option for option in names if option == canonical(re.split(r"[\W_]", name)[-1])]
     (closest,) = difflib.get_close_matches(wanted, longer or names, n=1, cutoff=0)
     return f"unknown {what} {name!r}; did you mean {names[closest]!r}? Known: {', '.join(names.values())}"
 

@@ -50,9 +50,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_counts(folder, cluster):
     address, add_workers = cluster
     workers = add_workers(2)
     (folder / "mine.py").write_text(
-        PLUGIN.replace("GAIN = 1", "").replace("        angle", "        from far_gain import GAIN\n        angle")
+        PLUGIN.replace("GAIN = 1", "").replace("        angle", "        from far.gain import GAIN\n        angle")
     )
-    (folder / "far_gain.py").write_text("GAIN = 1.01")
+    (folder / "far").mkdir()
+    (folder / "far/gain.py").write_text("GAIN = 1.01")
     given = scenario("mine", "rs-ls", channel="uma", snr_db=[12, 18], count=12000)
     with ThreadPoolExecutor(1) as background:
         running = background.submit(run, given, plugins=["mine.py"], scheduler=address, workers=None, out="out")

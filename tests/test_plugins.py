@@ -124,6 +124,35 @@ def test_a_class_without_a_file_runs_on_several_workers_and_is_never_stale(folde
     assert int(lines[5]) > 2 * expected
 
 
+def test_any_object_that_a_scripts_class_uses_counts_and_reaches_the_workers(folder):
+    code = (
+        PLUGIN.replace("* GAIN", "* gain() * TABLE.gain[0] * float(SPLINE(0.5)) * float(SHARE)")
+        + f"""
+import fractions, functools, pandas, scipy.interpolate
+
+for a, b, c, d in [(1, 1, 1, 1), (1, 1, 1, 1), (2, 1, 1, 1), (1, 2, 1, 1), (1, 1, 2, 1), (1, 1, 1, 2)]:
+    gain, TABLE = functools.cache(lambda: a), pandas.DataFrame({{"gain": [b]}})
+    SPLINE, SHARE = scipy.interpolate.CubicSpline([0, 1], [c, c]), fractions.Fraction(d)
+    print(pb.run({scenario()}, schemes=[Mine], workers=2 if a == 2 else 1, out="out", figures=False).simulated_frames)
+"""
+    )
+    lines = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert list(map(int, lines)) == [256, 0, 256, 256, 256, 256]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('    kind = "mine"', '    kind = "mine"\n\n    def __init__(self):\n        self.count = 3'),
+        ("class Mine", "@__import__('dataclasses').dataclass(frozen=True)\nclass Mine"),
+    ],
+)
+def test_a_class_that_is_not_of_attrs_is_told_how_to_declare_parameters(folder, old, new):
+    (folder / "mine.py").write_text(PLUGIN.replace(old, new))
+    with pytest.raises(pb.InputError, match=r"decorate the class with @attrs\.frozen"):
+        run(scenario("mine"), plugins=["mine.py"])
+
+
 def test_a_new_package_registers_and_passes_its_own_tests(folder):
     assert command("new", "my-idea", "--out", "ideas").returncode == 0
     package = folder / "ideas/my-idea"

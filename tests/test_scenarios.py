@@ -35,6 +35,8 @@ BAD = [
     ({"channel": {"kind": "taps", "delays_s": [0, 1e-9], "gains": [1]}}, "channel.gains: .* lengths must be equal"),
     ({"channel": {"kind": "taps", "delays_s": [0, 0], "gains": [1, -1]}}, "channel: the paths cancel"),
     ({"channel": {"kind": "taps", "gains": [1]}}, "channel.delays_s: is missing"),
+    ({"channel": {"kind": "taps", "delays_s": [0, 1e-9], "gains": [0, -3]}}, "channel.gains: look like levels in dB"),
+    ({"channel": {"kind": "tdl", "model": "TDL-A"}}, "channel.model: .* did you mean 'A'"),
     ({"channel.los": "yes"}, "channel.los: must be true or false"),
     ({"channel.tx_array": [4]}, "channel.tx_array: must be a list of 2"),
     ({"scheme.rs-ls.guard": 200}, r"scheme\[1\].guard: .* wider than the band"),
@@ -101,6 +103,12 @@ def test_each_point_of_a_sweep_equals_its_own_run(path):
     chosen = table[(table["link.modulation"] == "64qam") & (table["scheme.rs-ls.components"] == 3)]
     assert len(table) == 16
     assert chosen.symbol_errors.tolist() == alone.symbol_errors.tolist()
+
+
+def test_a_star_reaches_the_oscillator_that_has_the_key_and_a_hopeless_level_is_noted(path):
+    results = run(path, overrides={"oscillator.*.variance_rad2_per_s": 1e8, "scheme": "cpe-only, no-phn"})
+    assert set(results.table.scheme) == {"cpe-only", "no-phn"}
+    assert "of the power into ICI" in results.notes[0]
 
 
 def test_keys_joined_by_a_comma_move_together():

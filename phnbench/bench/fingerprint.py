@@ -1,6 +1,7 @@
 """What a result depends on, as named parts: parameters, the contents of files, and code."""
 
 import ast
+import dis
 import functools
 import hashlib
 import inspect
@@ -9,7 +10,7 @@ import re
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import attrs
@@ -22,6 +23,7 @@ Parts = dict[str, Any]
 CODE = "the code of "
 FRAMEWORK = CODE + "phnbench"
 _SIMULATION = ("phnbench.link.simulation", "phnbench.theory")
+_WRAPPERS = (property, functools.cached_property, staticmethod, classmethod, type(functools.cache(len)))
 
 
 def digest(value: Any) -> str:
@@ -51,14 +53,16 @@ class Code:
 
     def __init__(self) -> None:
         self.modules: set[str] = set()
-        self._seen: set[int] = set()
+        # The objects are kept, or a later one could be given the id of one that is gone.
+        self._seen: dict[int, object] = {}
 
     def of(self, value: Any) -> Any:
         """Return a stable description of a value, following what a script's or a notebook's code refers to."""
         if value is None or isinstance(value, bool | int | float | complex | str | bytes | Path):
             return repr(value)
         if isinstance(value, np.ndarray | np.generic):
-            return [value.shape, str(value.dtype), hashlib.sha256(value.tobytes()).hexdigest()]
+            contents = self.of(value.tolist()) if value.dtype.hasobject else hashlib.sha256(value.tobytes()).hexdigest()
+            return [value.shape, str(value.dtype), contents]
         if isinstance(value, ModuleType):
             self._note(value.__name__)
             return value.__name__
@@ -66,7 +70,7 @@ class Code:
             return sorted(map(repr, value)) if isinstance(value, frozenset) else list(map(self.of, value))
         if id(value) in self._seen:
             return "seen"
-        self._seen.add(id(value))
+        self._seen[id(value)] = value
         if isinstance(value, list | set):
             return self.of(tuple(value) if isinstance(value, list) else frozenset(value))
         if isinstance(value, Mapping):
@@ -75,14 +79,13 @@ class Code:
             return [value.co_code.hex(), value.co_names, self.of(value.co_consts)]
         if isinstance(value, type | FunctionType):
             return [value.__qualname__, self._definition(value)]
-        wrapped = [
-            getattr(value, name, None) for name in ("fget", "func", "args", "keywords", "__wrapped__", "__func__")
-        ]
-        if any(wrapped):
-            return list(map(self.of, wrapped))
+        if isinstance(value, _WRAPPERS):
+            return [self.of(getattr(value, name, None)) for name in ("fget", "func", "__wrapped__")]
+        if isinstance(value, MethodType | BuiltinFunctionType):
+            return [value.__qualname__, self.of(getattr(value, "__func__", None)), self.of(value.__self__)]
         if attrs.has(type(value)):
             return [self.of(type(value)), describe(value, self.of)]
-        return [self.of(type(value)), self.of(getattr(value, "__dict__", None))]
+        return [self.of(type(value)), self.of(_state(value))]
 
     def _note(self, module: str) -> bool:
         """Remember a module that has a file, and return whether that file says all about its code."""
@@ -112,9 +115,23 @@ class Code:
         for name in set(_names(value.__code__)) - set(names):
             if "." not in name and (source := source_of(name)) and not is_installed(source.path):
                 self.modules.add(name)
-        used = [value.__globals__[name] for name in names if not in_file or callable(value.__globals__[name])]
+        counters = {step.argval for step in dis.get_instructions(value) if step.opname == "STORE_GLOBAL"}
+        used = [value.__globals__[name] for name in names if name not in counters]
+        for own in [item for item in used if isinstance(item, ModuleType) and not self._note(item.__name__)]:
+            used += [vars(own)[name] for name in _names(value.__code__) if name in vars(own)]
+        # In a file, the text says how a list or a dictionary starts, and what it holds later is a cache or a log.
+        used = [item for item in used if not (in_file and isinstance(item, list | dict | set))]
         cells = [cell.cell_contents for cell in value.__closure__ or () if "empty" not in repr(cell)]
         return list(map(self.of, (value.__code__, value.__defaults__, value.__kwdefaults__, *used, *cells)))
+
+
+def _state(value: object) -> Any:
+    """Return what pickling would keep of an object, or else its attributes."""
+    try:
+        reduced = value.__reduce_ex__(4)
+    except Exception:
+        return getattr(value, "__dict__", None)
+    return reduced if isinstance(reduced, str) else [list(p) if isinstance(p, Iterator) else p for p in reduced[1:]]
 
 
 def _names(code: CodeType) -> Iterator[str]:

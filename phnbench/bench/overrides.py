@@ -78,6 +78,15 @@ def _schemes(schemes: list[Any], path: str, reader: Reader) -> tuple[list[Table]
     return [scheme for scheme in tables if rest.split(".")[0] in _keys(scheme, reader, "scheme")] or tables, rest
 
 
+def _ends(oscillators: Table, prefix: str, key: str, reader: Reader) -> list[str]:
+    """Return the oscillators that have a key, or both if neither has."""
+    ends = [prefix + "tx", prefix + "rx"]
+    tables = {end: _as_table(oscillators.get(end)) for end in ends}
+    return [
+        end for end, own in tables.items() if isinstance(own, dict) and key in _keys(own, reader, "oscillator")
+    ] or ends
+
+
 def places(table: Table, path: str, reader: Reader, role: str = "") -> Iterator[tuple[Table, str, str]]:
     """Yield each table that a dotted key reaches, with the last key and the role of what the table describes."""
     head, _, rest = path.replace("[", ".").replace("]", "").partition(".") if not role else path.partition(".")
@@ -88,7 +97,8 @@ def places(table: Table, path: str, reader: Reader, role: str = "") -> Iterator[
         for scheme in chosen:
             yield from places(scheme, rest, reader, head)
     else:
-        for key in (head[:-1] + "tx", head[:-1] + "rx") if role == "oscillator" and head.endswith("*") else (head,):
+        both = role == "oscillator" and head.endswith("*")
+        for key in _ends(table, head[:-1], rest, reader) if both else [head]:
             table[key] = _as_table(table.get(key, {}))
             if not isinstance(table[key], dict):
                 raise InputError(f"{key} is not a table, so it has no keys")

@@ -26,6 +26,8 @@ from phnbench.link.interfaces import Component, Scheme, kind_of
 from phnbench.link.plan import make_plan
 from phnbench.version import __version__
 
+_HOPELESS_ICI = 0.5
+
 
 @attrs.define
 class Planned:
@@ -118,6 +120,8 @@ class _Planner:
                     notes += component.notes(link)
             Draws(environment, 0, 1).phase.any()
             spectra = end_spectra(environment)
+            if (lost := 1 - float(environment.statistics.mu(0, 0))) > _HOPELESS_ICI:
+                notes.append(f"Phase noise turns {lost:.0%} of the power into ICI; check the levels and carriers.")
         except InputError:
             raise
         except Exception:

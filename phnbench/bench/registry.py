@@ -90,7 +90,7 @@ class Registry:
         if found := self.lookup(kind, role):
             return found
         message = unknown(f"{role or 'plugin'} kind", kind, [e.kind for e in self.entries if role in (None, e.role)])
-        raise InputError(message + "".join(f". Note: {problem}" for problem in self.problems))
+        raise InputError("".join(f"{problem}. " for problem in self.problems) + message)
 
 
 def _offered(plugin: object) -> list[object]:

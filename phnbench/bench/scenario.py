@@ -210,10 +210,15 @@ def _cell(value: Any) -> Any:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
 
 
+def _as_schemes(value: Any) -> Any:
+    """Return one scheme, or kinds with commas between them, as a list."""
+    return value.split(",") if isinstance(value, str) else [value] if isinstance(value, Mapping) else value
+
+
 def _overridden(document: Table, overrides: Mapping[str, Any], reader: Reader) -> None:
     for key, value in sorted(overrides.items(), key=lambda pair: not pair[0].endswith("kind")):
         with located(key):
-            assign(document, key, value, reader)
+            assign(document, key, _as_schemes(value) if key == "scheme" else value, reader)
         if isinstance(sweep := document.get("sweep"), dict):
             sweep.pop(key, None)
     # One limit that is overridden takes the other along.
@@ -237,9 +242,8 @@ def load(
         document: Table = copied(given) if isinstance(given, Mapping) else _parse(path)
         if isinstance(version := overrides.get("format", document.get("format")), int) and version > FORMAT:
             raise InputError(f"is {version}, and this release reads up to {FORMAT}; upgrade phnbench", "format")
-        if isinstance(document.get("scheme"), dict):
-            document["scheme"] = [document["scheme"]]
-        if isinstance(document.setdefault("scheme", []), list):
+        document["scheme"] = _as_schemes(document.get("scheme", []))
+        if isinstance(document["scheme"], list):
             document["scheme"] += schemes
         _overridden(document, overrides, reader)
         if misspelt := [key for key in document if key != "sweep" and canonical(str(key))[:3] in ("swe", "swp")]:

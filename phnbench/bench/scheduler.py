@@ -9,7 +9,6 @@ from concurrent.futures import Future
 from typing import Any
 
 import attrs
-import cloudpickle
 
 from phnbench.bench import worker
 from phnbench.bench.agenda import Agenda
@@ -94,7 +93,7 @@ class Scheduler:
             self._sources = portable(self._modules)
         if token not in self._parcels:
             try:
-                pickled = cloudpickle.dumps(self._agendas[token].job)
+                pickled = worker.pickled(self._agendas[token].job)
             except Exception as error:
                 raise InputError(f"a plugin cannot be sent to the workers ({error}); use one worker") from None
             self._parcels[token] = Parcel(worker.versions(), self._sources, pickled)

@@ -176,9 +176,19 @@ def closure(names: Iterable[str]) -> dict[str, Source]:
     return _walk({name: source for name in names if (source := source_of(name))})
 
 
+def _parents(name: str) -> list[str]:
+    return [name.rsplit(".", depth)[0] for depth in range(1, name.count(".") + 1)]
+
+
 def portable(names: Iterable[str]) -> dict[str, Source]:
     """Return the sources that a worker on another machine lacks: all that is not installed, with its packages."""
     found = closure(names)
-    while parents := {p for name in found if (p := name.rpartition(".")[0]) and p not in found and source_of(p)}:
+    while parents := {
+        parent for name in found for parent in _parents(name) if parent not in found and source_of(parent)
+    }:
         found |= closure(parents)
+    for name, source in list(found.items()):
+        # A folder without an __init__.py travels as a package with an empty one.
+        for parent, folder in zip(_parents(name), Path(source.path).parents[source.is_package :], strict=False):
+            found.setdefault(parent, Source(str(folder / "__init__.py"), ""))
     return {name: source for name, source in found.items() if not is_framework(name) and not is_installed(source.path)}

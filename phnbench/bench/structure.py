@@ -1,5 +1,6 @@
 """From a scenario's tables to objects, strictly and by the fields' types; and back again."""
 
+import dataclasses
 import numbers
 import os
 import typing
@@ -13,7 +14,7 @@ import numpy as np
 
 from phnbench.bench.registry import Registry, role_of
 from phnbench.errors import InputError, located
-from phnbench.link.interfaces import Component, kind_of
+from phnbench.link.interfaces import USE_ATTRS, Component, kind_of
 from phnbench.link.parameters import choices
 from phnbench.text import canonical, choose, unknown
 
@@ -124,6 +125,7 @@ class Reader:
 
     def _object(self, value: Any, cls: type) -> Any:
         if isinstance(value, cls):
+            _refuse_dataclass(type(value))
             return value
         role = role_of(cls)
         if role and isinstance(value, str | type):
@@ -134,6 +136,7 @@ class Reader:
         if role:
             with located("kind"):
                 cls = self.component(table.pop("kind", None), role)
+        _refuse_dataclass(cls)
         keys, types = keys_of(cls), types_of(cls)
         for key, given in table.items():
             if key not in keys:
@@ -157,6 +160,11 @@ class Reader:
             known = ", ".join(entry.kind for entry in self.registry.entries if entry.role == role)
             raise InputError(f"{'is missing' if kind is None else f'{kind!r} is no {role}'}; give one of {known}")
         return self.registry.find(kind, role)[0].component
+
+
+def _refuse_dataclass(cls: type) -> None:
+    if dataclasses.is_dataclass(cls):
+        raise InputError(f"{cls.__name__} is a dataclass; in place of that, {USE_ATTRS}")
 
 
 def _unknown_key(key: str, keys: Mapping[str, "attrs.Attribute[Any]"], others: Iterable[str]) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import functools
+import io
 import os
 import pickle
 import signal
@@ -10,9 +11,10 @@ import sys
 import threading
 import time
 import traceback
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
+import cloudpickle
 import numpy as np
 import scipy
 from threadpoolctl import ThreadpoolController
@@ -70,6 +72,24 @@ class Delivery(NamedTuple):
 OWN_JOBS: dict[str, Job] = {}
 _sent_jobs: dict[str, Job] = {}
 _unpacking = threading.Lock()
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        # A cached function goes by its name, which a script's or a notebook's has on no worker.
+        if isinstance(value, type(_plans)) and (value.__module__ == "__main__" or "<locals>" in value.__qualname__):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Any, options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**options)(function)
+
+
+def pickled(job: Job) -> bytes:
+    buffer = io.BytesIO()
+    _Pickler(buffer).dump(job)
+    return buffer.getvalue()
 
 
 def versions() -> dict[str, str]:

@@ -15,6 +15,10 @@ from phnbench.link.paths import Paths
 from phnbench.link.received import OperatingPoint, Received
 from phnbench.link.signal import Array, to_frequency
 
+USE_ATTRS = (
+    'decorate the class with @attrs.frozen, and declare each parameter as in `count: int = pb.param(8, "Pilots")`'
+)
+
 
 @attrs.frozen
 class Component:
@@ -26,6 +30,10 @@ class Component:
     kind: ClassVar[str] = ""
     citation: ClassVar[str] = ""
     example: ClassVar[Mapping[str, Any]] = {}
+
+    def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls) and "__attrs_attrs__" not in vars(cls):
+            raise TypeError(f"{cls.__name__} has its own __init__; {USE_ATTRS}")
 
 
 def kind_of(component: type[Component]) -> str:

@@ -20,7 +20,12 @@ def with_data(link: Link, pilots: Array, *, nulls: Array | None = None, domain: 
     places = data.sum(axis=-1, keepdims=True)
     left = link.subcarriers - power(pilots).sum(axis=-1, keepdims=True, dtype=float)
     if not places.any() or (left[places > 0] <= 1e-4 * link.subcarriers).any():
-        raise Declined(f"the pilots leave no room or no energy for data on {link.subcarriers} sub-carriers", "pilots")
+        spent = link.subcarriers - left.min()
+        raise Declined(
+            f"the pilots leave no room or no energy for data: they spend {spent:.4g} of the {link.subcarriers} that "
+            "the sub-carriers share; lower `pilots` or `pilot_energy`",
+            "pilots",
+        )
     energy = np.minimum(left / np.maximum(places, 1), link.power_mask or np.inf)
     layout = Layout(pilots=pilots, data_energy=data * energy, domain=domain)
     if domain == "time" and (peak := layout.subcarrier_energy().max()) > link.capped(peak):
