@@ -190,13 +190,22 @@ class Fingerprinter:
 
     def _code(self, value: Any) -> Parts:
         code = Code()
-        live = [code.of(base) for base in getattr(value, "__mro__", [value])]
+        bases = getattr(value, "__mro__", [value])
+        live = [code.of(base) for base in bases]
+        # Following a library such as pandas through all its imports would take many seconds.
+        homes = {"phnbench", *(str(getattr(base, "__module__", "")).partition(".")[0] for base in bases)}
+        libraries = {
+            name: digest(source.text)
+            for name in code.modules
+            if name.partition(".")[0] not in homes and (source := source_of(name)) and is_installed(source.path)
+        }
+        code.modules -= libraries.keys()
         self.modules |= code.modules
         own = tuple(sorted(name for name in code.modules if is_framework(name) and name != "phnbench"))
         name = getattr(value, "__name__", "")
         if is_framework(getattr(value, "__module__", "")):
             return {f"{FRAMEWORK}'s {name}": framework_digest(own)}
-        parts = {CODE + name: digest(live)}
+        parts = {CODE + name: digest([live, libraries])}
         for module, source in closure(name for name in code.modules if not is_framework(name)).items():
             file = "/".join(Path(source.path).parts[-module.count(".") - 1 - source.is_package :])
             parts[CODE + file] = _meaning(source.text)
