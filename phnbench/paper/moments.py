@@ -114,7 +114,7 @@ def _sinr(model: str, terms: Terms) -> tuple[list[dict[str, object]], list[Claim
 def moments_and_sinr(study: Study) -> list[Finding]:
     moment_rows, sinr_rows, moment_claims, sinr_claims = [], [], [], []
     for model, flat_centre in MODELS.items():
-        terms = Terms(flat_centre, 2048 if study.quick else 8192)
+        terms = Terms(flat_centre, 1024 if study.quick else 8192)
         rows, claims = _moments(model, terms)
         moment_rows += rows
         moment_claims += [(model, claim) for claim in (*terms.lemma(), *claims)]

@@ -12,7 +12,6 @@ from phnbench.reporting.charts import Measure
 from phnbench.reporting.style import Style
 
 _SNRS = (10, 20, 30)
-_ENERGIES = (0.04, 0.07, 0.12, 0.2, 0.3)
 _CLOSED, _SEARCHED, _RANDOM, _LOWER, _ROUGH = (
     "closed-form Er",
     "searched Er",
@@ -31,10 +30,10 @@ _VARIES = "The channel varies under the reference signal, which the analysis lea
 Curves = dict[tuple[str, int], pb.Array]
 
 
-def _simulated(study: Study, grid: list[int]) -> pd.DataFrame:
+def _simulated(study: Study, grid: list[int], energies: list[float]) -> pd.DataFrame:
     """Run several seeds, each with its own random sequence, so that ratios get intervals from paired runs."""
     schemes: list[dict[str, object]] = [{"label": _CLOSED}, {"label": _RANDOM, "sequence": "random-qam"}]
-    schemes += [{"label": f"Er {energy}", "rs_energy_fraction": energy} for energy in _ENERGIES]
+    schemes += [{"label": f"Er {energy}", "rs_energy_fraction": energy} for energy in energies]
     seeds = range(1, 5 if study.quick else 9)
     sweep = {"scheme.*.components": grid, f"seed, scheme.{_RANDOM}.sequence_seed": [[seed, seed] for seed in seeds]}
     given = scenario("three-path", 64 if study.quick else 256, sweep, snr_db=list(_SNRS), target_ser=1e-2)
@@ -80,7 +79,7 @@ def _claims(curves: Curves, grid: list[int]) -> list[Claim]:
         name = f"{snr_db} dB, U = {grid[place]} over the simulated best, U = {grid[best]}"
         return Condition(name, Estimate.mean(own[place] / own[best]), least, most)
 
-    at_peak = [(snr_db, peak(_ROUGH, snr_db)) for snr_db in _SNRS]
+    one, at_peak = grid.index(1), [(snr_db, peak(_ROUGH, snr_db)) for snr_db in _SNRS]
     return [
         Claim(
             "throughput-unimodal",
@@ -109,7 +108,11 @@ def _claims(curves: Curves, grid: list[int]) -> list[Claim]:
             "throughput-approximation",
             "C^aprx matches the simulated throughput.",
             "Their ratio is within 5 % at U = 1, at the analytical optimum and at the largest U.",
-            [ratio(_ROUGH, _CLOSED, snr_db, place, 0.95, 1.05) for snr_db, best in at_peak for place in (1, best, -1)],
+            [
+                ratio(_ROUGH, _CLOSED, snr_db, place, 0.95, 1.05)
+                for snr_db, best in at_peak
+                for place in (one, best, -1)
+            ],
             "C^aprx takes the channel's peak gain for all interference, and a flat channel under the reference signal.",
         ),
         Claim(
@@ -136,8 +139,9 @@ def _claims(curves: Curves, grid: list[int]) -> list[Claim]:
 
 
 def throughput(study: Study) -> Finding:
-    grid = [0, 1, 2, 4, 8, 12, 20, 40] if study.quick else [0, 1, 2, 3, 4, 6, 8, 10, 13, 16, 20, 26, 32, 40]
-    runs, rows, claims = _simulated(study, grid), [], []
+    grid = [1, 2, 4, 8, 12, 20, 40] if study.quick else [0, 1, 2, 3, 4, 6, 8, 10, 13, 16, 20, 26, 32, 40]
+    energies = [0.04, 0.1, 0.25] if study.quick else [0.04, 0.07, 0.12, 0.2, 0.3]
+    runs, rows, claims = _simulated(study, grid, energies), [], []
     for model in MODELS:
         curves = _curves(runs, model, grid)
         claims += [(model, claim) for claim in _claims(curves, grid)]
@@ -152,5 +156,5 @@ def throughput(study: Study) -> Finding:
         Chart(f"{model}, {snr} dB", own, "U", measure, _STYLES)
         for (model, snr), own in table.groupby(["model", "snr_db"])
     ]
-    text = f"Three paths, G = Ĝ + 2U, no mask. The search tries the closed form and Er/Es in {_ENERGIES}."
+    text = f"Three paths, G = Ĝ + 2U, no mask. The search tries the closed form and Er/Es in {energies}."
     return Finding("throughput", "Throughput against U", text, table, charts, claims)

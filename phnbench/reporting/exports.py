@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import cache
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -71,6 +72,7 @@ def as_markdown(table: Table) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
+@cache
 def _latex(character: str) -> str:
     greek = re.fullmatch(r"GREEK SMALL LETTER (\w+)", unicodedata.name(character, ""))
     return _LATEX.get(character) or (f"$\\{greek[1].lower()}$" if greek else character)
