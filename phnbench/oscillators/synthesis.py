@@ -9,6 +9,7 @@ that is narrower than a bin is drawn at its own frequency.
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -17,11 +18,24 @@ from scipy.ndimage import median_filter
 
 from phnbench.link.signal import Array, complex_normal, power
 
-_PADDING = 1.5
-_CROSSOVER_BINS = (1, 11)
 # The slow part is a polynomial on each of a few segments, which makes it two small matrix products.
-_SEGMENTS, _TERMS, _COMPONENTS = 16, 10, 28
+_TERMS = 10
 _SPURS = 12
+_STEEP, _MOST_PARTS = 0.5, 32
+_LONG_FRAME = 2**14
+_ODD_SIZES = (45, 49, 75, 81, 105, 125, 135, 225)
+
+
+class _Split(NamedTuple):
+    """A shorter FFT needs a wider crossover, and so a richer slow part. That pays for a long frame."""
+
+    padding: float
+    crossover_bins: tuple[int, int]
+    segments: int
+    components: int
+
+
+_SHORT, _LONG = _Split(1.5, (1, 11), 16, 28), _Split(1.125, (4, 44), 80, 112)
 
 
 def cell_powers(spectrum: Callable[[Array], Array], low: float, high: float, corners: Array) -> tuple[Array, Array]:
@@ -31,18 +45,59 @@ def cell_powers(spectrum: Callable[[Array], Array], low: float, high: float, cor
     """
     edges = np.geomspace(low, high, math.ceil(400 * math.log10(high / low)) + 2)
     edges = np.union1d(edges, corners[(corners > low) & (corners < high)])
-    logs = np.log(np.maximum(edges * spectrum(edges), 1e-300))
+
+    def logs_at(offsets: Array) -> Array:
+        return np.asarray(np.log(np.maximum(offsets * spectrum(offsets), 1e-300)))
+
+    # A cell's power counts as lying at its centre, so the flanks of a spur get finer cells.
+    places = np.append(0, np.cumsum(np.minimum(1 + np.abs(np.diff(logs_at(edges))) // _STEEP, _MOST_PARTS)))
+    edges = np.interp(np.arange(places[-1] + 1), places, edges)
+    logs, widths = logs_at(edges), np.log(edges[1:] / edges[:-1])
     rise = np.abs(np.diff(logs)) + 1e-12
-    widths = np.log(edges[1:] / edges[:-1])
-    return np.sqrt(edges[1:] * edges[:-1]), 2 * np.exp(np.maximum(logs[1:], logs[:-1])) * -np.expm1(
-        -rise
-    ) / rise * widths
+    powers = 2 * np.exp(np.maximum(logs[1:], logs[:-1])) * -np.expm1(-rise) / rise * widths
+    return np.sqrt(edges[1:] * edges[:-1]), powers
 
 
-def _lumped(groups: Array, frequencies: Array, powers: Array, count: int = 0) -> tuple[Array, Array]:
+def _lumped(groups: Array, frequencies: Array, powers: Array) -> tuple[Array, Array]:
     """Return each group's rms frequency and its power."""
-    total = np.bincount(groups, powers, count)
-    return np.sqrt(np.bincount(groups, powers * frequencies**2, count) / np.maximum(total, 1e-300)), total
+    total = np.bincount(groups, powers)
+    return np.sqrt(np.bincount(groups, powers * frequencies**2) / np.maximum(total, 1e-300)), total
+
+
+class _Transform:
+    """The inverse FFT of random bins.
+
+    SciPy vectorises over rows, and long frames come one at a time. So a long FFT is laid out in two dimensions of
+    coprime sizes, by Good and Thomas's method, which only reorders its bins and samples.
+    """
+
+    def __init__(self, samples: int, padding: float) -> None:
+        least = max(math.ceil(padding * samples), 64)
+        if samples <= _LONG_FRAME:
+            self._shape = 1, 2 * scipy.fft.next_fast_len(-(-least // 2), real=True)
+        else:
+            self._shape = min(((odd, 1 << (least // odd).bit_length()) for odd in _ODD_SIZES), key=math.prod)
+        (rows, columns), instants = self._shape, np.arange(samples)
+        self.size, self._order = rows * columns, instants % rows * columns + instants % columns
+
+    def amplitudes(self, powers: Array) -> Array:
+        """Return what `draw` takes, from the power in each bin up to half the rate."""
+        rows, columns = self._shape
+        bins = (columns * np.arange(rows)[:, None] + rows * np.arange(columns // 2 + 1)) % self.size
+        variances = powers[np.minimum(bins, self.size - bins)] / 2
+        # The first and last column have no mirror image, and their first bins are their own.
+        variances[:, [0, -1]] *= 2
+        variances[0, [0, -1]] *= 2
+        return np.repeat(np.sqrt(variances), 2, axis=1).astype(np.float32)
+
+    def draw(self, rng: np.random.Generator, frames: int, amplitudes: Array) -> Array:
+        rows, columns = self._shape
+        bins = complex_normal(rng, (frames, rows, columns // 2 + 1))
+        bins.view(np.float32)[...] *= amplitudes
+        if rows > 1:
+            bins = scipy.fft.ifft(bins, axis=1, norm="forward", overwrite_x=True)
+        values: Array = scipy.fft.irfft(bins, columns, norm="forward", overwrite_x=True).reshape(frames, -1)
+        return values.take(self._order, axis=1, mode="wrap") if rows > 1 else values[:, : len(self._order)]
 
 
 class Synthesiser:
@@ -50,45 +105,54 @@ class Synthesiser:
 
     def __init__(self, spectrum: Callable[[Array], Array], corners: Array, samples: int, rate_hz: float) -> None:
         self._samples = samples
-        self._size = size = 2 * scipy.fft.next_fast_len(max(math.ceil(_PADDING * samples / 2), 32), real=True)
+        self._split = _SHORT if samples <= _LONG_FRAME else _LONG
+        self._fast = _Transform(samples, self._split.padding)
+        size = self._fast.size
         bin_edges = (np.arange(size // 2) + 0.5) * rate_hz / size
         lowest = 1e-6 * min(1, rate_hz / samples)
         offsets, powers = cell_powers(spectrum, lowest, rate_hz / 2, np.concatenate([corners, bin_edges]))
         bins = offsets * size / rate_hz
-        first, last = _CROSSOVER_BINS
+        first, last = self._split.crossover_bins
         fast = np.sin(np.pi / 2 * np.clip((bins - first) / (last - first), 0, 1)) ** 4
-        centres, self._bin_powers = _lumped(np.rint(bins).astype(int), bins, powers * fast, size // 2 + 1)
-        spurs, spur_powers = self._take_spurs()
+        self._bin_powers = np.bincount(np.rint(bins).astype(int), powers * fast, size // 2 + 1)
+        tones, tone_powers = self._take_spurs(bins, powers * fast)
         slow = bins < last
         groups = np.unique(np.floor(np.log(bins[slow]) * 10 + bins[slow] * 8), return_inverse=True)[1]
         slow_bins, slow_powers = _lumped(groups, bins[slow], (powers * (1 - fast))[slow])
-        self._build_basis(2 * np.pi / size * slow_bins, slow_powers, 2 * np.pi / size * centres[spurs], spur_powers)
-        amplitudes = np.sqrt(self._bin_powers / 2)
-        amplitudes[-1] *= 2
-        self._amplitudes = np.repeat(amplitudes, 2).astype(np.float32)
+        self._build_basis(2 * np.pi / size * slow_bins, slow_powers, 2 * np.pi / size * tones, tone_powers)
+        self._amplitudes = self._fast.amplitudes(self._bin_powers)
 
-    def _take_spurs(self) -> tuple[Array, Array]:
-        """Remove from the bins what stands far above its neighbours and matters, and return where and how much."""
+    def _take_spurs(self, bins: Array, cells: Array) -> tuple[Array, Array]:
+        """Remove from the bins what stands far above its neighbours and matters.
+
+        Return each such spur as two tones, a standard deviation to either side, which gives it its width.
+        """
         powers = self._bin_powers
         excess = powers - median_filter(powers, 7, mode="nearest")
         excess[(excess < powers / 2) | (excess < 1e-3 * powers.sum())] = 0
         spurs = np.argsort(-excess)[: min(np.count_nonzero(excess), _SPURS)]
         powers[spurs] -= excess[spurs]
-        return spurs, excess[spurs]
+        tones = []
+        for inside in (np.rint(bins) == spur for spur in spurs):
+            mean = np.average(bins[inside], weights=cells[inside])
+            width = np.sqrt(np.average((bins[inside] - mean) ** 2, weights=cells[inside]))
+            tones += [mean - width, mean + width]
+        return np.array(tones), np.repeat(excess[spurs] / 2, 2)
 
     def _build_basis(self, slow: Array, slow_powers: Array, spurs: Array, spur_powers: Array) -> None:
         """Set `_start` and `_weights`, which map unit Gaussians to θ[0] and to each segment's share of `_shapes`."""
-        length = -(-self._samples // _SEGMENTS)
-        starts, nodes = length * np.arange(_SEGMENTS), chebyshev.chebpts1(_TERMS)
+        segments = self._split.segments
+        length = -(-self._samples // segments)
+        starts, nodes = length * np.arange(segments), chebyshev.chebpts1(_TERMS)
         angles = np.outer(slow, starts[:, None] + (nodes + 1) / 2 * length)
         roots = np.tile(np.sqrt(slow_powers), 2)
         left, strengths, right = np.linalg.svd(
             roots[:, None] * np.vstack([-2 * np.sin(angles / 2) ** 2, np.sin(angles)]), full_matrices=False
         )
-        curves = (strengths[:, None] * right)[:_COMPONENTS].reshape(-1, _SEGMENTS, _TERMS)
+        curves = (strengths[:, None] * right)[: self._split.components].reshape(-1, segments, _TERMS)
         shared = roots[: len(slow)] @ left[: len(slow), : len(curves)]
         count = len(curves) + 1 + 2 * len(spurs)
-        self._start, weights = np.zeros(count), np.zeros((count, _SEGMENTS, _TERMS + 2 * len(spurs)))
+        self._start, weights = np.zeros(count), np.zeros((count, segments, _TERMS + 2 * len(spurs)))
         self._start[: len(curves) + 1] = *shared, math.sqrt(max(slow_powers.sum() - shared @ shared, 0))
         weights[: len(curves), :, :_TERMS] = curves @ np.linalg.inv(chebyshev.chebvander(nodes, _TERMS - 1)).T
         shapes = [*chebyshev.chebvander(2 * np.arange(length) / length - 1, _TERMS - 1).T]
@@ -101,19 +165,17 @@ class Synthesiser:
 
     def draw(self, rng: np.random.Generator, frames: int) -> Array:
         """Return θ, (frames, samples), as float32. Its slow part starts within ±π."""
-        bins = complex_normal(rng, (frames, self._size // 2 + 1))
-        bins.view(np.float32)[...] *= self._amplitudes
+        fast = self._fast.draw(rng, frames, self._amplitudes)
         gaussians = rng.standard_normal((frames, len(self._start)))
-        weights = (gaussians @ self._weights.reshape(len(self._start), -1)).reshape(frames, _SEGMENTS, -1)
+        weights = (gaussians @ self._weights.reshape(len(self._start), -1)).reshape(frames, self._split.segments, -1)
         weights[..., 0] += ((gaussians @ self._start + np.pi) % (2 * np.pi) - np.pi)[:, None]
-        slow = (weights.reshape(frames * _SEGMENTS, -1).astype(np.float32) @ self._shapes).reshape(frames, -1)
-        fast = scipy.fft.irfft(bins, self._size, norm="forward", overwrite_x=True)
-        return np.asarray(slow[:, : self._samples] + fast[:, : self._samples])
+        slow = (weights.reshape(-1, len(self._shapes)).astype(np.float32) @ self._shapes).reshape(frames, -1)
+        return np.asarray(slow[:, : self._samples] + fast)
 
     @cached_property
     def increment_variance(self) -> Array:
         """var(θ[n] − θ[0]) of the draws."""
-        covariance = scipy.fft.fft(self._bin_powers, self._size).real[: self._samples]
+        covariance = scipy.fft.fft(self._bin_powers, self._fast.size).real[: self._samples]
         variance = 2 * (covariance[0] - covariance)
         for weights in self._weights:
             curve = (weights @ self._shapes).ravel()[: self._samples]
