@@ -47,7 +47,8 @@ def link_speed() -> None:
             contenders[name] = at_best_batch(work, 8192, (16, 64, 256))
     contenders["phnbench, one SNR"] = whole_run(scenario("cpe-only", 65536))
     contenders["phnbench, 11 SNRs"] = whole_run(scenario("cpe-only", 32768, SWEEP))
-    show("cpe-only, (SNR, symbol) pairs", rates(contenders), "plain NumPy")
+    contenders["phnbench, 11 SNRs, UMa drops too"] = whole_run(scenario("cpe-only", 32768, SWEEP, channel="uma"))
+    show("cpe-only, (SNR, symbol) pairs", rates(contenders, 5), "plain NumPy")
 
 
 def scheme_speed() -> None:
@@ -56,7 +57,7 @@ def scheme_speed() -> None:
         if not any(parameter["required"] for parameter in entry["parameters"]):
             given = scenario(entry["kind"], 4096, SWEEP)
             seconds = min(pb.run(given, workers=1, progress=False).ranking["microseconds_per_symbol"][0] for _ in "ab")
-            print(f"| {entry['kind']} | {rates({'': whole_run(given)}, 1)['']:,.0f} | {seconds:.1f} |")
+            print(f"| {entry['kind']} | {rates({'': whole_run(given)}, 2)['']:,.0f} | {seconds:.1f} |")
     for modulation, snr_db in (("16qam", 18), ("64qam", 24)):
         overrides = {"snr_db": snr_db, "link.modulation": modulation, "stop": {"relative_error": 0, "max_frames": 8192}}
         overrides["scheme"] = ["phase-smoother", "decision-feedback"]
@@ -72,7 +73,7 @@ def channel_speed() -> None:
         for _ in range(count // batch):
             Uma(los=False).draw(rng, batch, link).response(link)
 
-    contenders = {"phnbench, 32 x 8 to 8 x 4, with the response": partial(counted, 8192, drops, 64)}
+    contenders = {"phnbench, 32 x 8 to 8 x 4, with the response": partial(counted, 8192, drops, 128)}
     if HAS_SIONNA:
         import with_sionna
 
@@ -84,11 +85,11 @@ def oscillator_speed() -> None:
     rng, link = np.random.default_rng(0), pb.Link()
 
     def draws(oscillator: pb.Oscillator, frames: int, samples: int) -> int:
-        return sum(oscillator.draw(rng, frames, samples, link).size for _ in range(200))
+        return sum(oscillator.draw(rng, frames, samples, link).size for _ in range(50))
 
     ends = {"wiener": Wiener(variance_rad2_per_s=1e5), "tr38803-70ghz": Tr38803At70()}
-    for frames, samples in ((64, 1024), (1, 61376)):
-        found = rates({name: partial(draws, end, frames, samples) for name, end in ends.items()}, 5)
+    for frames, samples in ((128, 1024), (2, 61376)):
+        found = rates({name: partial(draws, end, frames, samples) for name, end in ends.items()}, 20)
         print(f"A spectrum's cost over Wiener's, frames of {samples}: {found['wiener'] / found['tr38803-70ghz']:.2f}")
 
 

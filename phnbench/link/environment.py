@@ -119,8 +119,8 @@ class Environment:
 
     @property
     def chunk_frames(self) -> int:
-        """The frames that are drawn together: few enough to stay in the processor's cache."""
-        return self._fitting(2**16, 1)
+        """The frames that are drawn together: enough to hide Python's overhead, and few enough for the cache."""
+        return self._fitting(2**17, 1)
 
     def _fitting(self, samples: int, least: int) -> int:
         # A prefix of ordinary length does not count, so that it changes no draw.

@@ -36,6 +36,7 @@ class Scorer:
         self._unused = np.flatnonzero(~layout.is_data)
         self._sent = draws.levels.astype(np.float32)
         self._sent -= (qam.side - 1) / 2
+        self._filler = self._places(self._sent)[:, self._unused]
         self._uses = layout.is_data.sum(axis=0).astype(np.float32)
         self._ones = np.ones(draws.frames * draws.link.shape[0], np.float32)
 
@@ -49,7 +50,7 @@ class Scorer:
             estimates = np.ascontiguousarray(estimates, np.complex64)
         with np.errstate(invalid="ignore", over="ignore"):
             position = estimates.view(np.float32) * self._scale
-            self._places(position)[:, self._unused] = self._places(self._sent)[:, self._unused]
+            self._places(position)[:, self._unused] = self._filler
             squares = position - self._sent
             np.square(squares, out=squares)
             profile = self._ones @ squares.reshape(len(self._ones), -1)
@@ -63,7 +64,8 @@ class Scorer:
         measures = {"error_energy": energy}
         if self._gmi or not draws.environment.channel.fixed:
             sinr = self._sinr(squares, energy, noise_power)
-            measures["rate"] = np.log2(1 + sinr) @ self._uses
+            gained = sinr + 1
+            measures["rate"] = np.log2(gained, out=gained) @ self._uses
             if self._gmi:
                 measures["gmi"] = self._information(position, sinr)
         measures["symbol_errors"], measures["bit_errors"] = self._errors(position)
@@ -79,11 +81,11 @@ class Scorer:
         wrong ^= self._draws.levels.reshape(frames, -1)
         if wrong.shape[1] % 16:
             wrong = np.pad(wrong, [(0, 0), (0, -wrong.shape[1] % 16)])
-        symbols = np.bitwise_count((wrong.view(np.uint16) != 0).view(np.uint64)).sum(axis=1, dtype=np.int64)
+        symbols = np.bitwise_count((wrong.view(np.uint16) != 0).view(np.uint64)).sum(axis=1, dtype=np.uint32)
         # A Gray label is linear in the level's bits, so the labels differ by the Gray code of the difference.
         words = wrong.view(np.uint64)
         words ^= (words >> np.uint64(1)) & np.uint64(0x7F7F7F7F7F7F7F7F)
-        return symbols, np.bitwise_count(words).sum(axis=1, dtype=np.int64)
+        return symbols, np.bitwise_count(words).sum(axis=1, dtype=np.uint32)
 
     @cached_property
     def _regression(self) -> tuple[Array, Array, Array, Array]:
