@@ -22,7 +22,7 @@ class Measure(NamedTuple):
 MEASURES = (
     Measure("ser", "Symbol error rate", "SER", is_rate=True),
     Measure("ber", "Bit error rate", "BER", is_rate=True),
-    Measure("evm_db", "Error vector magnitude", "EVM (dB)"),
+    Measure("evm_db", "Error vector magnitude, which a few deep fades can dominate", "EVM (dB)"),
     Measure("throughput", "Throughput net of overhead", "Throughput (bit/s/Hz)"),
     Measure("gmi", "Bit-wise achievable rate net of overhead", "GMI (bit/s/Hz)"),
 )
