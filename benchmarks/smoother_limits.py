@@ -31,7 +31,7 @@ def ranking(scenario: str, overrides: dict[str, Any], frames: int, *rivals: obje
     stop = {"relative_error": 0, "max_frames": frames}
     overrides = overrides | {"scheme": ["phase-smoother", *rivals, "no-phn"], "stop": stop}
     table = pb.run(scenario, overrides=overrides, progress=False).ranking
-    return table[(table["target_ser"] == table["target_ser"][0]) & ~table["bound"]].to_dict("records")
+    return list(table[(table["target_ser"] == table["target_ser"][0]) & ~table["bound"]].to_dict("records"))
 
 
 if __name__ == "__main__":
