@@ -4,11 +4,13 @@ from typing import Any
 
 import phnbench as pb
 from phnbench.reporting.standings import needed
+from phnbench_schemes.rs_lmmse import RsLmmse
+from phnbench_schemes.single_carrier import SingleCarrier
 
 WIENER = "oscillator.*.variance_rad2_per_s"
 RIVALS = [
-    {"kind": "rs-lmmse", "channel_aware": True},
-    {"kind": "single-carrier", "equaliser": "mmse", "interpolation": "wiener", "pilot_energy": 3},
+    {"kind": "rs-lmmse", **RsLmmse.variants["channel-aware"]},
+    {"kind": "single-carrier", **SingleCarrier.variants["strong"]},
 ]
 TARGETS: dict[str, tuple[str, dict[str, Any]]] = {
     "UMa LoS, 16-QAM": ("uma-los", {"snr_db": [17, 17.5, 18, 18.5]}),

@@ -20,6 +20,11 @@ def reference_symbol(subcarriers: int) -> Array:
     return read_only(known_qpsk(subcarriers))
 
 
+@lru_cache(maxsize=8)
+def _window(subcarriers: int) -> Array:
+    return read_only(np.kaiser(subcarriers, _KAISER_BETA))
+
+
 def _floor(raw: Array, energy: Array) -> Array:
     """Return the power of noise and ICI at each delay: the median, unless the channel itself has raised that.
 
@@ -27,7 +32,7 @@ def _floor(raw: Array, energy: Array) -> Array:
     shows the floor. Twice its mean allows for its being the least of several.
     """
     count = raw.shape[-1]
-    window = np.kaiser(count, _KAISER_BETA)
+    window = _window(count)
     tapered = power(scipy.fft.fft(raw * window)) / (window @ window)
     quietest = uniform_filter1d(tapered, max(count // 8, 4), mode="wrap").min(axis=-1, keepdims=True)
     return np.asarray(np.clip(2 * quietest, 0, np.median(energy, axis=-1, keepdims=True) / np.log(2)))

@@ -114,15 +114,16 @@ class Synthesiser:
         bins = offsets * size / rate_hz
         first, last = self._split.crossover_bins
         fast = np.sin(np.pi / 2 * np.clip((bins - first) / (last - first), 0, 1)) ** 4
-        self._bin_powers = np.bincount(np.rint(bins).astype(int), powers * fast, size // 2 + 1)
-        tones, tone_powers = self._take_spurs(bins, powers * fast)
+        nearest, fast_powers = np.rint(bins).astype(int), powers * fast
+        self._bin_powers = np.bincount(nearest, fast_powers, size // 2 + 1)
+        tones, tone_powers = self._take_spurs(bins, nearest, fast_powers)
         slow = bins < last
         groups = np.unique(np.floor(np.log(bins[slow]) * 10 + bins[slow] * 8), return_inverse=True)[1]
         slow_bins, slow_powers = _lumped(groups, bins[slow], (powers * (1 - fast))[slow])
         self._build_basis(2 * np.pi / size * slow_bins, slow_powers, 2 * np.pi / size * tones, tone_powers)
         self._amplitudes = self._fast.amplitudes(self._bin_powers)
 
-    def _take_spurs(self, bins: Array, cells: Array) -> tuple[Array, Array]:
+    def _take_spurs(self, bins: Array, nearest: Array, cells: Array) -> tuple[Array, Array]:
         """Remove from the bins what stands far above its neighbours and matters.
 
         Return each such spur as two tones, a standard deviation to either side, which gives it its width.
@@ -133,7 +134,7 @@ class Synthesiser:
         spurs = np.argsort(-excess)[: min(np.count_nonzero(excess), _SPURS)]
         powers[spurs] -= excess[spurs]
         tones = []
-        for inside in (np.rint(bins) == spur for spur in spurs):
+        for inside in (nearest == spur for spur in spurs):
             mean = np.average(bins[inside], weights=cells[inside])
             width = np.sqrt(np.average((bins[inside] - mean) ** 2, weights=cells[inside]))
             tones += [mean - width, mean + width]

@@ -71,8 +71,10 @@ def offset_unit(title: str, header: list[Line]) -> str | None:
 
 def stray_unit(header: list[Line]) -> Line | None:
     """Return a line that names a multiple of the hertz, with no value that it could belong to."""
-    bare = (line for line in reversed(header) if not re.search(r"\d", line.text))
-    return next((line for line in bare if {1} < {1, *map(scale_of, FREQUENCY_UNIT.findall(line.text))}), None)
+    for line in reversed(header):
+        if not re.search(r"\d", line.text) and any(scale_of(unit) != 1 for unit in FREQUENCY_UNIT.findall(line.text)):
+            return line
+    return None
 
 
 def level_unit(title: str, header: list[Line]) -> str:
