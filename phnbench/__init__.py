@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from phnbench.api.sample import frames, operating_point, sample
     from phnbench.discovery.hooks import hookimpl
     from phnbench.errors import Declined, InputError, RunError
+    from phnbench.link.decoder import Decoded, Decoder
     from phnbench.link.estimates import Estimates
     from phnbench.link.frames import Frames
     from phnbench.link.interfaces import Channel, Compensator, Oscillator, Scheme, Setup, Transmitter
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from phnbench.link.received import OperatingPoint, Received
     from phnbench.link.reference import Reference
     from phnbench.link.sequences import gold_sequence
-    from phnbench.link.signal import Array, known_qpsk, phasor, power, to_frequency, to_time
+    from phnbench.link.signal import Array, known_qpsk, phasor, power, rotated, to_frequency, to_time
     from phnbench.link.smoothing import smoothed_over_delay
     from phnbench.oscillators.spectral import SpectralOscillator
     from phnbench.paper.reproducing import reproduce
@@ -54,6 +55,7 @@ _HOMES = {
     "analysis.results": ("Results",),
     "errors": ("Declined", "InputError", "RunError"),
     "link.interfaces": ("Channel", "Compensator", "Oscillator", "Scheme", "Setup", "Transmitter"),
+    "link.decoder": ("Decoded", "Decoder"),
     "link.estimates": ("Estimates",),
     "link.sequences": ("gold_sequence",),
     "link.frames": ("Frames",),
@@ -65,7 +67,7 @@ _HOMES = {
     "link.paths": ("Paths",),
     "link.qam": ("Qam",),
     "link.received": ("OperatingPoint", "Received"),
-    "link.signal": ("Array", "known_qpsk", "phasor", "power", "to_frequency", "to_time"),
+    "link.signal": ("Array", "known_qpsk", "phasor", "power", "rotated", "to_frequency", "to_time"),
     "link.phase_statistics": ("PhaseStatistics",),
     "oscillators.spectral": ("SpectralOscillator",),
     "paper.reproducing": ("reproduce",),
@@ -74,13 +76,13 @@ _HOMES = {
 }
 
 __all__ = [
-    "Array", "Channel", "CombPilots", "Compensator", "DataOnly", "Declined", "Design", "Estimates", "Frames",
-    "InputError", "Interrupted", "Layout", "Link", "OperatingPoint", "Oscillator", "Paths", "PhaseStatistics", "Qam",
-    "Received", "Reference", "ReferenceSignal", "Results", "RunError", "Scheme", "Setup", "SpectralOscillator",
-    "Spectrum", "TimePilots", "Transmitter", "__version__", "available", "check", "design", "frames", "gold_sequence",
-    "hookimpl", "known_qpsk", "leaderboard", "new", "operating_point", "oscillator", "param", "phasor", "power",
-    "report", "reproduce", "run", "sample", "smoothed_over_delay", "testing", "theory", "to_frequency", "to_time",
-    "with_data",
+    "Array", "Channel", "CombPilots", "Compensator", "DataOnly", "Declined", "Decoded", "Decoder", "Design",
+    "Estimates", "Frames", "InputError", "Interrupted", "Layout", "Link", "OperatingPoint", "Oscillator", "Paths",
+    "PhaseStatistics", "Qam", "Received", "Reference", "ReferenceSignal", "Results", "RunError", "Scheme", "Setup",
+    "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter", "__version__", "available", "check", "design",
+    "frames", "gold_sequence", "hookimpl", "known_qpsk", "leaderboard", "new", "operating_point", "oscillator", "param",
+    "phasor", "power", "report", "reproduce", "rotated", "run", "sample", "smoothed_over_delay", "testing", "theory",
+    "to_frequency", "to_time", "with_data",
 ]  # fmt: skip
 
 

@@ -12,13 +12,14 @@ from phnbench.analysis.paired import paired
 from phnbench.analysis.table import Row, figures, swept_keys, with_interval
 from phnbench.statistics.crossing import Crossing, crossing, gap, needs_less
 from phnbench.statistics.paired import LEVEL
+from phnbench.theory.information import limit_gap_db
 
 _COLUMNS = (
     *("target_ser", "rank", "bound", "status"),
     *(column for name in ("snr_needed_db", "gap_db") for column in with_interval(name, 0, 0, 0)),
     *("beats_next", "top_snr_db", "ser_at_top", "throughput_at_top", "microseconds_per_symbol", "side_information"),
     *("target_bler", "payload_share", *with_interval("net_gap_db", 0, 0, 0), "bler_at_top", "goodput_at_top"),
-    "training_seconds",
+    *("training_seconds", "decoder_iterations", "limit_gap_db"),
 )
 
 
@@ -86,6 +87,15 @@ def leads(panel: Panel, label: str, rival: str) -> bool:
     return _beats(first, _need(panel, first, target), second, _need(panel, second, target))
 
 
+def _limit(panel: Panel, bound: _Need | None) -> float:
+    """Return the gap that the phase noise would cost an ideal receiver, from the crossing of a bound without it."""
+    if not (bound and panel.bound and panel.case.information_loss) or panel.bound.scheme.phase_noise:
+        return math.nan
+    snr_db = bound.gross.snr_db if bound.gross.status == "reached" else math.nan
+    snrs, losses = panel.case.information_loss
+    return float(limit_gap_db(np.interp(snr_db, snrs, losses), snr_db))
+
+
 def _at_target(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
     case, curves = panel.case, panel.curves
     needs = {label: _need(panel, curve, target) for label, curve in curves.items() if curve.measured}
@@ -98,6 +108,12 @@ def _at_target(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
             continue
         rows[label] |= {"status": own.gross.status, "payload_share": own.bits / whole}
         rows[label] |= with_interval("snr_needed_db", own.gross.snr_db, *own.gross.interval)
+        nearest = min(
+            curve.measured, key=lambda point: abs(point.record.snr_db - np.nan_to_num(own.gross.snr_db, nan=1e3))
+        )
+        if (iterations := nearest.moments("decoder_iterations")).frames:
+            rows[label]["decoder_iterations"] = iterations.mean
+        rows[label]["limit_gap_db"] = _limit(panel, bound)
         if bound and own is not bound:
             rows[label] |= with_interval("gap_db", *gap(own.gross, bound.gross))
             rows[label] |= with_interval("net_gap_db", *gap(own.net, bound.net))

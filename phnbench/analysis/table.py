@@ -62,6 +62,8 @@ def figures(case: CaseRecord, point: Point) -> Row:
         row |= with_interval("throughput", *_throughput(case, point, [value / energies[0] for value in energies[1:]]))
     if gmi.frames:
         row |= with_interval("gmi", *(max(value, 0) / case.resources for value in (gmi.mean, *mean_interval(gmi))))
+    if (iterations := point.moments("decoder_iterations")).frames:
+        row["decoder_iterations"] = iterations.mean
     if case.payload_bits:
         blocks = point.moments("block_errors")
         low, high = rate_interval(blocks, 1)
@@ -82,7 +84,12 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
     columns = ["scenario", "scheme", *swept_keys(panels), "snr_db", *_COUNTS]
     columns += [column for name in measures for column in with_interval(name, 0, 0, 0)]
     coded = any(panel.case.payload_bits for panel in panels)
-    columns += [*_CODED, *with_interval("bler", 0, 0, 0), *with_interval("goodput", 0, 0, 0)] * coded
+    columns += [
+        *_CODED,
+        *with_interval("bler", 0, 0, 0),
+        *with_interval("goodput", 0, 0, 0),
+        "decoder_iterations",
+    ] * coded
     columns += ["status", "stop_reason", "note"]
     rows = []
     for panel in panels:

@@ -16,7 +16,6 @@ import attrs
 import tomli_w
 
 from phnbench.analysis.results import Analysis, Results, analyse
-from phnbench.compiling import announced
 from phnbench.config.scenario import Scenario, ScenarioLike, load
 from phnbench.config.structure import describe
 from phnbench.discovery.registry import Plugin, Registry
@@ -158,6 +157,8 @@ def execute(
     tell = notify if progress else lambda _: None
     folder = None if out is None else user_path(out)
     with heartbeat(shown=progress), ExitStack() as stack:
+        stage("compiling")
+        warm_up(tell, coded=any(case.settings.code for own in prepared.scenarios for case in own.cases))
         stage("building the schemes")
         planned = plan(prepared.scenarios, prepared.command, prepared.registry, folder)
         warnings = [note for note in planned.manifest.notes if note not in prepared.registry.problems]
@@ -192,10 +193,6 @@ def _simulate(planned: Planned, store: Store, pool: Pool, *, progress: bool) -> 
     store.remember(planned.fingerprints() | planned.files())
     store.save(planned.manifest)
     try:
-        if any(curve.job.gmi or curve.case.payload_bits for curve in planned.curves):
-            stage("compiling")
-            with announced(notify if progress else lambda _: None):
-                warm_up(coded=any(curve.case.payload_bits for curve in planned.curves))
         with progress_bar(shown=progress) as update:
             runner.run(update)
     except KeyboardInterrupt:

@@ -5,9 +5,11 @@ from typing import Literal
 import attrs
 import numpy as np
 
+from phnbench.kernels.compiling import as_input
+from phnbench.kernels.rays import cosines, panel_gains
 from phnbench.link.interfaces import Channel
 from phnbench.link.parameters import param
-from phnbench.link.signal import Array, phasor
+from phnbench.link.signal import Array
 
 MAX_SIDE = 1024
 
@@ -19,20 +21,20 @@ def array_factor(
 
     The sum over elements is a product of two Dirichlet kernels, so no steering vector is formed.
     """
-    ray, beam = _cosines(azimuth, zenith), _cosines(beam_azimuth, beam_zenith)
-    amplitude, phase = np.ones_like(ray[0]), np.zeros_like(ray[0])
-    for count, along_ray, along_beam in zip(shape, ray, beam, strict=True):
-        turns = spacing * (along_ray - along_beam)
-        half = np.pi * (turns - np.rint(turns))
-        half[half == 0] = 1e-12
-        amplitude *= np.sin(count * half) / (count * np.sin(half))
-        phase += (count - 1) * half
-    return np.asarray(amplitude * phasor(phase))
+    across, upwards = (
+        spacing * (ray - beam)
+        for ray, beam in zip(_cosines(azimuth, zenith), _cosines(beam_azimuth, beam_zenith), strict=True)
+    )
+    gains = np.empty(across.shape, np.complex64)
+    panel_gains(as_input(across, np.float32), as_input(upwards, np.float32), *shape, gains.reshape(-1).view(np.float32))
+    return gains
 
 
-def _cosines(azimuth: Array, zenith: Array) -> tuple[Array, Array]:
-    azimuth, zenith = azimuth * (np.pi / 180), zenith * (np.pi / 180)
-    return np.sin(azimuth) * np.sin(zenith), np.cos(zenith)
+def _cosines(azimuth: Array, zenith: Array) -> Array:
+    shape = np.broadcast_shapes(azimuth.shape, zenith.shape)
+    both = np.empty((2, *shape), np.float32)
+    cosines(as_input(azimuth, np.float32, shape), as_input(zenith, np.float32, shape), both.reshape(2, -1))
+    return both
 
 
 def element_gain_db(azimuth: Array, zenith: Array) -> Array:

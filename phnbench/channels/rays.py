@@ -5,10 +5,11 @@ import numpy as np
 
 from phnbench.channels.antennas import Beamformed
 from phnbench.channels.motion import HEADING, SPEED, SPEEDS, most_doppler_hz
+from phnbench.kernels.rays import in_order_of
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.paths import Paths
-from phnbench.link.signal import Array, phasor
+from phnbench.link.signal import Array, rotated
 
 RAYS = 20
 # Table 7.5-3, in the order of the sub-clusters of table 7.5-5: rays 1-8, 19, 20; then 9-12, 17, 18; then 13-16.
@@ -57,7 +58,7 @@ class Clusters:
         keys[:, np.arange(len(self.split))[:, None], self.split] += SUB_CLUSTER
         angles = np.empty((4, *keys.shape[1:]), np.float32)
         angles[0] = RAY_OFFSETS
-        angles[1:] = RAY_OFFSETS[keys.argsort(axis=-1)]
+        in_order_of(keys.reshape(-1, RAYS), RAY_OFFSETS, angles[1:].reshape(-1, RAYS))
         angles *= self.spreads[:, None, None, None].astype(np.float32)
         angles += self.angles[..., None].astype(np.float32)
         zenith = angles[1::2]
@@ -76,7 +77,7 @@ class Clusters:
         """Return the rays through both beams. At rest, those of each cluster and sub-cluster are summed."""
         drop, beam, angles = np.arange(len(self.beam))[:, None], self.beam_angles, self.ray_angles(rng)
         rays = channel.beam_gain(angles, beam[..., None, None])
-        rays *= phasor(rng.random(rays.shape, np.float32) * (2 * np.pi))
+        rays = rotated(rays, rng.random(rays.shape, np.float32) * (2 * np.pi))
         direct = self.direct * channel.beam_gain(self.angles[:, :, 0].astype(np.float32), beam)
         if channel.speed_m_per_s:
             heading = rng.uniform(0, 360, drop.shape) if channel.heading_deg is None else channel.heading_deg

@@ -5,7 +5,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from phnbench.compiling import kernel
+from phnbench.kernels.compiling import kernel
 from phnbench.link.signal import Array
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from phnbench.coding.crc import remainder
 from phnbench.coding.lanes import WIDTH, any_negative, filled, load, store, where_equal
 from phnbench.coding.ldpc import CORE_ROWS
-from phnbench.compiling import inlined, kernel
+from phnbench.kernels.compiling import inlined, kernel
 from phnbench.link.signal import Array
 
 # An LLR of 1 in integers. A belief is its input and up to 30 messages, and these limits keep that inside 16 bits.
@@ -103,8 +103,8 @@ def routes(edges: Array, size: int) -> tuple[Array, Array]:
 @kernel
 def decode(
     word: Array, size: int, starts: Array, ways: Array, resting: Array, iterations: int, table: Array, octets: Array
-) -> bool:
-    """Decode one code block, and return whether its CRC holds. Stop as soon as that and the core checks do.
+) -> int:
+    """Decode one code block until its CRC and the core checks hold. Return the iterations, or 0 if the CRC never did.
 
     Args:
         word: The LLRs in `UNIT`s, positive for a 0, column after column, with `WIDTH` more after the last. The
@@ -139,5 +139,5 @@ def decode(
                     octet = octet << 1 | (word[np.uint64(8 * index + bit)] < 0)
                 octets[index] = octet
             if remainder(octets, table) == 0:
-                return True
-    return False
+                return iterations - left
+    return 0

@@ -3,6 +3,9 @@
 All of these only move and flip bits, so they are worked out once, as the source and the place of each bit sent.
 """
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from phnbench.coding import decoder
@@ -10,9 +13,9 @@ from phnbench.coding.decoder import MOST_INPUT, UNIT
 from phnbench.coding.lanes import WIDTH
 from phnbench.coding.ldpc import CORE_ROWS, PUNCTURED_COLUMNS
 from phnbench.coding.transport import TransportBlock
-from phnbench.compiling import kernel
+from phnbench.kernels.compiling import as_input, kernel
 from phnbench.link.sequences import gold_sequence
-from phnbench.link.signal import Array
+from phnbench.link.signal import Array, read_only
 
 # Table 5.4.2.1-2: the column at which each redundancy version starts, for each base graph.
 _STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
@@ -66,26 +69,60 @@ class Mapping:
         _label(words, self._bounds, self._sources, self._flips, self._places, levels)
         return levels.reshape(len(words), self._shape[0], -1)
 
+    @cached_property
+    def blocks(self) -> Array:
+        """The code block at each place of the frame, or −1."""
+        blocks = np.full(self._shape, -1)
+        blocks.flat[self._places] = np.repeat(np.arange(self.block.blocks), np.diff(self._bounds))
+        return read_only(blocks)
+
+    def _route(self, index: int) -> tuple[Array, Array, Array]:
+        own = slice(*self._bounds[index : index + 2])
+        return self._sources[own], self._flips[own], self._places[own]
+
+    def _decode_block(
+        self, llrs: Array, steps: tuple[int, int], index: int, iterations: int, message: Array
+    ) -> tuple[Array, int]:
+        """Return a block's beliefs, and the iterations after which it passed, or 0."""
+        block, graph = self.block, self.block.graph
+        word = np.zeros(len(self._routes[1]) * graph.lifting + WIDTH, np.int16)
+        _collect(as_input(llrs, np.float32), *steps, *self._route(index), word)
+        word[block.block_bits : graph.message_columns * graph.lifting] = MOST_INPUT
+        table = block.block_crc.table
+        return word, decoder.decode(word, graph.lifting, self._starts, *self._routes, iterations, table, message)
+
     def decode(self, llrs: Array, iterations: int) -> tuple[Array, Array]:
         """Return the payloads, (frames, A/8), and whether all their CRCs hold. A frame ends at a block that fails.
 
         `llrs` is log(P(0)/P(1)) as float32 of (frames, bits/2, symbols, 2K): each bit of an axis, for all axes.
         """
-        block, graph = self.block, self.block.graph
-        llrs = llrs.reshape(len(llrs), self._bits // 2, -1, 2)
-        messages = np.zeros((len(llrs), block.blocks, block.block_bits // 8), np.uint8)
-        word, passed = np.empty(len(self._routes[1]) * graph.lifting + WIDTH, np.int16), np.ones(len(llrs), bool)
-        table = block.block_crc.table
+        block, steps = self.block, (2, 2 * math.prod(self._shape))
+        messages, passed = (
+            np.zeros((len(llrs), block.blocks, block.block_bits // 8), np.uint8),
+            np.ones(len(llrs), bool),
+        )
         for frame, index in np.ndindex(messages.shape[:2]):
             if passed[frame]:
-                own = slice(*self._bounds[index : index + 2])
-                _collect(llrs[frame], self._sources[own], self._flips[own], self._places[own], word)
-                word[block.block_bits : graph.message_columns * graph.lifting] = MOST_INPUT
-                passed[frame] = decoder.decode(
-                    word, graph.lifting, self._starts, *self._routes, iterations, table, messages[frame, index]
-                )
+                passed[frame] = self._decode_block(llrs[frame], steps, index, iterations, messages[frame, index])[1]
         payloads, whole = block.payloads(messages)
         return payloads, passed & whole
+
+    def extrinsic(self, llrs: Array, wanted: Array, iterations: int) -> tuple[Array, Array, int]:
+        """Return what the code adds to LLRs of (frames, symbols, K, bits), which blocks pass, and the iterations spent.
+
+        Only the blocks that are `wanted`, (frames, blocks), are decoded. One that passes is encoded again, so that all
+        its bits are certain.
+        """
+        added, passed, spent = np.zeros(llrs.shape, np.float32), np.zeros(wanted.shape, bool), 0
+        message = np.zeros(self.block.block_bits // 8, np.uint8)
+        for frame, index in np.argwhere(wanted):
+            beliefs, needed = self._decode_block(llrs[frame], (self._bits, 2), index, iterations, message)
+            passed[frame, index], spent = needed, spent + (needed or iterations)
+            if needed:
+                bits = self.block.graph.encode(np.unpackbits(message)[None])[0]
+                beliefs = MOST_INPUT - np.int16(2 * MOST_INPUT) * bits
+            _spread(beliefs, as_input(llrs[frame], np.float32), *self._route(index), added[frame].reshape(-1))
+        return added, passed, spent
 
 
 @kernel
@@ -105,13 +142,29 @@ def _label(words: Array, bounds: Array, sources: Array, flips: Array, places: Ar
 
 
 @kernel
-def _collect(llrs: Array, sources: Array, flips: Array, places: Array, word: Array) -> None:
-    """Set a code word's LLRs, in the decoder's integers: descrambled, 0 where not sent, and added where repeated."""
-    word[:] = 0
+def _collect(
+    llrs: Array, place_step: int, pair_step: int, sources: Array, flips: Array, places: Array, word: Array
+) -> None:
+    """Add a code word's LLRs to `word`, descrambled and in the decoder's integers.
+
+    Bit b of a place is at place·`place_step` + (b div 2)·`pair_step` + b mod 2.
+    """
     most = np.float32(_MOST_LLR)
     for bit in range(sources.shape[1]):
-        own, axis = llrs[bit >> 1], bit & 1
+        own = llrs[(bit >> 1) * pair_step + (bit & 1) :]
         for index in range(len(places)):
-            value = np.int32(np.rint(min(max(own[places[index], axis], -most), most) * np.float32(UNIT)))
+            llr = own[places[index] * np.uint32(place_step)]
+            value = np.int32(np.rint(min(max(llr, -most), most) * np.float32(UNIT)))
             total = word[sources[index, bit]] + value * (1 - 2 * np.int32(flips[index, bit]))
             word[sources[index, bit]] = min(max(total, -MOST_INPUT), MOST_INPUT)
+
+
+@kernel
+def _spread(beliefs: Array, llrs: Array, sources: Array, flips: Array, places: Array, added: Array) -> None:
+    """Set each sent bit's belief, scrambled again, less the LLR that it brought itself."""
+    most, bits = np.float32(_MOST_LLR), np.uint32(sources.shape[1])
+    for index in range(len(places)):
+        for bit in range(bits):
+            at = places[index] * bits + np.uint32(bit)
+            belief = beliefs[sources[index, bit]] * (1 - 2 * np.int32(flips[index, bit]))
+            added[at] = np.float32(belief) * np.float32(1 / UNIT) - min(max(llrs[at], -most), most)

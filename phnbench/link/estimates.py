@@ -14,8 +14,11 @@ class Estimates:
         variances: The mean of |value − sent|² at the layout's scale, in any shape that broadcasts to
             (frames, symbols, K).
         llrs: log(P(0)/P(1)) for the label bits b0, b1, … of TS 38.211 at each place, (frames, symbols, K, bits).
+        channel: The β_k that the values were divided by, if the compensator estimated its own. The harness then makes
+            its LLRs with that.
     """
 
     values: ArrayLike | None = None
     variances: ArrayLike | None = attrs.field(default=None, kw_only=True)
     llrs: ArrayLike | None = attrs.field(default=None, kw_only=True)
+    channel: ArrayLike | None = attrs.field(default=None, kw_only=True)

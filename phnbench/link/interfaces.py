@@ -114,7 +114,8 @@ class Compensator(Component, ABC):
     """Turns what was received into estimates of the data symbols.
 
     `needs` lists the side information that it is given: "channel", "channel_variance", "reference", "noise_power",
-    "phase_statistics" and, for a bound alone, "true_phase". `domains` lists the kinds of layout that it can use.
+    "phase_statistics", "decoder" and, for a bound alone, "true_phase". `domains` lists the kinds of layout that it can
+    use.
     """
 
     needs: ClassVar[Collection[str]] = ()

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from phnbench.link.signal import Array, read_only
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, repr=False)
 class PhaseStatistics:
     """The statistics of Ω_k = (1/N) Σ exp(+jθ[n]) exp(−j2πkn/N) over the N samples of one symbol.
 
@@ -21,6 +21,11 @@ class PhaseStatistics:
 
     autocorrelation: Array = attrs.field(converter=read_only)
     increment_variance: Array = attrs.field(converter=read_only)
+
+    def __repr__(self) -> str:
+        return (
+            f"PhaseStatistics({len(self.autocorrelation)} samples, {1 - float(self.mu(0, 0)):.2%} of the power as ICI)"
+        )
 
     @cached_property
     def _diagonal(self) -> Array:
@@ -49,6 +54,19 @@ class PhaseStatistics:
         size = len(self.autocorrelation)
         first = (np.asarray(centre) - reach) % size
         return np.asarray(self._running_sum[first + min(2 * reach + 1, size)] - self._running_sum[first])
+
+    @cached_property
+    def mode_variances(self) -> Array:
+        """λ_m, the variances of the orthonormal cosine modes of a symbol's N phase samples, in rad².
+
+        The modes are independent for Wiener noise, and nearly so for any phase with stationary increments. The mean
+        phase is free, and gets λ_0 = N: a variance of 1 rad².
+        """
+        size = len(self.autocorrelation)
+        lags, increments = np.arange(size), self.increment_variance[:size]
+        even = scipy.fft.rfft((size - lags) * increments, 2 * size).real[1:size]
+        odd = scipy.fft.rfft(increments, 2 * size).imag[1:size] / np.sin(np.pi * lags[1:] / size)
+        return read_only(np.append(size, np.maximum(-(even + odd) / size, 1e-14)).astype(np.float32))
 
     @cached_property
     def _running_sum(self) -> Array:

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from phnbench.errors import InputError, located
+from phnbench.kernels.compiling import as_input
+from phnbench.kernels.demapping import exact_llrs, posterior_moments
 from phnbench.link.parameters import native
 from phnbench.link.signal import Array
 from phnbench.text import canonical, choose
 
 ORDERS = {"qpsk": 4, "16qam": 16, "64qam": 64, "256qam": 256, "1024qam": 1024}
-# With spacing² over the variance above this, a third level has a weight below 5e-5.
-_SHARP = 10
 
 
 def modulation_name(text: str) -> str:
@@ -86,40 +86,36 @@ class Qam:
         levels = self._positions(estimates)
         return self.symbols(np.clip(np.rint(levels, out=levels), 0, self.side - 1, out=levels))
 
-    def soft_decide(self, estimates: Array, variance: Array) -> tuple[Array, Array]:
-        """Return the posterior mean and variance of symbols seen in circular Gaussian noise of `variance`."""
-        positions = self._positions(estimates)
+    def soft_decide(self, estimates: Array, variance: ArrayLike, priors: Array | None = None) -> tuple[Array, Array]:
+        """Return the posterior mean and variance of symbols seen in circular Gaussian noise of `variance`.
+
+        `priors` holds LLRs of each symbol's bits, (…, bits), such as a decoder's extrinsic ones.
+        """
+        shape = estimates.shape
+        means, spreads = np.empty(shape, np.complex64), np.empty(shape, np.float32)
+        posterior_moments(
+            as_input(estimates, np.complex64).view(np.float32),
+            as_input(variance, np.float32, shape),
+            as_input((), np.float32) if priors is None else as_input(priors, np.float32, (*shape, self.bits)),
+            self.labels,
+            self.spacing,
+            means.reshape(-1).view(np.float32),
+            spreads.reshape(-1),
+        )
+        return means, spreads
+
+    def llrs(self, estimates: Array, variance: ArrayLike) -> Array:
+        """Return log(P(0)/P(1)) of the label bits b0, b1, … of symbols seen in such noise, (…, bits), up to about ±40.
+
+        >>> Qam(4).llrs(np.array([0.5 - 0.25j]), 1).round(3)
+        array([[ 1.414, -0.707]], dtype=float32)
+        """
+        positions = np.clip(self._positions(estimates), -1e6, 1e6).reshape(1, -1, 2 * estimates.shape[-1])
         sharpness = np.empty(estimates.shape, np.complex64)
         sharpness.real = sharpness.imag = self.spacing**2 / np.maximum(variance, 1e-12)
-        scale = sharpness.view(np.float32)
-        # Where the noise is weak, only the two levels around a position count.
-        middle = np.clip(np.floor(positions), 0, self.side - 2)
-        middle += 0.5
-        lean = np.tanh((positions - middle) * scale)
-        lean *= 0.5
-        mean, spread = middle + lean, 0.25 - lean * lean
-        if self.side > 2 and len(weak := np.flatnonzero(scale < _SHARP)):
-            mean.ravel()[weak], spread.ravel()[weak] = self._over_all_levels(positions.take(weak), scale.take(weak))
-        return self.symbols(mean), (spread[..., ::2] + spread[..., 1::2]) * self.spacing**2
-
-    def _over_all_levels(self, positions: Array, sharpness: Array) -> tuple[Array, Array]:
-        # Distances are taken from the nearest level, whose weight is then 1: nothing overflows or cancels.
-        nearest = np.clip(np.rint(positions), 0, self.side - 1)
-        twice_offset = 2 * (positions - nearest)
-        total, first, second = np.zeros((3, len(positions)), np.float32)
-        for level in range(self.side):
-            step = level - nearest
-            weight = twice_offset - step
-            weight *= step
-            weight *= sharpness
-            np.exp(np.maximum(weight, -40, out=weight), out=weight)
-            total += weight
-            weight *= step
-            first += weight
-            weight *= step
-            second += weight
-        first /= total
-        return nearest + first, second / total - first * first
+        planes = exact_llrs(positions, sharpness.view(np.float32).reshape(positions.shape), self.labels)[0]
+        pairs: Array = np.stack(list(planes.view(np.complex64)), axis=-1)
+        return pairs.view(np.float32).reshape(*estimates.shape, self.bits)
 
     def awgn_ser(self, snr: ArrayLike) -> Array:
         """Return the symbol error rate in white Gaussian noise at a linear SNR."""

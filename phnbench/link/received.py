@@ -1,25 +1,38 @@
 """What a scheme may know: when it is designed, and when it receives."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 import scipy.fft
 
 from phnbench.errors import ContractError
+from phnbench.kernels.compiling import as_axes
+from phnbench.kernels.waves import convolve
+from phnbench.link.decoder import Decoder
 from phnbench.link.frames import Frames
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
 from phnbench.link.phase_statistics import PhaseStatistics
 from phnbench.link.reference import Reference
-from phnbench.link.signal import Array, phasor, power, read_only, to_time
+from phnbench.link.signal import Array, power, read_only, to_time
 
 if TYPE_CHECKING:
     from phnbench.link.interfaces import Transmitter
 
-SIDE_INFORMATION = ("channel", "channel_variance", "reference", "noise_power", "phase_statistics", "true_phase")
+SIDE_INFORMATION = (
+    "channel",
+    "channel_variance",
+    "reference",
+    "noise_power",
+    "phase_statistics",
+    "decoder",
+    "true_phase",
+)
 _T = TypeVar("_T")
+# Beyond this, three FFTs take less time than the sums.
+_MOST_DIRECT_TAPS = 64
 
 
 class OperatingPoint:
@@ -103,6 +116,9 @@ class Received:
         self._given = given
         self._kept = kept
 
+    def __repr__(self) -> str:
+        return "Received({} frames of {} symbols on {} sub-carriers)".format(*self.subcarriers.shape)
+
     def _get(self, name: str) -> Any:
         if name not in self._given:
             raise ContractError(
@@ -150,6 +166,11 @@ class Received:
         return cast(PhaseStatistics, self._get("phase_statistics"))
 
     @property
+    def decoder(self) -> Decoder:
+        """The link's decoder, for a receiver with it in its loop. Needs "decoder", and so a coded link."""
+        return cast(Decoder, self._get("decoder"))
+
+    @property
     def true_phase(self) -> Array:
         """The phase of both oscillators together, (frames, symbols, N). Needs "true_phase", and only for a bound."""
         return cast(Array, self._get("true_phase"))
@@ -162,13 +183,13 @@ class Received:
     def deconvolve(self, components: Array) -> Array:
         """Return Σ_u conj(Ω_u)·Y_(k+u) on the allocation, for components u = −U … U of (frames, symbols, 2U+1)."""
         count, size = components.shape[-1], self.link.fft_bins
-        taps = components.conj().astype(np.complex64)
-        if count == 1:
-            return np.asarray(self.subcarriers * taps)
-        if count * size <= 2**17:
-            samples = (taps.reshape(-1, count) @ _tones(count, size)).reshape(*taps.shape[:-1], size)
-        else:
-            samples = to_time(components.astype(np.complex64), size).conj() * size**0.5
+        if count <= _MOST_DIRECT_TAPS:
+            shape, first = self.subcarriers.shape, (self.link.allocation.start - count // 2) % size
+            taps, result = np.broadcast_to(components, (*shape[:2], count)), np.empty(shape, np.complex64)
+            bins, weights = (as_axes(own).reshape(shape[0] * shape[1], -1) for own in (self.spectrum, taps))
+            convolve(bins, weights, first, result.reshape(-1, shape[2]).view(np.float32))
+            return result
+        samples = to_time(components.astype(np.complex64), size).conj() * size**0.5
         samples = samples * self._shifted_samples
         return np.asarray(scipy.fft.fft(samples, overwrite_x=True)[..., self.link.allocation])
 
@@ -183,8 +204,3 @@ class Received:
         if name not in self._kept:
             self._kept[name] = prepare(self)
         return cast(_T, self._kept[name])
-
-
-@lru_cache(maxsize=64)
-def _tones(count: int, size: int) -> Array:
-    return phasor(-2 * np.pi / size * np.outer(np.arange(count) - count // 2, np.arange(size)))

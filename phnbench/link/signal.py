@@ -1,13 +1,14 @@
 """Array types and the few primitives that the whole simulation is made of."""
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy.fft
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[Any]
+from phnbench.kernels import waves
+from phnbench.kernels.compiling import Array as Array
+from phnbench.kernels.compiling import as_input
 
 
 def read_only(array: Array) -> Array:
@@ -18,19 +19,51 @@ def read_only(array: Array) -> Array:
 
 def power(values: Array) -> Array:
     """Return |values|², without the square root that `abs` would take."""
-    squares: Array = np.square(values.real) + np.square(values.imag)
+    if type(values) is np.ndarray and values.dtype == np.complex64 and values.flags.c_contiguous:
+        squares: Array = np.empty(values.shape, np.float32)
+        waves.powers(as_input(values, np.complex64).view(np.float32), squares.reshape(-1))
+    else:
+        squares = np.square(values.real) + np.square(values.imag)
     return squares
 
 
 def phasor(phase: ArrayLike) -> Array:
     """Return exp(j·phase) in single precision, many times faster than `np.exp`."""
     angle = np.asarray(phase)
-    if angle.dtype != np.float32:
-        angle = (angle - 2 * np.pi * np.rint(angle / (2 * np.pi))).astype(np.float32)
     result = np.empty(angle.shape, np.complex64)
-    result.real = np.cos(angle)
-    result.imag = np.sin(angle)
+    waves.phasors(
+        as_input(angle, np.float32 if angle.dtype == np.float32 else float), result.reshape(-1).view(np.float32)
+    )
     return result
+
+
+def rotated(values: Array, phase: ArrayLike) -> Array:
+    """Return values·exp(j·phase) as complex64, in one pass. It is fastest with a phase for each value or each row.
+
+    >>> rotated(np.array([1, 2j]), np.pi / 2).round(5) + 0
+    array([ 0.+1.j, -2.+0.j], dtype=complex64)
+    """
+    angle = np.asarray(phase)
+    if angle.dtype != np.float32 or not values.size or angle.shape not in (values.shape, (*values.shape[:-1], 1)):
+        return np.asarray(values * phasor(angle), np.complex64)
+    result = np.empty(values.shape, np.complex64)
+    waves.rotate(
+        as_input(values, np.complex64).view(np.float32),
+        as_input(angle, np.float32),
+        result.reshape(-1).view(np.float32),
+    )
+    return result
+
+
+def in_fft_order(subcarriers: Array, size: int | None = None) -> Array:
+    """Return sub-carriers −K/2 … K/2−1 among `size` bins that start at 0 Hz."""
+    count = subcarriers.shape[-1]
+    size, below = size or count, count // 2
+    bins = np.empty((*subcarriers.shape[:-1], size), np.result_type(subcarriers, np.complex64))
+    bins[..., : count - below] = subcarriers[..., below:]
+    bins[..., count - below : size - below] = 0
+    bins[..., size - below :] = subcarriers[..., :below]
+    return bins
 
 
 def to_time(subcarriers: Array, size: int | None = None) -> Array:
@@ -39,13 +72,7 @@ def to_time(subcarriers: Array, size: int | None = None) -> Array:
     >>> to_time(np.array([0, 0, 2, 0j])).real
     array([1., 1., 1., 1.])
     """
-    count = subcarriers.shape[-1]
-    size, below = size or count, count // 2
-    bins = np.empty((*subcarriers.shape[:-1], size), np.result_type(subcarriers, np.complex64))
-    bins[..., : count - below] = subcarriers[..., below:]
-    bins[..., count - below : size - below] = 0
-    bins[..., size - below :] = subcarriers[..., :below]
-    samples: Array = scipy.fft.ifft(bins, norm="ortho", overwrite_x=True)
+    samples: Array = scipy.fft.ifft(in_fft_order(subcarriers, size), norm="ortho", overwrite_x=True)
     return samples
 
 
@@ -57,42 +84,31 @@ def to_frequency(samples: Array, count: int | None = None) -> Array:
     return np.concatenate([bins[..., size - count // 2 :], bins[..., : count - count // 2]], axis=-1)
 
 
-def _polar(rng: np.random.Generator, count: int, variance: float) -> tuple[Array, Array]:
-    """Return the radius and angle of complex Gaussians, by Box and Muller's method.
+def random_words(rng: np.random.Generator, count: int) -> Array:
+    """Return what `rng.integers(2**64, size=count, dtype=np.uint64)` does, in a third of its time for SFC64."""
+    if type(rng.bit_generator) is not np.random.SFC64:
+        return rng.integers(2**64, size=count, dtype=np.uint64)
+    state, words = rng.bit_generator.state, np.empty(count, np.uint64)
+    waves.sfc64(state["state"]["state"], words)
+    rng.bit_generator.state = state
+    return words
 
-    NumPy vectorises these steps and not its own ziggurat, which takes three times as long. A 32-bit uniform cuts
-    the tail at a probability of 1e-10.
-    """
-    uniform = rng.integers(2**64, size=count, dtype=np.uint64).view(np.uint32).astype(np.float32)
-    radius, angle = uniform[:count], uniform[count:]
-    radius += 0.5
-    radius *= 2.0**-32
-    np.log(radius, out=radius)
-    radius *= -variance
-    np.sqrt(radius, out=radius)
-    angle *= 2 * np.pi * 2.0**-32
-    return radius, angle
+
+def _gaussians(rng: np.random.Generator, pairs: int, variance: float, *, paired: bool) -> Array:
+    values = np.empty(2 * pairs, np.float32)
+    waves.gaussians(random_words(rng, pairs).view(np.uint32), variance, paired, values)
+    return values
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Return circular Gaussian noise of unit power, as complex64."""
-    radius, angle = _polar(rng, math.prod(shape), 1.0)
-    noise = np.empty(radius.size, np.complex64)
-    np.multiply(np.cos(angle), radius, out=noise.real)
-    np.multiply(np.sin(angle), radius, out=noise.imag)
-    return noise.reshape(shape)
+    return _gaussians(rng, math.prod(shape), 1.0, paired=True).view(np.complex64).reshape(shape)
 
 
 def normal(rng: np.random.Generator, shape: tuple[int, ...], deviation: float = 1.0) -> Array:
     """Return real Gaussian noise, as float32."""
     count = math.prod(shape)
-    radius, angle = _polar(rng, (count + 1) // 2, 2.0)
-    radius *= deviation
-    noise = np.empty((2, radius.size), np.float32)
-    np.cos(angle, out=noise[0])
-    np.sin(angle, out=noise[1])
-    noise *= radius
-    return noise.reshape(-1)[:count].reshape(shape)
+    return _gaussians(rng, (count + 1) // 2, 2.0 * deviation**2, paired=False)[:count].reshape(shape)
 
 
 def known_qpsk(count: int) -> Array:

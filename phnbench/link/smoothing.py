@@ -19,6 +19,12 @@ def _window(subcarriers: int) -> Array:
     return read_only(np.kaiser(subcarriers, _KAISER_BETA))
 
 
+def _median(values: Array) -> Array:
+    # NumPy sorts with vector instructions, which beats the partitions of its own median.
+    count = values.shape[-1]
+    return np.asarray(np.sort(values)[..., (count - 1) // 2 : count // 2 + 1].mean(axis=-1, keepdims=True))
+
+
 def _floor(raw: Array, energy: Array) -> Array:
     """Return the power of noise and ICI at each delay: the median, unless the channel itself has raised that.
 
@@ -29,7 +35,7 @@ def _floor(raw: Array, energy: Array) -> Array:
     window = _window(count)
     tapered = power(scipy.fft.fft(raw * window)) / (window @ window)
     quietest = uniform_filter1d(tapered, max(count // 8, 4), mode="wrap").min(axis=-1, keepdims=True)
-    return np.asarray(np.clip(2 * quietest, 0, np.median(energy, axis=-1, keepdims=True) / np.log(2)))
+    return np.asarray(np.clip(2 * quietest, 0, _median(energy) / np.log(2)))
 
 
 def kept_delays(raw: Array, noise: Array | None = None) -> tuple[Array, Array, Array]:
@@ -40,7 +46,7 @@ def kept_delays(raw: Array, noise: Array | None = None) -> tuple[Array, Array, A
     """
     taps: Array = scipy.fft.dct(raw, norm="ortho")
     energy = power(taps).astype(float)
-    floor = _floor(raw, energy) if noise is None else np.minimum(noise, 2 * np.median(energy, axis=-1, keepdims=True))
+    floor = _floor(raw, energy) if noise is None else np.minimum(noise, 2 * _median(energy))
     local = np.maximum(uniform_filter1d(energy, _NEIGHBOURS), 1e-30)
     weights = np.where(local > _THRESHOLD * floor, 1 - floor / local, 0).astype(np.float32)
     taps *= weights

@@ -54,6 +54,7 @@ class Standing(NamedTuple):
             beats = [row["beats_next"] for row in first]
             columns.append(("Beats next", ["" if pd.isna(own) else "yes" if own else "unclear" for own in beats]))
             columns.append(("µs per symbol", [_number(row["microseconds_per_symbol"], ".1f") for row in first]))
+            columns.append(("Own decoder iterations", [_number(row["decoder_iterations"], ".0f") for row in first]))
             columns.append(("Training (s per SNR)", [_number(row["training_seconds"], ".2g") for row in first]))
             columns.append(("Side information", [row["side_information"] for row in first]))
         columns = [(name, cells) for name, cells in columns if any(cells)]
@@ -73,8 +74,10 @@ class Standing(NamedTuple):
         if pd.notna(gap := best["net_gap_db"]):
             text += f", {abs(gap):.2f} dB {'more' if gap >= 0 else 'less'} than the bound"
             text += " once its overhead is counted" * (not case.payload_bits)
+        if pd.notna(best["limit_gap_db"]):
+            text += f". The information limit is estimated at {best['limit_gap_db']:.2f} dB"
         if len(ranked) > 1:
-            text += f". Its lead over {ranked[1]['scheme']} is {'' if best['beats_next'] else 'not '}significant"
+            text += f". The lead over {ranked[1]['scheme']} is {'' if best['beats_next'] else 'not '}significant"
         return text + "."
 
 

@@ -1,6 +1,7 @@
 """What a result depends on, as named parts: parameters, the contents of files, and code."""
 
 import functools
+import hashlib
 import importlib.metadata
 import json
 import os
@@ -24,6 +25,7 @@ from phnbench.discovery.sources import (
 from phnbench.discovery.watching import contents_of
 from phnbench.runner.live_code import Code
 from phnbench.runner.source_text import digest, meaning, rebound_globals, unwritten_globals
+from phnbench.scratch import remembered
 from phnbench.store.parts import CODE, FRAMEWORK, PYTHON, Parts
 
 _FOUNDATIONS = {"phnbench", "phnbench_schemes", "attr", "attrs", "numpy", "scipy"}
@@ -31,8 +33,18 @@ _SIMULATION = ("phnbench.simulation.batch", "phnbench.theory")
 
 
 @functools.cache
+def _framework_text() -> str:
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"\0".join(file.name.encode() + file.read_bytes() for file in files)).hexdigest()
+
+
+@functools.cache
 def framework_digest(modules: tuple[str, ...] = _SIMULATION) -> str:
-    return digest({name: meaning(source.text) for name, source in closure(modules).items()})
+    # Parsing the modules takes a second, so the answer is kept for as long as no byte of them changes.
+    return remembered(
+        f"digest-{digest([modules, _framework_text()])}",
+        lambda: digest({name: meaning(source.text) for name, source in closure(modules).items()}),
+    )
 
 
 def _classes(value: Any) -> Iterator[type]:

@@ -30,6 +30,7 @@ class Code:
         self.counters: set[str] = set()
         # The objects are kept, or a later one could be given the id of one that is gone.
         self._seen: dict[int, object] = {}
+        self._source_of = functools.cache(source_of)
 
     def of(self, value: Any) -> Any:
         """Return a stable description of a value, following what a script's or a notebook's code refers to."""
@@ -67,7 +68,7 @@ class Code:
         """Remember a module that has a file, and return whether that file says all about its code."""
         if module.partition(".")[0] in sys.stdlib_module_names and module != "__main__":
             return True
-        if (source := source_of(module)) is None:
+        if (source := self._source_of(module)) is None:
             return False
         self.modules.add(module)
         # A module that the user imported may have been edited since, so its live code counts as well.
@@ -89,11 +90,11 @@ class Code:
             return [self.of(value.__bases__), self.of(members), self.of(tuple(defaults))]
         names = [name for name in _names(value.__code__) if name in value.__globals__]
         for name in set(_names(value.__code__)) - set(names):
-            if "." not in name and (source := source_of(name)) and not is_installed(source.path):
+            if "." not in name and (source := self._source_of(name)) and not is_installed(source.path):
                 self.modules.add(name)
         counters = {step.argval for step in dis.get_instructions(value) if step.opname == "STORE_GLOBAL"}
         counters &= {step.argval for step in dis.get_instructions(value) if step.opname == "LOAD_GLOBAL"}
-        if in_file and (source := source_of(module)):
+        if in_file and (source := self._source_of(module)):
             counters |= rebound_globals(source.text)
         self.counters |= counters & set(names)
         used = [value.__globals__[name] for name in names if name not in counters]

@@ -36,6 +36,7 @@ from phnbench.store.manifest import CaseRecord, Manifest, PointRecord, ScenarioR
 from phnbench.store.parts import Parts, differences
 from phnbench.store.records import Record
 from phnbench.text import as_shown
+from phnbench.theory.information import information_loss
 from phnbench.version import __version__
 
 _NUMERICAL = ("numpy", "scipy", "numba")
@@ -164,7 +165,7 @@ class _Planner:
         environment = self._environments.setdefault(shared, settings.environment)
         components: dict[str, Any] = {"channel": settings.channel}
         components |= {f"oscillator.{key}": end for key in keys_of(type(ends)) if (end := getattr(ends, key))}
-        notes, spectra, failure = [], {}, ""
+        notes, spectra, loss, failure = [], {}, [], ""
         try:
             for key, component in components.items():
                 with located(key):
@@ -172,7 +173,7 @@ class _Planner:
             Draws(environment, 0, 1).phase.any()
             notes += delay_notes(environment)
             notes += motion_notes(environment, max(settings.snrs, default=_first_snr_db(settings) + _USUAL_GAP_DB))
-            spectra = end_spectra(environment)
+            spectra, loss = end_spectra(environment), _information_loss(environment)
             if (lost := 1 - float(environment.statistics.mu(0, 0))) > _HOPELESS_ICI:
                 notes.append(f"Phase noise turns {lost:.0%} of the power into ICI; check the levels and carriers.")
         except InputError:
@@ -201,6 +202,7 @@ class _Planner:
             spectra=spectra,
             payload_bits=environment.block.payload_bits if environment.block else 0,
             auto=settings.auto,
+            information_loss=loss,
             schemes=[],
         )
         curves = [self._curve(scheme, settings, record, job, failure) for scheme in settings.scheme]
@@ -234,6 +236,7 @@ class _Planner:
             kind=kind_of(type(scheme)),
             citation=_citation(scheme),
             bound=bool(scheme.bound),
+            phase_noise=bool(scheme.phase_noise),
             parts=parts,
             files=files.now,
             points=list(map(build, settings.snrs)),
@@ -271,6 +274,13 @@ class _Planner:
         if environment.block:
             point.code_rate = environment.block.own_rate(point.symbols * environment.link.qam.bits)
         return point, ""
+
+
+def _information_loss(environment: Environment) -> list[list[float]]:
+    if not environment.code or environment.silent:
+        return []
+    snrs = list(map(float, range(-20, 61, 2)))
+    return [snrs, information_loss(environment.true_statistics, environment.link.subcarriers, snrs).round(8).tolist()]
 
 
 def _first_snr_db(settings: Settings) -> float:

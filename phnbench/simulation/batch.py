@@ -8,28 +8,33 @@ from typing import TypeVar
 
 import numpy as np
 
+from phnbench.link.decoder import iterations_spent
 from phnbench.link.received import Received
 from phnbench.link.signal import Array, to_time
 from phnbench.simulation.draws import chunks
 from phnbench.simulation.environment import Environment
-from phnbench.simulation.outputs import checked_output
+from phnbench.simulation.outputs import checked_output, some_points
 from phnbench.simulation.plan import Plan
 from phnbench.simulation.propagation import Propagation
 from phnbench.simulation.remarks import remarks_on
 from phnbench.simulation.scoring import Scorer, Scores
 from phnbench.simulation.tally import Tally
-from phnbench.simulation.transmission import Transmission
+from phnbench.simulation.transmission import Transmission, maps_its_own_way
 from phnbench.statistics.moments import Moments
 
 # A fixed channel's throughput comes from its profile. A random channel's only makes a figure.
 _PROFILED_BATCHES = {True: 64, False: 8}
-_CONSTELLATION_POINTS = 1024
 _K = TypeVar("_K")
 
 
 def transmit(plan: Plan, propagate: Propagation, *, gmi: bool) -> tuple[Transmission, Scorer]:
     sent = Transmission(plan.transmitter, plan.layout, propagate, phase_noise=plan.scheme.phase_noise)
     return sent, Scorer(plan.layout, sent.draws, sent.levels, gmi=gmi)
+
+
+def is_watched(plan: Plan) -> bool:
+    """Whether a plan has the decoder, and its output must be searched for decoded bits."""
+    return "decoder" in plan.compensator.needs and not maps_its_own_way(plan.transmitter)
 
 
 class _Ledger:
@@ -49,11 +54,16 @@ class _Ledger:
         returned = plan.compensator.compensate(received)
         self.seconds += time.thread_time() - started
         output = checked_output(returned, received)
-        self.scores.append(score(output, channel, plan.noise_power))
+        self.scores.append(scores := score(output, channel, plan.noise_power, decoded=is_watched(plan)))
+        if "decoder" in given:
+            spent = iterations_spent(given["decoder"]) / draws.frames
+            scores.measures["decoder_iterations"] = np.full(draws.frames, spent)
         if draws.index == 0:
-            before = received.subcarriers * channel.inverse
-            self.arrays["before"] = _sample(to_time(before) if plan.layout.domain == "time" else before, plan)
-            self.arrays["after"] = _sample(output.values, plan)
+            before = received.subcarriers[:4] * channel.inverse[:4]
+            self.arrays["before"] = some_points(
+                to_time(before) if plan.layout.domain == "time" else before, plan.layout
+            )
+            self.arrays["after"] = some_points(output.values, plan.layout)
             self.arrays |= {"pilot_energy": plan.layout.is_pilot, "data_energy": plan.layout.is_data}
             self.remarks = remarks_on(plan, received, given, output, coded=bool(draws.environment.code))
 
@@ -69,12 +79,6 @@ class _Ledger:
             arrays=arrays,
             remarks=self.remarks,
         )
-
-
-def _sample(frames: Array, plan: Plan) -> Array:
-    data = plan.layout.is_data
-    points = (frames[:4, data] * plan.layout.data_scale[data]).ravel()
-    return np.asarray(points[:: -(-len(points) // _CONSTELLATION_POINTS)], np.complex64)
 
 
 def simulate(

@@ -11,7 +11,7 @@ from phnbench.coding.mapping import Mapping
 from phnbench.coding.transport import TransportBlock
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.layout import Layout
-from phnbench.link.signal import Array, complex_normal, phasor, read_only
+from phnbench.link.signal import Array, complex_normal, phasor, random_words, read_only
 from phnbench.simulation.environment import Environment, draw_phase, stream
 
 _MAX_REACH = 8
@@ -20,6 +20,11 @@ _MAX_REACH = 8
 @lru_cache(maxsize=32)
 def _mapping(block: TransportBlock, is_data: bytes, shape: tuple[int, int], bits: int) -> Mapping:
     return Mapping(block, np.frombuffer(is_data, bool).reshape(shape), bits)
+
+
+def mapping_of(environment: Environment, layout: Layout) -> Mapping:
+    link = environment.link
+    return _mapping(cast(TransportBlock, environment.block), layout.is_data.tobytes(), link.shape, link.qam.bits)
 
 
 class Draws:
@@ -40,7 +45,7 @@ class Draws:
 
     def _octets(self, role: str, *shape: int) -> Array:
         count = self.environment.chunk_frames * math.prod(shape)
-        raw = self._stream(role).integers(2**64, size=-(-count // 8), dtype=np.uint64).view(np.uint8)[:count]
+        raw = random_words(self._stream(role), -(-count // 8)).view(np.uint8)[:count]
         return raw.reshape(-1, *shape)[: self.frames]
 
     def _levels(self, role: str, symbols: int) -> Array:
@@ -68,14 +73,11 @@ class Draws:
     def _words(self) -> Array:
         return self._block.encode(self.payloads)
 
-    def mapping(self, layout: Layout) -> Mapping:
-        return _mapping(self._block, layout.is_data.tobytes(), self.link.shape, self.link.qam.bits)
-
     def data_for(self, layout: Layout) -> tuple[Array, Array]:
         """Return the levels and the points that a layout carries. All layouts share the same code words."""
         if not self.environment.code:
             return self.levels, self.symbols
-        levels = self.mapping(layout).levels(self._words)
+        levels = mapping_of(self.environment, layout).levels(self._words)
         return levels, read_only(self.link.qam.symbols(levels))
 
     @property

@@ -140,6 +140,11 @@ class Environment:
         return phase_statistics(self.link, *self.assumed)
 
     @cached_property
+    def true_statistics(self) -> PhaseStatistics:
+        told = self.assumed[0] is self.tx and self.assumed[1] is self.rx
+        return self.statistics if told else phase_statistics(self.link, self.tx, self.rx)
+
+    @cached_property
     def silent(self) -> bool:
         """Whether both oscillators are switched off. The phase then has no random start either."""
         rng, shape = stream(0, 0, "probe"), (self.chunk_frames, self.link.frame_samples)

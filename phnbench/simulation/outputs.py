@@ -5,27 +5,38 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from phnbench.coding.demapping import exact_llrs
 from phnbench.errors import ContractError
+from phnbench.kernels.demapping import exact_llrs
 from phnbench.link.estimates import Estimates
 from phnbench.link.layout import Layout
 from phnbench.link.qam import Qam
 from phnbench.link.received import Received
-from phnbench.link.signal import Array
+from phnbench.link.signal import Array, power
 from phnbench.simulation.variance import decoding_variances
 
 _FARTHEST, _SHARPEST = 1e6, 1e12
+_SOME_POINTS = 1024
+
+
+def some_points(frames: Array, layout: Layout) -> Array:
+    """Return up to 1,024 values from the data places of the first four frames, at the constellation's scale."""
+    places = np.flatnonzero(layout.is_data)
+    count = len(frames[:4]) * len(places)
+    frame, index = np.divmod(np.arange(0, count, -(-count // _SOME_POINTS)), len(places))
+    symbol, place = np.unravel_index(places[index], layout.is_data.shape)
+    return np.asarray(frames[frame, symbol, place] * layout.data_scale[symbol, place], np.complex64)
 
 
 @attrs.frozen(eq=False, slots=False)
 class Output:
-    """`values` are the estimates. `variances` and `own_llrs` are there if the compensator gave them."""
+    """`values` are the estimates. `variances`, `own_llrs` and `own_gain`, |β_k|², are there if it gave them."""
 
     layout: Layout
     qam: Qam
     values: Array
     variances: Array | None = None
     own_llrs: Array | None = None
+    own_gain: Array | None = None
 
     @cached_property
     def _positions(self) -> Array:
@@ -47,40 +58,47 @@ class Output:
     def stated_llrs(self) -> Array | None:
         """Return the LLRs that follow from what the compensator said, (frames, bits/2, symbols, 2K), if it did."""
         if self.own_llrs is not None:
-            by_axis = self.own_llrs.reshape(*self.values.shape, -1, 2)
-            return np.ascontiguousarray(np.moveaxis(by_axis, 3, 1)).reshape(
-                len(by_axis), -1, *self._positions.shape[1:]
-            )
+            pairs: Array = np.stack(np.unstack(self.own_llrs.view(np.complex64), axis=-1), axis=1)
+            return pairs.view(np.float32)
         if self.variances is not None:
-            return exact_llrs(self._positions, self._per_axis(1 / np.maximum(self.variances, 1 / _SHARPEST)), self.qam)
+            return exact_llrs(
+                self._positions, self._per_axis(1 / np.maximum(self.variances, 1 / _SHARPEST)), self.qam.labels
+            )
         return None
+
+    def llrs_at(self, sinr: Array) -> Array:
+        """Return the LLRs for a given SINR at each place."""
+        sharpness = np.broadcast_to(np.repeat(sinr * self.qam.spacing**2, 2, axis=-1), self._positions.shape)
+        return exact_llrs(self._positions, sharpness.astype(np.float32, order="C"), self.qam.labels)
 
     def fitted_llrs(self, gain: Array, noise_power: float) -> Array:
         """Return LLRs from the receiver's |β_k|² and a variance that is fitted to each symbol."""
+        gain = gain if self.own_gain is None else self.own_gain
         # A DFT spreads the error evenly. The mean gain then only scales the floor.
         gains = self._per_axis(gain.mean(axis=-1, keepdims=True) if self.layout.domain == "time" else gain)
         gains /= decoding_variances(self._positions, gains, self.qam.side, noise_power)[..., None].astype(np.float32)
-        return exact_llrs(self._positions, gains, self.qam)
+        return exact_llrs(self._positions, gains, self.qam.labels)
 
     def is_decided(self, noise_power: float) -> bool:
         """Whether the values are constellation points, although there is noise enough to move an estimate off one."""
-        data = np.repeat(self.layout.is_data, 2, axis=-1)
-        offsets = self._positions - np.clip(np.rint(self._positions), 0, self.qam.side - 1)
-        return noise_power > 1e-7 and bool(np.mean(np.abs(offsets[:, data]) < 1e-5) > 0.9)
+        points = some_points(self.values, self.layout)
+        offsets = (points - self.qam.decide(points)).view(np.float32)
+        return noise_power > 1e-7 and bool(np.mean(np.abs(offsets) < 1e-5 * self.qam.spacing) > 0.9)
 
 
 def _real(name: str, values: object, shape: tuple[int, ...], is_data: Array) -> Array:
     """Return variances or LLRs as float32, with 0 where there is no data."""
     array = np.asarray(values)
-    wanted = "that broadcast to" if name == "variances" else "of shape"
+    wanted = "that broadcast to" if len(shape) == 3 else "of shape"
     sizes = zip(array.shape[::-1], shape[::-1], strict=False)
     fits = array.ndim <= 3 and all(own in (1, size) for own, size in sizes) if len(shape) == 3 else array.shape == shape
     if array.dtype.kind not in "fiu" or not fits:
         raise ContractError(f"the {name} are {array.dtype} of shape {array.shape}; give real numbers {wanted} {shape}")
-    array = np.where(is_data, np.clip(np.broadcast_to(array, shape), -1e30, 1e30), 0).astype(np.float32)
+    array = np.clip(np.broadcast_to(array, shape), -1e30, 1e30).astype(np.float32, order="C", copy=False)
+    array[:, ~is_data] = 0
     if np.isnan(array).any() or (name == "variances" and array.min() < 0):
         raise ContractError(f"the {name} hold NaN{' or a negative value' * (name == 'variances')}", "finite")
-    return array
+    return np.asarray(array)
 
 
 def _decided(llrs: Array, layout: Layout, qam: Qam) -> Array:
@@ -91,13 +109,15 @@ def _decided(llrs: Array, layout: Layout, qam: Qam) -> Array:
 
 def checked_output(returned: object, received: Received) -> Output:
     link, layout, shape = received.link, received.layout, received.subcarriers.shape
-    values, variances, llrs = returned, None, None
+    values, variances, llrs, gain = returned, None, None, None
     if isinstance(returned, Estimates):
         values = returned.values
         if returned.variances is not None:
             variances = _real("variances", returned.variances, shape, layout.is_data)
+        if returned.channel is not None:
+            gain = _real("channel's gains", power(np.asarray(returned.channel)), shape, layout.is_data)
         if returned.llrs is not None:
-            llrs = _real("LLRs", returned.llrs, (*shape, link.qam.bits), layout.is_data[..., None])
+            llrs = _real("LLRs", returned.llrs, (*shape, link.qam.bits), layout.is_data)
             values = _decided(llrs, layout, link.qam) if values is None else values
     if getattr(values, "shape", None) == received.spectrum.shape and layout.domain == "frequency":
         # A compensator that works on the FFT's samples need not know that the allocation can be narrower.
@@ -107,4 +127,4 @@ def checked_output(returned: object, received: Received) -> Output:
         raise ContractError(f"compensate() returned {found}; return complex frames of shape {shape}")
     if values.dtype != np.complex64 or values.strides[-1] != 8:
         values = np.ascontiguousarray(values, np.complex64)
-    return Output(layout, link.qam, values, variances, llrs)
+    return Output(layout, link.qam, values, variances, llrs, gain)

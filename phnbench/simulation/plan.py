@@ -16,7 +16,7 @@ from phnbench.link.link import Link
 from phnbench.link.received import SIDE_INFORMATION, OperatingPoint
 from phnbench.link.signal import Array, power, read_only
 from phnbench.simulation.environment import Environment, stream
-from phnbench.simulation.transmission import maps_its_own_way, modulated
+from phnbench.simulation.transmission import NO_DECODER, maps_its_own_way, modulated
 from phnbench.simulation.unscored import as_assumed, unscored_frames
 
 _ROUNDING = 1e-4
@@ -110,6 +110,8 @@ def make_plan(scheme: Scheme, environment: Environment, snr_db: float, model: Mo
         compensator.check(layout, link)
     except Declined as declined:
         raise Declined(declined.reason, declined.key or "compensator") from None
+    if "decoder" in compensator.needs and not environment.code:
+        raise Declined(NO_DECODER)
     if environment.block and (rate := environment.block.own_rate(layout.is_data.sum() * link.qam.bits)) > MOST_RATE:
         raise Declined(
             f"with data on {layout.is_data.mean():.1%} of the places, its own code rate would be {rate:.3f}, CRCs "

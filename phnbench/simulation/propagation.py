@@ -1,29 +1,35 @@
 """From the transmitter's sub-carriers to the receiver's FFT, before noise."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
+from phnbench.kernels.compiling import as_axes
+from phnbench.kernels.waves import add_turned
 from phnbench.link.paths import response_of, taps_of
-from phnbench.link.signal import Array, phasor, power, to_frequency, to_time
+from phnbench.link.signal import Array, in_fft_order, phasor, power, to_frequency
 from phnbench.simulation.draws import Draws
 
 # A delay this close to a whole sample is one, whatever rounding made of it.
 _SLACK = 1e-6
+_KEPT_VALUES = 2**20
 
 
 class Propagation:
     """The channel and the oscillators of one chunk.
 
     Paths that stay inside the prefix act on each sub-carrier alone. The others are evaluated one by one from the
-    continuous-time waveform, which is exact for fractional delays.
+    continuous-time waveform, which is exact for fractional delays. `estimates` keeps the channel estimates that the
+    chunk's schemes share.
     """
 
     def __init__(self, draws: Draws) -> None:
         self.draws = draws
         self._link = draws.link
+        self.estimates: dict[tuple[float, bool], Any] = {}
+        self._kept: dict[tuple[int, ...], Array] = {}
 
     @cached_property
     def _taps(self) -> tuple[Array, Array]:
@@ -52,24 +58,48 @@ class Propagation:
             bins = scipy.fft.fft(samples, overwrite_x=True)
         return bins
 
+    def _groups(self, paths: Array) -> list[tuple[int, ...]]:
+        """Return the paths that can go as one: those inside the prefix that meet the same samples of the phase."""
+        groups: dict[object, list[int]] = {}
+        for path in paths.tolist():
+            key = path if self._outside_prefix[path] else np.rint(self._delays[:, path]).astype(int).tobytes()
+            groups.setdefault(key, []).append(path)
+        return list(map(tuple, groups.values()))
+
+    def _response(self, group: tuple[int, ...]) -> Array:
+        if (response := self._kept.get(group)) is None:
+            response = response_of(self._taps[0][:, group], self._taps[1][..., group], self._link)
+            response = in_fft_order(response, self._link.fft_bins)
+            if (len(self._kept) + 1) * response.size <= _KEPT_VALUES:
+                self._kept[group] = response
+        return response
+
     def _path_by_path(self, sent: Array, separate: Array, phase_noise: bool, delayed_phase: bool) -> Array:
         link, draws = self._link, self.draws
-        rest = draws.channel.response
         samples = np.zeros((*sent.shape[:2], link.fft_bins), np.complex64)
-        for path in separate:
-            response = response_of(self._taps[0][:, [path]], self._taps[1][..., [path]], link)
-            rest = rest - response
-            wave = to_time(sent * response, link.fft_bins)
+        bins, rest = in_fft_order(sent, link.fft_bins), in_fft_order(draws.channel.response, link.fft_bins)
+        work = np.empty_like(bins)
+
+        def waveform(response: Array) -> Array:
+            return np.asarray(scipy.fft.ifft(np.multiply(bins, response, out=work), norm="ortho", overwrite_x=True))
+
+        for group in self._groups(separate):
+            path, response = group[0], self._response(group)
+            wave = waveform(response)
+            rest -= response
             if self._outside_prefix[path]:
                 self._let_neighbours_in(wave, response, self._delays[:, path])
             if delayed_phase:
-                wave *= self._tx_rotation(self._delays[:, path])
-            samples += wave
-        circular = to_time(sent * rest, link.fft_bins)
+                self._add_as_sent(samples, wave, self._delays[:, path])
+            else:
+                samples += wave
         if delayed_phase:
-            return to_frequency(samples * self._rx_rotation + circular * draws.rotation)
-        samples += circular
-        return to_frequency(samples * draws.rotation if phase_noise else samples)
+            self._add_as_sent(samples, waveform(rest), np.zeros(len(sent)))
+            samples *= self._rx_rotation
+        else:
+            samples += waveform(rest)
+            samples *= draws.rotation if phase_noise else 1
+        return to_frequency(samples)
 
     @cached_property
     def _lead(self) -> Array:
@@ -105,7 +135,8 @@ class Propagation:
     def _let_neighbours_in(self, wave: Array, response: Array, delay: Array) -> None:
         """Replace the samples of a path's circular waveform that belong to other symbols."""
         size, period, reach = self._link.fft_bins, self._link.symbol_samples, self.draws.reach
-        outer = to_time(self.draws.neighbours * response[:, np.repeat([0, -1], reach)], size)
+        outer = in_fft_order(self.draws.neighbours, size) * response[:, np.repeat([0, -1], reach)]
+        outer = scipy.fft.ifft(outer, norm="ortho", overwrite_x=True)
         symbols = np.concatenate([outer[:, :reach], wave, outer[:, reach:]], axis=1)
         shift = np.floor((np.arange(size) + (self._lead - delay + _SLACK)[:, None]) / period).astype(int)
         frame, sample = np.nonzero(shift)
@@ -119,10 +150,10 @@ class Propagation:
 
     @cached_property
     def _tx_streams(self) -> Array:
-        return sliding_window_view(phasor(self.draws.tx_phase), self._link.frame_samples, axis=1)
+        return phasor(self.draws.tx_phase)
 
-    def _tx_rotation(self, delay: Array) -> Array:
-        """Return the transmitter's rotation as it was when a path's samples left, to the nearest sample."""
+    def _add_as_sent(self, total: Array, wave: Array, delay: Array) -> None:
+        """Add a path's samples with the transmitter's rotation as it was when they left, to the nearest sample."""
         margin = self.draws.tx_margin
-        start = margin - np.clip(np.rint(delay), -margin, margin).astype(int)
-        return self.draws.windows(self._tx_streams[np.arange(len(start)), start])
+        starts = margin - np.clip(np.rint(delay), -margin, margin).astype(int)
+        add_turned(total.view(np.float32), as_axes(wave), as_axes(self._tx_streams), starts, self._link.symbol_samples)

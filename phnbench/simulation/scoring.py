@@ -5,19 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phnbench.coding.demapping import exact_llrs
 from phnbench.errors import ContractError
+from phnbench.kernels.compiling import as_axes
+from phnbench.kernels.counting import capacities, count_errors
 from phnbench.link.layout import Layout
 from phnbench.link.received import KnownChannel
 from phnbench.link.signal import Array
-from phnbench.simulation.draws import Draws
+from phnbench.simulation.draws import Draws, mapping_of
 from phnbench.simulation.outputs import Output
 
 # Single precision resolves no smaller an error, and a rate must stay finite.
 LEAST_ERROR = 1e-14
-_FAR = 1e12
 # Any decoder limits its input.
 _MOST_LLR = 40
+# A wrong symbol in a fade has several wrong bits, so their count spreads more than Poisson's.
+_SIGMAS = 8
 
 
 class Scores(NamedTuple):
@@ -28,110 +30,104 @@ class Scores(NamedTuple):
 
 
 class Scorer:
-    """Scores the frames of one layout in one chunk.
-
-    It works on whole frames, with both axes of the constellation side by side and levels one apart: that is faster
-    than picking the data out.
-    """
+    """Scores the frames of one layout in one chunk. Errors are measured with the constellation's levels one apart."""
 
     def __init__(self, layout: Layout, draws: Draws, levels: Array, *, gmi: bool) -> None:
         self._draws, self._layout, self._levels, self._gmi = draws, layout, levels, gmi
         self._qam = qam = draws.link.qam
         self._scale = np.repeat(layout.data_scale / qam.spacing, 2, axis=-1)
-        self._unused = np.flatnonzero(~layout.is_data)
-        self._sent = levels.astype(np.float32)
-        self._sent -= (qam.side - 1) / 2
-        self._filler = self._places(self._sent)[:, self._unused]
         self._uses = layout.is_data.sum(axis=0).astype(np.float32)
-        self._ones = np.ones(draws.frames * draws.link.shape[0], np.float32)
 
-    def __call__(self, output: Output, channel: KnownChannel, noise_power: float) -> Scores:
-        """`channel` is the receiver's, from which a coded link's LLRs are made."""
-        draws, qam, code = self._draws, self._qam, self._draws.environment.code
-        with np.errstate(invalid="ignore", over="ignore"):
-            position = output.values.view(np.float32) * self._scale
-            self._places(position)[:, self._unused] = self._filler
-            squares = position - self._sent
-            np.square(squares, out=squares)
-            profile = self._ones @ squares.reshape(len(self._ones), -1)
-        if not np.isfinite(profile).all():
-            if not np.isfinite(position).all():
-                raise ContractError("compensate() returned estimates that are not finite (NaN or infinity)", "finite")
-            np.minimum(squares, _FAR, out=squares)
-            profile = self._ones @ squares.reshape(len(self._ones), -1)
-        flat = squares.reshape(draws.frames, -1)
-        energy = flat @ np.ones(flat.shape[1], np.float32) * qam.spacing**2
+    def __call__(self, output: Output, channel: KnownChannel, noise_power: float, *, decoded: bool = False) -> Scores:
+        """`channel` is the receiver's, from which LLRs are made. A compensator that has `decoded` is watched."""
+        draws, unit, code = self._draws, self._qam.spacing**2, self._draws.environment.code
+        squares, counts = self._errors(output.values)
+        energy = squares @ np.ones(squares.shape[1], np.float32) * unit
         measures = {"error_energy": energy}
         llrs = output.stated_llrs() if code or self._gmi else None
         if self._gmi or not draws.environment.channel.fixed:
-            sinr = self._sinr(squares, energy, noise_power)
-            gained = sinr + 1
-            measures["rate"] = np.log2(gained, out=gained) @ self._uses
+            gain, slope, white = self._error_model(squares, energy, noise_power)
+            measures["rate"] = capacities(gain, slope, white, self._uses)
             if self._gmi:
-                measures["gmi"] = self._information(self._llrs_at(sinr, position) if llrs is None else llrs)
+                sinr = gain / (slope[:, None] * gain + white[:, None])
+                measures["gmi"] = self._information(output.llrs_at(sinr[:, None]) if llrs is None else llrs)
         if code:
             llrs = output.fitted_llrs(channel.gain, noise_power) if llrs is None else llrs
-            payloads, passed = draws.mapping(self._layout).decode(llrs, code.iterations)
+            if decoded:
+                self._refuse_decoded_bits(llrs, noise_power)
+            payloads, passed = mapping_of(draws.environment, self._layout).decode(llrs, code.iterations)
             measures["block_errors"] = ~passed | (payloads != draws.payloads).any(axis=1)
-        measures["symbol_errors"], measures["bit_errors"] = self._errors(position)
-        return Scores(measures, (profile[::2] + profile[1::2]) * qam.spacing**2)
+        measures["symbol_errors"], measures["bit_errors"] = counts
+        return Scores(measures, np.ones(draws.frames, np.float32) @ squares * unit)
 
-    def _places(self, axes: Array) -> Array:
-        return axes.view(np.complex64).reshape(self._draws.frames, -1)
-
-    def _errors(self, position: Array) -> tuple[Array, Array]:
-        frames, side = self._draws.frames, self._qam.side
-        position += side / 2
-        wrong = np.clip(position, 0, side - 0.5, out=position).astype(np.uint8).reshape(frames, -1)
-        wrong ^= self._levels.reshape(frames, -1)
-        if wrong.shape[1] % 16:
-            wrong = np.pad(wrong, [(0, 0), (0, -wrong.shape[1] % 16)])
-        symbols = np.bitwise_count((wrong.view(np.uint16) != 0).view(np.uint64)).sum(axis=1, dtype=np.uint32)
-        # A Gray label is linear in the level's bits, so the labels differ by the Gray code of the difference.
-        words = wrong.view(np.uint64)
-        words ^= (words >> np.uint64(1)) & np.uint64(0x7F7F7F7F7F7F7F7F)
-        return symbols, np.bitwise_count(words).sum(axis=1, dtype=np.uint32)
+    def _errors(self, values: Array) -> tuple[Array, Array]:
+        """Return |error|² for each frame and place, over all symbols; and each frame's wrong symbols and bits."""
+        squares, counts = np.empty((len(values), values.shape[2]), np.float32), np.empty((2, len(values)), np.uint32)
+        if not count_errors(as_axes(values), self._scale, self._levels, self._qam.side, squares, counts):
+            raise ContractError("compensate() returned estimates that are not finite (NaN or infinity)", "finite")
+        return squares, counts
 
     @cached_property
     def _regression(self) -> tuple[Array, Array, Array, Array]:
-        """The received gain g of each place, its mean, and the weights on |error|² for the fit's mean and its a."""
-        gain = self._draws.channel.gain.mean(axis=1) * (
-            self._layout.data_energy.sum(axis=0) / np.maximum(self._uses, 1)
-        )
+        """The received gain g of each place, its mean, and the weights on |error|² for the fit's a, with a scale."""
+        gain, energy = self._draws.channel.gain, self._layout.data_energy.sum(axis=0) / np.maximum(self._uses, 1)
+        gain = (gain[:, 0] if gain.shape[1] == 1 else gain.mean(axis=1)) * energy
         places, unit = self._uses.sum(), self._qam.spacing**2
         mean = np.maximum(gain @ self._uses / places, 1e-20)[:, None]
         # Faded places weigh more: they show a with the least ICI on top.
-        relative = gain / mean
-        weights = 1 / np.square(relative + 0.25)
-        weights /= (weights @ self._uses)[:, None]
-        centre = (weights * relative @ self._uses)[:, None]
+        relative = gain * (1 / mean)
+        weights = relative + 0.25
+        np.reciprocal(np.square(weights, out=weights), out=weights)
+        total, work = (weights @ self._uses)[:, None], weights * relative
+        centre = (work @ self._uses)[:, None] / total
         relative -= centre
-        spread = (weights * np.square(relative) @ self._uses)[:, None] + 1e-6
-        return gain, mean, gain * (unit / places), gain * weights * (unit - relative * (unit * centre / spread))
+        np.multiply(weights, relative, out=work)
+        relative *= work
+        work *= centre / ((relative @ self._uses)[:, None] / total + 1e-6)
+        weights -= work
+        weights *= gain
+        return gain, mean, weights, unit / total[:, 0]
 
-    def _sinr(self, squares: Array, energy: Array, noise_power: float) -> Array:
-        """Return each place's SINR in its own drop, (frames, K).
+    def _error_model(self, squares: Array, energy: Array, noise_power: float) -> tuple[Array, Array, Array]:
+        """Return g for each place, and b and a for each frame, such that a place's SINR is g/(b·g + a).
 
         One error sample says little, so g·|error|² is fitted over the frame as a + b·g: the noise is white, and ICI
         follows the gain of its neighbours. The fit keeps b from 0 and a from the noise power.
         """
         if self._layout.domain == "time":
             error = np.maximum(energy / self._uses.sum(), LEAST_ERROR)
-            return np.broadcast_to(1 / error[:, None], (len(energy), len(self._uses)))
-        gain, mean, to_level, to_white = self._regression
-        summed = squares[:, 0] if squares.shape[1] == 1 else squares.sum(axis=1)
-        errors = summed[:, ::2] + summed[:, 1::2]
-        level = np.maximum(np.vecdot(errors, to_level), LEAST_ERROR)[:, None]
-        white = np.minimum(np.maximum(np.vecdot(errors, to_white)[:, None], noise_power), level)
-        sinr = gain * ((level - white) / mean)
-        sinr += white
-        return np.asarray(np.divide(gain, sinr, out=sinr))
+            return np.ones((1, len(self._uses)), np.float32), np.zeros_like(error), error
+        gain, mean, weights, scale = self._regression
+        level = np.maximum(np.vecdot(squares, gain) * (self._qam.spacing**2 / self._uses.sum()), LEAST_ERROR)
+        white = np.minimum(np.maximum(np.vecdot(squares, weights) * scale, noise_power), level)
+        return gain, (level - white) / mean[:, 0], white
 
-    def _llrs_at(self, sinr: Array, position: Array) -> Array:
-        qam = self._qam
-        sharpness = np.repeat(sinr, 2, axis=-1)[:, None] * np.full((position.shape[1], 1), qam.spacing**2)
-        centred = np.clip(position + (qam.side - 1) / 2, -(_FAR**0.5), _FAR**0.5)
-        return exact_llrs(centred, sharpness.astype(np.float32), qam)
+    @cached_property
+    def _ones_sent(self) -> Array:
+        """The label bits, in the shape of LLRs."""
+        return np.stack([column.take(self._levels) for column in self._qam.labels.T.astype(bool)], axis=1)
+
+    def _refuse_decoded_bits(self, llrs: Array, noise_power: float) -> None:
+        """Refuse LLRs with far fewer wrong signs than a matched filter has on the true channel without phase noise.
+
+        Only the code can have mended those. The final decoding would then go on where the scheme's own had ended, and
+        more iterations would pass for better compensation.
+        """
+        draws, link = self._draws, self._draws.link
+        gain = draws.channel.gain[:, link.symbol_indices] if draws.channel.gain.shape[1] > 1 else draws.channel.gain
+        gain = gain.mean(axis=-1, keepdims=True) if self._layout.domain == "time" else gain
+        noise = draws.noise[:, link.symbol_indices, link.allocation] * np.sqrt(noise_power / np.maximum(gain, 1e-20))
+        ideal = self._errors(noise + self._layout.fill(self._qam.symbols(self._levels)))[1][1].astype(float)
+        wrong = ((llrs < 0) != self._ones_sent) & (self._scale > 0)
+        own = np.array([np.count_nonzero(frame) for frame in wrong])
+        ideal, own = np.append(ideal, ideal.sum()), np.append(own, own.sum())
+        if (ideal - own > _SIGMAS * np.sqrt(ideal + own + 10)).any():
+            raise ContractError(
+                f"the output has {own[-1]:,} wrong bits where an ideal receiver has {ideal[-1]:,.0f}, so it holds what "
+                "the decoder found, and would gain from iterations that the bound lacks. Use the decoder for the phase "
+                "and the channel, and return estimates or LLRs without its extrinsic ones",
+                "no gain from decoding",
+            )
 
     def _information(self, llrs: Array) -> Array:
         """Return the bits that a bit-wise decoder gets from each frame's LLRs."""

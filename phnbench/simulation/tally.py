@@ -11,7 +11,8 @@ class Tally:
     """One scheme at one SNR over one batch.
 
     Attributes:
-        moments: For symbol_errors, bit_errors and error_energy; for block_errors, rate and gmi where measured.
+        moments: For symbol_errors, bit_errors and error_energy; for block_errors, rate, gmi and decoder_iterations
+            where measured.
         errors: Each frame's errors of the kind that ranks: its block error on a coded link, and else its symbol errors.
         seconds: Processor time in the compensator.
         arrays: Early batches have `profile`, |error|² summed for each place. The first adds `before` and `after`,

@@ -2,20 +2,27 @@
 
 from collections.abc import Callable, Collection
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from phnbench.errors import ContractError
+from phnbench.errors import ContractError, Declined
+from phnbench.kernels.compiling import as_axes
+from phnbench.kernels.waves import add_noise
+from phnbench.link.decoder import Decoder
 from phnbench.link.interfaces import Transmitter
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
 from phnbench.link.received import KnownChannel
 from phnbench.link.reference import Reference
 from phnbench.link.signal import Array, read_only
+from phnbench.simulation.draws import mapping_of
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.estimation import estimate_channel, reference_symbols
 from phnbench.simulation.propagation import Propagation
+
+_KEPT_VALUES = 2**20
+NO_DECODER = "the compensator needs the decoder, and the link is uncoded; give it a [code] table"
 
 
 def maps_its_own_way(transmitter: Transmitter) -> bool:
@@ -30,27 +37,44 @@ def modulated(transmitter: Transmitter, layout: Layout, symbols: Array) -> Array
     return sent
 
 
+class Estimate(NamedTuple):
+    """The reference symbols' bins, and the channel and its variance that a receiver has from them."""
+
+    seen: Array
+    channel: KnownChannel
+    variance: Array
+
+    @classmethod
+    def of(cls, seen: Array, truth: KnownChannel, link: Link) -> "Estimate":
+        if not link.reference_indices:
+            return cls(read_only(seen), truth, np.zeros((len(seen), 1, 1), np.float32))
+        response, variance = estimate_channel(seen[..., link.allocation], link)
+        return cls(read_only(seen), KnownChannel(response), variance)
+
+
 class Reception:
-    """Frames at the receiver. `spectrum` has the scheme's own symbols, and `channel` is known or estimated.
+    """Frames at the receiver.
 
     Args:
         environment: The link's.
-        bins: All symbols with their noise, (frames, symbols, N).
-        truth: The true channel.
+        layout: The scheme's.
+        spectrum: The scheme's own symbols with their noise, (frames, symbols, N).
+        estimate: The channel, known or estimated.
         phase: Returns the true phase in all symbols.
         noise_power: N0.
     """
 
     def __init__(
-        self, environment: Environment, bins: Array, truth: KnownChannel, phase: Callable[[], Array], noise_power: float
+        self,
+        environment: Environment,
+        layout: Layout,
+        spectrum: Array,
+        estimate: Estimate,
+        phase: Callable[[], Array],
+        noise_power: float,
     ) -> None:
-        link, references = environment.link, list(environment.link.reference_indices)
-        seen = read_only(bins[:, references])
-        self.spectrum = np.delete(bins, references, axis=1) if references else bins
-        channel, variance = truth, np.zeros((len(bins), 1, 1), np.float32)
-        if references:
-            estimate, variance = estimate_channel(seen[..., link.allocation], link)
-            channel = KnownChannel(estimate)
+        link, (seen, channel, variance) = environment.link, estimate
+        self.spectrum = spectrum
         self.channel = channel
         # None of these may hold `self`: a cycle would keep every chunk's arrays until the collector runs.
         self._sources: dict[str, Callable[[], Any]] = {
@@ -61,12 +85,20 @@ class Reception:
             ),
             "noise_power": lambda: noise_power,
             "phase_statistics": lambda: environment.statistics,
+            "decoder": lambda: _decoder(environment, layout),
             "true_phase": lambda: read_only(phase()[:, link.symbol_indices]),
         }
 
     def side_information(self, needs: Collection[str]) -> dict[str, Any]:
         """Return what a compensator has declared, and no more."""
         return {name: self._sources[name]() for name in needs}
+
+
+def _decoder(environment: Environment, layout: Layout) -> Decoder:
+    if not environment.code:
+        raise Declined(NO_DECODER)
+    mapping = mapping_of(environment, layout)
+    return Decoder(mapping.blocks, environment.link.qam.bits, environment.code.iterations, mapping.extrinsic)
 
 
 def _estimate(symbols: Array, link: Link) -> Array:
@@ -77,26 +109,39 @@ class Transmission:
     """A chunk's frames of one layout before noise, as all its SNRs share them."""
 
     def __init__(self, transmitter: Transmitter, layout: Layout, propagate: Propagation, *, phase_noise: bool) -> None:
-        self.draws, self._phase_noise = propagate.draws, phase_noise
+        self.draws, self._layout, self._phase_noise = propagate.draws, layout, phase_noise
         self.levels, self.symbols = self.draws.data_for(layout)
         sent, link = modulated(transmitter, layout, self.symbols), self.draws.link
         if references := link.reference_indices:
             sent = np.insert(sent, np.subtract(references, range(len(references))), reference_symbols(link), axis=1)
-        self._clean = propagate(sent, phase_noise=phase_noise)
+        self._clean, self._estimates = propagate(sent, phase_noise=phase_noise), propagate.estimates
 
-    def bins(self, noise_power: float) -> Array:
-        bins: Array = self.draws.noise * noise_power**0.5
-        bins += self._clean
-        return bins
+    def bins(self, noise_power: float) -> tuple[Array, Array]:
+        """Return the scheme's own symbols and the reference symbols with their noise, each (frames, symbols, N)."""
+        link, parts = self.draws.link, []
+        for symbols in (link.symbol_indices.copy(), np.array(link.reference_indices, int)):
+            parts.append(np.empty((self.draws.frames, len(symbols), link.fft_bins), np.complex64))
+            add_noise(
+                as_axes(self._clean), as_axes(self.draws.noise), noise_power**0.5, symbols, parts[-1].view(np.float32)
+            )
+        return parts[0], parts[1]
 
     def receive(self, noise_power: float, frames: slice = slice(None)) -> Reception:
         draws, truth = self.draws, self.draws.channel
         if frames != slice(None) and len(truth.response) > 1:
             truth = KnownChannel(truth.response[frames])
+        spectrum, seen = (own[frames] for own in self.bins(noise_power))
+        # Schemes receive the same reference symbols, unless their data leaks into those.
+        estimate = self._estimates.get(key := (noise_power, self._phase_noise))
+        if not (seen.size and estimate and np.array_equal(estimate.seen.view(np.uint64), seen.view(np.uint64))):
+            estimate = Estimate.of(seen, truth, draws.link)
+            if len(self._estimates) * estimate.channel.response.size < _KEPT_VALUES:
+                self._estimates[key] = estimate
         return Reception(
             draws.environment,
-            self.bins(noise_power)[frames],
-            truth,
+            self._layout,
+            spectrum,
+            estimate,
             lambda: draws.phase[frames] * self._phase_noise,
             noise_power,
         )

@@ -13,7 +13,7 @@ from phnbench.simulation.draws import chunks
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.outputs import checked_output
 from phnbench.simulation.propagation import Propagation
-from phnbench.simulation.transmission import Reception, Transmission
+from phnbench.simulation.transmission import Estimate, Reception, Transmission
 
 MAX_SAMPLES = 2**24
 
@@ -38,9 +38,11 @@ def unscored_frames(
     pieces = []
     for draws in chunks(apart, count):
         sent = Transmission(transmitter, layout, Propagation(draws), phase_noise=True)
-        pieces.append((sent.bins(noise_power), sent.symbols, draws.responses, draws.phase))
-    bins, symbols, channel, phase = map(np.concatenate, zip(*pieces, strict=True))
-    reception = Reception(environment, bins, KnownChannel(channel), lambda: phase, noise_power)
+        pieces.append((*sent.bins(noise_power), sent.symbols, draws.responses, draws.phase))
+    spectrum, seen, symbols, channel, phase = map(np.concatenate, zip(*pieces, strict=True))
+    reception = Reception(
+        environment, layout, spectrum, Estimate.of(seen, KnownChannel(channel), link), lambda: phase, noise_power
+    )
 
     def received(needs: list[str]) -> Received:
         return Received(link, layout, reception.spectrum, reception.side_information(needs), {})
@@ -50,8 +52,9 @@ def unscored_frames(
         compensator.check(layout, link)
         return checked_output(compensator.compensate(own), own).values
 
+    withheld = ["true_phase", *["decoder"] * (not environment.code)]
     return Frames(
-        received=received([name for name in SIDE_INFORMATION if name != "true_phase"]),
+        received=received([name for name in SIDE_INFORMATION if name not in withheld]),
         symbols=symbols,
         channel=channel[:, link.symbol_indices] if channel.shape[1] > 1 else channel,
         phase=phase[:, link.symbol_indices],

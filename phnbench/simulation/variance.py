@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from phnbench.coding.demapping import variance_slopes
+from phnbench.kernels.demapping import variance_slopes
 from phnbench.link.signal import Array
 
 # All steps are in the variance's logarithm. After one this small, what is left is of its square.

@@ -47,6 +47,7 @@ class SchemeRecord:
     parts: dict[str, Any]
     points: list[PointRecord]
     searching: bool = False
+    phase_noise: bool = True
     files: dict[str, str] = attrs.Factory(dict)
 
 
@@ -55,6 +56,7 @@ class CaseRecord:
     """One point of a scenario's sweep. `parts` is the fingerprint of all that its schemes share.
 
     `payload_bits` is the transport block's size, or 0 on an uncoded link. `auto` says that a search chose the SNRs.
+    On a coded link with phase noise, `information_loss` has some SNRs in dB and the bits that it takes at each.
     """
 
     scenario: str
@@ -76,6 +78,7 @@ class CaseRecord:
     spectra: dict[str, list[list[float]]]
     payload_bits: int
     auto: bool
+    information_loss: list[list[float]] = attrs.Factory(list)
     schemes: list[SchemeRecord]
 
     @property

@@ -92,7 +92,7 @@ def _check_on_a_frame(sheet: Sheet, compensator: Compensator, registry: Registry
     for entry in (entry for entry in registry.entries if entry.role == "transmitter"):
         try:
             scheme = Paired(transmitter=_made(entry.component, entry.role, {}, registry), compensator=compensator)  # type: ignore[arg-type]
-            list(usable_links(scheme))
+            usable_links(scheme)
         except (Declined, InputError):
             continue
         outcomes.append(Sheet())

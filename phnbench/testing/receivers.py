@@ -1,13 +1,15 @@
 """Checks of schemes, and of transmitters and compensators as part of one."""
 
 import contextlib
-from collections.abc import Iterator
+import itertools
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from phnbench.channels.listed import Taps
+from phnbench.coding.code import Code
 from phnbench.errors import ContractError, Declined
 from phnbench.link.interfaces import Channel, Compensator, Oscillator, Scheme, Setup, Transmitter
 from phnbench.link.layout import digest
@@ -16,7 +18,7 @@ from phnbench.link.paths import Paths
 from phnbench.link.received import OperatingPoint, Received
 from phnbench.link.signal import Array, power, to_time
 from phnbench.oscillators.wiener import Ideal, Wiener
-from phnbench.simulation.batch import transmit
+from phnbench.simulation.batch import is_watched, transmit
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.outputs import Output, checked_output
@@ -64,29 +66,35 @@ class Inverse(Compensator):
         return received.layout.without_pilots(to_time(equalised) if received.layout.domain == "time" else equalised)
 
 
-def _environment(link: Link, oscillator: Oscillator, echo: float) -> Environment:
+class _Setting(NamedTuple):
+    link: Link
+    code: Code | None = None
+
+
+def _environment(setting: _Setting, oscillator: Oscillator, echo: float) -> Environment:
+    link, code = setting
     channel = Taps(
         delays_s=(0, 1 / link.sample_rate_hz), gains=(1, echo), flat_centre=8, fading="rayleigh" if echo else "none"
     )
     return Environment(
-        link=link, channel=channel, tx=oscillator, rx=oscillator, assumed=(oscillator, oscillator), seed=1
+        link=link, channel=channel, tx=oscillator, rx=oscillator, assumed=(oscillator, oscillator), seed=1, code=code
     )
 
 
-def usable_links(scheme: Scheme) -> Iterator[Link]:
-    """Yield the test links that a scheme does not decline. The NR link serves those that decline the others."""
+def usable_links(scheme: Scheme) -> list[_Setting]:
+    """Return the test links that a scheme does not decline. NR and coded links serve those that decline the others."""
     declined: list[Declined] = []
-    for link in (*_LINKS, _NR_LINK):
-        if link is _NR_LINK and len(declined) < len(_LINKS):
-            return
-        try:
-            make_plan(scheme, _environment(link, _NOISY, 0.1), 25)
-        except Declined as error:
-            declined.append(error)
-        else:
-            yield link
-    if len(declined) > len(_LINKS):
-        raise declined[0]
+    for code, links in itertools.product((None, Code(rate=0.5)), (_LINKS, [_NR_LINK])):
+        usable = []
+        for link in links:
+            try:
+                make_plan(scheme, _environment(_Setting(link, code), _NOISY, 0.1), 25)
+                usable.append(_Setting(link, code))
+            except Declined as error:
+                declined.append(error)
+        if usable:
+            return usable
+    raise declined[0]
 
 
 class _Trial:
@@ -107,17 +115,21 @@ class _Trial:
     def measures(self) -> dict[str, Array]:
         stated = self.output.own_llrs is not None or self.output.variances is not None
         score = Scorer(self.plan.layout, self.draws, self._levels, gmi=stated)
-        return score(self.output, self._reception.channel, self.plan.noise_power).measures
+        return score(
+            self.output, self._reception.channel, self.plan.noise_power, decoded=is_watched(self.plan)
+        ).measures
 
 
-def _described(link: Link) -> str:
+def _described(setting: _Setting) -> str:
+    link = setting.link
     symbols = f"{link.symbols_per_frame} symbol{'s' * (link.symbols_per_frame > 1)}"
-    return f"{link.subcarriers} sub-carriers, {symbols}, {link.modulation} and a mask of {link.power_mask:g}"
+    modulation = link.modulation + " at rate 1/2" * bool(setting.code)
+    return f"{link.subcarriers} sub-carriers, {symbols}, {modulation} and a mask of {link.power_mask:g}"
 
 
 def check_scheme(sheet: Sheet, scheme: Scheme) -> None:
     try:
-        links = list(usable_links(scheme))
+        links = usable_links(scheme)
     except Declined as error:
         sheet.note("runs", f"it declines every test link ({error}); give it parameters that fit K = 1024 in `example`")
         return
@@ -174,8 +186,8 @@ def _on_a_noisy_link(sheet: Sheet, scheme: Scheme, environment: Environment) -> 
         )
 
 
-def _on_a_clean_link(sheet: Sheet, scheme: Scheme, link: Link) -> None:
-    environment = _environment(link, Ideal(), 0.05)
+def _on_a_clean_link(sheet: Sheet, scheme: Scheme, setting: _Setting) -> None:
+    link, environment = setting.link, _environment(setting, Ideal(), 0.05)
     plan = make_plan(scheme, environment, 70)
     if isinstance(plan.compensator, Inverse) and maps_its_own_way(plan.transmitter):
         return
@@ -186,7 +198,11 @@ def _on_a_clean_link(sheet: Sheet, scheme: Scheme, link: Link) -> None:
     elif (plan.layout.is_data & plan.layout.is_pilot).any():
         advice += ". Data interferes with a pilot on top of it even without noise: cancel it, or waive this check"
     sheet.require("clean recovery", not problem, problem + advice)
-    environment = _environment(link, Ideal(), 0)
+    environment = _environment(setting, Ideal(), 0)
+    if is_watched(plan):
+        # Here a tenth of the bits are wrong, and a code of rate 1/2 mends them.
+        _Trial(make_plan(scheme, environment, 2 * link.qam.bits + 1), environment).measures()
+        sheet.note("no gain from decoding")
     trial = _Trial(plan := make_plan(scheme, environment, 28), environment)
     floor = _FRAMES * plan.noise_power * power(plan.layout.data_scale).sum()
     sheet.require(
@@ -222,10 +238,10 @@ class _Moving(Channel):
         return Paths(delays_s=[0, 1 / link.sample_rate_hz], gains=[1, 0.1], dopplers_hz=[turn_hz, -2 * turn_hz])
 
 
-def _on_a_moving_link(sheet: Sheet, scheme: Scheme, link: Link) -> None:
+def _on_a_moving_link(sheet: Sheet, scheme: Scheme, setting: _Setting) -> None:
     """A scheme may be meant for links at rest alone, so what goes wrong here is advice and not a failure."""
-    link = attrs.evolve(link, symbols_per_frame=max(link.symbols_per_frame, 4))
-    environment = attrs.evolve(_environment(link, Ideal(), 0), channel=_Moving(flat_centre=8))
+    link = attrs.evolve(setting.link, symbols_per_frame=max(setting.link.symbols_per_frame, 4))
+    environment = attrs.evolve(_environment(setting._replace(link=link), Ideal(), 0), channel=_Moving(flat_centre=8))
     own = Sheet()
     with own.attempt(), contextlib.suppress(Declined):
         trial = _Trial(plan := make_plan(scheme, environment, 70), environment)

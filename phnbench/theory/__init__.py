@@ -1,7 +1,8 @@
-"""The analysis and the design of the reference signal in Ratnam's paper. These names are public."""
+"""The reference signal of Ratnam's paper, and the information limit. These names are public."""
 
 from phnbench.theory.bounds import Bounds, ReferenceDesign
 from phnbench.theory.estimator import LeastSquares, convolution_matrix, least_squares
+from phnbench.theory.information import information_loss, limit_gap_db
 from phnbench.theory.optimiser import PAPER, ReferenceScheme
 from phnbench.theory.sequences import aperiodic_autocorrelation, reference_sequence
 
@@ -13,6 +14,8 @@ __all__ = [
     "ReferenceScheme",
     "aperiodic_autocorrelation",
     "convolution_matrix",
+    "information_loss",
     "least_squares",
+    "limit_gap_db",
     "reference_sequence",
 ]

@@ -19,13 +19,26 @@ from phnbench_schemes.paper.rs_lmmse import ReferenceLmmse, RsLmmse
 from phnbench_schemes.paper.rs_ls import ReferenceLs, RsLs, SinusoidalRs
 from phnbench_schemes.paper.single_carrier import PilotInterpolation, SingleCarrier
 from phnbench_schemes.smoother.phase_smoother import PhaseSmoother, SmootherReceiver
+from phnbench_schemes.smoother.turbo_smoother import TurboReceiver, TurboSmoother
 
 
 @pb.hookimpl
 def phnbench_schemes() -> list[type[pb.Scheme]]:
     paper = (RsLs, RsLmmse, SinusoidalRs, CpeOnly, DecisionFeedback, SingleCarrier)
     literature = (BasisExpansion, Kalman, JointChannel, BlindPhaseSearch, Learned)
-    return [*paper, PhaseSmoother, NrPtrs, NrDeIci, BlockPtrs, NrDftS, LiCpe, NoPhaseNoise, Pair, *literature]
+    return [
+        *paper,
+        PhaseSmoother,
+        NrPtrs,
+        NrDeIci,
+        BlockPtrs,
+        NrDftS,
+        LiCpe,
+        NoPhaseNoise,
+        Pair,
+        *literature,
+        TurboSmoother,
+    ]
 
 
 @pb.hookimpl
@@ -40,6 +53,7 @@ def phnbench_compensators() -> list[type[pb.Compensator]]:
     return [
         *paper,
         SmootherReceiver,
+        TurboReceiver,
         CpeTracking,
         CpeInterpolation,
         DeIciFilter,

@@ -11,9 +11,9 @@ from scipy.special import logsumexp
 import phnbench as pb
 from phnbench.coding import decoder
 from phnbench.coding.crc import CRC_24B
-from phnbench.coding.demapping import exact_llrs, variance_slopes
 from phnbench.coding.lanes import WIDTH
 from phnbench.coding.ldpc import Graph
+from phnbench.kernels.demapping import exact_llrs, variance_slopes
 
 
 def combined(a, b):
@@ -67,7 +67,7 @@ def test_llrs_are_the_logarithms_of_sums_over_the_levels(order, seed):
     expected = [
         logsumexp(-distances[..., bit == 0], -1) - logsumexp(-distances[..., bit == 1], -1) for bit in qam.labels.T
     ]
-    found = exact_llrs(positions, sharpness, qam)
+    found = exact_llrs(positions, sharpness, qam.labels)
     assert found.clip(-24, 24) == pytest.approx(np.stack(expected, axis=1).clip(-24, 24), abs=2e-3)
 
 
@@ -93,8 +93,8 @@ def test_compiled_code_is_kept_where_neither_the_install_nor_the_home_can_be_wri
     for name in ("__pycache__", "home"):
         (folder / name).touch()
     (folder / "own.py").write_text(
-        "from phnbench.compiling import announced, kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
-        "with announced(print):\n    print(twice(21))"
+        "from phnbench.kernels.compiling import kernel, noticing\n@kernel\ndef twice(x):\n    return 2 * x\n"
+        "with noticing(lambda: print('Compiling')):\n    print(twice(21))"
     )
     places = {"HOME": str(folder / "home"), "XDG_CACHE_HOME": str(folder / "home"), "TMPDIR": str(folder)}
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | places

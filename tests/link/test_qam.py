@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import logsumexp, softmax
 
 import phnbench as pb
 
@@ -28,3 +29,19 @@ def test_soft_decisions_are_the_posterior_moments(order, variance, seed):
     mean, spread = qam.soft_decide(seen, np.float32(variance))
     assert mean == pytest.approx(weights @ points, abs=1e-4)
     assert spread == pytest.approx(weights @ np.abs(points) ** 2 - np.abs(weights @ points) ** 2, abs=1e-4)
+
+
+@given(st.sampled_from([4, 16, 256]), st.integers(0, 99), st.booleans())
+def test_priors_and_llrs_follow_from_the_sums_over_all_points(order, seed, mostly_sharp):
+    qam, rng = pb.Qam(order), np.random.default_rng(seed)
+    levels = np.stack(np.divmod(np.arange(order), qam.side), axis=-1)
+    points, labels = qam.symbols(levels)[:, 0], qam.labels[levels].mT.reshape(order, -1)
+    seen, priors = rng.normal(size=(300, 2)) @ [0.7, 0.7j], rng.normal(0, 4, (300, qam.bits))
+    variance = qam.spacing**2 * 10 ** rng.uniform(-2, -0.9 if mostly_sharp else 1, 300)
+    metrics = -(np.abs(seen[:, None] - points) ** 2) / variance[:, None]
+    for known, weights in ((None, softmax(metrics, 1)), (priors, softmax(metrics - priors @ labels.T, 1))):
+        mean, spread = qam.soft_decide(seen, variance, known)
+        assert mean == pytest.approx(weights @ points, abs=2e-4)
+        assert spread == pytest.approx(weights @ np.abs(points) ** 2 - np.abs(weights @ points) ** 2, abs=2e-4)
+    llrs = np.stack([logsumexp(metrics[:, bit == 0], 1) - logsumexp(metrics[:, bit == 1], 1) for bit in labels.T], -1)
+    assert qam.llrs(seen, variance).clip(-24, 24) == pytest.approx(llrs.clip(-24, 24), abs=5e-3)

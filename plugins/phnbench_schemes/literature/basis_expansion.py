@@ -9,8 +9,9 @@ from scipy.linalg import matmul_toeplitz
 
 import phnbench as pb
 from phnbench_schemes.shared.design import PILOTS, best_pilots, working_noise
-from phnbench_schemes.shared.phase_modes import mode_variances, pilot_slopes, variances_of
+from phnbench_schemes.shared.phase_modes import pilot_slopes
 from phnbench_schemes.shared.pilots import TrackingReceiver, common_phases
+from phnbench_schemes.shared.view import samples_of, subcarriers_of
 
 _BASIS = "Cosines, or the eigenvectors of the phase's covariance"
 _MODES = "Modes in a symbol, the mean phase included"
@@ -31,7 +32,7 @@ class BasisFit(TrackingReceiver):
 
     def _basis(self, received: pb.Received) -> tuple[pb.Array, float]:
         """Return the modes as rows of cosines' weights, each at its prior size; and the variance that lies beyond."""
-        size, prior = received.link.fft_bins, mode_variances(received)
+        size, prior = received.link.fft_bins, received.phase_statistics.mode_variances
         modes = min(self.modes, size)
         rows = np.diag(np.sqrt(prior[:modes]))
         if self.basis == "karhunen-loeve" and modes > 1:
@@ -44,8 +45,8 @@ class BasisFit(TrackingReceiver):
 
     def compensate(self, received: pb.Received) -> pb.Array:
         link, layout, (basis, beyond) = received.link, received.layout, received.once(self._basis)
-        turned = received.samples * pb.phasor(-common_phases(received))
-        expected = received.channel[..., layout.pilot_places] * layout.pilots[:, layout.pilot_places]
+        turned = pb.rotated(samples_of(link, received.spectrum), -common_phases(received))
+        expected = received.channel.take(layout.pilot_places, axis=-1) * layout.pilots[:, layout.pilot_places]
         noise = np.maximum(received.noise_power + received.channel_variance + beyond, 1e-6)[..., None] / 2
         weights = np.zeros((*turned.shape[:2], len(basis), 1), np.float32)
         for _ in range(_PASSES):
@@ -55,7 +56,7 @@ class BasisFit(TrackingReceiver):
             step = np.linalg.solve(normal, slopes @ misfit[..., None] / noise - weights)
             weights += step
             turned *= pb.phasor(-scipy.fft.idct(step[..., 0] @ basis, n=link.fft_bins, norm="ortho"))
-        return received.equalise(pb.to_frequency(turned, link.subcarriers))
+        return received.equalise(subcarriers_of(link, turned))
 
 
 @attrs.frozen
@@ -75,7 +76,7 @@ class BasisExpansion(pb.Scheme):
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
         size = point.link.fft_bins
-        variances = variances_of(point.phase_statistics, size).astype(float) / size
+        variances = point.phase_statistics.mode_variances.astype(float) / size
 
         def modes_for(pilots: int) -> int:
             return self.modes or min(max(pilots // 2, 1), _MOST_MODES // 2)

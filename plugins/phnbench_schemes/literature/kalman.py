@@ -8,8 +8,10 @@ from scipy.linalg.lapack import dptsv
 
 import phnbench as pb
 from phnbench_schemes.shared.design import PILOTS, starting_pilots, step_variance
-from phnbench_schemes.shared.feedback import ROUNDS, Smoother, tracked
+from phnbench_schemes.shared.feedback import ROUNDS, tracked
 from phnbench_schemes.shared.pilots import TrackingReceiver
+from phnbench_schemes.shared.smoothers import Smoother
+from phnbench_schemes.shared.view import View
 
 
 def kalman_step(
@@ -44,7 +46,8 @@ class KalmanSmoother(TrackingReceiver):
     def compensate(self, received: pb.Received) -> pb.Array:
         step = received.once(lambda own: step_variance(own.phase_statistics, own.link.fft_bins, own.noise_power / 2))
         smoother = Smoother(partial(kalman_step, step=step), in_time=True)
-        return received.equalise(tracked(received, received.channel, self.rounds, smoother))
+        prior = received.phase_statistics.mode_variances
+        return received.equalise(tracked(received, View.of(received), prior, self.rounds, smoother))
 
 
 @attrs.frozen

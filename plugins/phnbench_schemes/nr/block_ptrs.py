@@ -5,7 +5,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 import phnbench as pb
-from phnbench_schemes.shared.fitting import COMPONENTS, best_components, least_squares
+from phnbench_schemes.shared.fitting import COMPONENTS, best_components, least_squares, shared_least_squares
 
 _BLOCKS = "Evenly spaced blocks"
 _PILOTS = "Pilots in all blocks together; as many as Rel-15 PT-RS has at its densest when absent"
@@ -56,8 +56,11 @@ class BlockFit(pb.Compensator):
     def compensate(self, received: pb.Received) -> pb.Array:
         rows = received.once(lambda own: self._rows(own.layout))
         sources = rows[:, None] - np.arange(-self.components, self.components + 1)
-        model = received.channel[..., sources] * received.layout.pilots[:, sources]
-        components = least_squares(model, received.subcarriers[..., rows])
+        pilots, seen = received.layout.pilots, received.subcarriers.take(rows, axis=-1)
+        if received.channel.shape[1] == 1 and received.once(lambda _: (pilots == pilots[0]).all()):
+            components = shared_least_squares(received.channel[:, 0].take(sources, axis=-1) * pilots[0, sources], seen)
+        else:
+            components = least_squares(received.channel.take(sources, axis=-1) * pilots[:, sources], seen)
         components /= np.maximum(pb.power(components).sum(axis=-1, keepdims=True), 1e-20)
         return received.equalise(received.deconvolve(components))
 

@@ -33,8 +33,9 @@ class DeIciFilter(TrackingReceiver):
         places = layout.pilot_places
         # Beyond the allocation's edge the neighbours are the FFT's own bins.
         bins = (link.allocation.start + places[:, None] + np.arange(-reach, reach + 1)) % link.fft_bins
-        seen = received.spectrum.take(bins, axis=-1) * layout.is_pilot[:, places, None]
-        expected = received.channel[..., places] * layout.pilots[:, places]
+        seen = received.spectrum.take(bins, axis=-1)
+        seen[:, ~layout.is_pilot[:, places]] = 0
+        expected = received.channel.take(places, axis=-1) * layout.pilots[:, places]
         taps = least_squares(seen, expected)
         # Noise in the received values shrinks the taps. Their gain on the pilots shows by how much.
         restored = np.vecdot(expected, (seen @ taps[..., None].astype(np.complex64))[..., 0]).real

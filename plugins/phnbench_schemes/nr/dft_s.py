@@ -8,7 +8,7 @@ import numpy as np
 import phnbench as pb
 from phnbench_schemes.nr.frames import TS_38_211, GroupFrame
 from phnbench_schemes.shared.despreading import EQUALISER, despread
-from phnbench_schemes.shared.interpolation import linear_interpolation
+from phnbench_schemes.shared.interpolation import Lines
 from phnbench_schemes.shared.pilots import TrackingReceiver
 
 
@@ -27,15 +27,14 @@ class GroupInterpolation(TrackingReceiver):
 
     def compensate(self, received: pb.Received) -> pb.Array:
         samples, _ = despread(received, self.equaliser)
-        symbol, place, starts, centres, instants = received.once(_groups)
+        symbol, place, starts, lines = received.once(_groups)
         products = samples[:, symbol, place] * received.layout.pilots[symbol, place].conj()
         angles = np.unwrap(np.angle(np.add.reduceat(products, starts, axis=1))).astype(np.float32)
-        samples *= pb.phasor(-linear_interpolation(angles, centres, instants)).reshape(samples.shape)
-        return samples
+        return pb.rotated(samples, lines(-angles).reshape(samples.shape))
 
 
-def _groups(received: pb.Received) -> tuple[pb.Array, ...]:
-    """Return the pilots' indices, each group's start among them, and the times of the groups and of all samples."""
+def _groups(received: pb.Received) -> tuple[pb.Array, pb.Array, pb.Array, Lines]:
+    """Return the pilots' indices, each group's start among them, and the lines from the groups to all samples."""
     link = received.link
     instants = (
         link.symbol_samples * link.symbol_indices[:, None]
@@ -44,7 +43,7 @@ def _groups(received: pb.Received) -> tuple[pb.Array, ...]:
     symbol, place = np.nonzero(received.layout.is_pilot)
     starts = np.flatnonzero((np.diff(place, prepend=-2) != 1) | (np.diff(symbol, prepend=0) != 0))
     centres = np.add.reduceat(instants[symbol, place], starts) / np.diff(starts, append=len(place))
-    return symbol, place, starts, centres, instants.ravel()
+    return symbol, place, starts, Lines(centres, instants.ravel())
 
 
 @attrs.frozen

@@ -7,8 +7,9 @@ import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.nr.frames import TS_38_211, PtrsFrame
-from phnbench_schemes.shared.interpolation import linear_interpolation
+from phnbench_schemes.shared.interpolation import Lines
 from phnbench_schemes.shared.pilots import TrackingReceiver, common_phases, measured_phases
+from phnbench_schemes.shared.view import samples_of, subcarriers_of
 
 _KEEP_MEAN = "Shift each symbol's line so that its mean is the measured CPE"
 
@@ -20,9 +21,7 @@ class CpeTracking(TrackingReceiver):
     kind = "cpe-tracking"
 
     def compensate(self, received: pb.Received) -> pb.Array:
-        estimates = received.equalise(received.subcarriers)
-        estimates *= pb.phasor(-common_phases(received))
-        return estimates
+        return pb.rotated(received.equalise(received.subcarriers), -common_phases(received))
 
 
 @attrs.frozen
@@ -36,11 +35,12 @@ class CpeInterpolation(TrackingReceiver):
     def compensate(self, received: pb.Received) -> pb.Array:
         link = received.link
         within = (np.arange(link.fft_bins) - (link.fft_bins - 1) / 2) / link.symbol_samples
-        instants = (link.symbol_indices[:, None] + within).ravel()
-        phase = linear_interpolation(*measured_phases(received), instants).reshape(received.samples.shape)
+        angles, places = measured_phases(received)
+        lines = received.once(lambda _: Lines(places, (link.symbol_indices[:, None] + within).ravel()))
+        phase = lines(angles).reshape(received.spectrum.shape)
         if self.keep_mean:
             phase += common_phases(received) - phase.mean(axis=-1, keepdims=True)
-        return received.equalise(pb.to_frequency(received.samples * pb.phasor(-phase), link.subcarriers))
+        return received.equalise(subcarriers_of(link, pb.rotated(samples_of(link, received.spectrum), -phase)))
 
 
 @attrs.frozen

@@ -5,8 +5,6 @@ the smoother follows the decisions by a share γ; both are taken out again, so t
 as evidence.
 """
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,96 +12,153 @@ import scipy.fft
 
 import phnbench as pb
 from phnbench_schemes.shared.fitting import MOST_SHARE
-from phnbench_schemes.shared.phase_modes import mode_variances, pilot_start, smoothing_step
+from phnbench_schemes.shared.phase_modes import pilot_start
 from phnbench_schemes.shared.pilots import common_phases
+from phnbench_schemes.shared.smoothers import Smoother, pooled
+from phnbench_schemes.shared.view import View, samples_of, subcarriers_of
 
 ROUNDS = "The most rounds for a symbol; each stops when its phase has settled"
-_LEAST_NOISE = 1e-7
+LEAST_NOISE = 1e-7
+# Another round gains about the last step's power times α² + freedom². This share of the noise is worth 0.04 dB at most.
+_SETTLED = 0.01
 
 
-class Smoother(NamedTuple):
-    """`step` works as `smoothing_step` does, on a phase that is held as cosine modes, or else `in_time`."""
-
-    step: Callable[[pb.Array, pb.Array, pb.Array, pb.Array], tuple[pb.Array, pb.Array, pb.Array]]
-    in_time: bool = False
-
-
-def cosine_smoother(received: pb.Received) -> Smoother:
-    return Smoother(partial(smoothing_step, prior=received.once(mode_variances)))
-
-
-class _Symbols(NamedTuple):
-    """What is known of the symbols that have not settled, with a row for each.
+class Symbols(NamedTuple):
+    """What is known of some OFDM symbols, with a row for each.
 
     Attributes:
         amplitude: What the channel and the layout multiply a constellation point by; 0 where there is no data.
+        equaliser: Its inverse.
+        gain: Its square.
+        inverse: The inverse of that.
         pilots: β_k·p_k.
+        signal: The mean power of data and pilots.
+        strength: The samples' power over their mean, as the smoother takes it.
         modes: The phase's estimate, as the smoother holds it.
         turned: The samples, turned back by that estimate.
         subcarriers: Their sub-carriers, without what the decisions have put into them.
         doubt: The variance of the phase's error.
+        noise_power: The noise that the phase does not explain.
     """
 
     amplitude: pb.Array
+    equaliser: pb.Array
+    gain: pb.Array
+    inverse: pb.Array
     pilots: pb.Array
+    signal: pb.Array
+    strength: pb.Array
     modes: pb.Array
     turned: pb.Array
     subcarriers: pb.Array
     doubt: pb.Array
+    noise_power: pb.Array
+
+    @property
+    def noise(self) -> pb.Array:
+        """The power of the error that is expected in the sub-carriers."""
+        return np.asarray(self.noise_power + self.doubt * self.signal)
+
+    def rows(self, chosen: pb.Array) -> "Symbols":
+        return Symbols(*(values[chosen] for values in self))
+
+    def soft_decide(self, qam: pb.Qam, priors: pb.Array | None = None) -> tuple[pb.Array, pb.Array]:
+        return qam.soft_decide(self.subcarriers * self.equaliser, self.noise * self.inverse, priors)
 
 
-def tracked(received: pb.Received, channel: pb.Array, rounds: int, smoother: Smoother) -> pb.Array:
+def channel_terms(layout: pb.Layout, channel: pb.Array) -> dict[str, pb.Array]:
+    """Return the fields of `Symbols` that follow from the channel."""
+    amplitude, pilots = ((channel * own).reshape(-1, own.shape[-1]) for own in (layout.data_amplitude, layout.pilots))
+    gain = pb.power(amplitude)
+    inverse, signal = 1 / np.maximum(gain, 1e-20), np.maximum(_mean(gain) + _energy(pilots), 1e-12)
+    terms = {"amplitude": amplitude, "equaliser": amplitude.conj() * inverse, "gain": gain, "inverse": inverse}
+    return terms | {"pilots": pilots, "signal": signal}
+
+
+def from_pilots(received: pb.Received, view: View, prior: pb.Array, noise_power: float, smoother: Smoother) -> Symbols:
+    """Return all symbols of the frames with the phase that their pilots show."""
+    link, layout, terms = received.link, received.layout, channel_terms(received.layout, view.channel)
+    samples, common = view.samples.reshape(-1, link.fft_bins), common_phases(received, view).reshape(-1, 1)
+    expected = pb.rotated(terms["pilots"].take(layout.pilot_places, axis=-1), common)
+    modes, doubt = pilot_start(received, samples, expected, prior, noise_power)
+    phase = scipy.fft.idct(modes, n=link.fft_bins, norm="ortho")
+    turned, strength = pb.rotated(samples, -common - phase), pooled(pb.power(samples), smoother.stride)
+    strength *= 1 / np.maximum(_mean(strength), 1e-20)
+    held = np.zeros(strength.shape, np.float32)
+    held[:, : modes.shape[1]] = modes
+    return Symbols(
+        **terms,
+        strength=strength,
+        modes=phase if smoother.in_time else held,
+        turned=turned,
+        subcarriers=subcarriers_of(link, turned),
+        doubt=doubt,
+        noise_power=np.full_like(doubt, max(noise_power, LEAST_NOISE)),
+    )
+
+
+def tracked(received: pb.Received, view: View, prior: pb.Array, rounds: int, smoother: Smoother) -> pb.Array:
     """Return the sub-carriers without their phase noise, and not yet equalised: from the pilots on, by decisions."""
-    link, layout, prior = received.link, received.layout, received.once(mode_variances)
-    turned = (received.samples * pb.phasor(-common_phases(received, channel))).reshape(-1, link.fft_bins)
-    amplitude, pilots = ((channel * own).reshape(len(turned), -1) for own in (layout.data_amplitude, layout.pilots))
-    modes, doubt = pilot_start(received, turned, pilots[:, layout.pilot_places], prior)
-    phase = scipy.fft.idct(modes, norm="ortho")
-    turned *= pb.phasor(-phase)
-    result = pb.to_frequency(turned, link.subcarriers)
-    symbols = _Symbols(amplitude, pilots, phase if smoother.in_time else modes, turned, result, doubt)
-    rows = np.arange(len(result))
+    symbols = from_pilots(received, view, prior, received.noise_power, smoother)
+    result, rows = symbols.subcarriers, np.arange(len(symbols.doubt))
     for _ in range(rounds):
-        symbols, moving = _round(symbols, link.qam, max(received.noise_power, _LEAST_NOISE), smoother)
+        symbols, moving, _ = one_round(symbols, received.link, smoother)
         result[rows] = symbols.subcarriers
         if not moving.any():
             break
         if not moving.all():
-            symbols, rows = _Symbols(*(values[moving] for values in symbols)), rows[moving]
+            symbols, rows = symbols.rows(moving), rows[moving]
     return result.reshape(received.subcarriers.shape)
 
 
 def _mean(values: pb.Array) -> pb.Array:
-    return np.asarray(values.mean(axis=-1, keepdims=True))
+    return np.asarray(values @ np.full((values.shape[-1], 1), 1 / values.shape[-1], values.dtype))
 
 
 def _energy(values: pb.Array) -> pb.Array:
     return np.asarray(np.vecdot(values, values).real[:, None] / values.shape[-1])
 
 
-def _round(symbols: _Symbols, qam: pb.Qam, noise_power: float, smoother: Smoother) -> tuple[_Symbols, pb.Array]:
-    """Return the symbols after one round, and which of them moved by more than their phase's own uncertainty."""
-    amplitude, pilots, modes, turned, seen, doubt = symbols
+class Round(NamedTuple):
+    """The symbols after a round; which of them moved by more than their own uncertainty; and their noise before it."""
+
+    symbols: Symbols
+    moving: pb.Array
+    noise: pb.Array
+
+
+def one_round(symbols: Symbols, link: pb.Link, smoother: Smoother, priors: pb.Array | None = None) -> Round:
+    """Decide softly, with the LLRs `priors` if there are any, and smooth the phase."""
+    turned, seen, noise, noise_power = symbols.turned, symbols.subcarriers, symbols.noise, symbols.noise_power
     size, count = turned.shape[-1], seen.shape[-1]
-    gain = pb.power(amplitude)
-    inverse, signal = 1 / np.maximum(gain, 1e-20), np.maximum(_mean(gain) + _energy(pilots), 1e-12)
-    noise = noise_power + doubt * signal
-    decided, variance = qam.soft_decide(seen * amplitude.conj() * inverse, noise * inverse)
-    decided *= amplitude
-    decided += pilots
-    undecided = np.vecdot(variance, gain)[:, None] / count
+    decided, variance = symbols.soft_decide(link.qam, priors)
+    decided *= symbols.amplitude
+    decided += symbols.pilots
+    undecided = np.vecdot(variance, symbols.gain)[:, None] / count
     alpha = np.minimum(undecided / noise, MOST_SHARE)
     # A symbol's own misfit corrects the noise that was expected, so a wrong model or channel slows it and no more.
-    noise = np.maximum(noise + (_energy(seen - decided) + undecided - noise) / (1 - alpha), (noise + noise_power) / 2)
-    scale = size / count / signal
-    error = (turned * pb.to_time(decided, size).conj()).imag * (scale / (1 - alpha))
+    misfit = seen - decided
+    measured = noise + (_energy(misfit) + undecided - noise) / (1 - alpha)
+    noise = np.maximum(measured, (noise + noise_power) / 2)
+    scale = size / count / symbols.signal
+    product = samples_of(link, decided)
+    np.conjugate(product, out=product)
+    product *= turned
     error_noise = (noise_power + noise * alpha / (1 - alpha)) * scale / 2
     step, in_time, freedom = smoother.step(
-        error, pb.power(turned) / np.maximum(_energy(turned), 1e-20), error_noise, modes
+        product.imag * (scale / (1 - alpha)), symbols.strength, error_noise, symbols.modes
     )
     gamma = np.minimum(freedom * size / count, 1) / 2
-    turned = turned * pb.phasor(-in_time)
+    turned = pb.rotated(turned, -in_time)
     doubt = freedom * error_noise / (1 - gamma)
-    echo = gamma / (1 - alpha)
-    subcarriers = (pb.to_frequency(turned, count) - echo * (decided - alpha * seen)) * (1 / (1 - gamma))
-    return _Symbols(amplitude, pilots, modes + step, turned, subcarriers, doubt), (_energy(step) > doubt / 4)[:, 0]
+    # The echo of the decisions is γ·(decided − α·seen)/(1 − α). Real views multiply several times faster.
+    subcarriers = subcarriers_of(link, turned)
+    result, echo, axes = (own.view(np.float32) for own in (subcarriers, decided, misfit))
+    axes *= alpha / (1 - alpha)
+    echo -= axes
+    echo *= gamma
+    result -= echo
+    result *= 1 / (1 - gamma)
+    after = symbols._replace(modes=symbols.modes + step, turned=turned, subcarriers=subcarriers, doubt=doubt)
+    gain = _energy(in_time) * symbols.signal * (alpha**2 + freedom**2)
+    return Round(after, (gain > _SETTLED * noise_power)[:, 0], measured)

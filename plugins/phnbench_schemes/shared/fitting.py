@@ -13,10 +13,16 @@ COMPONENTS = "Fit components −U … U; chosen for the least expected error whe
 
 def least_squares(matrix: pb.Array, target: pb.Array) -> pb.Array:
     """Return x that minimises |matrix·x − target| for each of a batch."""
+    return shared_least_squares(matrix, target[..., None, :])[..., 0, :]
+
+
+def shared_least_squares(matrix: pb.Array, targets: pb.Array) -> pb.Array:
+    """The same for several targets, in rows, that share a matrix."""
     adjoint = matrix.conj().mT
     normal = (adjoint @ matrix).astype(complex)
-    ridge = 1e-7 * normal[..., :1, :1].real + 1e-30
-    return np.linalg.solve(normal + ridge * np.eye(normal.shape[-1]), adjoint @ target[..., None])[..., 0]
+    diagonal = np.einsum("...ii->...i", normal)
+    diagonal += 1e-7 * diagonal[..., :1].real + 1e-30
+    return np.linalg.solve(normal, adjoint @ targets.mT).mT
 
 
 def best_components(point: pb.OperatingPoint, most: int, equations: Callable[[int], int]) -> int:

@@ -11,12 +11,22 @@ def linear_interpolation(values: pb.Array, known: pb.Array, wanted: pb.Array) ->
     >>> linear_interpolation(np.unwrap([3.0, -3.0]), np.array([0, 2]), np.array([1])).round(4)
     array([3.1416])
     """
-    position = np.interp(wanted, known, np.arange(len(known)))
-    left = position.astype(int)
-    result: pb.Array = np.diff(values, append=values[..., -1:]).take(left, axis=-1)
-    result *= (position - left).astype(values.dtype)
-    result += values.take(left, axis=-1)
-    return result
+    return Lines(known, wanted)(values)
+
+
+class Lines:
+    """`linear_interpolation` between the same instants, again and again."""
+
+    def __init__(self, known: pb.Array, wanted: pb.Array) -> None:
+        position = np.interp(wanted, known, np.arange(len(known)))
+        self._left = position.astype(int)
+        self._share = (position - self._left).astype(np.float32)
+
+    def __call__(self, values: pb.Array) -> pb.Array:
+        result: pb.Array = np.diff(values, append=values[..., -1:]).take(self._left, axis=-1, mode="clip")
+        result *= self._share
+        result += values.take(self._left, axis=-1, mode="clip")
+        return result
 
 
 def unwrapped(products: pb.Array) -> pb.Array:

@@ -8,20 +8,21 @@ import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.shared.interpolation import linear_interpolation
+from phnbench_schemes.shared.view import View
 
 
-def pilot_correlation(received: pb.Received, channel: pb.Array | None = None) -> pb.Array:
+def pilot_correlation(received: pb.Received, view: View | None = None) -> pb.Array:
     """Return Σ Y_k·conj(β_k p_k), (frames, symbols). Its angle is the likeliest CPE when ICI is taken as noise."""
     places = received.layout.pilot_places
-    expected = (received.channel if channel is None else channel)[..., places] * received.layout.pilots[:, places]
-    return np.asarray(np.vecdot(expected, received.subcarriers[..., places]))
+    subcarriers, channel = (view.subcarriers, view.channel) if view else (received.subcarriers, received.channel)
+    return np.asarray(
+        np.vecdot(channel.take(places, axis=-1) * received.layout.pilots[:, places], subcarriers.take(places, axis=-1))
+    )
 
 
 def without_common_phase(received: pb.Received) -> pb.Array:
     """Return the equalised sub-carriers, turned back by each symbol's CPE."""
-    estimates = received.equalise(received.subcarriers)
-    estimates *= pb.phasor(-np.angle(pilot_correlation(received)))[..., None]
-    return estimates
+    return pb.rotated(received.equalise(received.subcarriers), -np.angle(pilot_correlation(received))[..., None])
 
 
 def require_pilots(layout: pb.Layout, count: int = 1) -> None:
@@ -30,10 +31,10 @@ def require_pilots(layout: pb.Layout, count: int = 1) -> None:
         raise pb.Declined(f"the compensator needs {count} or more pilots in every symbol, and the frame has {least}")
 
 
-def measured_phases(received: pb.Received, channel: pb.Array | None = None) -> tuple[pb.Array, pb.Array]:
+def measured_phases(received: pb.Received, view: View | None = None) -> tuple[pb.Array, pb.Array]:
     """Return the unwrapped CPE of the symbols that show it, and their places in the frame."""
     link, has_pilots = received.link, received.layout.is_pilot.any(axis=-1)
-    angles, places = np.angle(pilot_correlation(received, channel)[:, has_pilots]), link.symbol_indices[has_pilots]
+    angles, places = np.angle(pilot_correlation(received, view)[:, has_pilots]), link.symbol_indices[has_pilots]
     if references := link.reference_indices:
         # The channel's estimate holds each reference symbol's own CPE, so what is left of it there is 0.
         at = np.searchsorted(places, references)
@@ -41,9 +42,9 @@ def measured_phases(received: pb.Received, channel: pb.Array | None = None) -> t
     return np.unwrap(angles).astype(np.float32), places
 
 
-def common_phases(received: pb.Received, channel: pb.Array | None = None) -> pb.Array:
+def common_phases(received: pb.Received, view: View | None = None) -> pb.Array:
     """Return each symbol's CPE, (frames, symbols, 1), interpolated where it has no pilots."""
-    return linear_interpolation(*measured_phases(received, channel), received.link.symbol_indices)[..., None]
+    return linear_interpolation(*measured_phases(received, view), received.link.symbol_indices)[..., None]
 
 
 @attrs.frozen

@@ -6,21 +6,29 @@ import attrs
 
 import phnbench as pb
 from phnbench_schemes.nr.frames import PtrsFrame
-from phnbench_schemes.shared.feedback import ROUNDS, cosine_smoother, tracked
+from phnbench_schemes.shared.feedback import ROUNDS, tracked
+from phnbench_schemes.shared.offsets import acquired, usual_misfit, with_small_offset
 from phnbench_schemes.shared.pilots import TrackingReceiver
+from phnbench_schemes.shared.smoothers import cosine_smoother
+from phnbench_schemes.shared.view import divided
 
 
 @attrs.frozen
 class SmootherReceiver(TrackingReceiver):
-    """From the pilots on, alternates soft decisions on the sub-carriers with smoothing of the phase in time."""
+    """Takes off a carrier offset, and then alternates soft decisions with smoothing of the phase in time."""
 
     kind = "smoother-receiver"
-    needs = ("channel", "noise_power", "phase_statistics")
+    needs = ("channel", "reference", "noise_power", "phase_statistics")
 
     rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
 
-    def compensate(self, received: pb.Received) -> pb.Array:
-        return received.equalise(tracked(received, received.channel, self.rounds, cosine_smoother(received)))
+    def compensate(self, received: pb.Received) -> pb.Array | pb.Estimates:
+        view = acquired(received, usual_misfit(received))
+        prior = with_small_offset(received.phase_statistics.mode_variances, received.noise_power)
+        subcarriers = tracked(received, view, prior, self.rounds, cosine_smoother(prior, received.noise_power))
+        if view.references is None:
+            return received.equalise(subcarriers)
+        return pb.Estimates(divided(subcarriers, view.channel), channel=view.channel)
 
 
 @attrs.frozen

@@ -1,0 +1,66 @@
+"""Times the checkout beside a git revision, on one thread: python benchmarks/against.py 3ccb798.
+
+Each side runs in a process of its own with the same libraries. They take turns, so that both meet the same load.
+"""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from timing import scenario, whole_run
+
+import phnbench as pb
+
+ROOT = Path(__file__).parents[1]
+ROUNDS = 2
+SWEEP = {"start": 10, "stop": 30, "step": 2}
+RUNS: dict[str, Callable[[], int]] = {
+    "cpe-only on UMa LoS, 11 SNRs": whole_run(scenario("cpe-only", 16384, SWEEP, channel="uma")),
+    "phase-smoother on the same": whole_run(scenario("phase-smoother", 2048, SWEEP, channel="uma")),
+    "cpe-only on fixed taps, one SNR": whole_run(scenario("cpe-only", 65536)),
+    "nr-60ghz as bundled": lambda: pb.run("nr-60ghz", workers=1, progress=False).simulated_frames,
+}
+
+
+def serve() -> None:
+    """Answer each run's name with its frames per second."""
+    whole_run(scenario("phase-smoother", 8, channel="uma"))()
+    for line in sys.stdin:
+        started = time.perf_counter()
+        print(RUNS[line.strip()]() / (time.perf_counter() - started), flush=True)
+
+
+def side(tree: Path) -> "subprocess.Popen[str]":
+    paths = {"PYTHONPATH": os.pathsep.join([str(tree), str(tree / "plugins")]), "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, __file__, "--serve"]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=os.environ | paths)
+
+
+def rate(process: "subprocess.Popen[str]", name: str) -> float:
+    assert process.stdin
+    assert process.stdout
+    print(name, file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def compare(revision: str, wanted: str = "") -> None:
+    archive = subprocess.run(["git", "-C", ROOT, "archive", revision], stdout=subprocess.PIPE, check=True).stdout
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        with side(Path(folder)) as old, side(ROOT) as new:
+            print(f"| Run | Frames per second at {revision} | Now | Ratio |\n|---|---|---|---|")
+            for name in (name for name in RUNS if wanted in name):
+                before, now = map(max, zip(*((rate(old, name), rate(new, name)) for _ in range(ROUNDS)), strict=True))
+                print(f"| {name} | {before:,.0f} | {now:,.0f} | {now / before:.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit("Give a git revision, and perhaps a word of the runs to time.")
+    serve() if sys.argv[1] == "--serve" else compare(*sys.argv[1:])

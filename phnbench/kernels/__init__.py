@@ -1,0 +1,1 @@
+"""Compiled loops on plain arrays. Each has its counterpart in NumPy in the tests."""

@@ -1,0 +1,86 @@
+"""Compiles kernels with numba, and keeps the machine code so that this happens once on a machine."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from phnbench.scratch import private_folder
+
+Array = NDArray[Any]
+_F = TypeVar("_F", bound=Callable[..., Any])
+# These let sums be vectorised, and keep the meaning of NaN and infinity.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+}
+
+
+def kernel(function: _F) -> _F:
+    """Compile a function when it is first called.
+
+    The code is kept beside the source, or else in the user's cache, or else in a temporary folder. numba notices a
+    change only to the kernel's own file: after editing a helper in another, delete the `__pycache__` beside it.
+    """
+    try:
+        return cast(_F, numba.njit(function, cache=True, **_OPTIONS))
+    except RuntimeError:
+        before = numba.config.CACHE_DIR
+    try:
+        numba.config.CACHE_DIR = str(private_folder())
+        return cast(_F, numba.njit(function, cache=True, **_OPTIONS))
+    except (OSError, RuntimeError):
+        return cast(_F, numba.njit(function, **_OPTIONS))
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def helper(function: _F) -> _F:
+    """Compile a function once for all the kernels that call it."""
+    return cast(_F, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def inlined(function: _F) -> _F:
+    """Make a function part of each kernel that calls it."""
+    return cast(_F, numba.njit(function, inline="always", **_OPTIONS))
+
+
+def as_input(values: ArrayLike, dtype: DTypeLike, shape: tuple[int, ...] | None = None) -> Array:
+    """Return values as one contiguous, read-only row. A kernel would be compiled again for each other kind of array."""
+    array = np.asarray(values)
+    if shape is not None and array.shape != shape:
+        array = np.broadcast_to(array, shape)
+    row = np.ascontiguousarray(array, dtype).reshape(-1)
+    row.flags.writeable = False
+    return row
+
+
+def as_axes(values: Array) -> Array:
+    """Return complex values as a kernel reads them: contiguous, read-only, with real and imaginary parts in turn."""
+    return as_input(values, np.complex64).view(np.float32).reshape(*values.shape[:-1], 2 * values.shape[-1])
+
+
+class _Listener(event.Listener):
+    def __init__(self, react: Callable[[], None]) -> None:
+        self._react, self._done = react, False
+
+    def on_start(self, _: object) -> None:
+        if not self._done:
+            self._done = True
+            self._react()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@contextmanager
+def noticing(react: Callable[[], None]) -> Iterator[None]:
+    """Call `react` once, if anything inside has to be compiled."""
+    with event.install_listener("numba:compile", _Listener(react)):
+        yield

@@ -1,0 +1,55 @@
+"""Elementary functions in single precision, in steps that vectorise, which the C library's do not.
+
+The polynomials are least-squares fits at Chebyshev's nodes.
+"""
+
+import numpy as np
+
+from phnbench.kernels.compiling import inlined
+
+_F = np.float32
+_SINE = tuple(map(_F, (3.14159264, -5.16771008, 2.55007752, -0.598291286, 0.0776576603)))
+_COSINE = tuple(map(_F, (-4.9348022, 4.05871142, -1.33523999, 0.235074564, -0.0246275034)))
+_ATANH = tuple(map(_F, (2, 2 / 3, 2 / 5, 2 / 7, 2 / 9)))
+_ROOT_HALF = int(_F(0.5**0.5).view(np.int32))
+
+
+@inlined
+def _polynomial(terms: tuple[np.float32, ...], x: np.float32) -> np.float32:
+    return terms[0] + x * (terms[1] + x * (terms[2] + x * (terms[3] + x * terms[4])))
+
+
+@inlined
+def decay(value: np.float32) -> np.float32:
+    """Return exp(−value) to 4e-6, for a value from 0 to 80."""
+    exponent = value * _F(-1.442695)
+    whole = np.floor(exponent)
+    part = exponent - whole
+    fraction = _F(1) + part * (_F(0.693044) + part * (_F(0.241283) + part * (_F(0.0522407) + part * _F(0.0134266))))
+    return np.int32(np.int32(whole + _F(127)) << 23).view(np.float32) * fraction  # type: ignore[no-any-return]
+
+
+@inlined
+def logarithm(value: np.float32) -> np.float32:
+    """Return the natural logarithm of a normal, positive number, from the series of atanh."""
+    bits = _F(value).view(np.int32)
+    exponent = np.int32(np.int32(bits - _ROOT_HALF) >> 23)
+    mantissa = np.int32(bits - np.int32(exponent << 23)).view(np.float32)
+    ratio = (mantissa - _F(1)) / (mantissa + _F(1))
+    return _F(_F(exponent) * _F(0.69314718) + ratio * _polynomial(_ATANH, ratio * ratio))
+
+
+@inlined
+def on_circle(half_turns: np.float32) -> tuple[np.float32, np.float32]:
+    """Return the cosine and the sine of π·half_turns, for up to one and a half either way."""
+    whole = np.rint(half_turns)
+    part, sign = half_turns - whole, _F(1) - _F(2) * abs(whole)
+    square = part * part
+    return sign + sign * square * _polynomial(_COSINE, square), sign * part * _polynomial(_SINE, square)
+
+
+@inlined
+def cos_sin(angle: float | np.float32) -> tuple[np.float32, np.float32]:
+    """Return the cosine and the sine of any angle. Whole turns are taken off in double precision."""
+    turns = np.float64(angle) * (0.5 / np.pi)
+    return on_circle(_F(2) * _F(turns - np.rint(turns)))

@@ -1,0 +1,131 @@
+"""Complex signals, held as float32 with the real and imaginary part of each value in turn."""
+
+import numpy as np
+
+from phnbench.kernels.compiling import Array, inlined, kernel
+from phnbench.kernels.elementary import cos_sin, logarithm, on_circle
+
+_F = np.float32
+
+
+@kernel
+def phasors(angles: Array, out: Array) -> None:
+    """out = exp(j·angles)."""
+    for i in range(len(angles)):
+        out[2 * i], out[2 * i + 1] = cos_sin(angles[i])
+
+
+@kernel
+def rotate(values: Array, angles: Array, out: Array) -> None:
+    """out = values·exp(j·angles), with an angle for each value or for each of some equal runs of them."""
+    if len(values) == 2 * len(angles):
+        for i in range(len(angles)):
+            cos, sin = cos_sin(angles[i])
+            real, imaginary = values[2 * i], values[2 * i + 1]
+            out[2 * i], out[2 * i + 1] = real * cos - imaginary * sin, real * sin + imaginary * cos
+        return
+    run = len(values) // len(angles)
+    for row in range(len(angles)):
+        cos, sin = cos_sin(angles[row])
+        source, target = values[row * run :], out[row * run :]
+        for i in range(run // 2):
+            real, imaginary = source[2 * i], source[2 * i + 1]
+            target[2 * i], target[2 * i + 1] = real * cos - imaginary * sin, real * sin + imaginary * cos
+
+
+@kernel
+def powers(values: Array, out: Array) -> None:
+    """out = |values|²."""
+    for i in range(len(out)):
+        out[i] = values[2 * i] * values[2 * i] + values[2 * i + 1] * values[2 * i + 1]
+
+
+@inlined
+def _gaussian(first: np.uint32, second: np.uint32, scale: np.float32) -> tuple[np.float32, np.float32]:
+    radius = np.sqrt(scale * logarithm((_F(first) + _F(0.5)) * _F(2.0**-32)))
+    cos, sin = on_circle(_F(np.int32(second)) * _F(2.0**-31))
+    return radius * cos, radius * sin
+
+
+@kernel
+def gaussians(uniforms: Array, variance: float, paired: bool, out: Array) -> None:
+    """Turn 32-bit uniforms into complex Gaussians, by Box and Muller's method. The tail ends at a chance of 1e-10.
+
+    The first half gives the radii and the second the angles. Unless they are `paired`, all real parts come first.
+    """
+    count = len(uniforms) // 2
+    angles, later, scale = uniforms[count:], out[count:], _F(-variance)
+    if paired:
+        for i in range(count):
+            out[2 * i], out[2 * i + 1] = _gaussian(uniforms[i], angles[i], scale)
+    else:
+        for i in range(count):
+            out[i], later[i] = _gaussian(uniforms[i], angles[i], scale)
+
+
+@kernel
+def add_noise(clean: Array, noise: Array, deviation: float, symbols: Array, out: Array) -> None:
+    """out = (clean + deviation·noise)[:, symbols], for arrays of (frames, symbols, 2N)."""
+    scale = _F(deviation)
+    for frame in range(len(out)):
+        for place, symbol in enumerate(symbols):
+            signal, own, target = clean[frame, symbol], noise[frame, symbol], out[frame, place]
+            for i in range(len(target)):
+                target[i] = signal[i] + scale * own[i]
+
+
+@kernel
+def convolve(bins: Array, taps: Array, first: int, out: Array) -> None:
+    """out[k] = Σ_u conj(taps[u])·bins[(first + k + u) mod N], for each row of the three arrays."""
+    size, count, length = bins.shape[1] // 2, out.shape[1] // 2, taps.shape[1] // 2
+    # Four taps are added in one pass, so the last pass may read three places more.
+    work = np.empty((5, count + 2 * length + 6), _F)
+    work[:] = 0
+    real, imaginary, sum_real, sum_imaginary, weights = work[0], work[1], work[2], work[3], work[4]
+    for row in range(len(out)):
+        done = 0
+        while done < count + length - 1:
+            start = (first + done) % size
+            run = min(size - start, count + length - 1 - done)
+            source, reals, imaginaries = bins[row, 2 * start :], real[done:], imaginary[done:]
+            for i in range(run):
+                reals[i], imaginaries[i] = source[2 * i], source[2 * i + 1]
+            done += run
+        for i in range(2 * length):
+            weights[i] = taps[row, i]
+        for k in range(count):
+            sum_real[k] = sum_imaginary[k] = 0
+        for tap in range(0, length, 4):
+            w, x, y = weights[2 * tap :], real[tap:], imaginary[tap:]
+            a0, b0, a1, b1, a2, b2, a3, b3 = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
+            for k in range(count):
+                x0, x1, x2, x3, y0, y1, y2, y3 = x[k], x[k + 1], x[k + 2], x[k + 3], y[k], y[k + 1], y[k + 2], y[k + 3]
+                sum_real[k] += a0 * x0 + b0 * y0 + a1 * x1 + b1 * y1 + a2 * x2 + b2 * y2 + a3 * x3 + b3 * y3
+                sum_imaginary[k] += a0 * y0 - b0 * x0 + a1 * y1 - b1 * x1 + a2 * y2 - b2 * x2 + a3 * y3 - b3 * x3
+        target = out[row]
+        for k in range(count):
+            target[2 * k], target[2 * k + 1] = sum_real[k], sum_imaginary[k]
+
+
+@kernel
+def sfc64(state: Array, out: Array) -> None:
+    """Continue the stream of NumPy's SFC64 from its four words of state, without a call for each value."""
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    for i in range(len(out)):
+        out[i] = value = a + b + counter
+        counter += np.uint64(1)
+        a, b, c = b ^ b >> np.uint64(11), c + (c << np.uint64(3)), (c << np.uint64(24) | c >> np.uint64(40)) + value
+    state[0], state[1], state[2], state[3] = a, b, c, counter
+
+
+@kernel
+def add_turned(total: Array, waves: Array, streams: Array, starts: Array, period: int) -> None:
+    """total[f, s, n] += waves[f, s, n]·streams[f, starts[f] + s·period + n]."""
+    for frame in range(len(total)):
+        for symbol in range(total.shape[1]):
+            target, wave = total[frame, symbol], waves[frame, symbol]
+            turn = streams[frame, 2 * (starts[frame] + symbol * period) :]
+            for i in range(len(target) // 2):
+                real, imaginary, cos, sin = wave[2 * i], wave[2 * i + 1], turn[2 * i], turn[2 * i + 1]
+                target[2 * i] += real * cos - imaginary * sin
+                target[2 * i + 1] += real * sin + imaginary * cos

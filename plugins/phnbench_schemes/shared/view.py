@@ -1,0 +1,46 @@
+"""The frames as a receiver works on them.
+
+A turn of the samples is a convolution of the bins, which does not mind where they start. So the samples here are the
+transform of the bins as they lie, lowest first, and no copy is spent on reordering them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+import phnbench as pb
+
+
+def samples_of(link: pb.Link, bins: pb.Array) -> pb.Array:
+    """Return the samples of all the FFT's bins, or of the allocation's."""
+    if bins.shape[-1] == link.fft_bins:
+        return np.asarray(scipy.fft.ifft(bins, norm="ortho"))
+    padded = np.zeros((*bins.shape[:-1], link.fft_bins), np.complex64)
+    padded[..., link.allocation] = bins
+    return np.asarray(scipy.fft.ifft(padded, norm="ortho", overwrite_x=True))
+
+
+def subcarriers_of(link: pb.Link, samples: pb.Array) -> pb.Array:
+    return np.ascontiguousarray(scipy.fft.fft(samples, norm="ortho")[..., link.allocation])
+
+
+class View(NamedTuple):
+    """What was received, perhaps turned back by a carrier offset, and the channel that goes with it.
+
+    `references` has the samples of the reference symbols, where they differ from those received.
+    """
+
+    samples: pb.Array
+    subcarriers: pb.Array
+    channel: pb.Array
+    references: pb.Array | None = None
+
+    @classmethod
+    def of(cls, received: pb.Received) -> "View":
+        return cls(samples_of(received.link, received.spectrum), received.subcarriers, received.channel)
+
+
+def divided(subcarriers: pb.Array, channel: pb.Array) -> pb.Array:
+    """Return sub-carriers equalised by a receiver's own channel."""
+    return np.asarray(subcarriers * (channel.conj() * (1 / np.maximum(pb.power(channel), 1e-20))))

@@ -1,0 +1,110 @@
+"""Each kernel against the few lines of NumPy that say what it means."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import phnbench as pb
+from phnbench.channels.antennas import array_factor
+from phnbench.kernels import counting, rays, waves
+from phnbench.kernels.compiling import as_axes
+from phnbench.link.signal import complex_normal, normal, random_words
+
+SEEDS = st.integers(0, 999)
+
+
+def values(seed, *shape):
+    return np.random.default_rng(seed).normal(size=(*shape, 2)).astype(np.float32).view(np.complex64)[..., 0]
+
+
+@given(SEEDS, st.sampled_from([np.float32, float]), st.sampled_from([1e-6, 1, 1e5]))
+def test_phasors_are_exponentials(seed, dtype, scale):
+    angles = (values(seed, 99).real * scale).astype(dtype)
+    assert pb.phasor(angles) == pytest.approx(np.exp(1j * angles.astype(float)), abs=5e-7)
+    assert pb.phasor(angles * 1e-9).imag == pytest.approx(angles * 1e-9, rel=2e-6)
+
+
+@given(SEEDS, st.sampled_from([(3, 37), (3, 1), (37,), (), (2, 3, 37)]))
+def test_rotating_is_multiplying_by_a_phasor(seed, shape):
+    signal, angles = values(seed, 3, 37), values(seed + 1, *shape).real
+    assert pb.rotated(signal, angles) == pytest.approx(signal * np.exp(1j * angles), abs=3e-6)
+    assert pb.power(signal) == pytest.approx(np.abs(signal) ** 2, rel=1e-5)
+
+
+def test_the_random_words_continue_numpys_stream():
+    own, numpys = (np.random.Generator(np.random.SFC64(5)) for _ in "ab")
+    for count in (7, 0, 100):
+        assert (random_words(own, count) == numpys.integers(2**64, size=count, dtype=np.uint64)).all()
+        assert own.random(dtype=np.float32) == numpys.random(dtype=np.float32)
+
+
+def test_gaussians_are_box_and_mullers():
+    radius, turn = np.random.default_rng(1).integers(2**64, size=999, dtype=np.uint64).view(np.uint32).reshape(2, -1)
+    expected = np.sqrt(-np.log((radius + 0.5) / 2**32)) * np.exp(2j * np.pi * turn / 2**32)
+    assert complex_normal(np.random.default_rng(1), (999,)) == pytest.approx(expected, abs=1e-5)
+    parts = np.append(expected.real, expected.imag)
+    assert normal(np.random.default_rng(1), (1998,), 0.5**0.5) == pytest.approx(parts, abs=1e-5)
+
+
+def test_noise_is_added_to_the_symbols_that_are_asked_for():
+    clean, noise, out = values(1, 2, 4, 9), values(2, 2, 4, 9), np.empty((2, 2, 9), np.complex64)
+    waves.add_noise(as_axes(clean), as_axes(noise), 0.3, np.array([3, 1]), out.view(np.float32))
+    assert out == pytest.approx((clean + 0.3 * noise)[:, [3, 1]], abs=1e-6)
+
+
+def test_a_path_is_turned_by_its_own_stretch_of_the_stream():
+    total, wave, streams, starts = values(1, 2, 3, 8), values(2, 2, 3, 8), values(3, 2, 40), np.array([5, 0])
+    turns = np.take_along_axis(streams[:, None], starts[:, None, None] + 10 * np.arange(3)[:, None] + np.arange(8), 2)
+    expected = total + wave * turns
+    waves.add_turned(total.view(np.float32), as_axes(wave), as_axes(streams), starts, 10)
+    assert total == pytest.approx(expected, abs=1e-5)
+
+
+@given(SEEDS, st.integers(1, 40), st.integers(0, 15), st.integers(1, 16))
+def test_the_convolution_wraps_around_the_bins(seed, length, first, count):
+    bins, taps, out = values(seed, 2, 16), values(seed + 1, 2, length), np.empty((2, count), np.complex64)
+    waves.convolve(as_axes(bins), as_axes(taps), first, out.view(np.float32))
+    windows = bins[:, (first + np.arange(count)[:, None] + np.arange(length)) % 16]
+    assert out == pytest.approx(np.vecdot(taps[:, None], windows), abs=1e-4)
+
+
+@given(SEEDS, st.sampled_from([4, 16, 1024]), st.integers(1, 40))
+def test_one_pass_counts_what_deciding_and_comparing_labels_does(seed, order, size):
+    qam, rng = pb.Qam(order), np.random.default_rng(seed)
+    levels, is_data = rng.integers(qam.side, size=(3, 2, 2 * size), dtype=np.uint8), rng.random((2, size)) < 0.8
+    sent = qam.symbols(levels)
+    seen = np.where(is_data, sent + 0.4 * values(seed, 3, 2, size), np.nan)
+    squares, counts = np.empty((3, size), np.float32), np.empty((2, 3), np.uint32)
+    scales = np.repeat(is_data / qam.spacing, 2, axis=-1).astype(np.float32)
+    assert counting.count_errors(as_axes(seen), scales, levels, qam.side, squares, counts)
+    seen = np.where(is_data, seen, sent)
+    decided = np.clip(np.rint(as_axes(seen) / qam.spacing + (qam.side - 1) / 2), 0, qam.side - 1).astype(int)
+    assert counts[0].tolist() == (qam.decide(seen) != sent).sum(axis=(1, 2)).tolist()
+    assert counts[1].tolist() == (qam.labels[decided] != qam.labels[levels]).sum(axis=(1, 2, 3)).tolist()
+    assert squares == pytest.approx((np.abs(seen - sent) ** 2).sum(axis=1) / qam.spacing**2, rel=1e-3, abs=1e-3)
+    assert not counting.count_errors(as_axes(seen + np.inf), scales + 1, levels, qam.side, squares, counts)
+
+
+@given(SEEDS)
+def test_capacities_are_sums_of_logarithms(seed):
+    gains, (slopes, whites), uses = (pb.power(values(seed + n, *own)) for n, own in enumerate([(3, 50), (2, 3), (50,)]))
+    expected = np.log2(1 + gains / (slopes[:, None] * gains + whites[:, None])) @ uses
+    assert counting.capacities(gains, slopes, whites, uses) == pytest.approx(expected, rel=1e-4)
+
+
+@given(SEEDS)
+def test_counting_orders_as_a_stable_sort_does(seed):
+    keys, offsets = np.abs(values(seed, 30, 20).real).round(1), values(seed, 20).real.copy()
+    out = np.empty_like(keys)
+    rays.in_order_of(keys, offsets, out)
+    assert (out == offsets[keys.argsort(kind="stable")]).all()
+
+
+@given(SEEDS)
+def test_a_panels_gain_is_the_mean_over_its_elements(seed):
+    azimuth, zenith = np.radians(angles := np.random.default_rng(seed).uniform(0, 180, (2, 9)))
+    steps = np.array([np.sin(azimuth) * np.sin(zenith), np.cos(zenith)])
+    elements = np.indices((4, 3)).reshape(2, -1).T
+    expected = np.exp(1j * np.pi * elements @ (steps - steps[:, :1])).mean(axis=0)
+    assert array_factor((4, 3), 0.5, *angles, *angles[:, :1]) == pytest.approx(expected, abs=1e-5)
