@@ -11,7 +11,9 @@ from phnbench.version import __version__
 
 if TYPE_CHECKING:
     from phnbench import testing, theory
+    from phnbench.analysis.budget import Budget
     from phnbench.analysis.results import Results
+    from phnbench.api.budget import budget
     from phnbench.api.design import Design, design
     from phnbench.api.leaderboard import leaderboard
     from phnbench.api.list import available
@@ -43,6 +45,8 @@ if TYPE_CHECKING:
     from phnbench.transmitters.frames import CombPilots, DataOnly, ReferenceSignal, TimePilots, with_data
 
 _HOMES = {
+    "api.budget": ("budget",),
+    "analysis.budget": ("Budget",),
     "api.design": ("Design", "design"),
     "api.sample": ("frames", "operating_point", "sample"),
     "api.leaderboard": ("leaderboard",),
@@ -76,13 +80,13 @@ _HOMES = {
 }
 
 __all__ = [
-    "Array", "Channel", "CombPilots", "Compensator", "DataOnly", "Declined", "Decoded", "Decoder", "Design",
+    "Array", "Budget", "Channel", "CombPilots", "Compensator", "DataOnly", "Declined", "Decoded", "Decoder", "Design",
     "Estimates", "Frames", "InputError", "Interrupted", "Layout", "Link", "OperatingPoint", "Oscillator", "Paths",
     "PhaseStatistics", "Qam", "Received", "Reference", "ReferenceSignal", "Results", "RunError", "Scheme", "Setup",
-    "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter", "__version__", "available", "check", "design",
-    "frames", "gold_sequence", "hookimpl", "known_qpsk", "leaderboard", "new", "operating_point", "oscillator", "param",
-    "phasor", "power", "report", "reproduce", "rotated", "run", "sample", "smoothed_over_delay", "testing", "theory",
-    "to_frequency", "to_time", "with_data",
+    "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter", "__version__", "available", "budget", "check",
+    "design", "frames", "gold_sequence", "hookimpl", "known_qpsk", "leaderboard", "new", "operating_point",
+    "oscillator", "param", "phasor", "power", "report", "reproduce", "rotated", "run", "sample", "smoothed_over_delay",
+    "testing", "theory", "to_frequency", "to_time", "with_data",
 ]  # fmt: skip
 
 

@@ -4,7 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
-class InputError(ValueError):
+class _Brief(Exception):
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows this in place of the traceback, which says nothing that the message does not."""
+        return [f"{type(self).__name__}: {self}"]
+
+
+class InputError(_Brief, ValueError):
     """A scenario, file or argument that cannot be used. Commands exit with status 2."""
 
     def __init__(self, cause: str, key: str = "", source: str = "") -> None:
@@ -49,5 +55,5 @@ def located(key: str = "", source: str = "") -> Iterator[None]:
         raise InputError(error.cause, key + dot + error.key, error.source or source) from None
 
 
-class RunError(RuntimeError):
+class RunError(_Brief, RuntimeError):
     """The disk or the workers stopped a run. What had finished is stored, and the same command resumes."""

@@ -1,7 +1,7 @@
 """Stored counts gathered into curves, from one run or from several."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -116,6 +116,14 @@ class Curve:
         return [point for _, point in sorted(self.points.items()) if point.series]
 
 
+def title_of(scenario: str, swept: Mapping[str, object]) -> str:
+    return ", ".join([scenario, *(f"{key} = {shown(value)}" for key, value in swept.items())])
+
+
+def shown(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
 @attrs.define
 class Panel:
     """The curves that share a link: one point of a scenario's sweep."""
@@ -126,8 +134,7 @@ class Panel:
 
     @property
     def title(self) -> str:
-        values = (f"{value:g}" if isinstance(value, float) else str(value) for value in self.case.swept.values())
-        return ", ".join([self.case.scenario, *map("{} = {}".format, self.case.swept, values)])
+        return title_of(self.case.scenario, self.case.swept)
 
     def measured(self, curve: Curve) -> list[Measured]:
         """Return a curve as plain numbers. A seed has the same number in all curves, which pairs their frames."""

@@ -78,6 +78,11 @@ def _beats(curve: Curve, own: _Need, rival: Curve, theirs: _Need) -> bool:
     return difference.mean < 0 and difference.p_value < LEVEL
 
 
+def net_crossing(panel: Panel, curve: Curve) -> Crossing:
+    """Return the net SNR at which a curve meets the first target."""
+    return _need(panel, curve, panel.case.targets[0]).net
+
+
 def leads(panel: Panel, label: str, rival: str) -> bool:
     """Return whether a scheme is significantly ahead of another at the first target.
 

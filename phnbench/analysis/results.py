@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import attrs
 import pandas as pd
@@ -14,8 +15,12 @@ from phnbench.analysis.paired import comparisons_table
 from phnbench.analysis.ranking import ranking_table
 from phnbench.analysis.table import results_table
 from phnbench.store.database import Store
-from phnbench.store.manifest import Manifest
+from phnbench.store.manifest import CaseRecord, Manifest
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHOWN_ROWS = 16
 _WIDEST_STEP_DB = {"ser": 5, "bler": 2}
 
 
@@ -40,18 +45,38 @@ class Results:
     notes: list[str]
     simulated_frames: int = 0
     out: Path | None = None
+    _cases: list[CaseRecord] = attrs.Factory(list)
+
+    def plot(self, measure: str | None = None, *, ax: "Axes | None" = None, link: int | str = 0) -> "Axes":
+        """Draw each scheme's curve against the SNR, with its 95 % band, and return the axes.
+
+        Args:
+            measure: bler, goodput, ser, ber, evm_db, evm_percent, throughput or gmi. When absent, the one that ranks.
+            ax: The axes to draw on; those of a new figure when absent.
+            link: Which of several scenarios or points of a sweep: its place from 0, or its title as the report has it.
+        """
+        # Matplotlib and seaborn take a second to import.
+        from phnbench.analysis.plotting import plot
+
+        return plot(self.table, self.ranking, self._cases, measure, link, ax)
 
     @property
-    def _shown(self) -> pd.DataFrame:
+    def _shown(self) -> tuple[pd.DataFrame, str]:
+        """The ranking's main columns as text, and what to say of the rows that are left out."""
         first = list(self.ranking.columns[: self.ranking.columns.get_loc("target_ser")])
         rest = ["target_ser", "target_bler", "rank", "status", "snr_needed_db", "gap_db", "net_gap_db", "beats_next"]
-        return self.ranking[first + rest].dropna(axis="columns", how="all")
+        rows = self.ranking[first + rest].head(_SHOWN_ROWS).dropna(axis="columns", how="all")
+        rows = rows.round({name: 2 for name in rest if name.endswith("_db")}).astype(object)
+        more = len(self.ranking) - len(rows)
+        return rows.where(rows.notna(), ""), f"… and {more} more rows in .ranking" * bool(more)
 
     def __repr__(self) -> str:
-        return self._shown.to_string(index=False, na_rep="")
+        rows, more = self._shown
+        return f"{rows.to_string(index=False, max_colwidth=32)}\n{more}".rstrip()
 
     def _repr_html_(self) -> str:
-        return self.ranking.to_html(index=False, na_rep="")
+        rows, more = self._shown
+        return rows.to_html(index=False) + f"<p>{more}</p>" * bool(more)
 
 
 @attrs.frozen
@@ -62,6 +87,10 @@ class Analysis:
     panels: list[Panel]
     manifests: list[Manifest]
     remarks: list[str]
+
+    @property
+    def cases(self) -> list[CaseRecord]:
+        return [case for manifest in self.manifests for case in manifest.cases]
 
 
 def _remarks(panel: Panel) -> Iterator[str]:
@@ -123,5 +152,6 @@ def analyse(runs: Sequence[tuple[Store, Manifest]]) -> Analysis:
         comparisons=comparisons_table(panels),
         failures=failures,
         notes=list(dict.fromkeys(notes + remarks)),
+        cases=[case for manifest in manifests for case in manifest.cases],
     )
     return Analysis(results, panels, manifests, remarks)

@@ -1,14 +1,14 @@
 """The tidy table: a row for each scheme and point."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import digamma
 
-from phnbench.analysis.curves import Panel, Point
+from phnbench.analysis.curves import Panel, Point, title_of
 from phnbench.simulation.remarks import DECIDED
 from phnbench.simulation.scoring import LEAST_ERROR
 from phnbench.statistics.intervals import energy_interval, mean_interval, rate_interval
@@ -16,7 +16,7 @@ from phnbench.store.manifest import CaseRecord
 
 _COUNTS = ("frames", "symbols", "symbol_errors", "bit_errors")
 _CODED = ("payload_bits", "block_errors", "code_rate")
-_MEASURES = ("ser", "ber", "evm_db", "throughput", "gmi")
+_MEASURES = ("ser", "ber", "evm_db", "evm_percent", "throughput", "gmi")
 Row = dict[str, Any]
 
 
@@ -59,6 +59,7 @@ def figures(case: CaseRecord, point: Point) -> Row:
     row |= with_interval("ber", bit_errors.mean / bits, *rate_interval(bit_errors, bits))
     if DECIDED not in point.remarks:
         row |= with_interval("evm_db", *(10 * math.log10(value / symbols) for value in energies))
+        row |= with_interval("evm_percent", *(100 * math.sqrt(value / symbols) for value in energies))
         row |= with_interval("throughput", *_throughput(case, point, [value / energies[0] for value in energies[1:]]))
     if gmi.frames:
         row |= with_interval("gmi", *(max(value, 0) / case.resources for value in (gmi.mean, *mean_interval(gmi))))
@@ -77,6 +78,13 @@ def figures(case: CaseRecord, point: Point) -> Row:
 
 def swept_keys(panels: Sequence[Panel]) -> list[str]:
     return list(dict.fromkeys(key for panel in panels for key in panel.case.swept))
+
+
+def links(table: pd.DataFrame, swept: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield each link's title and its rows."""
+    for (name, *values), rows in table.groupby(["scenario", *swept], sort=False, dropna=False):
+        keys: dict[str, Any] = dict(zip(swept, values, strict=True))
+        yield title_of(str(name), {key: value for key, value in keys.items() if pd.notna(value)}), rows
 
 
 def results_table(panels: Sequence[Panel]) -> pd.DataFrame:

@@ -42,7 +42,7 @@ class Design:
     throughput_lower_bound: float
     sequence: tuple[complex, ...]
     upsilon: float
-    curve: list[dict[str, float]]
+    curve: list[dict[str, float]] = attrs.field(repr=False)
     coherence_bandwidth_hz: float | None
     warnings: list[str]
 

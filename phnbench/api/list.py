@@ -38,6 +38,15 @@ def _has_no_value(default: Any) -> bool:
     return default is None or default is attrs.NOTHING or hasattr(default, "factory")
 
 
+class _Listing(dict[str, list[Any]]):
+    def __repr__(self) -> str:
+        names = {
+            key: [own if isinstance(own, str) else own.get("kind") or own["name"] for own in entries]
+            for key, entries in self.items()
+        }
+        return "\n".join(f"{key}: {', '.join(own)}" for key, own in names.items() if own)
+
+
 def available(plugins: Iterable[Plugin] = ()) -> dict[str, list[Any]]:
     """Return what `phnbench list --json` prints: each kind of component, the bundled scenarios, and any problems."""
     registry = Registry(plugins)
@@ -56,4 +65,4 @@ def available(plugins: Iterable[Plugin] = ()) -> dict[str, list[Any]]:
         {"name": name, "origin": "phnbench", "description": tomllib.loads(path.read_text("utf-8"))["description"]}
         for name, path in bundled().items()
     ]
-    return listing | {"problems": registry.problems}
+    return _Listing(listing | {"problems": registry.problems})

@@ -13,27 +13,39 @@ from phnbench.config.structure import Reader
 from phnbench.discovery.registry import Plugin, Registry
 from phnbench.errors import InputError, located
 from phnbench.link.interfaces import Oscillator, kind_of
-from phnbench.link.link import Link
+from phnbench.link.link import MAX_SUBCARRIERS, Link
 from phnbench.link.parameters import native
 from phnbench.link.signal import Array
 from phnbench.oscillators.mask import Mask
 from phnbench.oscillators.synthesis import cell_powers
 from phnbench.oscillators.wiener import CARRIERS_HZ
 from phnbench.reporting.folder import Folder
+from phnbench.simulation.environment import phase_statistics
 from phnbench.simulation.overview import measured_spectrum
 from phnbench.text import hertz, user_path
 
 _MODEL_BAND_HZ = (1e4, 1e8)
 _PLOTTED_SAMPLES = 2**17
+# NR's widest allocation above 6 GHz: 264 resource blocks.
+_USUAL_SPACINGS = 3168
+# TS 38.104, table 9.6.2.3-1.
+EVM_LIMITS_PERCENT = {"QPSK": 17.5, "16-QAM": 12.5, "64-QAM": 8.0, "256-QAM": 3.5}
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, repr=False)
 class Spectrum:
     """L(f) at `carrier_hz`, which is None if a file names none, and its integral over `band_hz`.
 
     Attributes:
         remarks: What was read and assumed.
         figure: The plot of the target against the generated spectrum, if one was asked for.
+        measured_hz: The carrier that the source holds at, if it is known.
+        scaling_db: 20·log10 of `carrier_hz` over that, which the levels include.
+        spacing_hz: The sub-carrier spacing of the next four, if one was given.
+        bandwidth_hz: The width of the link: offsets up to half of it count.
+        cpe_rms_deg: The common phase error of a symbol, from the offsets within `band_hz`.
+        ici_db: The share of the power that the phase noise turns into ICI, which CPE removal leaves.
+        evm_percent: The EVM of that ICI.
     """
 
     offset_hz: list[float]
@@ -46,6 +58,17 @@ class Spectrum:
     remarks: list[str]
     warnings: list[str]
     figure: str | None = None
+    measured_hz: float | None = None
+    scaling_db: float = 0.0
+    spacing_hz: float | None = None
+    bandwidth_hz: float | None = None
+    cpe_rms_deg: float | None = None
+    ici_db: float | None = None
+    evm_percent: float | None = None
+
+    def __repr__(self) -> str:
+        figures = (f"{key}={own:.4g}" for key, own in attrs.asdict(self).items() if isinstance(own, float))
+        return f"Spectrum({len(self.offset_hz)} points, {', '.join(figures)})"
 
 
 def _made(source: str | os.PathLike[str] | Oscillator, keys: Mapping[str, Any], registry: Registry) -> Oscillator:
@@ -73,10 +96,43 @@ def _target(model: Oscillator, offsets: Array, link: Link) -> Array:
     return np.maximum(levels, 1e-40)
 
 
+def _ofdm_link(carrier_hz: float, spacing_hz: float, bandwidth_hz: float | None) -> Link:
+    with located(source="--spacing-hz"):
+        link = Link(carrier_hz=carrier_hz, spacing_hz=spacing_hz, subcarriers=_USUAL_SPACINGS)
+    if bandwidth_hz is None:
+        return link
+    if not 2 <= bandwidth_hz / spacing_hz <= MAX_SUBCARRIERS:
+        raise InputError(
+            f"must be from 2 to {MAX_SUBCARRIERS:,} spacings of {hertz(spacing_hz)}, not {bandwidth_hz:g} Hz",
+            "--bandwidth-hz",
+        )
+    return attrs.evolve(link, subcarriers=round(bandwidth_hz / spacing_hz))
+
+
+def _with_ofdm(spectrum: Spectrum, model: Oscillator, link: Link, offsets: Array, powers: Array) -> Spectrum:
+    """Add what the phase noise does to a symbol. `powers` are those around `offsets`, within the band."""
+    ici = max(1 - float(phase_statistics(link, model).mu(0, 0)), 1e-15)
+    warnings = list(spectrum.warnings)
+    if isinstance(model, Mask):
+        warnings += [own for own in model.ici_doubts(link) if own not in warnings]
+    return attrs.evolve(
+        spectrum,
+        spacing_hz=link.spacing_hz,
+        bandwidth_hz=link.sample_rate_hz,
+        cpe_rms_deg=math.degrees(math.sqrt(powers @ np.sinc(offsets / link.spacing_hz) ** 2)),
+        ici_db=10 * math.log10(ici),
+        evm_percent=100 * math.sqrt(ici),
+        warnings=warnings + list(filter(None, [doubt("spacing_hz", link.spacing_hz, 3e3, 3e7)])),
+    )
+
+
 def oscillator(
     source: str | os.PathLike[str] | Oscillator,
     *,
     carrier_hz: float | None = None,
+    measured_hz: float | None = None,
+    spacing_hz: float | None = None,
+    bandwidth_hz: float | None = None,
     band_hz: tuple[float, float] | None = None,
     keys: Mapping[str, Any] | None = None,
     plugins: Iterable[Plugin] = (),
@@ -86,7 +142,10 @@ def oscillator(
 
     Args:
         source: A phase-noise file, or an oscillator's kind.
-        carrier_hz: Scale to this carrier. A file that names none is taken as measured at it.
+        carrier_hz: Scale to this carrier. Without `measured_hz`, a source that names none is taken as measured at it.
+        measured_hz: The carrier that the source's levels hold at, such as a data sheet's.
+        spacing_hz: Add the CPE, the ICI and the EVM of OFDM with this sub-carrier spacing.
+        bandwidth_hz: The width of that link; 3,168 spacings when absent.
         band_hz: The offsets to integrate over: a file's whole range, or 10 kHz to 100 MHz, when absent.
         keys: The oscillator's scenario keys, such as `trace` and `floor_dbc_hz` for a file.
         plugins: Files, modules or classes to register.
@@ -95,7 +154,12 @@ def oscillator(
     carrier_hz, band_hz = native(carrier_hz), native(band_hz)
     if band_hz is not None and len(band_hz) != 2:
         raise InputError(f"must be two offsets in Hz, not {len(band_hz)}", "--band")
-    model = _made(source, keys or {}, Registry(plugins))
+    if bandwidth_hz is not None and spacing_hz is None:
+        raise InputError("needs --spacing-hz", "--bandwidth-hz")
+    if measured_hz is not None and isinstance(source, Oscillator):
+        raise InputError("an oscillator that is given as an object has its own carrier_hz", "measured_hz")
+    measured = {} if measured_hz is None else {"carrier_hz": native(measured_hz)}
+    model = _made(source, {**(keys or {}), **measured}, Registry(plugins))
     mask = model if isinstance(model, Mask) else None
     own = mask.points.carrier_hz if mask else getattr(model, "carrier_hz", None)
     carrier = own if carrier_hz is None else carrier_hz
@@ -108,16 +172,24 @@ def oscillator(
     centres, powers = cell_powers(lambda f: _target(model, f, link), low, high, mask.corners_hz() if mask else offsets)
     rms = math.sqrt(powers.sum())
     remarks = [*mask.points.remarks, mask.continuation()] if mask else [" ".join((type(model).__doc__ or "").split())]
+    scaling_db = 20 * math.log10(carrier / own) if own and carrier else 0.0
     if own and carrier and own != carrier:
-        remarks.append(f"scaled by {20 * math.log10(carrier / own):+.2f} dB from {hertz(own)} to {hertz(carrier)}")
+        remarks.append(f"scaled by {scaling_db:+.2f} dB from {hertz(own)} to {hertz(carrier)}")
     if carrier is None:
         remarks.append("no carrier is named, so there is no jitter; give one with --carrier-hz")
     warnings = mask.doubts(centres, powers, "the integrated noise") if mask else model.notes(link)
     warnings += filter(
         None, [doubt("carrier_hz", carrier_hz, *CARRIERS_HZ), doubt("band_hz", band_hz and float(high), 100, 1e11)]
     )
+    if carrier_hz and not own and hasattr(model, "carrier_hz"):
+        warnings.append(
+            f"nothing was scaled: the levels name no carrier, so they are taken as measured at {hertz(carrier_hz)}. If "
+            "they hold at another, give it as --measured-hz"
+        )
     name = mask.file.name if mask and mask.file else kind_of(type(model))
-    return Spectrum(
+    spectrum = Spectrum(
+        measured_hz=own,
+        scaling_db=scaling_db,
         offset_hz=offsets.tolist(),
         level_dbc_hz=(10 * np.log10(_target(model, offsets, link))).round(10).tolist(),
         carrier_hz=carrier,
@@ -127,15 +199,20 @@ def oscillator(
         jitter_s=rms / (2 * math.pi * carrier) if carrier else None,
         remarks=remarks,
         warnings=warnings + list(doubts(model, Link())),
-        figure=None
-        if out is None
-        else _plot(Folder(user_path(out)), name, model, link, np.union1d(offsets, [low, high])),
     )
+    if spacing_hz is not None:
+        ofdm = _ofdm_link(link.carrier_hz, native(spacing_hz), native(bandwidth_hz))
+        spectrum = _with_ofdm(spectrum, model, ofdm, centres, powers)
+    if out is None:
+        return spectrum
+    figure = _plot(Folder(user_path(out)), name, model, link, np.union1d(offsets, [low, high]))
+    return attrs.evolve(spectrum, figure=figure)
 
 
 def _plot(folder: Folder, name: str, model: Oscillator, link: Link, offsets: Array) -> str:
     """Draw the target, and Welch estimates from the generator at sample rates three decades apart."""
-    from phnbench.reporting.figures.style import save, theme
+    from phnbench.drawing.style import theme
+    from phnbench.reporting.figures.saving import save
     from phnbench.reporting.figures.views import spectra
 
     grid = np.union1d(offsets, np.geomspace(offsets[0], offsets[-1], 300))

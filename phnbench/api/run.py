@@ -5,10 +5,9 @@ import os
 import shlex
 import subprocess
 import sys
-import tempfile
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -16,32 +15,35 @@ import attrs
 import tomli_w
 
 from phnbench.analysis.results import Analysis, Results, analyse
-from phnbench.config.scenario import Scenario, ScenarioLike, load
+from phnbench.api.session import Prepared, opened
+from phnbench.config.scenario import ScenarioLike, load
 from phnbench.config.structure import describe
 from phnbench.discovery.registry import Plugin, Registry
 from phnbench.discovery.watching import watching
 from phnbench.errors import InputError
 from phnbench.link.interfaces import Scheme
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.standings import exceptions, standings, write_tables
-from phnbench.reporting.terminal import heartbeat, notify, print_table, progress_bar, stage
-from phnbench.runner.planning import Planned, plan
-from phnbench.runner.pools import Pool, make_pool
-from phnbench.runner.scheduler import Scheduler
-from phnbench.simulation.warming import warm_up
-from phnbench.store.database import Store, peek, writing
+from phnbench.reporting.standings import by_scenario, exceptions, write_tables
+from phnbench.reporting.sweeps import Sweep
+from phnbench.reporting.terminal import notify, print_table, stage
+from phnbench.store.database import peek
 from phnbench.text import slug, user_path
 
 PathLike = str | os.PathLike[str]
 Writer = Callable[[Folder, Analysis], None]
+_PRINTED_NOTES = 6
+_FROM_PYTHON = "# Run from Python. With the same plugins, in this report's folder:"
 
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C stopped a run. `results` holds what had finished; the same call resumes if it had an `out`."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Any) -> None:
         super().__init__()
         self.results = results
+
+    def _render_traceback_(self) -> list[str]:
+        return ["Interrupted. With `out`, the counts so far are stored, and the same call resumes."]
 
 
 def run(
@@ -82,13 +84,6 @@ def run(
     ).results
 
 
-@attrs.frozen
-class Prepared:
-    scenarios: list[Scenario]
-    registry: Registry
-    command: str
-
-
 def prepare(
     scenario: ScenarioLike | Sequence[ScenarioLike],
     overrides: Mapping[str, Any],
@@ -96,6 +91,7 @@ def prepare(
     plugins: Iterable[Plugin],
     *,
     progress: bool,
+    words: Sequence[str] = ("run",),
 ) -> Prepared:
     given = [scenario] if isinstance(scenario, str | os.PathLike | Mapping) else list(scenario)
     if not given:
@@ -107,8 +103,8 @@ def prepare(
     for problem in registry.problems if progress else ():
         notify(f"warning: {problem}")
     on_disk = not schemes and all(isinstance(one, str | os.PathLike) for one in [*given, *plugins])
-    command = command_line(["run", *(own.source for own in scenarios)], plugins, overrides)
-    from_python = "# Run from Python. With the same plugins, in this report's folder:\nphnbench run resolved/*.toml"
+    command = command_line([*words, *(own.source for own in scenarios)], plugins, overrides)
+    from_python = f"{_FROM_PYTHON}\nphnbench {' '.join(words)} resolved/*.toml"
     return Prepared(scenarios, registry, command if on_disk else from_python)
 
 
@@ -154,30 +150,18 @@ def execute(
     progress: bool,
     summary: bool = False,
 ) -> Analysis:
-    tell = notify if progress else lambda _: None
     folder = None if out is None else user_path(out)
-    with heartbeat(shown=progress), ExitStack() as stack:
-        stage("compiling")
-        warm_up(tell, coded=any(case.settings.code for own in prepared.scenarios for case in own.cases))
-        stage("building the schemes")
-        planned = plan(prepared.scenarios, prepared.command, prepared.registry, folder)
-        warnings = [note for note in planned.manifest.notes if note not in prepared.registry.problems]
-        warnings += [f"{case.scenario}: {note}" for case in planned.manifest.cases for note in case.notes]
-        for line in dict.fromkeys(warnings):
-            tell(f"note: {line}")
-        stage("opening the store and the workers")
-        pool = stack.enter_context(closing(make_pool(workers, executor, scheduler, tell)))
-        store = stack.enter_context(writing(folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))))
-        stale = planned.invalidated(store)
-        for line in stale:
-            tell(line)
-        simulated, interrupted = _simulate(planned, store, pool, progress=progress)
+    with opened(prepared, folder, workers, executor, scheduler, progress=progress) as (session, planned):
+        stale, tell = session.stale(planned), session.tell
+        interrupted = not session.simulate(planned, bar=progress)
+        session.pool.close()
+        simulated = session.simulated_frames
         if interrupted:
             tell("Interrupted. The counts so far are stored; writing the partial report.")
         else:
             tell(f"Simulated {simulated:,} new frames, summed over schemes and SNRs.")
         stage("ranking the schemes")
-        analysis = publish(analyse([(store, planned.manifest)]), folder, write, summary=summary)
+        analysis = publish(analyse([(session.store, planned.manifest)]), folder, write, summary=summary)
     results = attrs.evolve(analysis.results, simulated_frames=simulated, notes=analysis.results.notes + stale)
     for line in exceptions(analysis):
         tell(line)
@@ -186,26 +170,10 @@ def execute(
     return attrs.evolve(analysis, results=results)
 
 
-def _simulate(planned: Planned, store: Store, pool: Pool, *, progress: bool) -> tuple[int, bool]:
-    """Return the frames that had to be simulated, and whether Ctrl-C ended that."""
-    # This reads the stored counts, so a damaged store is found before anything is written to it.
-    runner, interrupted = Scheduler(planned, store, pool), False
-    store.remember(planned.fingerprints() | planned.files())
-    store.save(planned.manifest)
-    try:
-        with progress_bar(shown=progress) as update:
-            runner.run(update)
-    except KeyboardInterrupt:
-        interrupted = True
-    pool.close()
-    store.save(planned.manifest)
-    return runner.simulated_frames, interrupted
-
-
-def default_folder(prepared: Prepared) -> Path:
+def default_folder(prepared: Prepared, suffix: str = "") -> Path:
     """Return reports/NAME. Where other names of the same spelling have taken that, a number is added."""
     names = sorted(scenario.name for scenario in prepared.scenarios)
-    base = slug(" ".join(scenario.name for scenario in prepared.scenarios))
+    base = slug(" ".join(scenario.name for scenario in prepared.scenarios)) + suffix
     folders = (Path("reports", base if count == 1 else f"{base}~{count}") for count in itertools.count(1))
     return next(
         folder
@@ -215,9 +183,13 @@ def default_folder(prepared: Prepared) -> Path:
 
 
 def publish(analysis: Analysis, out: PathLike | None, write: Writer, *, summary: bool) -> Analysis:
-    for standing in standings(analysis) if summary else ():
-        footer = " ".join([standing.headline(), *standing.panel.case.notes])
-        print_table(standing.panel.title, standing.table(short=True), footer)
+    for name, group in by_scenario(analysis).items() if summary else ():
+        answer, table = (
+            (group[0], group[0].table(short=True)) if len(group) == 1 else (Sweep(group), Sweep(group).table())
+        )
+        said = dict.fromkeys(note for standing in group for note in standing.panel.case.notes)
+        title = group[0].panel.title if len(group) == 1 else name
+        print_table(title, table, " ".join([answer.headline(), *list(said)[:_PRINTED_NOTES]]))
     for note in analysis.remarks if summary else ():
         notify(f"note: {note}")
     if out is None:
@@ -228,5 +200,7 @@ def publish(analysis: Analysis, out: PathLike | None, write: Writer, *, summary:
     notes = folder.finish()
     for note in notes if summary else ():
         notify(note)
+    for warning in folder.warnings if not summary else ():
+        warnings.warn(warning, stacklevel=4)
     results = attrs.evolve(analysis.results, out=folder.path, notes=analysis.results.notes + notes)
     return attrs.evolve(analysis, results=results)

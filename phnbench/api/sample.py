@@ -78,6 +78,9 @@ class Sample(NamedTuple):
     phase: Array
     noise: Array
 
+    def __repr__(self) -> str:
+        return "Sample({} frames of {} symbols on {} sub-carriers)".format(*self.symbols.shape)
+
 
 def sample(
     scenario: ScenarioLike, frames: int, *, overrides: Mapping[str, Any] | None = None, plugins: Iterable[Plugin] = ()

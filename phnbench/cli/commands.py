@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from phnbench.errors import InputError
 from phnbench.text import user_path
 from phnbench.version import __version__
 
@@ -21,8 +22,14 @@ Assignments = Annotated[
 ]
 Keys = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One of its keys.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")]
+Scenarios = Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="TOML files or bundled names.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Figures = Annotated[bool, typer.Option(help="Write the figures and report.html beside the tables.")]
+
+
+def _hertz(meaning: str) -> Any:
+    return typer.Option(metavar="HZ", help=meaning)
 
 
 def _overrides(assignments: list[str] | None) -> dict[str, Any]:
@@ -52,10 +59,10 @@ def _root(
 
 @app.command()
 def run(
-    scenarios: Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="TOML files or bundled names.")],
+    scenarios: Scenarios,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: reports/NAME.")] = None,
     workers: Workers = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler.")] = None,
+    scheduler: Scheduler = None,
     plugin: Plugins = None,
     assignments: Assignments = None,
     figures: Figures = True,
@@ -75,6 +82,36 @@ def run(
         raise typer.Exit(130) from None
     print(f"Wrote {written}" + f". The tracebacks are in {out / 'failures.txt'}" * bool(results.failures))
     raise typer.Exit(1 if results.failures else 0)
+
+
+@app.command()
+def budget(
+    scenarios: Scenarios,
+    loss_db: Annotated[float, typer.Option(metavar="DB", help="The SNR that the link may lose.")] = 1.0,
+    end: Annotated[str, typer.Option(metavar="tx|rx|both", help="Whose phase noise is shifted.")] = "both",
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: reports/NAME-budget.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    plugin: Plugins = None,
+    assignments: Assignments = None,
+    figures: Figures = True,
+) -> None:
+    """Find how much more phase noise each scheme can bear."""
+    from phnbench.api.budget import find, prepare_budget
+    from phnbench.api.run import Interrupted, default_folder
+    from phnbench.cli.printing import print_budget
+
+    prepared = prepare_budget(scenarios, loss_db, end, _overrides(assignments), (), plugin or (), progress=True)
+    out = out or default_folder(prepared, "-budget")
+    written = out / ("report.html" if figures else "budget.csv")
+    try:
+        found = find(prepared, loss_db, end, out, workers, None, scheduler, figures=figures, progress=True)
+    except Interrupted:
+        print(f"Wrote the partial {written}. The same command resumes.")
+        raise typer.Exit(130) from None
+    print_budget(found)
+    print(f"Wrote {written}" + f". The tracebacks are in {out / 'failures.txt'}" * bool(found.failures))
+    raise typer.Exit(1 if found.failures else 0)
 
 
 @app.command()
@@ -184,12 +221,17 @@ def check(
 @app.command()
 def oscillator(
     source: Annotated[
-        str, typer.Argument(metavar="FILE_OR_MODEL", help="A phase-noise file, or an oscillator's kind.")
-    ],
-    carrier_hz: Annotated[
-        float | None,
-        typer.Option(metavar="HZ", help="Scale to this carrier; or the measured one, if the file has none."),
+        str | None, typer.Argument(metavar="[FILE_OR_MODEL]", help="A phase-noise file, or an oscillator's kind.")
     ] = None,
+    points: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Or a data sheet's levels in dBc/Hz: 10kHz=-90,1MHz=-110.")
+    ] = None,
+    measured_hz: Annotated[str | None, _hertz("The carrier that the levels hold at, if the file does not say.")] = None,
+    carrier_hz: Annotated[
+        str | None, _hertz("The link's carrier. The levels are scaled to it from the measured one.")
+    ] = None,
+    spacing_hz: Annotated[str | None, _hertz("Add the CPE, ICI and EVM of OFDM with this spacing.")] = None,
+    bandwidth_hz: Annotated[str | None, _hertz("The width of that link. Default: 3,168 spacings.")] = None,
     band: Annotated[
         tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Integrate over these offsets in Hz.")
     ] = None,
@@ -204,18 +246,33 @@ def oscillator(
     assignments: Keys = None,
     as_json: AsJson = False,
 ) -> None:
-    """Read a spectrum, integrate it and plot it against the generator."""
+    """Read a spectrum, scale it to a carrier, and say what it does to OFDM."""
     import attrs
 
     from phnbench.api.oscillator import oscillator
     from phnbench.cli.printing import print_spectrum, print_warnings
+    from phnbench.oscillators.datasheet import frequency, typed_points
 
-    keys = {key: value for key, value in (("trace", trace), ("floor_dbc_hz", floor_dbc_hz)) if value is not None}
+    keys: dict[str, Any] = {
+        key: value for key, value in (("trace", trace), ("floor_dbc_hz", floor_dbc_hz)) if value is not None
+    }
     out = out or (None if as_json else Path("reports/oscillator"))
+    if (source is None) == (points is None):
+        raise InputError("give one of a file, an oscillator's kind and --points")
+    given = {
+        "carrier_hz": carrier_hz,
+        "measured_hz": measured_hz,
+        "spacing_hz": spacing_hz,
+        "bandwidth_hz": bandwidth_hz,
+    }
+    hertz: dict[str, Any] = {
+        key: frequency(text, "--" + key.replace("_", "-")) for key, text in given.items() if text is not None
+    }
+    keys |= {} if points is None else typed_points(points)
     spectrum = oscillator(
-        source, carrier_hz=carrier_hz, band_hz=band, keys=_overrides(assignments) | keys, plugins=plugin or (), out=out
+        source or "mask", band_hz=band, keys=_overrides(assignments) | keys, plugins=plugin or (), out=out, **hertz
     )
-    _print_json(attrs.asdict(spectrum)) if as_json else print_spectrum(source, spectrum)
+    _print_json(attrs.asdict(spectrum)) if as_json else print_spectrum(source or "The points", spectrum)
     print_warnings(spectrum.warnings)
 
 
@@ -233,8 +290,8 @@ def leaderboard(
 ) -> None:
     """Rank every registered scheme over many scenarios."""
     from phnbench.api.leaderboard import compete
-    from phnbench.reporting.leaderboard import winners
     from phnbench.reporting.standings import standings
+    from phnbench.reporting.sweeps import winners
     from phnbench.reporting.terminal import print_table
 
     analysis = compete(scenarios or (), out, _overrides(assignments), plugin or (), workers, progress=True)

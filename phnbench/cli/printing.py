@@ -5,12 +5,15 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from phnbench.reporting.terminal import notify, print_table
-from phnbench.text import canonical, choose, hertz
+from phnbench.text import canonical, choose, hertz, printable
 
 if TYPE_CHECKING:
+    from phnbench.analysis.budget import Budget
     from phnbench.api.design import Design
     from phnbench.api.oscillator import Spectrum
     from phnbench.testing import Check
+
+_LISTED_POINTS = 20
 
 
 def print_warnings(warnings: Iterable[str]) -> None:
@@ -77,6 +80,17 @@ def print_design(design: "Design") -> None:
     print_table("Throughput against U, bit/s/Hz", (["U", "G", "Er/Es", "Lower bound", "Approximate", ""], rows))
 
 
+def print_budget(budget: "Budget") -> None:
+    from phnbench.analysis.budget import budget_links
+    from phnbench.reporting.budget import margins_table, meaning, of_link
+
+    print(*map(printable, budget.headline.splitlines()), "", sep="\n")
+    for title, rows in budget_links(budget.table):
+        print_table(title, margins_table(rows, of_link(budget.decades, title)), meaning(rows))
+    for note in budget.notes:
+        notify(f"note: {note}")
+
+
 def print_checks(checks: "list[Check]") -> None:
     from phnbench.testing.sheet import Tried, Waived
 
@@ -94,8 +108,45 @@ def print_checks(checks: "list[Check]") -> None:
 
 def print_spectrum(source: str, spectrum: "Spectrum") -> None:
     rows = [["Read", remark] for remark in spectrum.remarks]
-    rows.append(["Carrier", hertz(spectrum.carrier_hz) if spectrum.carrier_hz else "not given"])
+    carrier = hertz(spectrum.carrier_hz) if spectrum.carrier_hz else "not given"
+    if spectrum.scaling_db and spectrum.measured_hz:
+        carrier += f", from {hertz(spectrum.measured_hz)}: 20·log10 of the ratio is {spectrum.scaling_db:+.2f} dB"
+    rows.append(["Carrier", carrier])
     rows.append(["Band", " to ".join(map(hertz, spectrum.band_hz))])
     rows.append(["RMS phase", f"{spectrum.rms_phase_deg:.4g}° ({spectrum.rms_phase_rad:.4g} rad)"])
     rows += [["RMS jitter", f"{spectrum.jitter_s * 1e12:.4g} ps"]] if spectrum.jitter_s else []
-    print_table(source, (["", "Value"], rows), f"Wrote {spectrum.figure}")
+    print_table(source, (["", "Value"], rows))
+    if (
+        spectrum.scaling_db
+        and spectrum.measured_hz
+        and spectrum.carrier_hz
+        and len(spectrum.offset_hz) <= _LISTED_POINTS
+    ):
+        points = zip(spectrum.offset_hz, spectrum.level_dbc_hz, strict=True)
+        rows = [[hertz(offset), f"{level - spectrum.scaling_db:.1f}", f"{level:.1f}"] for offset, level in points]
+        header = ["Offset", *(f"At {hertz(own)}" for own in (spectrum.measured_hz, spectrum.carrier_hz))]
+        print_table("Levels in dBc/Hz", (header, rows))
+    _print_ofdm(spectrum)
+    print(printable(f"Wrote {spectrum.figure}"))
+
+
+def _print_ofdm(spectrum: "Spectrum") -> None:
+    from phnbench.api.oscillator import EVM_LIMITS_PERCENT
+
+    if not (spectrum.spacing_hz and spectrum.bandwidth_hz and (evm := spectrum.evm_percent)):
+        return
+    rows = [
+        ["Common phase error (CPE)", f"{spectrum.cpe_rms_deg:.3g}° rms, from the band above"],
+        ["ICI after CPE removal", f"{spectrum.ici_db:.1f} dB"],
+        ["EVM after CPE removal", f"{evm:.2f} %"],
+    ]
+    title = f"OFDM at a spacing of {hertz(spectrum.spacing_hz)} and a bandwidth of {hertz(spectrum.bandwidth_hz)}"
+    print_table(title, (["", "Value"], rows))
+    rows = [
+        [name, f"{limit:g} %", f"{(evm / limit) ** 2:.0%}" + ", over the limit" * (evm > limit)]
+        for name, limit in EVM_LIMITS_PERCENT.items()
+    ]
+    footer = "The limits cover all of a transmitter's impairments together, so phase noise may take only a part."
+    print_table(
+        "Transmitter EVM limits of TS 38.104", (["Modulation", "Limit", "Share of its power taken"], rows), footer
+    )

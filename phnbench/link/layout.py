@@ -23,7 +23,7 @@ def _energies(values: ArrayLike) -> Array:
     return read_only(np.array(values, np.float32, ndmin=2, order="C"))
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(kw_only=True, eq=False, repr=False)
 class Layout:
     """A frame, as arrays of (symbols, K), or of (K,) when all symbols are alike.
 
@@ -39,6 +39,11 @@ class Layout:
     pilots: Array = attrs.field(converter=_values)
     data_energy: Array = attrs.field(converter=_energies)
     domain: Domain = attrs.field(default="frequency", validator=attrs.validators.in_(("frequency", "time")))
+
+    def __repr__(self) -> str:
+        return (
+            f"Layout({self.is_data.sum()} data and {self.is_pilot.sum()} pilots in {self.pilots.shape}, {self.domain})"
+        )
 
     @cached_property
     def is_data(self) -> Array:

@@ -7,7 +7,7 @@ import attrs
 from phnbench.link.signal import Array
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(kw_only=True, eq=False, repr=False)
 class Reference:
     """A link's reference or DM-RS symbols, at the places `link.reference_indices`. A known channel has none.
 
@@ -21,3 +21,6 @@ class Reference:
     sent: Array
     spectrum: Array
     estimate: Callable[[Array], Array]
+
+    def __repr__(self) -> str:
+        return "Reference({} frames of {} symbols on {} bins)".format(*self.spectrum.shape)

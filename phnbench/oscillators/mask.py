@@ -90,11 +90,14 @@ class Mask(SpectralOscillator):
             doubts.append(f"{share:.0%} of {noise} comes from outside the measured offsets: {self.continuation()}")
         return doubts
 
-    def notes(self, link: Link) -> list[str]:
+    def ici_doubts(self, link: Link) -> list[str]:
         offsets, powers = cell_powers(
             lambda f: self.spectrum(f, link), link.spacing_hz / 1e4, link.sample_rate_hz / 2, self.corners_hz()
         )
-        notes = self.doubts(offsets, powers * (1 - np.sinc(offsets / link.spacing_hz) ** 2), "the ICI")
+        return self.doubts(offsets, powers * (1 - np.sinc(offsets / link.spacing_hz) ** 2), "the ICI")
+
+    def notes(self, link: Link) -> list[str]:
+        notes = self.ici_doubts(link)
         if self.file and self.points.carrier_hz is None:
             notes.append("the file names no carrier, so it is taken as measured at the link's; set carrier_hz")
         elif self.file and (own := self.points.carrier_hz) and own != link.carrier_hz:

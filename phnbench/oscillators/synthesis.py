@@ -8,7 +8,7 @@ that is narrower than a bin is drawn at its own frequency.
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +62,21 @@ def _lumped(groups: Array, frequencies: Array, powers: Array) -> tuple[Array, Ar
     """Return each group's rms frequency and its power."""
     total = np.bincount(groups, powers)
     return np.sqrt(np.bincount(groups, powers * frequencies**2) / np.maximum(total, 1e-300)), total
+
+
+@lru_cache(maxsize=32)
+def _principal_curves(
+    turns: tuple[float, ...], powers: tuple[float, ...], instants: tuple[float, ...], count: int
+) -> tuple[Array, Array]:
+    """Return the main components of a sum of slow tones, less its start; and each one's share in that start.
+
+    This takes most of a synthesiser's set-up, and a worker meets the same oscillator in job after job.
+    """
+    angles, roots = np.outer(turns, instants), np.tile(np.sqrt(powers), 2)
+    left, strengths, right = np.linalg.svd(
+        roots[:, None] * np.vstack([-2 * np.sin(angles / 2) ** 2, np.sin(angles)]), full_matrices=False
+    )
+    return strengths[:count, None] * right[:count], roots[: len(turns)] @ left[: len(turns), :count]
 
 
 class _Transform:
@@ -145,13 +160,9 @@ class Synthesiser:
         segments = self._split.segments
         length = -(-self._samples // segments)
         starts, nodes = length * np.arange(segments), chebyshev.chebpts1(_TERMS)
-        angles = np.outer(slow, starts[:, None] + (nodes + 1) / 2 * length)
-        roots = np.tile(np.sqrt(slow_powers), 2)
-        left, strengths, right = np.linalg.svd(
-            roots[:, None] * np.vstack([-2 * np.sin(angles / 2) ** 2, np.sin(angles)]), full_matrices=False
-        )
-        curves = (strengths[:, None] * right)[: self._split.components].reshape(-1, segments, _TERMS)
-        shared = roots[: len(slow)] @ left[: len(slow), : len(curves)]
+        instants = (starts[:, None] + (nodes + 1) / 2 * length).ravel()
+        curves, shared = _principal_curves(tuple(slow), tuple(slow_powers), tuple(instants), self._split.components)
+        curves = curves.reshape(-1, segments, _TERMS)
         count = len(curves) + 1 + 2 * len(spurs)
         self._start, weights = np.zeros(count), np.zeros((count, segments, _TERMS + 2 * len(spurs)))
         self._start[: len(curves) + 1] = *shared, math.sqrt(max(slow_powers.sum() - shared @ shared, 0))

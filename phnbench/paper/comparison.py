@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from phnbench.drawing.charts import MEASURES
+from phnbench.drawing.style import Style
 from phnbench.paper.study import Chart, Finding, Study, estimate_of, scenario, ser_difference, with_model
 from phnbench.paper.verdicts import MODELS, Claim, Condition, Estimate
-from phnbench.reporting.figures.charts import MEASURES
-from phnbench.reporting.figures.style import Style
 
 _PROPOSED, _TONE, _CPE, _FEEDBACK, _SINGLE, _BOUND = _SCHEMES = (
     "rs-ls", "sinusoidal-rs", "cpe-only", "decision-feedback", "single-carrier", "no-phn"

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 import phnbench as pb
+from phnbench.drawing.charts import Measure
+from phnbench.drawing.style import Style
 from phnbench.paper.study import Chart, Finding, Study, columns
 from phnbench.paper.terms import Terms
 from phnbench.paper.verdicts import MODELS, Claim, Condition, Estimate
-from phnbench.reporting.figures.charts import Measure
-from phnbench.reporting.figures.style import Style
 
 _BANDS = {"near (|k| = 12)": (12, 12), "middle (30 to 60)": (30, 60), "far (from 100)": (100, 512)}
 _NEAR, _MIDDLE, _FAR = _BANDS

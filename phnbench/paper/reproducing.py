@@ -6,6 +6,8 @@ from typing import NamedTuple
 import pandas as pd
 
 import phnbench as pb
+from phnbench.drawing.charts import curves
+from phnbench.drawing.style import theme
 from phnbench.paper.comparison import comparison
 from phnbench.paper.estimators import estimators
 from phnbench.paper.moments import moments_and_sinr
@@ -14,8 +16,7 @@ from phnbench.paper.study import Finding, Study
 from phnbench.paper.throughput import throughput
 from phnbench.paper.verdicts import METHOD, MODELS
 from phnbench.reporting.exports import Table, as_csv, write_table
-from phnbench.reporting.figures.charts import curves
-from phnbench.reporting.figures.style import save, theme
+from phnbench.reporting.figures.saving import save
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.page import Section, render
 from phnbench.reporting.terminal import notify
@@ -28,6 +29,9 @@ class Reproduction(NamedTuple):
 
     claims: pd.DataFrame
     tables: dict[str, pd.DataFrame]
+
+    def __repr__(self) -> str:
+        return f"Reproduction({len(self.claims)} rows of claims; tables: {', '.join(self.tables)})"
 
 
 def reproduce(

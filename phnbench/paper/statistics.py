@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 import phnbench as pb
+from phnbench.drawing.charts import Measure
+from phnbench.drawing.style import Style
 from phnbench.paper.study import Chart, Finding, Study, columns
 from phnbench.paper.verdicts import Claim, Condition, Estimate
-from phnbench.reporting.figures.charts import Measure
-from phnbench.reporting.figures.style import Style
 
 _SERIES = {"Δ(k, k)": (1, 1), "Δ(0, k)": (0, 1), "Δ(k, −k)": (1, -1)}
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 import phnbench as pb
 from phnbench.config.scenario import bundled
+from phnbench.drawing.charts import Measure
+from phnbench.drawing.style import Style
 from phnbench.paper.verdicts import MODELS, Claim, Estimate
-from phnbench.reporting.figures.charts import Measure
-from phnbench.reporting.figures.style import Style
 
 
 class Chart(NamedTuple):

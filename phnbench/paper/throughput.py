@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 import phnbench as pb
+from phnbench.drawing.charts import Measure
+from phnbench.drawing.style import Style
 from phnbench.paper.study import Chart, Finding, Study, columns, scenario, with_model
 from phnbench.paper.verdicts import MODELS, Claim, Condition, Estimate
-from phnbench.reporting.figures.charts import Measure
-from phnbench.reporting.figures.style import Style
 
 _SNRS = (10, 20, 30)
 _CLOSED, _SEARCHED, _RANDOM, _LOWER, _ROUGH = (

@@ -22,6 +22,11 @@ class Folder:
         self._moved: list[str] = []
         self._stems: set[str] = set()
         self._changed = False
+        self.warnings: list[str] = []
+
+    def warn(self, text: str) -> None:
+        """Keep a warning about the files for the user, once."""
+        self.warnings += [text] * bool(text and text not in self.warnings)
 
     def stem(self, *words: str) -> str:
         """Return a safe file name that no other figure or table has."""
@@ -78,7 +83,7 @@ class Folder:
                 f"Outdated, since they are of an earlier run: {_named(left)}. `phnbench report` draws them anew."
             )
         self.write(_INDEX, "\n".join([*self._written, *left]))
-        return notes
+        return notes + self.warnings
 
 
 def _named(names: list[str]) -> str:

@@ -6,7 +6,7 @@ import attrs
 import jinja2
 
 from phnbench.reporting.exports import Table
-from phnbench.reporting.figures.style import Picture
+from phnbench.reporting.figures.saving import Picture
 from phnbench.text import printable
 
 
@@ -18,8 +18,9 @@ class Section:
     level: int = 2
     lead: str = ""
     paragraphs: list[str] = attrs.Factory(list)
-    tables: list[Table] = attrs.Factory(list)
     pictures: list[Picture] = attrs.Factory(list)
+    tables: list[Table] = attrs.Factory(list)
+    remarks: list[str] = attrs.Factory(list)
     bullets: list[str] = attrs.Factory(list)
     code: list[str] = attrs.Factory(list)
     listings: list[tuple[str, str | Table]] = attrs.Factory(list)

@@ -1,89 +1,120 @@
 """The report of a comparison: the answer first, then the evidence, then how to repeat it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from phnbench.analysis.results import Analysis
+from phnbench.drawing.style import Style, scheme_styles, theme
 from phnbench.reporting.exports import Table
-from phnbench.reporting.figures.gallery import MAX_FACETS, chart_pictures, view_pictures
-from phnbench.reporting.figures.style import scheme_styles, theme
+from phnbench.reporting.figures.answers import MAX_FACETS
+from phnbench.reporting.figures.gallery import chart_pictures, cost_pictures, gap_pictures, view_pictures
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.page import Section, render
-from phnbench.reporting.standings import Standing, exceptions, resolved_files, standings
+from phnbench.reporting.standings import Standing, by_scenario, exceptions, resolved_files
+from phnbench.reporting.sweeps import Sweep, winners
+from phnbench.store.manifest import Manifest
 
 _LISTED_ROWS = 2000
 _SHOWN = {
     "ser": ("symbol_errors", "ser", "ser_low", "ser_high", "evm_db", "throughput"),
     "bler": ("block_errors", "bler", "bler_low", "bler_high", "ser", "code_rate", "goodput"),
 }
+_HOW_TO_READ = (
+    "All schemes see the same channels, phase noise and noise, and spend the same energy. The bound is that link "
+    "without phase noise or pilots, and a scheme's gap is the further SNR that it needs to meet the target error "
+    "rate. Schemes are ranked by the net gap. On a coded link all carry the same payload, so that is the gap itself; "
+    "on an uncoded one it adds what the data that a scheme does not carry would cost in SNR.",
+    "Brackets and bands are 95 % intervals over frames; one that reaches ∞ needs more frames or more SNRs. “Beats "
+    "next” is “yes” where the lead over the next rank is significant. Times are the receiver's alone, on one thread, "
+    "and so are its own decoder iterations for each code block. Side information marked “design” only served to "
+    "choose the scheme's parameters. The information limit is an estimate of the gap that an ideal receiver would "
+    "have; it is no bound.",
+)
+_THROUGHPUT = (
+    "Gaussian throughput is Σ log2(1 + SINR) net of overhead: what ideal modulation and coding could carry. So it can "
+    "exceed the {} bits of this link's constellation."
+)
 
 
 def write_report(folder: Folder, analysis: Analysis) -> None:
-    names = dict.fromkeys(panel.case.scenario for panel in analysis.panels)
+    groups, styles = by_scenario(analysis), scheme_styles(analysis.cases)
     with theme():
-        sections = [*answer(analysis), *evidence(folder, analysis), *provenance(folder, analysis)]
-    folder.write("report.html", render("Phase-noise compensation on " + ", ".join(names), sections))
+        sections = [*answers(folder, analysis, styles), *rankings(analysis), *evidence(folder, analysis, styles)]
+    sections += provenance(folder, analysis.manifests)
+    folder.write("report.html", render("Phase-noise compensation on " + ", ".join(groups), sections))
 
 
-def answer(analysis: Analysis) -> Iterator[Section]:
-    unfinished = analysis.results.table["status"].isin(["partial", "not reached"]).sum()
-    yield Section(
-        "Ranking",
-        lead=f"This run is incomplete: {unfinished} points are not finished. The same command resumes it."
-        * bool(unfinished),
-    )
-    for standing in standings(analysis):
-        panel = standing.panel
-        yield Section(panel.title, 3, standing.headline(), [panel.case.summary + "."], [standing.table()])
-    yield Section(
-        "How to read it",
-        3,
-        paragraphs=[
-            "All schemes see the same drops, phase noise and noise, and spend the same energy. Brackets and bands are "
-            "95 % intervals over frames; one that reaches ∞ needs more frames or more SNRs. Schemes are ranked by the "
-            "net gap. On a coded link all carry the same payload, so that is the gap itself; on an uncoded one it adds "
-            "what the data that a scheme does not carry would cost in SNR. “Beats next” is “yes” "
-            "where the lead over the next rank is significant on paired frames. Throughput is net of pilots, nulls and "
-            "prefixes. Times are the receiver's alone, on one thread. "
-            "Side information marked “design” only served to choose the scheme's parameters."
-        ],
-        bullets=[*analysis.results.notes, *exceptions(analysis)],
-        listings=[
-            (f"Traceback of {label} on {name}", text) for (name, label), text in analysis.results.failures.items()
-        ],
-    )
+def _middle(group: list[Standing]) -> Standing | None:
+    measured = [own for own in group if any(curve.measured for curve in own.panel.curves.values())]
+    return measured[(len(measured) - 1) // 2] if measured else None
 
 
-def by_scenario(analysis: Analysis) -> dict[str, list[Standing]]:
-    groups: dict[str, list[Standing]] = {}
-    for standing in standings(analysis):
-        groups.setdefault(standing.panel.case.scenario, []).append(standing)
-    return groups
-
-
-def evidence(folder: Folder, analysis: Analysis) -> Iterator[Section]:
-    styles, results = scheme_styles(analysis.panels), analysis.results
+def answers(
+    folder: Folder, analysis: Analysis, styles: Mapping[str, Style], *, brief: bool = False
+) -> Iterator[Section]:
+    """Yield each scenario's sentence and gaps; and unless `brief`, its main curves and the schemes' cost."""
+    if unfinished := analysis.results.table["status"].isin(["partial", "not reached"]).sum():
+        yield Section(
+            "Incomplete",
+            lead=f"This run is incomplete: {unfinished} points are not finished. The same command resumes it.",
+        )
     descriptions = {own.name: own.description for manifest in analysis.manifests for own in manifest.scenarios}
+    for name, group in by_scenario(analysis).items():
+        first, is_sweep = group[0], len(group) > 1
+        section = Section(
+            name if is_sweep else first.panel.title, lead=(Sweep(group) if is_sweep else first).headline()
+        )
+        section.pictures += gap_pictures(folder, group, styles)
+        if not brief:
+            section.pictures += chart_pictures(folder, group, styles, slice(1))
+            section.pictures += cost_pictures(folder, middle, styles) if (middle := _middle(group)) else ()
+        section.remarks += [
+            descriptions[name],
+            f"The {'first point' if is_sweep else 'link'}: {first.panel.case.summary}.",
+        ]
+        if len(group) > MAX_FACETS:
+            section.remarks.append(f"A figure has at most {MAX_FACETS} facets; the tables have every point.")
+        yield section
+
+
+def rankings(analysis: Analysis) -> Iterator[Section]:
+    yield Section("Rankings")
+    for name, group in by_scenario(analysis).items():
+        case = group[0].panel.case
+        remarks = [_THROUGHPUT.format(case.order.bit_length() - 1)] * (not case.payload_bits and not case.auto)
+        if len(group) == 1:
+            yield Section(group[0].panel.title, 3, tables=[group[0].table()], remarks=remarks)
+        else:
+            listings: list[tuple[str, str | Table]] = [("The winner at each point", winners(group))]
+            listings += [(own.panel.title, own.table()) for own in group]
+            yield Section(name, 3, tables=[Sweep(group).table()], listings=listings, remarks=remarks)
+    yield Section("How to read it", paragraphs=list(_HOW_TO_READ))
+    tracebacks = [
+        (f"Traceback of {label} on {name}", text) for (name, label), text in analysis.results.failures.items()
+    ]
+    if notes := [*analysis.results.notes, *exceptions(analysis)]:
+        yield Section("Notes", bullets=notes, listings=list(tracebacks))
+
+
+def evidence(folder: Folder, analysis: Analysis, styles: Mapping[str, Style]) -> Iterator[Section]:
+    results = analysis.results
     for name, group in by_scenario(analysis).items():
         swept, measure = list(group[0].panel.case.swept), group[0].panel.case.rate_name
         shown = [*swept, "scheme", "snr_db", "frames", *_SHOWN[measure], "status"]
         rows, pairs = (table[table["scenario"] == name] for table in (results.table, results.comparisons))
-        section = Section(f"Curves: {name}", paragraphs=[descriptions[name]])
-        section.pictures += chart_pictures(folder, group, styles)
-        if len(group) > MAX_FACETS:
-            section.paragraphs.append(f"A measure has at most {MAX_FACETS} facets; results.csv has every point.")
+        section = Section(
+            f"More measures: {name}", pictures=list(chart_pictures(folder, group, styles, slice(1, None)))
+        )
         section.listings.append(("Every point (results.csv)", Table.of(rows[shown].head(_LISTED_ROWS))))
         if len(close := pairs[~pairs["significant"].astype(bool)]):
             title = f"The {len(close)} of {len(pairs)} paired differences that are not significant (comparisons.csv)"
             columns = [*swept, "snr_db", "scheme_a", "scheme_b", "frames", f"{measure}_difference", "p_holm"]
             section.listings.append((title, Table.of(close[columns].head(_LISTED_ROWS))))
         yield section
-        if measured := [own for own in group if any(curve.measured for curve in own.panel.curves.values())]:
-            middle = measured[(len(measured) - 1) // 2]
+        if middle := _middle(group):
             yield Section(f"Why: {middle.panel.title}", 3, pictures=list(view_pictures(folder, middle, styles)))
 
 
-def provenance(folder: Folder, analysis: Analysis) -> Iterator[Section]:
-    manifests = analysis.manifests
+def provenance(folder: Folder, manifests: list[Manifest]) -> Iterator[Section]:
     cases = [case for manifest in manifests for case in manifest.cases]
     sources = [f"{scheme.kind}: {scheme.citation}" for case in cases for scheme in case.schemes if scheme.citation]
     sources += [citation for case in cases for citation in case.citations]
@@ -91,7 +122,7 @@ def provenance(folder: Folder, analysis: Analysis) -> Iterator[Section]:
     seeds = ", ".join(map(str, dict.fromkeys(case.seed for case in cases)))
     versions = dict.fromkeys(f"{name} {own}" for manifest in manifests for name, own in manifest.versions.items())
     section = Section("Repeating this", paragraphs=[f"Seed: {seeds}. Versions: {', '.join(versions)}."])
-    for file, (name, text) in resolved_files(folder, analysis).items():
+    for file, (name, text) in resolved_files(folder, manifests).items():
         section.listings.append((f"The resolved scenario {name} ({file})", text))
     section.code += dict.fromkeys(manifest.command for manifest in manifests)
     yield section

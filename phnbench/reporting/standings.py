@@ -9,6 +9,7 @@ from phnbench.analysis.curves import Panel
 from phnbench.analysis.results import Analysis
 from phnbench.reporting.exports import Table, write_table
 from phnbench.reporting.folder import Folder
+from phnbench.store.manifest import Manifest
 
 Row = dict[Any, Any]
 
@@ -24,6 +25,11 @@ class Standing(NamedTuple):
         """Each target in words, such as "BLER 1e-1"."""
         return [f"{self.panel.case.rate_name.upper()} {rate(target)}" for target in self.panel.case.targets]
 
+    @property
+    def ranked(self) -> list[Row]:
+        """The schemes that have a rank at the first target, best first."""
+        return [row for row in self.rows[0] if pd.notna(row["rank"])]
+
     def table(self, *, short: bool = False) -> Table:
         case, first = self.panel.case, self.rows[0]
         columns = [
@@ -34,9 +40,9 @@ class Standing(NamedTuple):
             by_label = {row["scheme"]: row for row in unordered}
             rows = [by_label[row["scheme"]] for row in first]
             columns.append((f"SNR for {target} (dB)", list(map(needed, rows))))
-            columns.append(("Gap to bound (dB)", [_with_interval(row, "gap_db") for row in rows]))
+            columns.append(("Gap to bound (dB)", [with_range(row, "gap_db") for row in rows]))
             if not case.payload_bits:
-                columns.append(("Net gap (dB)", [_with_interval(row, "net_gap_db") for row in rows]))
+                columns.append(("Net gap (dB)", [with_range(row, "net_gap_db") for row in rows]))
         if not case.payload_bits:
             columns.append(("Payload", [_number(row["payload_share"], ".1%") for row in first]))
         tops = {row["top_snr_db"] for row in first if pd.notna(row["top_snr_db"])}
@@ -50,7 +56,8 @@ class Standing(NamedTuple):
             columns.append((f"{case.rate_name.upper()} at {top}", shown))
         if not short:
             bits = [row["goodput_at_top" if case.payload_bits else "throughput_at_top"] for row in first]
-            columns += [(f"bit/s/Hz at {top}", [_number(value, ".2f") for value in bits])] * (not case.auto)
+            name = "Goodput" if case.payload_bits else "Gaussian throughput"
+            columns += [(f"{name} at {top} (bit/s/Hz)", [_number(value, ".2f") for value in bits])] * (not case.auto)
             beats = [row["beats_next"] for row in first]
             columns.append(("Beats next", ["" if pd.isna(own) else "yes" if own else "unclear" for own in beats]))
             columns.append(("µs per symbol", [_number(row["microseconds_per_symbol"], ".1f") for row in first]))
@@ -61,8 +68,7 @@ class Standing(NamedTuple):
         return Table([name for name, _ in columns], list(map(list, zip(*(cells for _, cells in columns), strict=True))))
 
     def headline(self) -> str:
-        ranked = [row for row in self.rows[0] if pd.notna(row["rank"])]
-        if not ranked:
+        if not (ranked := self.ranked):
             return "No scheme has results to rank."
         best, case = ranked[0], self.panel.case
         target = f"{'a BLER' if case.payload_bits else 'an SER'} of {rate(case.targets[0])}"
@@ -70,9 +76,10 @@ class Standing(NamedTuple):
             text = f"No scheme reaches {target}. {best['scheme']} comes closest"
         else:
             limit = "at most " * (best["status"] == "at most")
-            text = f"{best['scheme']} needs {limit}{best['snr_needed_db']:.1f} dB for {target}"
-        if pd.notna(gap := best["net_gap_db"]):
-            text += f", {abs(gap):.2f} dB {'more' if gap >= 0 else 'less'} than the bound"
+            text = best["scheme"] + " is first: it" * (len(ranked) > 1)
+            text += f" needs {limit}{best['snr_needed_db']:.1f} dB for {target}"
+        if pd.notna(gap := best["net_gap_db"]) and (bound := self.panel.bound):
+            text += f", {abs(gap):.2f} dB {'more' if gap >= 0 else 'less'} than the bound {bound.scheme.label}"
             text += " once its overhead is counted" * (not case.payload_bits)
         if pd.notna(best["limit_gap_db"]):
             text += f". The information limit is estimated at {best['limit_gap_db']:.2f} dB"
@@ -102,16 +109,16 @@ def _number(value: Any, form: str) -> str:
     return "" if pd.isna(value) else format(value, form)
 
 
-def _with_interval(row: Row, name: str) -> str:
+def with_range(row: Row, name: str, form: str = ".2f") -> str:
     if pd.isna(row[name]):
         return ""
-    low, high = (f"{row[name + end]:.2f}".replace("inf", "∞") for end in ("_low", "_high"))
-    return f"{row[name]:.2f} ({low} to {high})"
+    low, high = (format(row[name + end], form).replace("inf", "∞") for end in ("_low", "_high"))
+    return f"{row[name]:{form}} ({low} to {high})"
 
 
 def needed(row: Row) -> str:
     if row["status"] == "reached":
-        return _with_interval(row, "snr_needed_db")
+        return with_range(row, "snr_needed_db")
     return f"at most {row['snr_needed_db']:g}" if row["status"] == "at most" else str(row["status"])
 
 
@@ -119,6 +126,20 @@ def standings(analysis: Analysis) -> Iterator[Standing]:
     rows = iter(analysis.results.ranking.to_dict("records"))
     for panel in analysis.panels:
         yield Standing(panel, [[next(rows) for _ in panel.curves] for _ in panel.case.targets])
+
+
+def by_scenario(analysis: Analysis) -> dict[str, list[Standing]]:
+    groups: dict[str, list[Standing]] = {}
+    for standing in standings(analysis):
+        groups.setdefault(standing.panel.case.scenario, []).append(standing)
+    return groups
+
+
+def cost_of(rows: list[Row]) -> tuple[str, str]:
+    """Return the column that says what schemes cost in SNR, and its name: the net gap, where there is a bound."""
+    if any(pd.notna(row["net_gap_db"]) for row in rows):
+        return "net_gap_db", "Net gap (dB)"
+    return "snr_needed_db", "SNR needed (dB)"
 
 
 def _joined(all_standings: list[Standing]) -> Table:
@@ -145,20 +166,24 @@ def exceptions(analysis: Analysis) -> Iterator[str]:
         yield f"{name}: {label} {status} {'at ' * (status == 'failed')}{len(rows)} point{'s' * (len(rows) > 1)}: {note}"
 
 
-def resolved_files(folder: Folder, analysis: Analysis) -> dict[str, tuple[str, str]]:
+def resolved_files(folder: Folder, manifests: list[Manifest]) -> dict[str, tuple[str, str]]:
     """Return the name and the text of each resolved scenario, by its file."""
     names = Folder(folder.path)
-    scenarios = dict.fromkeys((own.name, own.resolved) for manifest in analysis.manifests for own in manifest.scenarios)
+    scenarios = dict.fromkeys((own.name, own.resolved) for manifest in manifests for own in manifest.scenarios)
     return {f"resolved/{names.stem(name)}.toml": (name, text) for name, text in scenarios}
 
 
 def write_tables(folder: Folder, analysis: Analysis) -> None:
     results = analysis.results
-    for file, (_, text) in resolved_files(folder, analysis).items():
+    for file, (_, text) in resolved_files(folder, analysis.manifests).items():
         folder.write(file, text)
     write_table(folder, "results", results.table)
     write_table(folder, "ranking", results.ranking, _joined(list(standings(analysis))))
     write_table(folder, "comparisons", results.comparisons)
-    if results.failures:
-        texts = (f"{scenario}: {label}\n{text}" for (scenario, label), text in results.failures.items())
+    write_failures(folder, results.failures)
+
+
+def write_failures(folder: Folder, failures: dict[tuple[str, str], str]) -> None:
+    if failures:
+        texts = (f"{scenario}: {label}\n{text}" for (scenario, label), text in failures.items())
         folder.write("failures.txt", "\n".join(texts))

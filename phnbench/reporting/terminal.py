@@ -1,6 +1,7 @@
 """What goes to the terminal. Nothing is read as markup, so a label stays as it was written."""
 
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -21,8 +22,16 @@ if TYPE_CHECKING:
 _QUIET_SECONDS = 5
 
 
+def _in_notebook() -> bool:
+    return type(sys.stderr).__module__.startswith("ipykernel")
+
+
 def _console(*, stderr: bool = False) -> Console:
-    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    # A notebook gets plain text. Rich's own display for it needs ipywidgets.
+    plain = False if _in_notebook() else None
+    console = Console(
+        stderr=stderr, markup=False, highlight=False, emoji=False, force_jupyter=False, force_terminal=plain
+    )
     if not console.is_terminal:
         console.width = 200
     return console
@@ -82,7 +91,7 @@ def progress_bar(*, shown: bool) -> Iterator[Callable[[float, int], None]]:
     columns = (rich.progress.BarColumn(), rich.progress.TaskProgressColumn(), rich.progress.TimeElapsedColumn())
     console = _console(stderr=True)
     # A log gets a line at each tenth, since it cannot be redrawn.
-    logged, tenths = shown and not (console.is_terminal or console.is_jupyter), 0
+    logged, tenths = shown and not console.is_terminal, 0
     with rich.progress.Progress("Simulating", *columns, console=console, disable=logged or not shown) as bar:
         task = bar.add_task("")
 
@@ -92,10 +101,13 @@ def progress_bar(*, shown: bool) -> Iterator[Callable[[float, int], None]]:
             stage(f"simulating ({done / (total or 1):.0%} done)")
             if logged and total and int(10 * done / total) > tenths:
                 tenths = int(10 * done / total)
-                notify(f"Simulating: {10 * tenths} %")
+                if _in_notebook():
+                    print(f"\rSimulating: {10 * tenths} %", end="\n" * (tenths == 10), file=sys.stderr, flush=True)
+                else:
+                    notify(f"Simulating: {10 * tenths} %")
 
         # A bar shows the time itself.
-        _Pulse.heard = math.inf if shown and not logged else _Pulse.heard
+        _Pulse.heard = math.inf if shown and (not logged or _in_notebook()) else _Pulse.heard
         try:
             yield update
         finally:

@@ -84,9 +84,11 @@ def library_versions(sources: Mapping[str, Source], imported: Iterable[str] = ()
 
 def _texts(value: Any) -> Iterator[str]:
     if attrs.has(type(value)):
-        if not is_framework(type(value).__module__):
-            fields = [field.name for field in attrs.fields(type(value)) if field.init and field.name != "label"]
-            yield from _texts(tuple(getattr(value, name) for name in fields))
+        own = [
+            getattr(value, field.name) for field in attrs.fields(type(value)) if field.init and field.name != "label"
+        ]
+        is_plugin = not is_framework(type(value).__module__)
+        yield from _texts(tuple(item for item in own if is_plugin or attrs.has(type(item))))
     elif isinstance(value, tuple):
         yield from (text for item in value for text in _texts(item))
     elif isinstance(value, str):

@@ -108,8 +108,13 @@ def installed_versions() -> dict[str, str]:
     return versions | {name: importlib.metadata.version(name) for name in _NUMERICAL}
 
 
-def plan(scenarios: Sequence[Scenario], command: str, registry: Registry, out: Path | None) -> Planned:
-    """The store in `out`, if there is one, knows the files that each curve has read, and the models trained."""
+def plan(
+    scenarios: Sequence[Scenario], command: str, registry: Registry, out: Path | None, *, strict: bool = True
+) -> Planned:
+    """The store in `out`, if there is one, knows the files that each curve has read, and the models trained.
+
+    If `strict`, a scheme's value that fits nowhere is refused.
+    """
     planner = _Planner([entry.component for entry in registry.entries if entry.role == "scheme"], out)
     manifest = Manifest(
         command=command, versions=installed_versions(), notes=list(registry.problems), scenarios=[], cases=[]
@@ -118,7 +123,7 @@ def plan(scenarios: Sequence[Scenario], command: str, registry: Registry, out: P
         with located(source=scenario.source), watching():
             if any(as_shown(scenario.name) == as_shown(other.name) for other in manifest.scenarios):
                 raise InputError(f"two scenarios are called {scenario.name!r}; give each its own name", "name")
-            manifest.cases += planner.scenario(scenario)
+            manifest.cases += planner.scenario(scenario, strict=strict)
         manifest.notes += scenario.warnings
         description = scenario.cases[0].settings.description
         manifest.scenarios.append(
@@ -138,11 +143,12 @@ class _Planner:
         self._environments: dict[str, Environment] = {}
         self._points: dict[str, tuple[PointRecord, str]] = {}
 
-    def scenario(self, scenario: Scenario) -> list[CaseRecord]:
+    def scenario(self, scenario: Scenario, *, strict: bool) -> list[CaseRecord]:
         if not all(case.settings.scheme for case in scenario.cases):
             raise InputError('there is no scheme to run; add a table [[scheme]] with kind = "cpe-only", say', "scheme")
         cases = [self._case(scenario.name, case) for case in scenario.cases]
-        self._refuse_misfits(scenario, cases)
+        if strict:
+            self._refuse_misfits(scenario, cases)
         return cases
 
     def _refuse_misfits(self, scenario: Scenario, cases: list[CaseRecord]) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from phnbench.link.interfaces import Oscillator, kind_of
 from phnbench.link.link import Link
 from phnbench.link.signal import Array, power
+from phnbench.oscillators.wiener import Wiener
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment, draw_continuous, stream
 from phnbench.simulation.propagation import Propagation
@@ -15,6 +16,31 @@ _NEGLIGIBLE = 0.023
 _MUCH_POWER = 0.01
 
 
+def _oscillator(end: Oscillator, link: Link) -> str:
+    kind, level = kind_of(type(end)), end.spectrum(np.array([1e6]), link)
+    name = "a free-running (Wiener) oscillator" if isinstance(end, Wiener) else f"the oscillator {kind}"
+    if level is not None:
+        name = (
+            f"{name} with {10 * np.log10(level[0]):.0f} dBc/Hz at 1 MHz"
+            if level[0] > 0
+            else "an ideal oscillator"
+            if kind == "ideal"
+            else name
+        )
+    return name + f" and a carrier offset of {'−' * (end.offset_hz < 0)}{hertz(abs(end.offset_hz))}" * bool(
+        end.offset_hz
+    )
+
+
+def _oscillators(environment: Environment) -> str:
+    try:
+        tx, rx = (_oscillator(end, environment.link) for end in (environment.tx, environment.rx))
+    except Exception:
+        # The run reports a plugin that fails.
+        tx, rx = (f"the oscillator {kind_of(type(end))}" for end in (environment.tx, environment.rx))
+    return f"{tx} at each end" if tx == rx else f"{tx} at the transmitter, {rx} at the receiver"
+
+
 def summary(environment: Environment) -> str:
     link, channel = environment.link, environment.channel
     sight = {True: " LoS", False: " NLoS", None: ""}.get(getattr(channel, "los", None), "")
@@ -23,7 +49,7 @@ def summary(environment: Environment) -> str:
         f"{hertz(link.carrier_hz)}, {link.subcarriers} sub-carriers at {hertz(link.spacing_hz)}",
         link.modulation.upper().replace("QAM", "-QAM"),
         f"{kind_of(type(channel))}{model}{sight} channel" + " with a flat centre" * bool(channel.flat_centre),
-        f"oscillators {kind_of(type(environment.tx))} and {kind_of(type(environment.rx))}",
+        _oscillators(environment),
     ]
     words += [f"a prefix of {link.prefix} samples"] * (link.prefix is not None)
     words += [f"{speed:g} m/s"] if (speed := getattr(channel, "speed_m_per_s", 0)) else []

@@ -24,10 +24,10 @@ FIRST_SYMBOL = (
 
 
 class _Altered(KnownChannel):
-    """A channel whose later symbols are wrong to whoever reads them, and which still equalises as the true one."""
+    """A channel that is wrong from symbol `first` on to whoever reads it, and still equalises as the true one."""
 
-    def __init__(self, channel: KnownChannel) -> None:
-        later = np.arange(channel.response.shape[1])[:, None] > 0
+    def __init__(self, channel: KnownChannel, first: int) -> None:
+        later = np.arange(channel.response.shape[1])[:, None] >= first
         self._response = np.where(later, 2j * channel.response[..., ::-1], channel.response)
         self.inverse, self.was_read = channel.inverse, False
 
@@ -41,10 +41,14 @@ def reads_first_symbol_only(plan: Plan, received: Received, given: dict[str, obj
     channel = given.get("channel")
     if not isinstance(channel, KnownChannel) or channel.response.shape[1] == 1:
         return False
-    altered = _Altered(channel)
-    again = Received(received.link, plan.layout, received.spectrum, given | {"channel": altered}, dict(plan.kept))
-    values = checked_output(plan.compensator.compensate(again), again).values
-    return altered.was_read and np.array_equal(values, output.values, equal_nan=True)
+
+    def is_unmoved(altered: _Altered) -> bool:
+        again = Received(received.link, plan.layout, received.spectrum, given | {"channel": altered}, dict(plan.kept))
+        values = checked_output(plan.compensator.compensate(again), again).values
+        return altered.was_read and np.array_equal(values, output.values, equal_nan=True)
+
+    # A compensator that estimates its own channel is moved by neither.
+    return is_unmoved(_Altered(channel, 1)) and not is_unmoved(_Altered(channel, 0))
 
 
 def keeps_superimposed_pilots(output: Output) -> bool:

@@ -65,9 +65,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_counts(folder, cluster):
 
 def test_a_worker_with_other_versions_is_named(folder, cluster):
     address, add_workers = cluster
-    (folder / "older.py").write_text("import scipy\nscipy.__version__ = '0.1'")
+    (folder / "older.py").write_text("import scipy\nscipy.__version__ = '1.1'")
     add_workers(1, "--preload", str(folder / "older.py"))
-    with pytest.raises(pb.InputError, match=r"other versions: scipy 0\.1 in place of"):
+    with pytest.raises(pb.InputError, match=r"other versions: scipy 1\.1 in place of"):
         run(scenario("no-phn"), scheduler=address)
 
 

@@ -1,1 +1,1 @@
-"""What is drawn, and how it looks."""
+"""The figures of the pages."""

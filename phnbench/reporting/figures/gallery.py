@@ -1,17 +1,22 @@
 """Chooses and draws the figures of one scenario."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from phnbench.analysis.table import results_table
-from phnbench.reporting.figures import views
-from phnbench.reporting.figures.charts import CODED_MEASURES, MEASURES, Measure, curves
-from phnbench.reporting.figures.style import Picture, Style, save
+from phnbench.drawing.charts import CODED_MEASURES, MEASURES, around_crossings, curves, with_limit
+from phnbench.drawing.style import Style
+from phnbench.reporting.figures import answers, views
+from phnbench.reporting.figures.answers import MAX_FACETS
+from phnbench.reporting.figures.saving import Picture, save
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.standings import Standing
+from phnbench.reporting.sweeps import Sweep
 
-MAX_FACETS = 12
+_GAP = "The further SNR that each scheme needs, with its pilots charged, over a link without phase noise"
+_MAP = "The first scheme at each point, and its {}. A question mark means that its lead is not significant."
 _MOST_VIEWED = 26
 
 
@@ -35,36 +40,60 @@ def _facets(rows: pd.DataFrame, standings: list[Standing], x: str) -> Iterator[t
         yield ", ".join([name, *map("{} = {}".format, keys, shown)]), own
 
 
-def _around_crossings(standings: list[Standing], rows: pd.DataFrame) -> tuple[float, float]:
-    """Return the SNRs to show of a search, whose probes for a floor lie far beyond all else."""
-    needed = pd.Series([row["snr_needed_db"] for own in standings for target in own.rows for row in target]).dropna()
-    snrs = rows["snr_db"]
-    low, high = (needed.min() - 1.5, needed.max() + 2) if len(needed) else (snrs.min(), snrs.max())
-    return max(low, snrs.min() - 0.3), min(high, snrs.max() + 0.3)
-
-
 def chart_pictures(
-    folder: Folder, standings: list[Standing], styles: Mapping[str, Style], *, ranked_only: bool = False
+    folder: Folder, standings: list[Standing], styles: Mapping[str, Style], which: slice = slice(None)
 ) -> Iterator[Picture]:
-    name = standings[0].panel.case.scenario
-    table, key = results_table([standing.panel for standing in standings]), _numeric_key(standings)
-    x = key if key and table["snr_db"].nunique() == 1 else "snr_db"
+    """Yield the curves of some measures. The first is the one that ranks."""
     case = standings[0].panel.case
-    measures = [*CODED_MEASURES * bool(case.payload_bits), *MEASURES][: 1 if ranked_only else None]
+    table, key = results_table([standing.panel for standing in standings]), _numeric_key(standings)
+    ranking = pd.DataFrame([row for standing in standings for target in standing.rows for row in target])
+    x = key if key and table["snr_db"].nunique() == 1 else "snr_db"
+    measures = [*CODED_MEASURES * bool(case.payload_bits), *MEASURES][which]
     for measure in (measure for measure in measures if measure.column in table):
         facets = [(title, rows) for title, rows in _facets(table, standings, x) if rows[measure.column].notna().any()]
         for index, (title, rows) in enumerate(facets, 1):
-            figure = curves(rows, x, measure, title, styles, table)
+            own = ranking[(ranking[list(case.swept)] == rows[list(case.swept)].iloc[0]).all(axis="columns")]
+            figure = curves(with_limit(rows, own) if x == "snr_db" else rows, x, measure, title, styles, table)
             if case.auto and x == "snr_db":
-                figure.axes[0].set_xlim(_around_crossings(standings, rows))
-            words = (name, measure.column.removesuffix("_db"), *[str(index)] * (len(facets) > 1))
-            yield save(folder, figure, f"{measure.name}, with 95 % bands.", *words)
-    needed = pd.DataFrame([row for standing in standings for row in standing.rows[0] if row["status"] == "reached"])
-    if key and x == "snr_db" and len(needed):
-        for title, rows in _facets(needed, standings, key):
-            measure = Measure("snr_needed_db", "", f"SNR for {standings[0].targets[0]} (dB)")
-            caption = "The SNR needed for the target, where it is reached."
-            yield save(folder, curves(rows, key, measure, title, styles, needed), caption, name, "snr-needed")
+                figure.axes[0].set_xlim(around_crossings(ranking["snr_needed_db"], rows["snr_db"]))
+            words = (case.scenario, measure.column.removesuffix("_db"), *[str(index)] * (len(facets) > 1))
+            yield save(folder, figure, f"{measure.name}. The bands are 95 % intervals.", *words)
+
+
+def _numbered(folder: Folder, figures: Iterable[Figure], caption: str, *words: str) -> Iterator[Picture]:
+    figures = list(figures)
+    for index, figure in enumerate(figures, 1):
+        yield save(folder, figure, caption, *words, *[str(index)] * (len(figures) > 1))
+
+
+def gap_pictures(folder: Folder, standings: list[Standing], styles: Mapping[str, Style]) -> Iterator[Picture]:
+    """Yield what each scheme costs in SNR: on one link, or over a sweep."""
+    name, sweep = standings[0].panel.case.scenario, Sweep(standings)
+    if sweep.rows.empty:
+        return
+    what = _GAP if sweep.cost[0] == "net_gap_db" else "The SNR that each scheme needs"
+    if not (keys := len(sweep.values.columns)):
+        yield save(
+            folder, answers.gaps(standings[0], styles), f"{what}, best first, with 95 % intervals.", name, "gaps"
+        )
+        return
+    if keys > 1:
+        yield from _numbered(
+            folder,
+            answers.winner_maps(sweep, styles),
+            _MAP.format(sweep.cost[1].lower().replace("db", "dB")),
+            name,
+            "winners",
+        )
+    yield from _numbered(
+        folder, answers.along_sweep(sweep, styles), f"{what}, where it meets the target.", name, "gaps"
+    )
+
+
+def cost_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style]) -> Iterator[Picture]:
+    if standing.ranked and (figure := answers.cost(standing, styles)):
+        caption = "Accuracy against the receiver's time, in this implementation. The lower left is best."
+        yield save(folder, figure, caption, standing.panel.case.scenario, "cost")
 
 
 def view_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style]) -> Iterator[Picture]:
@@ -84,5 +113,3 @@ def view_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style
     if panel.case.spectra:
         figure = views.spectra(panel.title, panel.case.spectra)
         yield save(folder, figure, "The oscillators' spectra at the link's carrier.", name, "spectra")
-    caption = "Accuracy against cost, in this implementation. An open marker had no errors and stands at one error."
-    yield save(folder, views.cost(standing, points, snr_db, styles), caption, name, "cost")

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from phnbench.analysis.curves import Panel, Point
+from phnbench.drawing.style import COLUMN, Style, column_figure, logarithmic, wrapped
 from phnbench.link.qam import Qam
 from phnbench.link.signal import Array
-from phnbench.reporting.figures.style import COLUMN, Style, column_figure, logarithmic, wrapped
-from phnbench.reporting.standings import Standing, rate
+from phnbench.reporting.standings import Standing
 
 _PLACES = {"null": "white", "data": "#c6d9ea", "pilot": "#8c2d04", "channel reference": "#6b6b6b"}
 _SHOWN_PLACES = 128
@@ -125,35 +125,4 @@ def spectra(title: str, lines: Mapping[str, list[list[float]]]) -> Figure:
     low, high = min(line[0][0] for line in lines.values()), max(line[0][-1] for line in lines.values())
     logarithmic(axes, "x", low, high)
     axes.yaxis.labelpad = 1
-    return figure
-
-
-def cost(standing: Standing, points: Mapping[str, Point], snr_db: float, styles: Mapping[str, Style]) -> Figure:
-    """Draw the error rate at one SNR, which every scheme has, against the receiver's time."""
-    times = {row["scheme"]: max(row["microseconds_per_symbol"], 0.01) for row in standing.rows[0]}
-    entries = {label: styles[label]._replace(dashes=(0, 1)) for label in points}
-    figure, axes = column_figure(
-        standing.panel.title,
-        "Receiver's time (µs per symbol)",
-        f"{standing.panel.case.rate_name.upper()} at {snr_db:g} dB",
-        entries,
-    )
-    rates = {}
-    for label, point in points.items():
-        errors = point.moments(standing.panel.case.measure)
-        rates[label] = max(errors.total, 1) / errors.frames / point.trials
-        face = styles[label].color if errors.total else "none"
-        axes.plot(
-            times[label],
-            rates[label],
-            styles[label].marker,
-            color=styles[label].color,
-            markerfacecolor=face,
-            markersize=6,
-        )
-    target = standing.panel.case.targets[0]
-    axes.axhline(target, color="0.5", linewidth=0.6, linestyle=":")
-    axes.annotate(f"target {rate(target)}", (0.01, target), xycoords=("axes fraction", "data"), va="bottom", fontsize=7)
-    logarithmic(axes, "x", min(times[label] for label in points) / 1.1, max(times[label] for label in points) * 1.1)
-    logarithmic(axes, "y", min(target, *rates.values()) / 1.2, min(max(target, *rates.values()) * 1.5, 1))
     return figure

@@ -34,8 +34,8 @@ def best_pilots(point: pb.OperatingPoint, error: Callable[[int], float], most: i
 
 def starting_pilots(point: pb.OperatingPoint) -> int:
     """Return the pilots for a receiver that goes on from decisions: a few, and more as the ICI outgrows the noise."""
-    ici = max(1 - float(point.phase_statistics.mu(0, 0)), 0)
-    return min(math.ceil(8 + 8 * ici / working_noise(point)), most_pilots(point))
+    ratio = max(1 - float(point.phase_statistics.mu(0, 0)), 0) / working_noise(point)
+    return min(math.ceil(8 + 8 * min(ratio, math.sqrt(ratio))), most_pilots(point))
 
 
 def step_variance(statistics: pb.PhaseStatistics, size: int, noise: float) -> float:

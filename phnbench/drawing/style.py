@@ -1,10 +1,10 @@
 """How figures look: one column wide, legible in grey, and each scheme the same everywhere."""
 
-import io
 import math
 import textwrap
+import unicodedata
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -15,8 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
-from phnbench.analysis.curves import Panel
-from phnbench.reporting.folder import Folder
+from phnbench.store.manifest import CaseRecord
 from phnbench.text import printable
 
 COLUMN = 3.5
@@ -49,7 +48,6 @@ _THEME: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
     "axes.formatter.useoffset": False,
-    "pdf.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "phnbench",
 }
@@ -69,16 +67,9 @@ class Style(NamedTuple):
         return {"color": self.color, "marker": self.marker, "linestyle": (0, self.dashes) if self.dashes else "-"}
 
 
-class Picture(NamedTuple):
-    name: str
-    caption: str
-    svg: bytes
-    wide: bool
-
-
-def scheme_styles(panels: Sequence[Panel]) -> dict[str, Style]:
+def scheme_styles(cases: Iterable[CaseRecord]) -> dict[str, Style]:
     """Give each label a style: that of its kind if it is free, and else the next with the least used colour."""
-    schemes = {label: curve.scheme for panel in panels for label, curve in panel.curves.items()}
+    schemes = {scheme.label: scheme for case in cases for scheme in case.schemes}
     bound = next((label for label, scheme in schemes.items() if scheme.bound), None)
     slots: dict[str, int] = {}
     for label in sorted(schemes.keys() - {bound}, key=lambda own: (own != schemes[own].kind, schemes[own].place, own)):
@@ -95,8 +86,16 @@ def theme() -> Iterator[None]:
         yield
 
 
+def cells(text: str) -> int:
+    """Return the width of a line in Latin letters. Those of East Asian scripts take two."""
+    return sum(1 + (unicodedata.east_asian_width(sign) in "WF") for sign in text)
+
+
 def wrapped(text: str, width: int, lines: int = 2) -> str:
-    return "\n".join(textwrap.wrap(printable(text), width, max_lines=lines, placeholder="…"))
+    text = printable(text)
+    return "\n".join(
+        textwrap.wrap(text, width * len(text) // cells(text or " ") or 1, max_lines=lines, placeholder="…")
+    )
 
 
 def column_figure(title: str, x: str, y: str, entries: Mapping[str, Style | Line2D]) -> tuple[Figure, Axes]:
@@ -110,14 +109,32 @@ def column_figure(title: str, x: str, y: str, entries: Mapping[str, Style | Line
     axes = figure.add_axes((0.155, below / height, 0.815, 2.15 / height))
     axes.set(title=title, xlabel=printable(x), ylabel=y)
     axes.locator_params(steps=[1, 2, 5, 10])
+    add_legend(
+        figure, entries, loc="lower center", ncols=2, frameon=False, borderaxespad=0, labelspacing=0.4, columnspacing=1
+    )
+    return figure, axes
+
+
+def add_legend(owner: Figure | Axes, entries: Mapping[str, Style | Line2D], **options: Any) -> None:
     handles = [Line2D([], [], **entry.line) if isinstance(entry, Style) else entry for entry in entries.values()]
     # The texts are set afterwards, since a legend hides a label that starts with an underscore.
-    legend = figure.legend(
-        handles, ["x"] * len(labels), loc="lower center", ncols=2, frameon=False, borderaxespad=0, labelspacing=0.4,
-        columnspacing=1, handlelength=2.4,
-    )  # fmt: skip
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
+    legend = owner.legend(handles, ["x"] * len(handles), handlelength=2.4, **options)
+    for text, label in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=wrapped(label, 26), parse_math=False)
+
+
+def row_figure(title: str, labels: Sequence[str], below: float = 0.45) -> tuple[Figure, Axes]:
+    """Return a figure one column wide with a row for each label, from the top. Sizes are in inches."""
+    title, names = wrapped(title, 52, 3), [wrapped(label, 22) for label in labels]
+    row = 0.27 if len(labels) < 9 or any("\n" in name for name in names) else 0.17
+    tall, above = max(row * len(labels), 0.6), 0.24 + 0.13 * title.count("\n")
+    widest = max((cells(line) for name in names for line in name.split("\n")), default=0)
+    left, height = min(0.2 + 0.058 * widest, 1.9) / COLUMN, below + tall + above
+    figure = Figure((COLUMN, height))
+    figure.suptitle(title, y=1 - 0.05 / height, fontsize=8)
+    axes = figure.add_axes((left, below / height, 0.97 - left, tall / height))
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
     return figure, axes
 
 
@@ -133,13 +150,3 @@ def logarithmic(axes: Axes, which: str, low: float, high: float) -> None:
     )
     axis.set_minor_locator(LogLocator(subs=(2, 5)) if last - first <= 2 else NullLocator())
     axis.set_minor_formatter(FuncFormatter(lambda value, _: f"{value:g}") if last - first <= 2 else NullFormatter())
-
-
-def save(folder: Folder, figure: Figure, caption: str, *words: str) -> Picture:
-    """Write a figure as PNG, PDF and SVG, without dates so that equal results give equal files."""
-    name = folder.stem(*words)
-    for form, metadata in (("png", {}), ("pdf", {"CreationDate": None}), ("svg", {"Date": None})):
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=form, dpi=300 if form == "png" else 150, metadata=metadata)
-        folder.write(f"figures/{name}.{form}", buffer.getvalue())
-    return Picture(name, caption, buffer.getvalue(), figure.get_figwidth() > COLUMN)

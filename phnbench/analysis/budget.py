@@ -1,0 +1,74 @@
+"""What an oscillator budget comes to."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from phnbench.analysis.table import Row, links
+
+REACHED = "reached"
+PILOTS = "pilots alone cost more than the loss"
+PILOTS_AND_OTHER_END = "pilots and the other oscillator cost more than the loss"
+NO_LIMIT = "never loses that much"
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Budget:
+    """The outcome of `phnbench.budget`.
+
+    Attributes:
+        table: A row for each scheme, as in budget.csv. A positive `margin_db` is phase noise to spare.
+        gaps: A row for each scheme and shift that was tried, with its net gap.
+        decades: A row for each scheme and decade of offset, with its share of the error that the phase noise leaves.
+        masks: The spectrum that each scheme can just bear: the oscillator's, raised by the margin.
+        failures: The traceback of each scheme that failed, by scenario and label.
+        notes: What the reader should know.
+        simulated_frames: The frames that this call had to simulate, summed over schemes, shifts and SNRs.
+        out: The folder that was written, if any.
+    """
+
+    table: pd.DataFrame
+    gaps: pd.DataFrame
+    decades: pd.DataFrame
+    masks: pd.DataFrame
+    failures: dict[tuple[str, str], str]
+    notes: list[str]
+    simulated_frames: int = 0
+    out: Path | None = None
+
+    @property
+    def headline(self) -> str:
+        """The answer as a sentence, on a line for each link."""
+        found = list(budget_links(self.table))
+        return "\n".join(f"{title}: " * (len(found) > 1) + sentence(rows) for title, rows in found)
+
+    def __repr__(self) -> str:
+        lines = self.headline.splitlines()
+        return "\n".join(lines[:20] + [f"… and {len(lines) - 20} more links in .table"] * (len(lines) > 20))
+
+
+def budget_links(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield each link's title and its rows, of a table that has the swept keys before `scheme`."""
+    return links(table, list(table.columns[1 : table.columns.get_loc("scheme")]))
+
+
+def _clause(row: Row) -> str:
+    name, margin = row["scheme"], row["margin_db"]
+    if row["status"] == REACHED:
+        return (
+            f"{name} has {margin:.1f} dB to spare" if margin >= 0 else f"{name} needs {-margin:.1f} dB less phase noise"
+        )
+    if row["status"] == NO_LIMIT:
+        return f"{name} has more than {row['margin_db_low']:.0f} dB to spare"
+    if row["status"] in (PILOTS, PILOTS_AND_OTHER_END):
+        cause = "its pilots alone" if row["status"] == PILOTS else "its pilots and the other oscillator"
+        return f"{name} loses more than {row['loss_db']:g} dB to {cause}"
+    return f"{name} has no margin ({row['status']})"
+
+
+def sentence(rows: pd.DataFrame) -> str:
+    records: list[Any] = rows.to_dict("records")
+    return "; ".join(map(_clause, records)) + "."

@@ -1,0 +1,207 @@
+"""One link's search for each scheme's margin: which shifts to run next, with how many frames, and the outcome."""
+
+import math
+import traceback
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from phnbench.analysis import budget as statuses
+from phnbench.analysis.curves import Panel, title_of
+from phnbench.analysis.ranking import net_crossing
+from phnbench.analysis.table import Row, with_interval
+from phnbench.config.scenario import Case
+from phnbench.config.settings import Settings, label_of
+from phnbench.errors import InputError
+from phnbench.link.interfaces import Scheme
+from phnbench.oscillators.altered import shifted
+from phnbench.runner.planning import PlannedCurve
+from phnbench.simulation.decades import bands_of, decade_shares, decades
+from phnbench.simulation.environment import phase_statistics
+from phnbench.simulation.overview import end_spectra
+from phnbench.simulation.plan import make_plan
+from phnbench.statistics.crossing import crossing
+from phnbench.statistics.margin import Gap, MarginSearch
+from phnbench.statistics.stopping import Stop
+
+SHIFT = "shift_db"
+_TOLERANCE_DB, _COARSE_DB = 0.1, 0.3
+_FIRST_FRAMES, _FIRST_ERRORS = 64, 8
+# The phase's variance over a symbol, in rad², from one that no link notices to one that none survives.
+_VARIANCES = (1e-7, 30)
+
+
+@attrs.define
+class _Entrant:
+    """`curves` has its planned curve at each shift, with the SNR that it needs there."""
+
+    scheme: Scheme
+    gaps: dict[float, Gap] = attrs.Factory(dict)
+    curves: dict[float, tuple[PlannedCurve, float]] = attrs.Factory(dict)
+    status: str = ""
+    reason: str = ""
+
+
+class Margins:
+    """Each scheme finds its bracket of shifts with a few frames, which then double until the gap there is sure."""
+
+    def __init__(self, scenario: str, case: Case, bound: Scheme, ends: Sequence[str], loss_db: float) -> None:
+        self.scenario, self.case, self._bound, settings = scenario, case, bound, case.settings
+        link, self.title = settings.link, title_of(scenario, case.swept)
+        variances = {
+            end: phase_statistics(link, getattr(settings.oscillator, end)).increment_variance[: link.fft_bins].max()
+            for end in ("tx", "rx")
+        }
+        self.ends = [end for end in ends if variances[end] > 0]
+        if not self.ends:
+            names = " and ".join(f"oscillator.{end}" for end in ends)
+            raise InputError(f"there is no phase noise to shift in {names}; give an oscillator", source=scenario)
+        self._alone = all(end in self.ends or not variances[end] for end in variances)
+        limits = 2.5 * np.log10(np.divide(_VARIANCES, sum(variances[end] for end in self.ends)))
+        self._search = MarginSearch(
+            loss_db=loss_db, lowest_db=4.0 * math.floor(limits[0]), highest_db=4.0 * math.ceil(limits[1])
+        )
+        self._entrants = {label_of(own): _Entrant(own) for own in settings.scheme if not own.bound}
+        if not self._entrants:
+            raise InputError("there is no scheme to budget for, only bounds", "scheme", scenario)
+        self._tolerance = min(settings.stop.tolerance_db, _TOLERANCE_DB)
+        trials = 1 if settings.code else math.prod(link.shape) / 4
+        self._frames = self._first = self._whole(max(_FIRST_FRAMES, _FIRST_ERRORS / settings.targets[0] / trials))
+        self.notes: list[str] = []
+
+    def _whole(self, frames: float) -> int:
+        batch = self.case.settings.environment.batch_frames
+        return min(math.ceil(frames / batch) * batch, self.case.settings.stop.max_frames)
+
+    def _shifted(self, shift_db: float, schemes: list[Scheme]) -> Settings:
+        settings, frames = self.case.settings, self._frames
+        keys = [key for end in self.ends for key in (end, f"assumed_{end}")]
+        ends = {key: shifted(own, shift_db) for key in keys if (own := getattr(settings.oscillator, key))}
+        coarse = frames == self._first < settings.stop.max_frames
+        return attrs.evolve(
+            settings,
+            snr_db="auto",
+            metrics=(),
+            scheme=tuple(schemes),
+            oscillator=attrs.evolve(settings.oscillator, **ends),
+            stop=Stop(min_frames=frames, max_frames=frames, tolerance_db=_COARSE_DB if coarse else self._tolerance),
+            **{"target_bler" if settings.code else "target_ser": settings.targets[0]},  # type: ignore[arg-type]
+        )
+
+    def cases(self) -> list[Case]:
+        """Return what to run next, with the bound first; or nothing at the end."""
+        while entrants := [own for own in self._entrants.values() if not own.status]:
+            wanted: dict[float, list[Scheme]] = {0.0: [self._bound]}
+            for own in entrants:
+                for shift in self._search.wanted(own.gaps, self._frames):
+                    wanted.setdefault(shift, []).append(own.scheme)
+            if sum(map(len, wanted.values())) > 1:
+                return [Case(self._shifted(s, own), self.case.swept | {SHIFT: s}) for s, own in wanted.items()]
+            self._settle(entrants)
+        return []
+
+    def _settle(self, entrants: list[_Entrant]) -> None:
+        """End the searches whose margin is sure enough, and give the others more frames."""
+        stop, frames = self.case.settings.stop, self._frames
+        below = statuses.PILOTS if self._alone else statuses.PILOTS_AND_OTHER_END
+        for own in entrants:
+            margin = self._search.margin(own.gaps)
+            sure = margin.doubt_db <= self._tolerance
+            if frames >= stop.max_frames or (sure and frames > self._first):
+                own.status = {"inside": statuses.REACHED, "below": below, "above": statuses.NO_LIMIT}[margin.where]
+                self.notes += [
+                    f"{self.title}: the loss of {label_of(own.scheme)} at its margin is good to ±{margin.doubt_db:.2f} "
+                    f"dB, and not ±{self._tolerance:g}; raise stop.max_frames."
+                ] * (not sure)
+        self._frames = self._whole(max(2 * frames, stop.min_frames))
+
+    def take(self, panels: Sequence[Panel], curves: Sequence[PlannedCurve]) -> Iterator[str]:
+        """Take the outcome of `cases`, and yield it in words."""
+        bound = panels[0].curves[label_of(self._bound)]
+        origin = net_crossing(panels[0], bound) if bound.measured else None
+        if origin is None or origin.status != "reached":
+            if self._frames < self.case.settings.stop.max_frames and self._frames == self._first:
+                self._frames = self._whole(4 * self._frames)
+                return
+            self.notes.append(f"{self.title}: even without phase noise the target is not reached, or not measurably.")
+            for entrant in self._entrants.values():
+                entrant.status = entrant.status or "the bound does not reach the target"
+            return
+        for panel in panels:
+            shift = panel.case.swept[SHIFT]
+            for label, curve in panel.curves.items():
+                if not (own := self._entrants.get(label)):
+                    continue
+                records = [point.record for point in curve.points.values()]
+                if (failed := [record for record in records if record.status == "failed"]) or not (
+                    curve.measured or own.gaps
+                ):
+                    own.status, own.reason = (failed or records)[0].status, (failed or records)[0].reason
+                    continue
+                if not curve.measured:
+                    # A scheme may find no design for so much phase noise.
+                    own.gaps[shift] = Gap(math.inf, np.full_like(origin.replicates, math.inf), self._frames)
+                    continue
+                own.gaps[shift] = gap = Gap.of(net_crossing(panel, curve), origin, self._frames)
+                needed = crossing(panel.measured(curve), panel.case.targets[0], panel.case.quality, cubic=False).snr_db
+                planned = next(c for c in curves if c.record is curve.scheme)
+                own.curves[shift] = (
+                    planned,
+                    min(needed, curve.measured[-1].record.snr_db, key=lambda x: (math.isnan(x), x)),
+                )
+                loss = f"loses {gap.value:.2f} dB" if math.isfinite(gap.value) else "misses the target"
+                yield f"{self.title}: at {shift:+g} dB {label} {loss} ({self._frames} frames)"
+
+    def _rows(self) -> Iterator[tuple[Row, _Entrant]]:
+        for label, own in self._entrants.items():
+            yield {"scenario": self.scenario, **self.case.swept, "scheme": label}, own
+
+    def _margin(self, own: _Entrant) -> float:
+        return self._search.margin(own.gaps).value if own.status == statuses.REACHED else math.nan
+
+    @property
+    def failures(self) -> dict[tuple[str, str], str]:
+        return {(self.scenario, label): own.reason for label, own in self._entrants.items() if own.status == "failed"}
+
+    def margins(self) -> Iterator[Row]:
+        for row, own in self._rows():
+            row |= {"status": own.status or "partial", "loss_db": self._search.loss_db, "end": " and ".join(self.ends)}
+            if own.status in (statuses.REACHED, statuses.NO_LIMIT):
+                row |= with_interval("margin_db", *self._search.margin(own.gaps)[1:4])
+            row["frames"] = max((gap.frames for gap in own.gaps.values()), default=0)
+            yield row | {"note": own.reason.strip().rpartition("\n")[2]}
+
+    def gaps(self) -> Iterator[Row]:
+        for row, own in self._rows():
+            for shift, gap in sorted(own.gaps.items()):
+                yield row | {SHIFT: shift, "frames": gap.frames} | with_interval("net_gap_db", gap.value, *gap.interval)
+
+    def masks(self) -> Iterator[Row]:
+        spectra = end_spectra(self.case.settings.environment)
+        for row, own in self._rows():
+            for end in self.ends if math.isfinite(margin := self._margin(own)) else ():
+                for offset, level in zip(*spectra.get(end.upper(), ([], [])), strict=True):
+                    yield row | {"end": end, "offset_hz": offset, "level_dbc_hz": level + margin}
+
+    def decades(self) -> Iterator[Row]:
+        """Yield the shares at the shift next to each margin, or at the oscillator's own level if there is none."""
+        link, ends = self.case.settings.link, self.case.settings.oscillator
+        bands = {end: bands_of(getattr(ends, end), link) for end in self.ends}
+        for row, own in self._rows():
+            if not own.curves or own.reason:
+                continue
+            margin = np.nan_to_num(self._margin(own))
+            shift = min(own.curves, key=lambda tried: (math.isinf(own.gaps[tried].value), abs(tried - margin)))
+            curve, needed = own.curves[shift]
+            point = min((p for p in curve.record.points if not p.status), key=lambda p: abs(p.snr_db - needed))
+            environment, model = curve.job.environment, curve.models.get(point.key)
+            try:
+                plan = make_plan(own.scheme, environment, point.snr_db, model.model() if model else None)
+                shares = decade_shares(plan, environment, bands, shift)
+            except Exception:
+                cause = traceback.format_exc().strip().rpartition("\n")[2]
+                self.notes.append(f"{self.title}: {row['scheme']} failed on a single decade of phase noise: {cause}")
+                continue
+            for (low, high), share in zip(decades(link), shares, strict=True):
+                yield row | {"from_hz": low, "to_hz": high, "share": share}

@@ -1,0 +1,83 @@
+"""An open store and its workers, through which planned scenarios run."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+import attrs
+
+from phnbench.config.scenario import Scenario
+from phnbench.discovery.registry import Registry
+from phnbench.reporting.terminal import heartbeat, notify, progress_bar, stage
+from phnbench.runner.planning import Planned, plan
+from phnbench.runner.pools import Pool, make_pool
+from phnbench.runner.scheduler import Scheduler
+from phnbench.simulation.warming import warm_up
+from phnbench.store.database import Store, writing
+
+
+@attrs.frozen
+class Prepared:
+    scenarios: list[Scenario]
+    registry: Registry
+    command: str
+
+
+@attrs.define
+class Session:
+    store: Store
+    pool: Pool
+    tell: Callable[[str], None]
+    simulated_frames: int = 0
+
+    def stale(self, planned: Planned) -> list[str]:
+        """Say why stored results no longer apply, and return that."""
+        lines = planned.invalidated(self.store)
+        for line in lines:
+            self.tell(line)
+        return lines
+
+    def simulate(self, planned: Planned, *, bar: bool) -> bool:
+        """Run what the store lacks. Return whether that came to its end, and was not stopped by Ctrl-C."""
+        # This reads the stored counts, so a damaged store is found before anything is written to it.
+        runner, finished = Scheduler(planned, self.store, self.pool), True
+        self.store.remember(planned.fingerprints() | planned.files())
+        self.store.save(planned.manifest)
+        try:
+            with progress_bar(shown=bar) as update:
+                runner.run(update)
+        except KeyboardInterrupt:
+            finished = False
+            self.pool.close()
+        self.store.save(planned.manifest)
+        self.simulated_frames += runner.simulated_frames
+        return finished
+
+
+@contextmanager
+def opened(
+    prepared: Prepared,
+    folder: Path | None,
+    workers: int | None,
+    executor: Executor | None,
+    scheduler: str | None,
+    *,
+    progress: bool,
+) -> Iterator[tuple[Session, Planned]]:
+    """Plan the scenarios, so that bad input is found before any folder is made; then open the store and the workers."""
+    tell = notify if progress else lambda _: None
+    with heartbeat(shown=progress), ExitStack() as stack:
+        stage("compiling")
+        warm_up(tell, coded=any(case.settings.code for own in prepared.scenarios for case in own.cases))
+        stage("building the schemes")
+        planned = plan(prepared.scenarios, prepared.command, prepared.registry, folder)
+        warnings = [note for note in planned.manifest.notes if note not in prepared.registry.problems]
+        warnings += [f"{case.scenario}: {note}" for case in planned.manifest.cases for note in case.notes]
+        for line in dict.fromkeys(warnings):
+            tell(f"note: {line}")
+        stage("opening the store and the workers")
+        pool = stack.enter_context(closing(make_pool(workers, executor, scheduler, tell)))
+        store = stack.enter_context(writing(folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))))
+        yield Session(store, pool, tell), planned

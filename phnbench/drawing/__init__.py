@@ -1,0 +1,1 @@
+"""How figures look, and the curves that both a report and a notebook draw."""

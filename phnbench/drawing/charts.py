@@ -1,0 +1,123 @@
+"""Curves with their bands: a measure against the SNR or a swept key."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from phnbench.drawing.style import Style, column_figure, logarithmic
+from phnbench.text import printable
+
+
+class Measure(NamedTuple):
+    column: str
+    name: str
+    axis: str
+    is_rate: bool = False
+
+
+MEASURES = (
+    Measure("ser", "Symbol error rate", "SER", is_rate=True),
+    Measure("ber", "Bit error rate", "BER", is_rate=True),
+    Measure("evm_db", "Error vector magnitude, which a few deep fades can dominate", "EVM (dB)"),
+    Measure(
+        "throughput",
+        "Throughput: what Gaussian signalling could carry at this SINR, net of overhead, and so not limited by the QAM",
+        "Gaussian throughput (bit/s/Hz)",
+    ),
+    Measure("gmi", "Bit-wise achievable rate net of overhead", "GMI (bit/s/Hz)"),
+)
+CODED_MEASURES = (
+    Measure("bler", "Block error rate", "BLER", is_rate=True),
+    Measure("goodput", "Goodput, the payload that was decoded", "Goodput (bit/s/Hz)"),
+)
+LIMIT = "information limit (estimate)"
+LIMIT_STYLE = Style("0.35", "", (3, 2))
+_NO_ERRORS: dict[str, Any] = {
+    "marker": "v",
+    "linestyle": "none",
+    "markerfacecolor": "none",
+    "markeredgewidth": 0.8,
+    "markersize": 5,
+}
+
+
+def with_limit(rows: pd.DataFrame, ranking: pd.DataFrame) -> pd.DataFrame:
+    """Return one link's rows with the information limit as a further curve: the bound's BLER, moved by that gap."""
+    bound = ranking[ranking["bound"].astype(bool) & ranking["limit_gap_db"].notna()]
+    if bound.empty or "bler" not in rows or (rows["scheme"] == LIMIT).any():
+        return rows
+    own = rows[(rows["scheme"] == bound["scheme"].iloc[0]) & (rows["bler"] > 0)]
+    limit = {"scheme": LIMIT, "snr_db": own["snr_db"] + bound["limit_gap_db"].iloc[0], "bler": own["bler"]}
+    return pd.concat([rows, pd.DataFrame(limit)], ignore_index=True)
+
+
+def around_crossings(needed: pd.Series, snrs: pd.Series) -> tuple[float, float]:
+    """Return the SNRs to show of a search, whose probes for a floor lie far beyond all else."""
+    needed = needed.dropna()
+    low, high = (needed.min() - 1.5, needed.max() + 2) if len(needed) else (snrs.min(), snrs.max())
+    return max(low, snrs.min() - 0.3), min(high, snrs.max() + 0.3)
+
+
+def legend_entries(rows: pd.DataFrame, measure: Measure, styles: Mapping[str, Style]) -> dict[str, Style | Line2D]:
+    rows, styles = rows.dropna(subset=[measure.column]), {LIMIT: LIMIT_STYLE} | dict(styles)
+    labels = sorted((label for label in styles if (rows["scheme"] == label).any()), key=LIMIT.__eq__)
+    entries: dict[str, Style | Line2D] = {label: styles[label] for label in labels}
+    if measure.is_rate and (rows[measure.column] == 0).any():
+        entries["no errors (on the lower edge)"] = Line2D([], [], color="0.3", **_NO_ERRORS)
+    return entries
+
+
+def draw_curves(
+    axes: Axes,
+    rows: pd.DataFrame,
+    x: str,
+    measure: Measure,
+    styles: Mapping[str, Style],
+    facets: pd.DataFrame | None = None,
+) -> None:
+    """Draw a line for each scheme in `rows`. All `facets` of a sweep get the same vertical axis."""
+    y, styles = measure.column, {LIMIT: LIMIT_STYLE} | dict(styles)
+    rows = rows.dropna(subset=[y]).sort_values(x, kind="stable")
+    values = (rows if facets is None else facets)[y].dropna()
+    unseen = (rows[y] == 0) & measure.is_rate
+    for label, own in rows.groupby("scheme", sort=False):
+        style, seen = styles[str(label)], own[~unseen[own.index]]
+        if len(seen):
+            sns.lineplot(seen, x=x, y=y, estimator=None, legend=False, ax=axes, markeredgewidth=0, **style.line)
+        if len(seen) and f"{y}_low" in seen:
+            low, high = (seen[f"{y}_{end}"].replace([np.inf, -np.inf], np.nan) for end in ("low", "high"))
+            if len(seen) == 1:
+                axes.vlines(seen[x], low, high, color=style.color, linewidth=0.8)
+            axes.fill_between(seen[x], low, high, color=style.color, alpha=0.16, linewidth=0)
+        if len(empty := own[unseen[own.index]]):
+            edge = axes.get_xaxis_transform()
+            axes.plot(empty[x], np.full(len(empty), 0.025), color=style.color, transform=edge, **_NO_ERRORS)
+    axes.set(xlabel="SNR (dB)" if x == "snr_db" else printable(x), ylabel=measure.axis)
+    if measure.is_rate:
+        seen_rates = values[values > 0] if values.any() else pd.Series([1e-3, 1])
+        # The marks for no errors need room below the lowest rate that was seen.
+        logarithmic(axes, "y", seen_rates.min() / (1 + bool((values == 0).any())), seen_rates.max())
+    else:
+        margin = 0.05 * (values.max() - values.min()) + 0.05
+        axes.set_ylim(values.min() - margin, values.max() + margin)
+    if x != "snr_db" and rows[x].min() > 0 and rows[x].max() > 30 * rows[x].min():
+        logarithmic(axes, "x", rows[x].min(), rows[x].max())
+
+
+def curves(
+    rows: pd.DataFrame,
+    x: str,
+    measure: Measure,
+    title: str,
+    styles: Mapping[str, Style],
+    facets: pd.DataFrame | None = None,
+) -> Figure:
+    figure, axes = column_figure(title, "", "", legend_entries(rows, measure, styles))
+    draw_curves(axes, rows, x, measure, styles, facets)
+    return figure

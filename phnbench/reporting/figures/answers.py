@@ -1,0 +1,153 @@
+"""The figures that give the answer: who is ahead, by how much, at what cost, and where in a sweep."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import NullLocator
+
+from phnbench.analysis.curves import shown, title_of
+from phnbench.drawing.charts import LIMIT, LIMIT_STYLE, Measure, curves
+from phnbench.drawing.style import Style, column_figure, logarithmic, row_figure, wrapped
+from phnbench.reporting.standings import Standing, at_top, cost_of
+from phnbench.reporting.sweeps import Sweep
+
+MAX_FACETS = 12
+
+
+def _axis_name(standing: Standing) -> tuple[str, str]:
+    column, name = cost_of(standing.ranked)
+    return column, name.replace(" (dB)", f" at {standing.targets[0]} (dB)")
+
+
+def gaps(standing: Standing, styles: Mapping[str, Style]) -> Figure:
+    """Draw each scheme's gap with its interval, best first."""
+    rows, (column, name) = standing.ranked, _axis_name(standing)
+    limit = float(rows[0]["limit_gap_db"])
+    figure, axes = row_figure(
+        standing.panel.title, [row["scheme"] for row in rows], below=0.45 + 0.17 * pd.notna(limit)
+    )
+    values = pd.Series([row[column] if row["status"] == "reached" else np.nan for row in rows], dtype=float)
+    known = values.dropna() if values.notna().any() else pd.Series([0.0, 1.0])
+    low, high = min(known.min(), 0) if column == "net_gap_db" else known.min() - 1, known.max()
+    span = max(high - low, 0.2)
+    for place, (row, value) in enumerate(zip(rows, values, strict=True)):
+        style = styles[row["scheme"]]
+        if np.isnan(value):
+            words = (
+                f"needs at most {row['snr_needed_db']:g} dB" if row["status"] == "at most" else f"misses: {at_top(row)}"
+            )
+            words = f"needs {row['snr_needed_db']:.1f} dB" if row["status"] == "reached" else words
+            axes.text(0.06, place, words, transform=axes.get_yaxis_transform(), va="center", fontsize=6.5, color="0.35")
+            continue
+        ends = np.clip([row[f"{column}_low"], row[f"{column}_high"]], low - span, high + span)
+        axes.plot(ends, [place, place], "-|", color=style.color, linewidth=1.1, markersize=5)
+        axes.plot(value, place, style.marker, color=style.color, markersize=5)
+        beside = min(ends[1], high + 0.1 * span), place
+        axes.annotate(
+            f"{value:.2f}",
+            beside,
+            (5, 0),
+            textcoords="offset points",
+            va="center",
+            fontsize=7,
+            bbox={"color": "white", "pad": 0.5},
+        )
+    if column == "net_gap_db":
+        axes.axvline(0, color="black", linewidth=0.8)
+    if pd.notna(limit):
+        axes.axvline(limit, linewidth=0.8, zorder=1, **LIMIT_STYLE.line)
+        figure.legend([Line2D([], [], **LIMIT_STYLE.line)], [LIMIT], loc="lower right", frameon=False, borderaxespad=0)
+    axes.set(xlim=(low - 0.04 * span, high + 0.33 * span), xlabel=name)
+    axes.grid(visible=False, axis="y")
+    return figure
+
+
+def cost(standing: Standing, styles: Mapping[str, Style]) -> Figure | None:
+    """Draw the gap against the receiver's time, for the schemes that have one."""
+    column, name = _axis_name(standing)
+    rows = [row for row in standing.ranked if row["status"] == "reached" and pd.notna(row[column])]
+    if not rows:
+        return None
+    entries = {row["scheme"]: styles[row["scheme"]]._replace(dashes=(0, 1)) for row in rows}
+    figure, axes = column_figure(standing.panel.title, "Receiver's time (µs per symbol)", name, entries)
+    times = [max(row["microseconds_per_symbol"], 0.01) for row in rows]
+    for row, time in zip(rows, times, strict=True):
+        style = styles[row["scheme"]]
+        axes.plot(time, row[column], style.marker, color=style.color, markersize=6)
+    if column == "net_gap_db":
+        axes.axhline(0, color="black", linewidth=0.8)
+    logarithmic(axes, "x", min(times) / 1.1, max(times) * 1.1)
+    return figure
+
+
+def ranks(overall: pd.DataFrame, every: list[Standing], styles: Mapping[str, Style]) -> Figure:
+    figure, axes = row_figure("Ranks over all links", list(overall["scheme"]))
+    for place, (label, mean) in enumerate(zip(overall["scheme"], overall["mean_rank"], strict=True)):
+        own, style = [row["rank"] for link in every for row in link.ranked if row["scheme"] == label], styles[label]
+        axes.plot([min(own), max(own)], [place, place], color=style.color, linewidth=0.8)
+        axes.plot(mean, place, style.marker, color=style.color, markersize=5)
+    axes.set_xlabel("Rank")
+    axes.grid(visible=False, axis="y")
+    return figure
+
+
+def _facets(sweep: Sweep, keys: list[str]) -> Iterator[tuple[str, list[Standing]]]:
+    """Yield a title and its points for each combination of some swept keys."""
+    groups: dict[str, list[Standing]] = {}
+    for own in sweep.standings:
+        case = own.panel.case
+        groups.setdefault(title_of(case.scenario, {key: case.swept.get(key) for key in keys}), []).append(own)
+    yield from list(groups.items())[:MAX_FACETS]
+
+
+def along_sweep(sweep: Sweep, styles: Mapping[str, Style]) -> Iterator[Figure]:
+    """Draw the gap against the swept key that has the most values."""
+    (key, *others), (column, name) = map(str, sweep.values), sweep.cost
+    measure = Measure(column, "", name)
+    places = {value: place for place, value in enumerate(sweep.values[key].unique())}
+    is_numeric = pd.api.types.is_numeric_dtype(sweep.values[key]) and not pd.api.types.is_bool_dtype(sweep.values[key])
+
+    def reached(own: Sweep) -> pd.DataFrame:
+        rows = own.rows[(own.rows["status"] == "reached") & own.rows[column].notna()]
+        return rows if is_numeric else rows.assign(**{key: rows[key].map(places)})
+
+    for title, standings in _facets(sweep, others):
+        if len(rows := reached(Sweep(standings))):
+            figure = curves(rows, key, measure, title, styles, reached(sweep))
+            if not is_numeric or len(places) <= 5:
+                ticks = list(places) if is_numeric else list(places.values())
+                figure.axes[0].set_xticks(
+                    ticks, [wrapped(shown(value), max(48 // len(places), 4), 1) for value in places]
+                )
+                figure.axes[0].xaxis.set_minor_locator(NullLocator())
+            yield figure
+
+
+def winner_maps(sweep: Sweep, styles: Mapping[str, Style]) -> Iterator[Figure]:
+    """Draw the first scheme at each pair of values of two swept keys, with its gap."""
+    (across, down, *others), (column, _) = map(str, sweep.values), sweep.cost
+    columns, lines = (list(sweep.values[key].unique()) for key in (across, down))
+    for title, standings in _facets(sweep, others):
+        firsts = [own.ranked[0] for own in standings if own.ranked and own.ranked[0]["status"] != "not reached"]
+        entries = {row["scheme"]: styles[row["scheme"]]._replace(dashes=(0, 1)) for row in firsts}
+        figure, axes = column_figure(title, across, wrapped(down, 34, 1), entries)
+        for row in firsts:
+            x, y, style = columns.index(row[across]), lines.index(row[down]), styles[row["scheme"]]
+            axes.add_patch(Rectangle((x - 0.48, y - 0.48), 0.96, 0.96, color=style.color, alpha=0.22, linewidth=0))
+            roomy = len(columns) <= 8 and len(lines) <= 7
+            axes.plot(x, y + 0.17 * roomy, style.marker, color=style.color, markersize=5)
+            if roomy and pd.notna(row[column]):
+                unclear = pd.notna(row["beats_next"]) and not row["beats_next"]
+                axes.text(x, y - 0.17, f"{row[column]:.2f}" + "?" * unclear, ha="center", va="center", fontsize=7)
+        for axis, values in ((axes.xaxis, columns), (axes.yaxis, lines)):
+            step = -(-len(values) // 8)
+            axis.set_ticks(range(0, len(values), step), [wrapped(shown(value), 10, 1) for value in values[::step]])
+        axes.set(xlim=(-0.5, len(columns) - 0.5), ylim=(-0.5, len(lines) - 0.5))
+        axes.grid(visible=False)
+        box = axes.get_position()
+        axes.set_position((0.25, box.y0, box.x1 - 0.25, box.height))
+        yield figure

@@ -1,0 +1,76 @@
+"""Which offsets matter: the error that a scheme leaves when the oscillators have only one decade of their noise."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+import attrs
+import numpy as np
+
+from phnbench.link.interfaces import Oscillator
+from phnbench.link.link import Link
+from phnbench.link.received import Received
+from phnbench.link.signal import Array, power
+from phnbench.oscillators.altered import Band, shifted
+from phnbench.simulation.draws import chunks
+from phnbench.simulation.environment import Environment
+from phnbench.simulation.outputs import checked_output
+from phnbench.simulation.overview import measured_spectrum
+from phnbench.simulation.plan import Plan
+from phnbench.simulation.propagation import Propagation
+from phnbench.simulation.transmission import Transmission
+
+_SAMPLES, _LEAST_FRAMES = 2**19, 8
+# Next to nothing, and yet not silent, so that the frames keep their random start.
+_NONE_DB = -200
+
+
+def decades(link: Link) -> list[tuple[float, float]]:
+    """Return bands up to half the sample rate. The first holds all below about a hundredth of the spacing.
+
+    >>> decades(Link(spacing_hz=120e3, subcarriers=100))
+    [(0.0, 1000.0), (1000.0, 10000.0), (10000.0, 100000.0), (100000.0, 1000000.0), (1000000.0, 6000000.0)]
+    """
+    top = link.sample_rate_hz / 2
+    edges = [10.0**power for power in range(math.floor(math.log10(link.spacing_hz / 100)), math.ceil(math.log10(top)))]
+    return list(itertools.pairwise([0.0, *edges, top]))
+
+
+def bands_of(oscillator: Oscillator, link: Link) -> list[Oscillator]:
+    known = oscillator.spectrum(np.ones(1), link) is not None
+    measured = None if known else measured_spectrum(oscillator, link, max(2**17, 16 * link.fft_bins), 16)
+    return [
+        Band(oscillator=oscillator, measured=measured, low_hz=low, high_hz=high, offset_hz=oscillator.offset_hz)
+        for low, high in decades(link)
+    ]
+
+
+def _error(plan: Plan, environment: Environment) -> float:
+    """Return the energy of the error before equalising, so that deep fades do not drown the rest."""
+    link, layout, total = environment.link, plan.layout, 0.0
+    for draws in chunks(environment, max(_SAMPLES // link.frame_samples, _LEAST_FRAMES)):
+        sent = Transmission(plan.transmitter, layout, Propagation(draws), phase_noise=True)
+        reception = sent.receive(plan.noise_power)
+        given = reception.side_information(plan.compensator.needs)
+        received = Received(link, layout, reception.spectrum, given, plan.kept)
+        values = checked_output(plan.compensator.compensate(received), received).values
+        errors = power(np.where(layout.is_data, values - sent.symbols * layout.data_amplitude, 0))
+        total += float(np.sum(errors if layout.domain == "time" else errors * reception.channel.gain, dtype=float))
+    return total
+
+
+def decade_shares(
+    plan: Plan, environment: Environment, bands: Mapping[str, Sequence[Oscillator]], shift_db: float
+) -> Array:
+    """Return each decade's share of the error that some ends add. The scheme is still told of the whole spectrum.
+
+    `bands` has the decades of each of those ends, by its name, before their shift.
+    """
+
+    def error(index: int, level_db: float) -> float:
+        ends = {name: shifted(own[index], level_db) for name, own in bands.items()}
+        return _error(plan, attrs.evolve(environment, **ends))  # type: ignore[arg-type]
+
+    floor = error(0, _NONE_DB)
+    added = np.maximum([error(index, shift_db) - floor for index in range(len(decades(environment.link)))], 0)
+    return np.asarray(added / (added.sum() or np.nan))
