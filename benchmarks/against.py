@@ -18,7 +18,7 @@ from timing import scenario, whole_run
 import phnbench as pb
 
 ROOT = Path(__file__).parents[1]
-ROUNDS = 2
+ROUNDS = 3
 SWEEP = {"start": 10, "stop": 30, "step": 2}
 RUNS: dict[str, Callable[[], int]] = {
     "cpe-only on UMa LoS, 11 SNRs": whole_run(scenario("cpe-only", 16384, SWEEP, channel="uma")),

@@ -36,14 +36,13 @@ CODED_MEASURES = (
     Measure("bler", "Block error rate", "BLER", is_rate=True),
     Measure("goodput", "Goodput, the payload that was decoded", "Goodput (bit/s/Hz)"),
 )
-LIMIT = "information limit (estimate)"
+LIMIT = "estimated limit"
 LIMIT_STYLE = Style("0.35", "", (3, 2))
 _NO_ERRORS: dict[str, Any] = {
     "marker": "v",
     "linestyle": "none",
     "markerfacecolor": "none",
     "markeredgewidth": 0.8,
-    "markersize": 5,
 }
 
 
@@ -69,7 +68,7 @@ def legend_entries(rows: pd.DataFrame, measure: Measure, styles: Mapping[str, St
     labels = sorted((label for label in styles if (rows["scheme"] == label).any()), key=LIMIT.__eq__)
     entries: dict[str, Style | Line2D] = {label: styles[label] for label in labels}
     if measure.is_rate and (rows[measure.column] == 0).any():
-        entries["no errors (on the lower edge)"] = Line2D([], [], color="0.3", **_NO_ERRORS)
+        entries["no errors seen"] = Line2D([], [], color="0.3", **_NO_ERRORS)
     return entries
 
 
@@ -86,6 +85,7 @@ def draw_curves(
     rows = rows.dropna(subset=[y]).sort_values(x, kind="stable")
     values = (rows if facets is None else facets)[y].dropna()
     unseen = (rows[y] == 0) & measure.is_rate
+    marked = 0
     for label, own in rows.groupby("scheme", sort=False):
         style, seen = styles[str(label)], own[~unseen[own.index]]
         if len(seen):
@@ -96,8 +96,9 @@ def draw_curves(
                 axes.vlines(seen[x], low, high, color=style.color, linewidth=0.8)
             axes.fill_between(seen[x], low, high, color=style.color, alpha=0.16, linewidth=0)
         if len(empty := own[unseen[own.index]]):
-            edge = axes.get_xaxis_transform()
-            axes.plot(empty[x], np.full(len(empty), 0.025), color=style.color, transform=edge, **_NO_ERRORS)
+            # These lie on the lower edge, in sizes that let several schemes' be seen inside each other.
+            edge, size, marked = axes.get_xaxis_transform(), 3 + 2.5 * (marked % 3), marked + 1
+            axes.plot(empty[x], np.full(len(empty), 0.03), color=style.color, transform=edge, ms=size, **_NO_ERRORS)
     axes.set(xlabel="SNR (dB)" if x == "snr_db" else printable(x), ylabel=measure.axis)
     if measure.is_rate:
         seen_rates = values[values > 0] if values.any() else pd.Series([1e-3, 1])

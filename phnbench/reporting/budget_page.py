@@ -11,7 +11,7 @@ from phnbench.reporting.report import provenance
 from phnbench.store.manifest import Manifest
 
 _MASKS = "The oscillator, and the most phase noise of the same shape that each scheme can bear (masks.csv)."
-_GAPS = "The SNR that each scheme loses, with 95 % intervals. Its margin is where it meets the dotted line (gaps.csv)."
+_GAPS = "The SNR that each scheme loses, with 95 % intervals where finite. The margin is at the dotted line (gaps.csv)."
 _DECADES = (
     "The share of the error left by the phase noise that each decade of offset causes. Lowering the noise pays where "
     "the share is large, so put a loop's bandwidth to serve that decade (decades.csv)."

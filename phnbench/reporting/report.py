@@ -14,6 +14,7 @@ from phnbench.reporting.sweeps import Sweep, winners
 from phnbench.store.manifest import Manifest
 
 _LISTED_ROWS = 2000
+_MORE_FACETS = 3
 _SHOWN = {
     "ser": ("symbol_errors", "ser", "ser_low", "ser_high", "evm_db", "throughput"),
     "bler": ("block_errors", "bler", "bler_low", "bler_high", "ser", "code_rate", "goodput"),
@@ -26,8 +27,8 @@ _HOW_TO_READ = (
     "Brackets and bands are 95 % intervals over frames; one that reaches ∞ needs more frames or more SNRs. “Beats "
     "next” is “yes” where the lead over the next rank is significant. Times are the receiver's alone, on one thread, "
     "and so are its own decoder iterations for each code block. Side information marked “design” only served to "
-    "choose the scheme's parameters. The information limit is an estimate of the gap that an ideal receiver would "
-    "have; it is no bound.",
+    "choose the scheme's parameters. The limit is an estimate of the gap that an ideal receiver would have from the "
+    "information that the phase noise takes; it is no bound.",
 )
 _THROUGHPUT = (
     "Gaussian throughput is Σ log2(1 + SINR) net of overhead: what ideal modulation and coding could carry. So it can "
@@ -71,8 +72,8 @@ def answers(
             descriptions[name],
             f"The {'first point' if is_sweep else 'link'}: {first.panel.case.summary}.",
         ]
-        if len(group) > MAX_FACETS:
-            section.remarks.append(f"A figure has at most {MAX_FACETS} facets; the tables have every point.")
+        if len(group) > MAX_FACETS and not brief:
+            section.remarks.append(f"Curves are drawn for the first {MAX_FACETS} points; the tables have them all.")
         yield section
 
 
@@ -82,7 +83,7 @@ def rankings(analysis: Analysis) -> Iterator[Section]:
         case = group[0].panel.case
         remarks = [_THROUGHPUT.format(case.order.bit_length() - 1)] * (not case.payload_bits and not case.auto)
         if len(group) == 1:
-            yield Section(group[0].panel.title, 3, tables=[group[0].table()], remarks=remarks)
+            yield Section(group[0].panel.title, 3, tables=group[0].tables(), remarks=remarks)
         else:
             listings: list[tuple[str, str | Table]] = [("The winner at each point", winners(group))]
             listings += [(own.panel.title, own.table()) for own in group]
@@ -102,7 +103,7 @@ def evidence(folder: Folder, analysis: Analysis, styles: Mapping[str, Style]) ->
         shown = [*swept, "scheme", "snr_db", "frames", *_SHOWN[measure], "status"]
         rows, pairs = (table[table["scenario"] == name] for table in (results.table, results.comparisons))
         section = Section(
-            f"More measures: {name}", pictures=list(chart_pictures(folder, group, styles, slice(1, None)))
+            f"More measures: {name}", pictures=list(chart_pictures(folder, group, styles, slice(1, None), _MORE_FACETS))
         )
         section.listings.append(("Every point (results.csv)", Table.of(rows[shown].head(_LISTED_ROWS))))
         if len(close := pairs[~pairs["significant"].astype(bool)]):

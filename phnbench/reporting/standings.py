@@ -12,6 +12,7 @@ from phnbench.reporting.folder import Folder
 from phnbench.store.manifest import Manifest
 
 Row = dict[Any, Any]
+_MOST_COLUMNS = 11
 
 
 class Standing(NamedTuple):
@@ -66,6 +67,15 @@ class Standing(NamedTuple):
             columns.append(("Side information", [row["side_information"] for row in first]))
         columns = [(name, cells) for name, cells in columns if any(cells)]
         return Table([name for name, _ in columns], list(map(list, zip(*(cells for _, cells in columns), strict=True))))
+
+    def tables(self) -> list[Table]:
+        """Return the table in two halves, if it is too wide for a page: what a scheme achieves, and what it takes."""
+        header, rows = self.table()
+        if len(header) <= _MOST_COLUMNS or "µs per symbol" not in header:
+            return [Table(header, rows)]
+        cut, name = header.index("µs per symbol"), header.index("Scheme")
+        second = [[row[name], *row[cut:]] for row in (header, *rows)]
+        return [Table(header[:cut], [row[:cut] for row in rows]), Table(second[0], second[1:])]
 
     def headline(self) -> str:
         if not (ranked := self.ranked):

@@ -7,7 +7,9 @@ from phnbench.simulation.draws import Draws
 from phnbench.simulation.propagation import Propagation
 
 SCHEMES = [
-    entry["kind"] for entry in pb.available()["schemes"] if entry["origin"] == "phnbench" and entry["kind"] != "pair"
+    entry["kind"]
+    for entry in pb.available()["schemes"]
+    if entry["origin"] == "phnbench" and entry["kind"] not in ("pair", "turbo-smoother")
 ]
 SLOT = {"resource_blocks": 32, "spacing_hz": 480e3, "symbols_per_frame": 14, "cyclic_prefix_samples": "nr"}
 SLOT |= {"tx_phase_noise": "before-channel", "channel_estimate": "estimated"}

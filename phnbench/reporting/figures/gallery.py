@@ -41,9 +41,9 @@ def _facets(rows: pd.DataFrame, standings: list[Standing], x: str) -> Iterator[t
 
 
 def chart_pictures(
-    folder: Folder, standings: list[Standing], styles: Mapping[str, Style], which: slice = slice(None)
+    folder: Folder, standings: list[Standing], styles: Mapping[str, Style], which: slice, most: int = MAX_FACETS
 ) -> Iterator[Picture]:
-    """Yield the curves of some measures. The first is the one that ranks."""
+    """Yield the curves of some measures. The first is the one that ranks, and each has the `most` first facets."""
     case = standings[0].panel.case
     table, key = results_table([standing.panel for standing in standings]), _numeric_key(standings)
     ranking = pd.DataFrame([row for standing in standings for target in standing.rows for row in target])
@@ -51,7 +51,7 @@ def chart_pictures(
     measures = [*CODED_MEASURES * bool(case.payload_bits), *MEASURES][which]
     for measure in (measure for measure in measures if measure.column in table):
         facets = [(title, rows) for title, rows in _facets(table, standings, x) if rows[measure.column].notna().any()]
-        for index, (title, rows) in enumerate(facets, 1):
+        for index, (title, rows) in enumerate(facets[:most], 1):
             own = ranking[(ranking[list(case.swept)] == rows[list(case.swept)].iloc[0]).all(axis="columns")]
             figure = curves(with_limit(rows, own) if x == "snr_db" else rows, x, measure, title, styles, table)
             if case.auto and x == "snr_db":

@@ -31,7 +31,7 @@ def gaps(title: str, rows: pd.DataFrame, margins: pd.DataFrame, styles: Mapping[
     for label, own in rows.groupby("scheme", sort=False):
         style = styles[str(label)]
         axes.plot(own["shift_db"], own["net_gap_db"], **style.line)
-        low, high = (own[f"net_gap_db_{end}"].clip(-1e3, 1e3) for end in ("low", "high"))
+        low, high = (own[f"net_gap_db_{end}"].replace([np.inf, -np.inf], np.nan) for end in ("low", "high"))
         axes.vlines(own["shift_db"], low, high, color=style.color, linewidth=0.6)
     axes.axhline(loss, color="0.3", linewidth=0.8, linestyle=":")
     axes.axvline(0, color="0.5", linewidth=0.6)
