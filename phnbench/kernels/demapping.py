@@ -8,7 +8,7 @@ level's, so none overflows. The loops over the positions are innermost, where th
 import numpy as np
 
 from phnbench.kernels.compiling import Array, helper, inlined, kernel
-from phnbench.kernels.elementary import decay, logarithm
+from phnbench.kernels.elementary import decay, log_ratio
 
 _F = np.float32
 # The least exponent, which also limits an LLR.
@@ -85,7 +85,7 @@ def _log_ratios(positions: Array, sharpness: Array, labels: Array, ratios: Array
             for bit in range(bits):
                 ratio, zeros, ones = ratios[frame, bit, symbol], sums[2 * bit], sums[2 * bit + 1]
                 for i in range(count):
-                    ratio[i] = logarithm(zeros[i] / ones[i])
+                    ratio[i] = log_ratio(zeros[i], ones[i])
 
 
 def exact_llrs(positions: Array, sharpness: Array, labels: Array) -> Array:

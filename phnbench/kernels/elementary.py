@@ -11,7 +11,6 @@ _F = np.float32
 _SINE = tuple(map(_F, (3.14159264, -5.16771008, 2.55007752, -0.598291286, 0.0776576603)))
 _COSINE = tuple(map(_F, (-4.9348022, 4.05871142, -1.33523999, 0.235074564, -0.0246275034)))
 _ATANH = tuple(map(_F, (2, 2 / 3, 2 / 5, 2 / 7, 2 / 9)))
-_ROOT_HALF = int(_F(0.5**0.5).view(np.int32))
 
 
 @inlined
@@ -30,13 +29,13 @@ def decay(value: np.float32) -> np.float32:
 
 
 @inlined
-def logarithm(value: np.float32) -> np.float32:
-    """Return the natural logarithm of a normal, positive number, from the series of atanh."""
-    bits = _F(value).view(np.int32)
-    exponent = np.int32(np.int32(bits - _ROOT_HALF) >> 23)
-    mantissa = np.int32(bits - np.int32(exponent << 23)).view(np.float32)
-    ratio = (mantissa - _F(1)) / (mantissa + _F(1))
-    return _F(_F(exponent) * _F(0.69314718) + ratio * _polynomial(_ATANH, ratio * ratio))
+def log_ratio(above: np.float32, below: np.float32) -> np.float32:
+    """Return log(above/below) of normal, positive numbers, from the series of atanh."""
+    bits = _F(below).view(np.int32)
+    octaves = np.int32(np.int32(np.int32(_F(above).view(np.int32) - bits) + np.int32(1 << 22)) >> 23)
+    near = np.int32(bits + np.int32(octaves << 23)).view(np.float32)
+    ratio = (above - near) / (above + near)
+    return _F(_F(octaves) * _F(0.69314718) + ratio * _polynomial(_ATANH, ratio * ratio))
 
 
 @inlined

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phnbench.kernels.compiling import Array, inlined, kernel
-from phnbench.kernels.elementary import cos_sin, logarithm, on_circle
+from phnbench.kernels.elementary import cos_sin, log_ratio, on_circle
 
 _F = np.float32
 
@@ -34,6 +34,32 @@ def rotate(values: Array, angles: Array, out: Array) -> None:
 
 
 @kernel
+def multiply_rows(values: Array, first: int, factors: Array, angles: Array, out: Array) -> None:
+    """out = values[:, :, first : first + K]·factors·exp(j·angles), with an angle for each frame and symbol.
+
+    One frame or one symbol of the factors may serve all.
+    """
+    for frame in range(len(out)):
+        for symbol in range(out.shape[1]):
+            source, target = values[frame, symbol, 2 * first :], out[frame, symbol]
+            factor = factors[min(frame, len(factors) - 1), min(symbol, factors.shape[1] - 1)]
+            cos, sin = cos_sin(angles[frame * out.shape[1] + symbol])
+            for i in range(len(target) // 2):
+                a, b, c, d = source[2 * i], source[2 * i + 1], factor[2 * i], factor[2 * i + 1]
+                real, imaginary = a * c - b * d, a * d + b * c
+                target[2 * i], target[2 * i + 1] = real * cos - imaginary * sin, real * sin + imaginary * cos
+
+
+@kernel
+def inverses(values: Array, out: Array) -> None:
+    """out = conj(values)/max(|values|², 1e-20)."""
+    for i in range(len(out) // 2):
+        real, imaginary = values[2 * i], values[2 * i + 1]
+        scale = _F(1) / max(real * real + imaginary * imaginary, _F(1e-20))
+        out[2 * i], out[2 * i + 1] = real * scale, -imaginary * scale
+
+
+@kernel
 def powers(values: Array, out: Array) -> None:
     """out = |values|²."""
     for i in range(len(out)):
@@ -42,7 +68,7 @@ def powers(values: Array, out: Array) -> None:
 
 @inlined
 def _gaussian(first: np.uint32, second: np.uint32, scale: np.float32) -> tuple[np.float32, np.float32]:
-    radius = np.sqrt(scale * logarithm((_F(first) + _F(0.5)) * _F(2.0**-32)))
+    radius = np.sqrt(scale * log_ratio(_F(first) + _F(0.5), _F(2.0**32)))
     cos, sin = on_circle(_F(np.int32(second)) * _F(2.0**-31))
     return radius * cos, radius * sin
 

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 import scipy.fft
+from numpy.typing import ArrayLike
 
 from phnbench.errors import ContractError
-from phnbench.kernels.compiling import as_axes
-from phnbench.kernels.waves import convolve
+from phnbench.kernels.compiling import as_axes, as_input
+from phnbench.kernels.waves import convolve, inverses, multiply_rows
 from phnbench.link.decoder import Decoder
 from phnbench.link.frames import Frames
 from phnbench.link.layout import Layout
@@ -95,7 +96,9 @@ class KnownChannel:
     @cached_property
     def inverse(self) -> Array:
         # The floor keeps an exact null finite: its symbol is then an error, and not a failure of the scheme.
-        return read_only(self.response.conj() * (1 / np.maximum(self.gain, 1e-20)))
+        inverse = np.empty_like(self.response)
+        inverses(as_axes(self.response.reshape(-1)), inverse.reshape(-1).view(np.float32))
+        return read_only(inverse)
 
 
 class Received:
@@ -179,6 +182,14 @@ class Received:
         """Return sub-carriers divided by the channel: faster than dividing, and finite at a null."""
         equalised: Array = subcarriers * self._get("channel").inverse
         return equalised
+
+    def equalised(self, phase: ArrayLike = 0.0) -> Array:
+        """Return the sub-carriers over the channel, turned by a phase of (frames, symbols, 1), in one pass."""
+        result, inverse = np.empty(self.subcarriers.shape, np.complex64), self._get("channel").inverse
+        angles = as_input(phase, np.float32, (*result.shape[:2], 1))
+        first = self.link.allocation.start
+        multiply_rows(as_axes(self.spectrum), first, as_axes(inverse), angles, result.view(np.float32))
+        return result
 
     def deconvolve(self, components: Array) -> Array:
         """Return Σ_u conj(Ω_u)·Y_(k+u) on the allocation, for components u = −U … U of (frames, symbols, 2U+1)."""

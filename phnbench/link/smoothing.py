@@ -16,7 +16,7 @@ _KAISER_BETA = 8
 
 @lru_cache(maxsize=8)
 def _window(subcarriers: int) -> Array:
-    return read_only(np.kaiser(subcarriers, _KAISER_BETA))
+    return read_only(np.kaiser(subcarriers, _KAISER_BETA).astype(np.float32))
 
 
 def _median(values: Array) -> Array:
@@ -33,7 +33,7 @@ def _floor(raw: Array, energy: Array) -> Array:
     """
     count = raw.shape[-1]
     window = _window(count)
-    tapered = power(scipy.fft.fft(raw * window)) / (window @ window)
+    tapered = power(scipy.fft.fft(raw * window, overwrite_x=True)).astype(float) / (window @ window)
     quietest = uniform_filter1d(tapered, max(count // 8, 4), mode="wrap").min(axis=-1, keepdims=True)
     return np.asarray(np.clip(2 * quietest, 0, _median(energy) / np.log(2)))
 

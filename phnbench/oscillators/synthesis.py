@@ -73,9 +73,11 @@ def _principal_curves(
     This takes most of a synthesiser's set-up, and a worker meets the same oscillator in job after job.
     """
     angles, roots = np.outer(turns, instants), np.tile(np.sqrt(powers), 2)
-    left, strengths, right = np.linalg.svd(
-        roots[:, None] * np.vstack([-2 * np.sin(angles / 2) ** 2, np.sin(angles)]), full_matrices=False
-    )
+    tones = roots[:, None] * np.vstack([-2 * np.sin(angles / 2) ** 2, np.sin(angles)])
+    # Few components matter, so a random subspace finds them (Halko, Martinsson and Tropp, SIAM Review 53, 2011).
+    span = np.linalg.qr(tones @ np.random.default_rng(0).standard_normal((len(instants), count + 16)))[0]
+    left, strengths, right = np.linalg.svd(span.T @ tones, full_matrices=False)
+    left = span @ left
     return strengths[:count, None] * right[:count], roots[: len(turns)] @ left[: len(turns), :count]
 
 

@@ -92,8 +92,7 @@ class Code:
         for name in set(_names(value.__code__)) - set(names):
             if "." not in name and (source := self._source_of(name)) and not is_installed(source.path):
                 self.modules.add(name)
-        counters = {step.argval for step in dis.get_instructions(value) if step.opname == "STORE_GLOBAL"}
-        counters &= {step.argval for step in dis.get_instructions(value) if step.opname == "LOAD_GLOBAL"}
+        counters = set(_counters(value.__code__))
         if in_file and (source := self._source_of(module)):
             counters |= rebound_globals(source.text)
         self.counters |= counters & set(names)
@@ -113,6 +112,14 @@ def _state(value: object) -> Any:
     except Exception:
         return getattr(value, "__dict__", None)
     return reduced if isinstance(reduced, str) else [list(p) if isinstance(p, Iterator) else p for p in reduced[1:]]
+
+
+@functools.lru_cache(maxsize=1024)
+def _counters(code: CodeType) -> frozenset[str]:
+    """Return the globals that a function both assigns and reads."""
+    steps = list(dis.get_instructions(code))
+    assigned = frozenset(step.argval for step in steps if step.opname == "STORE_GLOBAL")
+    return assigned & {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
 
 
 def _names(code: CodeType) -> Iterator[str]:

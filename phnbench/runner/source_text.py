@@ -93,8 +93,7 @@ def data_globals(module: str, text: str) -> dict[str, Any]:
 
 def unwritten_globals(module: str, text: str) -> dict[str, Any]:
     """Return the data whose value the module's text does not spell out: computed, loaded, or assigned from outside."""
-    tree, assigned, found = _tree(text), _assignments(text), {}
-    imported = {alias.asname or alias.name for node in ast.walk(tree) for alias in _aliases(node)} if tree else set()
+    assigned, imported, found = _assignments(text), _imported(text), {}
     for name, value in data_globals(module, text).items():
         with contextlib.suppress(KeyError, ValueError, TypeError):
             if repr(ast.literal_eval(assigned[name])) == repr(value):
@@ -105,8 +104,10 @@ def unwritten_globals(module: str, text: str) -> dict[str, Any]:
     return found
 
 
-def _aliases(node: ast.AST) -> list[ast.alias]:
-    return node.names if isinstance(node, ast.ImportFrom) else []
+@functools.lru_cache(maxsize=512)
+def _imported(text: str) -> frozenset[str]:
+    nodes = ast.walk(tree) if (tree := _tree(text)) else ()
+    return frozenset(own.asname or own.name for node in nodes if isinstance(node, ast.ImportFrom) for own in node.names)
 
 
 def _is_shared(module: str, name: str, value: Any) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from phnbench.errors import ContractError
 from phnbench.kernels.compiling import as_axes
-from phnbench.kernels.counting import capacities, count_errors
+from phnbench.kernels.counting import capacities, count_errors, intercept_weights
 from phnbench.link.layout import Layout
 from phnbench.link.received import KnownChannel
 from phnbench.link.signal import Array
@@ -37,16 +37,16 @@ class Scorer:
         self._qam = qam = draws.link.qam
         self._scale = np.repeat(layout.data_scale / qam.spacing, 2, axis=-1)
         self._uses = layout.is_data.sum(axis=0).astype(np.float32)
+        self._rated = gmi or not draws.environment.channel.fixed
 
     def __call__(self, output: Output, channel: KnownChannel, noise_power: float, *, decoded: bool = False) -> Scores:
         """`channel` is the receiver's, from which LLRs are made. A compensator that has `decoded` is watched."""
-        draws, unit, code = self._draws, self._qam.spacing**2, self._draws.environment.code
-        squares, counts = self._errors(output.values)
-        energy = squares @ np.ones(squares.shape[1], np.float32) * unit
-        measures = {"error_energy": energy}
+        draws, code = self._draws, self._draws.environment.code
+        sums, profile, counts = self._errors(output.values)
+        measures = {"error_energy": sums[0]}
         llrs = output.stated_llrs() if code or self._gmi else None
-        if self._gmi or not draws.environment.channel.fixed:
-            gain, slope, white = self._error_model(squares, energy, noise_power)
+        if self._rated:
+            gain, slope, white = self._error_model(sums, noise_power)
             measures["rate"] = capacities(gain, slope, white, self._uses)
             if self._gmi:
                 sinr = gain / (slope[:, None] * gain + white[:, None])
@@ -58,49 +58,43 @@ class Scorer:
             payloads, passed = mapping_of(draws.environment, self._layout).decode(llrs, code.iterations)
             measures["block_errors"] = ~passed | (payloads != draws.payloads).any(axis=1)
         measures["symbol_errors"], measures["bit_errors"] = counts
-        return Scores(measures, np.ones(draws.frames, np.float32) @ squares * unit)
+        return Scores(measures, profile)
 
-    def _errors(self, values: Array) -> tuple[Array, Array]:
-        """Return |error|² for each frame and place, over all symbols; and each frame's wrong symbols and bits."""
-        squares, counts = np.empty((len(values), values.shape[2]), np.float32), np.empty((2, len(values)), np.uint32)
-        if not count_errors(as_axes(values), self._scale, self._levels, self._qam.side, squares, counts):
+    def _errors(self, values: Array) -> tuple[Array, Array, Array]:
+        """Return each frame's Σ |error|², plain and with `_weights`; the profile; and the wrong symbols and bits."""
+        sums, counts = np.empty((3, len(values)), np.float32), np.empty((2, len(values)), np.uint32)
+        profile, qam = np.zeros(values.shape[2], np.float32), self._qam
+        if not count_errors(as_axes(values), self._scale, self._levels, qam.side, self._weights, sums, profile, counts):
             raise ContractError("compensate() returned estimates that are not finite (NaN or infinity)", "finite")
-        return squares, counts
+        return sums * qam.spacing**2, profile * qam.spacing**2, counts
 
     @cached_property
-    def _regression(self) -> tuple[Array, Array, Array, Array]:
-        """The received gain g of each place, its mean, and the weights on |error|² for the fit's a, with a scale."""
+    def _weights(self) -> Array:
+        """The received gain g of each place, and the weights on |error|² for the fit's a; (2, frames or 1, K)."""
+        if not self._rated or self._layout.domain == "time":
+            return np.ones((2, 1, len(self._uses)), np.float32)
         gain, energy = self._draws.channel.gain, self._layout.data_energy.sum(axis=0) / np.maximum(self._uses, 1)
-        gain = (gain[:, 0] if gain.shape[1] == 1 else gain.mean(axis=1)) * energy
-        places, unit = self._uses.sum(), self._qam.spacing**2
-        mean = np.maximum(gain @ self._uses / places, 1e-20)[:, None]
-        # Faded places weigh more: they show a with the least ICI on top.
-        relative = gain * (1 / mean)
-        weights = relative + 0.25
-        np.reciprocal(np.square(weights, out=weights), out=weights)
-        total, work = (weights @ self._uses)[:, None], weights * relative
-        centre = (work @ self._uses)[:, None] / total
-        relative -= centre
-        np.multiply(weights, relative, out=work)
-        relative *= work
-        work *= centre / ((relative @ self._uses)[:, None] / total + 1e-6)
-        weights -= work
-        weights *= gain
-        return gain, mean, weights, unit / total[:, 0]
+        weights = np.empty((2, len(gain), len(energy)), np.float32)
+        np.multiply(gain[:, 0] if gain.shape[1] == 1 else gain.mean(axis=1), energy, out=weights[0])
+        intercept_weights(weights[0], self._mean_of(weights[0]), self._uses, weights[1])
+        return weights
 
-    def _error_model(self, squares: Array, energy: Array, noise_power: float) -> tuple[Array, Array, Array]:
+    def _mean_of(self, gain: Array) -> Array:
+        return np.asarray(np.maximum(gain @ self._uses / self._uses.sum(), 1e-20))
+
+    @cached_property
+    def _mean_gain(self) -> Array:
+        return self._mean_of(self._weights[0])
+
+    def _error_model(self, sums: Array, noise_power: float) -> tuple[Array, Array, Array]:
         """Return g for each place, and b and a for each frame, such that a place's SINR is g/(b·g + a).
 
         One error sample says little, so g·|error|² is fitted over the frame as a + b·g: the noise is white, and ICI
         follows the gain of its neighbours. The fit keeps b from 0 and a from the noise power.
         """
-        if self._layout.domain == "time":
-            error = np.maximum(energy / self._uses.sum(), LEAST_ERROR)
-            return np.ones((1, len(self._uses)), np.float32), np.zeros_like(error), error
-        gain, mean, weights, scale = self._regression
-        level = np.maximum(np.vecdot(squares, gain) * (self._qam.spacing**2 / self._uses.sum()), LEAST_ERROR)
-        white = np.minimum(np.maximum(np.vecdot(squares, weights) * scale, noise_power), level)
-        return gain, (level - white) / mean[:, 0], white
+        level = np.maximum(sums[1] / self._uses.sum(), LEAST_ERROR)
+        white = level if self._layout.domain == "time" else np.minimum(np.maximum(sums[2], noise_power), level)
+        return self._weights[0], (level - white) / self._mean_gain, white
 
     @cached_property
     def _ones_sent(self) -> Array:
@@ -117,7 +111,7 @@ class Scorer:
         gain = draws.channel.gain[:, link.symbol_indices] if draws.channel.gain.shape[1] > 1 else draws.channel.gain
         gain = gain.mean(axis=-1, keepdims=True) if self._layout.domain == "time" else gain
         noise = draws.noise[:, link.symbol_indices, link.allocation] * np.sqrt(noise_power / np.maximum(gain, 1e-20))
-        ideal = self._errors(noise + self._layout.fill(self._qam.symbols(self._levels)))[1][1].astype(float)
+        ideal = self._errors(noise + self._layout.fill(self._qam.symbols(self._levels)))[2][1].astype(float)
         wrong = ((llrs < 0) != self._ones_sent) & (self._scale > 0)
         own = np.array([np.count_nonzero(frame) for frame in wrong])
         ideal, own = np.append(ideal, ideal.sum()), np.append(own, own.sum())

@@ -114,16 +114,16 @@ class Transmission:
         sent, link = modulated(transmitter, layout, self.symbols), self.draws.link
         if references := link.reference_indices:
             sent = np.insert(sent, np.subtract(references, range(len(references))), reference_symbols(link), axis=1)
-        self._clean, self._estimates = propagate(sent, phase_noise=phase_noise), propagate.estimates
+        self._axes = as_axes(propagate(sent, phase_noise=phase_noise)), as_axes(self.draws.noise)
+        self._estimates = propagate.estimates
 
     def bins(self, noise_power: float) -> tuple[Array, Array]:
         """Return the scheme's own symbols and the reference symbols with their noise, each (frames, symbols, N)."""
         link, parts = self.draws.link, []
         for symbols in (link.symbol_indices.copy(), np.array(link.reference_indices, int)):
             parts.append(np.empty((self.draws.frames, len(symbols), link.fft_bins), np.complex64))
-            add_noise(
-                as_axes(self._clean), as_axes(self.draws.noise), noise_power**0.5, symbols, parts[-1].view(np.float32)
-            )
+            if len(symbols):
+                add_noise(*self._axes, noise_power**0.5, symbols, parts[-1].view(np.float32))
         return parts[0], parts[1]
 
     def receive(self, noise_power: float, frames: slice = slice(None)) -> Reception:

@@ -16,7 +16,7 @@ from phnbench.coding.mapping import Mapping
 from phnbench.coding.transport import TransportBlock
 from phnbench.kernels import waves
 from phnbench.kernels.compiling import as_axes, noticing
-from phnbench.kernels.counting import capacities, count_errors
+from phnbench.kernels.counting import capacities, count_errors, intercept_weights
 from phnbench.kernels.rays import in_order_of
 from phnbench.link.qam import Qam
 from phnbench.link.signal import complex_normal, phasor, power, rotated
@@ -49,7 +49,8 @@ def _drawing_and_scoring() -> None:
     waves.add_noise(axes, axes, 1.0, np.arange(2), out)
     waves.add_turned(out, axes, rows, np.zeros(2, int), 0)
     waves.convolve(rows, rows, 0, out[0])
-    count_errors(axes, ones[0], ones.astype(np.uint8), 4, np.empty((2, 16), np.float32), np.empty((2, 2), np.uint32))
+    sums, counts = np.empty((3, 2), np.float32), np.empty((2, 2), np.uint32)
+    count_errors(axes, ones[0], ones.astype(np.uint8), 4, ones, sums, out[0, 0], counts)
     capacities(ones[0], ones[0, 0, :2], ones[0, 0, :2], ones[0, 0])
     in_order_of(ones[0], ones[0, 0], out[0])
     array_factor((2, 2), 0.5, ones, ones, ones, ones)
@@ -58,6 +59,10 @@ def _drawing_and_scoring() -> None:
 def _receiving(coded: bool) -> None:
     qam, ones = Qam(16), np.ones((2, 2, 32), np.float32)
     values = ones.view(np.complex64)
+    axes, out = as_axes(values), np.empty_like(ones)
+    waves.multiply_rows(axes, 0, axes, axes.reshape(-1), out)
+    waves.inverses(axes[0, 0], out[0, 0])
+    intercept_weights(ones[0], ones[0, 0], ones[0, 0], out[0])
     qam.soft_decide(values, 1)
     llrs = qam.llrs(values, 1)
     if coded:

@@ -20,6 +20,12 @@ class Totals(NamedTuple):
     remarks: list[str]
 
 
+def _deflated(data: bytes) -> bytes:
+    # Noise has no repeats worth a search.
+    compressor = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    return compressor.compress(data) + compressor.flush()
+
+
 class Record(NamedTuple):
     """`sums` is JSON. `errors` and `views` are deflated: int32 for each frame, and arrays after a line of JSON."""
 
@@ -37,7 +43,7 @@ class Record(NamedTuple):
         header = json.dumps([[name, array.dtype.str, array.shape] for name, array in arrays.items()]).encode()
         views = b"".join([header, b"\n", *(array.tobytes() for array in arrays.values())])
         sums = json.dumps({"seconds": tally.seconds, "moments": tally.moments, "remarks": tally.remarks})
-        return cls(key, batch, len(tally.errors), sums, errors, zlib.compress(views, 1) if arrays else b"")
+        return cls(key, batch, len(tally.errors), sums, errors, _deflated(views) if arrays else b"")
 
     @classmethod
     def of_model(cls, key: str, model: Model) -> "Record":

@@ -75,15 +75,20 @@ def test_one_pass_counts_what_deciding_and_comparing_labels_does(seed, order, si
     levels, is_data = rng.integers(qam.side, size=(3, 2, 2 * size), dtype=np.uint8), rng.random((2, size)) < 0.8
     sent = qam.symbols(levels)
     seen = np.where(is_data, sent + 0.4 * values(seed, 3, 2, size), np.nan)
-    squares, counts = np.empty((3, size), np.float32), np.empty((2, 3), np.uint32)
+    sums, profile, counts = np.empty((3, 3), np.float32), np.zeros(size, np.float32), np.empty((2, 3), np.uint32)
+    weights = rng.random((2, 3, size), np.float32)
     scales = np.repeat(is_data / qam.spacing, 2, axis=-1).astype(np.float32)
-    assert counting.count_errors(as_axes(seen), scales, levels, qam.side, squares, counts)
+    assert counting.count_errors(as_axes(seen), scales, levels, qam.side, weights, sums, profile, counts)
     seen = np.where(is_data, seen, sent)
     decided = np.clip(np.rint(as_axes(seen) / qam.spacing + (qam.side - 1) / 2), 0, qam.side - 1).astype(int)
     assert counts[0].tolist() == (qam.decide(seen) != sent).sum(axis=(1, 2)).tolist()
     assert counts[1].tolist() == (qam.labels[decided] != qam.labels[levels]).sum(axis=(1, 2, 3)).tolist()
-    assert squares == pytest.approx((np.abs(seen - sent) ** 2).sum(axis=1) / qam.spacing**2, rel=1e-3, abs=1e-3)
-    assert not counting.count_errors(as_axes(seen + np.inf), scales + 1, levels, qam.side, squares, counts)
+    squares = (np.abs(seen - sent) ** 2).sum(axis=1) / qam.spacing**2
+    assert profile == pytest.approx(squares.sum(axis=0), rel=1e-3, abs=1e-3)
+    assert sums == pytest.approx(np.vstack([squares.sum(axis=1), np.vecdot(squares, weights)]), rel=1e-3, abs=1e-3)
+    assert not counting.count_errors(
+        as_axes(seen + np.inf), scales + 1, levels, qam.side, weights, sums, profile, counts
+    )
 
 
 @given(SEEDS)
@@ -108,3 +113,21 @@ def test_a_panels_gain_is_the_mean_over_its_elements(seed):
     elements = np.indices((4, 3)).reshape(2, -1).T
     expected = np.exp(1j * np.pi * elements @ (steps - steps[:, :1])).mean(axis=0)
     assert array_factor((4, 3), 0.5, *angles, *angles[:, :1]) == pytest.approx(expected, abs=1e-5)
+
+
+@given(SEEDS)
+def test_the_intercepts_weights_are_those_of_a_weighted_line(seed):
+    gains, errors = pb.power(values(seed, 2, 1, 50))
+    uses, out = np.random.default_rng(seed).integers(1, 4, 50).astype(np.float32), np.empty_like(gains)
+    counting.intercept_weights(gains, gains.mean(axis=1), uses, out)
+    line = np.polyfit(gains[0], gains[0] * errors[0], 1, w=uses**0.5 / (gains[0] / gains.mean() + 0.25))
+    assert out[0] @ (uses * errors[0]) == pytest.approx(line[1], abs=1e-3)
+
+
+@given(SEEDS, st.sampled_from([(1, 1), (3, 1), (3, 2)]))
+def test_equalising_in_one_pass_divides_and_turns(seed, rows):
+    seen, channel, angles = values(seed, 3, 2, 16), values(seed + 1, *rows, 11), values(seed, 3, 2, 1).real.copy()
+    inverse, out = np.empty_like(channel), np.empty((3, 2, 11), np.complex64)
+    waves.inverses(as_axes(channel.ravel()), inverse.ravel().view(np.float32))
+    waves.multiply_rows(as_axes(seen), 2, as_axes(inverse), angles.ravel(), out.view(np.float32))
+    assert out == pytest.approx(seen[..., 2:13] / channel * np.exp(1j * angles), rel=1e-4)

@@ -21,7 +21,7 @@ class CpeTracking(TrackingReceiver):
     kind = "cpe-tracking"
 
     def compensate(self, received: pb.Received) -> pb.Array:
-        return pb.rotated(received.equalise(received.subcarriers), -common_phases(received))
+        return received.equalised(-common_phases(received))
 
 
 @attrs.frozen

@@ -22,7 +22,7 @@ def pilot_correlation(received: pb.Received, view: View | None = None) -> pb.Arr
 
 def without_common_phase(received: pb.Received) -> pb.Array:
     """Return the equalised sub-carriers, turned back by each symbol's CPE."""
-    return pb.rotated(received.equalise(received.subcarriers), -np.angle(pilot_correlation(received))[..., None])
+    return received.equalised(-np.angle(pilot_correlation(received))[..., None])
 
 
 def require_pilots(layout: pb.Layout, count: int = 1) -> None:
