@@ -8,11 +8,10 @@ as evidence.
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 import phnbench as pb
 from phnbench_schemes.shared.fitting import MOST_SHARE
-from phnbench_schemes.shared.phase_modes import pilot_start
+from phnbench_schemes.shared.phase_modes import phase_of, pilot_start
 from phnbench_schemes.shared.pilots import common_phases
 from phnbench_schemes.shared.smoothers import Smoother, pooled
 from phnbench_schemes.shared.view import View, samples_of, subcarriers_of
@@ -81,7 +80,7 @@ def from_pilots(received: pb.Received, view: View, prior: pb.Array, noise_power:
     samples, common = view.samples.reshape(-1, link.fft_bins), common_phases(received, view).reshape(-1, 1)
     expected = pb.rotated(terms["pilots"].take(layout.pilot_places, axis=-1), common)
     modes, doubt = pilot_start(received, samples, expected, prior, noise_power)
-    phase = scipy.fft.idct(modes, n=link.fft_bins, norm="ortho")
+    phase = phase_of(modes, link.fft_bins)
     turned, strength = pb.rotated(samples, -common - phase), pooled(pb.power(samples), smoother.stride)
     strength *= 1 / np.maximum(_mean(strength), 1e-20)
     held = np.zeros(strength.shape, np.float32)

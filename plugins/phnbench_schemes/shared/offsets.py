@@ -32,7 +32,7 @@ def with_small_offset(prior: pb.Array, noise_power: float) -> pb.Array:
 
 def _turned_back(link: pb.Link, samples: pb.Array, places: pb.Array, offsets: pb.Array) -> pb.Array:
     """`offsets` has one for each frame, in spacings, and `places` are those of the symbols in the frame."""
-    rate = -2 * np.pi / link.fft_bins * offsets[:, None, None]
+    rate = -2 * np.pi / link.fft_bins * offsets[..., None, None]
     starts = rate * link.symbol_samples * places[:, None] % (2 * np.pi)
     return pb.rotated(samples, (rate * np.arange(link.fft_bins)).astype(np.float32) + starts.astype(np.float32))
 
@@ -49,13 +49,15 @@ def _search(
     centres, whole = (np.zeros(len(samples)), _WHOLE) if near is None else (near, range(1))
 
     def qualities(offsets: pb.Array, shifts: range) -> pb.Array:
-        bins = scipy.fft.fft(_turned_back(link, samples, np.zeros(samples.shape[1]), offsets), norm="ortho")
-        return quality(np.moveaxis(bins.take(np.add.outer(shifts, at), axis=-1, mode="wrap"), 2, 0))
+        """Return (tries, shifts, frames) for offsets of (tries, frames)."""
+        turned = _turned_back(link, samples, np.zeros(samples.shape[1]), offsets)
+        bins = scipy.fft.fft(turned, norm="ortho", overwrite_x=True)
+        return quality(np.moveaxis(bins.take(np.add.outer(shifts, at), axis=-1, mode="wrap"), 3, 1))
 
     parts = (np.arange(_PARTS) - _PARTS // 2) / _PARTS
-    coarse = np.concatenate([qualities(centres + part, whole) for part in parts])
+    coarse = qualities(np.add.outer(parts, centres), whole).reshape(-1, len(samples))
     best = centres + np.add.outer(parts, whole).ravel()[coarse.argmax(axis=0)]
-    below, above = (qualities(best + step, range(1))[0] for step in (-_FINE_STEP, _FINE_STEP))
+    below, above = qualities(np.add.outer([-_FINE_STEP, _FINE_STEP], best), range(1))[:, 0]
     bend = np.maximum(2 * coarse.max(axis=0) - below - above, 1e-20)
     return np.asarray(best + _FINE_STEP * np.clip((above - below) / (2 * bend), -1.5, 1.5))
 

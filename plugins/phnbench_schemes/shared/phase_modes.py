@@ -1,5 +1,7 @@
 """The phase within a symbol as a sum of cosines, and what the pilots show of them."""
 
+from functools import lru_cache
+
 import numpy as np
 import scipy.fft
 
@@ -8,6 +10,18 @@ import phnbench as pb
 MOST_PILOT_MODES = 24
 # The fit is linear in the phase. One that wanders by more than this, in rad², is fitted a second time.
 _LINEAR = 0.1
+# A mode that the pilots show at less than this SNR is left to the data.
+_FAINT, _FEWEST_MODES = 3, 6
+
+
+@lru_cache(maxsize=8)
+def _cosines(size: int) -> pb.Array:
+    return np.asarray(scipy.fft.idct(np.eye(min(MOST_PILOT_MODES, size), size, dtype=np.float32), norm="ortho"))
+
+
+def phase_of(modes: pb.Array, size: int) -> pb.Array:
+    """Return the samples of the lowest modes."""
+    return np.asarray(modes @ _cosines(size)[: modes.shape[-1]])
 
 
 def pilot_slopes(received: pb.Received, turned: pb.Array, expected: pb.Array, count: int) -> tuple[pb.Array, pb.Array]:
@@ -42,11 +56,12 @@ def pilot_start(
 ) -> tuple[pb.Array, pb.Array]:
     """Return the LMMSE estimate of the lowest modes from the pilots alone, and the variance left in the phase."""
     size = received.link.fft_bins
-    count = min(MOST_PILOT_MODES, expected.shape[-1], size)
+    shown = prior[:MOST_PILOT_MODES] * (2 * np.square(abs(received.layout.pilots)).sum(axis=-1).max() / size)
+    count = min(max(int(np.sum(shown > _FAINT * noise_power)), _FEWEST_MODES), expected.shape[-1], size)
     deviation, unmodelled = np.sqrt(prior[:count]), float(prior[count:].sum()) / size
     noise, modes = max(noise_power + unmodelled, 1e-6) / 2, np.zeros((len(turned), count), np.float32)
     for again in range(1 + bool(prior[1:].sum() / size > _LINEAR)):
-        samples = pb.rotated(turned, -scipy.fft.idct(modes, n=size, norm="ortho")) if again else turned
+        samples = pb.rotated(turned, phase_of(-modes, size)) if again else turned
         slopes, misfit = pilot_slopes(received, samples, expected, count)
         slopes *= deviation[:, None]
         normal = slopes @ slopes.mT / noise + np.eye(count, dtype=np.float32)
