@@ -54,10 +54,15 @@ def compare(revision: str, wanted: str = "") -> None:
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
         with side(Path(folder)) as old, side(ROOT) as new:
-            print(f"| Run | Frames per second at {revision} | Now | Ratio |\n|---|---|---|---|")
+            print(
+                f"| Run | (SNR, frame) pairs per second at {revision} | Now | Ratio, and its range |\n|---|---|---|---|"
+            )
             for name in (name for name in RUNS if wanted in name):
-                before, now = map(max, zip(*((rate(old, name), rate(new, name)) for _ in range(ROUNDS)), strict=True))
-                print(f"| {name} | {before:,.0f} | {now:,.0f} | {now / before:.2f} |", flush=True)
+                pairs = [(rate(old, name), rate(new, name)) for _ in range(ROUNDS)]
+                before, now = map(sum, zip(*pairs, strict=True))
+                ratios = sorted(own / theirs for theirs, own in pairs)
+                spread = f"{now / before:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
+                print(f"| {name} | {before / ROUNDS:,.0f} | {now / ROUNDS:,.0f} | {spread} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,9 @@ class Design:
     """A reference signal and what the paper's analysis expects of it, in bit/s/Hz.
 
     Attributes:
+        U: The components on either side of the CPE that are estimated.
+        G: The guard: data starts beyond this sub-carrier.
+        rs_energy_fraction: Er/Es.
         throughput: C^aprx, which the design maximises.
         throughput_lower_bound: C^LB.
         upsilon: Υ_p.

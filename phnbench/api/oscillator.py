@@ -37,6 +37,9 @@ class Spectrum:
     """L(f) at `carrier_hz`, which is None if a file names none, and its integral over `band_hz`.
 
     Attributes:
+        level_dbc_hz: L(f) at each of `offset_hz`.
+        rms_phase_rad: The root of that integral over both sidebands; `rms_phase_deg` is the same in degrees.
+        jitter_s: The same as a time, if the carrier is known.
         remarks: What was read and assumed.
         figure: The plot of the target against the generated spectrum, if one was asked for.
         measured_hz: The carrier that the source holds at, if it is known.

@@ -38,6 +38,7 @@ class Frames:
         return self._run(compensator)
 
     def symbol_error_rate(self, estimates: Array) -> float:
+        """Return the share of the data symbols that are decided wrongly from some estimates."""
         layout = self.received.layout
         decided = self.received.link.qam.decide(estimates * layout.data_scale)
         return float(np.mean((decided != self.symbols)[:, layout.is_data]))

@@ -135,7 +135,7 @@ class Compensator(Component, ABC):
 
 
 class Setup(NamedTuple):
-    """A scheme at one operating point. The `parameters` that it chose become columns of the table."""
+    """A scheme's two ends at one operating point. The `parameters` that it chose become columns of the table."""
 
     transmitter: Transmitter
     compensator: Compensator

@@ -47,10 +47,12 @@ class Layout:
 
     @cached_property
     def is_data(self) -> Array:
+        """True at each place that carries data."""
         return read_only(self.data_energy > 0)
 
     @cached_property
     def is_pilot(self) -> Array:
+        """True at each place that has a pilot."""
         return read_only(self.pilots != 0)
 
     @cached_property

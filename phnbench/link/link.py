@@ -107,6 +107,7 @@ class Link:
 
     @cached_property
     def qam(self) -> Qam:
+        """The modulation's constellation."""
         return Qam(ORDERS[self.modulation])
 
     @cached_property
@@ -123,6 +124,7 @@ class Link:
 
     @property
     def sample_rate_hz(self) -> float:
+        """The FFT size times the spacing."""
         return self.fft_bins * self.spacing_hz
 
     @cached_property
@@ -141,6 +143,7 @@ class Link:
 
     @property
     def frame_samples(self) -> int:
+        """Samples in a frame, with its prefixes."""
         return self.symbols_per_frame * self.symbol_samples
 
     @cached_property

@@ -35,7 +35,7 @@ def _axes(symbols: Array) -> Array:
 
 @attrs.frozen
 class Qam:
-    """A constellation of unit mean energy. Each axis has `side` levels, numbered from the lowest."""
+    """A constellation of `order` points and unit mean energy. Each axis has `side` levels, numbered from the lowest."""
 
     order: int = attrs.field(converter=native)
 
@@ -45,6 +45,7 @@ class Qam:
 
     @cached_property
     def side(self) -> int:
+        """The levels on each axis."""
         return round(float(self.order**0.5))
 
     @cached_property

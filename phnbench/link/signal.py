@@ -55,6 +55,13 @@ def rotated(values: Array, phase: ArrayLike) -> Array:
     return result
 
 
+def unwrapped(phase: Array) -> Array:
+    """Return rows of phase without their jumps by 2π, if they lie within ±2π and so may have been wrapped."""
+    if np.abs(phase).max() > 2 * np.pi or not (turns := np.rint(np.diff(phase) / (2 * np.pi))).any():
+        return phase
+    return np.asarray(phase - 2 * np.pi * np.pad(turns.cumsum(axis=1), [(0, 0), (1, 0)]))
+
+
 def in_fft_order(subcarriers: Array, size: int | None = None) -> Array:
     """Return sub-carriers −K/2 … K/2−1 among `size` bins that start at 0 Hz."""
     count = subcarriers.shape[-1]

@@ -6,7 +6,7 @@ import numpy as np
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
-from phnbench.link.signal import Array
+from phnbench.link.signal import Array, unwrapped
 from phnbench.oscillators.spectral import SHIFT, SpectralOscillator
 
 
@@ -18,10 +18,8 @@ class Shifted(Oscillator):
     shift_db: float = param(doc=SHIFT)
 
     def draw(self, rng: np.random.Generator, frames: int, samples: int, link: Link) -> Array:
-        phase = np.asarray(self.oscillator.draw(rng, frames, samples, link))
         # A jump by 2π means nothing until it is scaled.
-        if samples > 1 and np.abs(np.diff(phase)).max() > np.pi and np.abs(phase).max() <= 2 * np.pi:
-            phase = np.unwrap(phase)
+        phase = unwrapped(np.asarray(self.oscillator.draw(rng, frames, samples, link)))
         return np.asarray(phase * 10 ** (self.shift_db / 20))
 
     def _raised(self, powers: Array | None) -> Array | None:

@@ -15,7 +15,7 @@ from phnbench.link.link import Link
 from phnbench.link.paths import Paths, response_of, taps_of
 from phnbench.link.phase_statistics import PhaseStatistics
 from phnbench.link.received import KnownChannel
-from phnbench.link.signal import Array, power, read_only
+from phnbench.link.signal import Array, power, read_only, unwrapped
 
 _ENSEMBLE_DROPS = 2**14
 
@@ -41,8 +41,7 @@ def draw_phase(oscillator: Oscillator, rng: np.random.Generator, frames: int, sa
 
 def draw_continuous(oscillator: Oscillator, rng: np.random.Generator, frames: int, samples: int, link: Link) -> Array:
     """Return an oscillator's draw in double precision, unwrapped if it may have been wrapped."""
-    phase = draw_phase(oscillator, rng, frames, samples, link).astype(float)
-    return np.unwrap(phase) if np.abs(phase).max() <= 2 * np.pi else phase
+    return unwrapped(draw_phase(oscillator, rng, frames, samples, link).astype(float))
 
 
 def draw_paths(channel: Channel, rng: np.random.Generator, drops: int, link: Link) -> Paths:

@@ -24,6 +24,7 @@ class Check(NamedTuple):
 
     @property
     def passed(self) -> bool:
+        """Whether the plugin keeps this rule."""
         return not self.problem
 
 

@@ -28,10 +28,12 @@ class ReferenceDesign:
 
     @property
     def estimator(self) -> LeastSquares:
+        """The least-squares estimator of this sequence and U."""
         return least_squares(self.sequence, self.components)
 
     @property
     def transmitter(self) -> ReferenceSignal:
+        """The frame that carries it."""
         return ReferenceSignal(sequence=self.sequence, guard=self.guard, energy_fraction=self.energy_fraction)
 
     @property

@@ -37,10 +37,12 @@ class LeastSquares:
 
     @cached_property
     def p(self) -> Array:
+        """P, which maps the estimated components to the received sub-carriers."""
         return convolution_matrix(self.sequence, self.components, self.inner)
 
     @cached_property
     def q(self) -> Array:
+        """Q, the same for the components that leak in."""
         return convolution_matrix(self.sequence, self.components, self.outer)
 
     @cached_property

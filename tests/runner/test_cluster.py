@@ -111,3 +111,12 @@ def test_a_cluster_with_no_workers_left_says_so(folder, cluster, monkeypatch):
     (folder / "mine.py").write_text(PLUGIN.replace("* GAIN", "* os._exit(3)"))
     with pytest.raises(pb.RunError, match="no workers left"):
         run(scenario("mine"), plugins=["mine.py"], scheduler=address)
+
+
+def test_a_budget_on_a_cluster_is_the_local_one(cluster):
+    address, add_workers = cluster
+    add_workers(1)
+    given = scenario({"kind": "cpe-only", "pilots": 8, "pilot_energy": 1}, target_ser=0.1, stop={"max_frames": 256})
+    remote, local = (pb.budget(given, progress=False, **where) for where in ({"scheduler": address}, {"workers": 1}))
+    assert remote.table.status[0] == "reached"
+    assert remote.table.equals(local.table)

@@ -66,12 +66,13 @@ def gaps(standing: Standing, styles: Mapping[str, Style]) -> Figure:
     return figure
 
 
-def cost(standing: Standing, styles: Mapping[str, Style]) -> Figure | None:
-    """Draw the gap against the receiver's time, for the schemes that have one."""
+def cost(standing: Standing, styles: Mapping[str, Style]) -> Figure:
+    """Draw the gap against the receiver's time, for the schemes that have one; if none has, their error rates."""
     column, name = _axis_name(standing)
     rows = [row for row in standing.ranked if row["status"] == "reached" and pd.notna(row[column])]
     if not rows:
-        return None
+        rate = standing.panel.case.rate_name
+        rows, column, name = standing.ranked, f"{rate}_at_top", f"{rate.upper()} at the highest SNR"
     entries = {row["scheme"]: styles[row["scheme"]]._replace(dashes=(0, 1)) for row in rows}
     figure, axes = column_figure(standing.panel.title, "Receiver's time (µs per symbol)", name, entries)
     times = [max(row["microseconds_per_symbol"], 0.01) for row in rows]

@@ -91,9 +91,9 @@ def gap_pictures(folder: Folder, standings: list[Standing], styles: Mapping[str,
 
 
 def cost_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style]) -> Iterator[Picture]:
-    if standing.ranked and (figure := answers.cost(standing, styles)):
+    if standing.ranked:
         caption = "Accuracy against the receiver's time, in this implementation. The lower left is best."
-        yield save(folder, figure, caption, standing.panel.case.scenario, "cost")
+        yield save(folder, answers.cost(standing, styles), caption, standing.panel.case.scenario, "cost")
 
 
 def view_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style]) -> Iterator[Picture]:
