@@ -1,4 +1,5 @@
 import contextlib
+import re
 import sqlite3
 import subprocess
 import sys
@@ -101,7 +102,10 @@ def standard_error(row):
 
 
 def command(*words, **options):
-    return subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, check=False, **options)
+    """Run phnbench. Its signs of life depend on the machine's load, and are left out."""
+    done = subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, check=False, **options)
+    done.stderr = re.sub(r"(?m)^Still .*, after \d+ s\.\n", "", done.stderr)
+    return done
 
 
 def qam_ser(order, snr):

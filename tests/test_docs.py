@@ -1,3 +1,4 @@
+import io
 import re
 import runpy
 import shlex
@@ -5,41 +6,98 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import phnbench as pb
-from helpers import command, run
+from helpers import coded, command, run, scenario
 
 ROOT = Path(__file__).parents[1]
+SIMULATING = ("run", "budget")
+
+
+def text(page):
+    return (ROOT / "docs" / page).read_text("utf-8")
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", text(page), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["plugins.md", "scenarios.md"])
-def test_a_pages_python_runs_as_a_script(folder, page):
-    (folder / "script.py").write_text(
-        "\n".join(blocks(page, "python")) + "\nassert set(results.table.status) == {'ok'}"
-    )
+def run_script(*parts):
+    Path("script.py").write_text("\n".join([*parts, "assert set(results.table.status) == {'ok'}"]), "utf-8")
     subprocess.run([sys.executable, "script.py"], check=True)
 
 
-def test_the_tutorials_commands_work(folder):
-    (folder / "idea.py").write_text(blocks("plugins.md", "python")[0])
-    check, simulate = (shlex.split(line)[1:] for line in blocks("plugins.md", "sh")[0].splitlines())
-    assert command(*check).returncode == command(*simulate, "--no-figures").returncode == 0
+def follow(page):
+    """Save a walk-through's files, run its commands with few frames, and return what they print."""
+    files = dict.fromkeys(re.findall(r"[Ss]ave (?:it|this|this scenario) as `(.+?)`", text(page)))
+    for name in files:
+        Path(name).write_text(blocks(page, "toml" if name.endswith("toml") else "python")[0], "utf-8")
+    printed = ""
+    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
+        words = shlex.split(line)[1:]
+        done = command(
+            *words, *["--set", "stop.max_frames=32", "--workers", 1, "--no-figures"] * (words[0] in SIMULATING)
+        )
+        assert done.returncode == 0, done.stderr
+        printed += done.stdout
+    return printed
 
 
-@pytest.mark.parametrize("page", ["scenarios.md", "coded.md"])
-def test_the_example_scenario_runs(folder, page):
-    (folder / "mine.toml").write_text(blocks(page, "toml")[0])
+def test_a_scheme_is_chosen_as_the_walk_through_shows(folder):
+    page = "walkthroughs/choose-a-scheme.md"
+    assert "turbo-smoother is first" in follow(page)
+    run_script(*blocks(page, "python"))
+
+
+def test_an_oscillator_is_checked_as_the_walk_through_shows(folder):
+    page = "walkthroughs/check-an-oscillator.md"
+    printed = follow(page)
+    assert set(blocks(page, "text")[0].splitlines()) <= {line.rstrip() for line in printed.splitlines()}
+    assert re.search(r"turbo-smoother has \S+ dB to spare; nr-ptrs needs", printed)
+
+
+def test_a_scheme_is_added_as_the_walk_through_shows_and_the_guide_goes_on_from_it(folder):
+    page = "walkthroughs/add-a-scheme.md"
+    printed = follow(page)
+    assert "12 of 12 passed" in printed
+    assert "rs-ls is first" in printed
+    run_script(*blocks(page, "python"), *blocks("plugins.md", "python"))
+
+
+def test_the_other_examples_run(folder):
+    (folder / "mine.toml").write_text(blocks("scenarios.md", "toml")[0])
     assert set(run("mine.toml", overrides={"stop.max_frames": 4}).table.status) == {"ok"}
+    run_script(*blocks("scenarios.md", "python"), *blocks("results.md", "python"))
 
 
-def test_the_reference_is_that_of_the_classes():
-    module = runpy.run_path(ROOT / "docs/make_reference.py")
-    assert module["PAGE"].read_text("utf-8") == module["reference"](), "run python docs/make_reference.py"
+@pytest.mark.parametrize("name", ["reference", "api"])
+def test_a_generated_page_is_that_of_the_code(name):
+    module = runpy.run_path(ROOT / f"docs/make_{name}.py")
+    assert module["PAGE"].read_text("utf-8") == module[name](), f"run python docs/make_{name}.py"
+
+
+def test_the_api_reference_explains_every_public_name():
+    names = {*pb.__all__, *pb.theory.__all__, *pb.testing.__all__} - {"Array", "__version__", "testing", "theory"}
+    assert names == set(re.findall(r"(?m)^### `pb\.(?:\w+\.)?(\w+)`", text("api.md")))
+    assert not re.findall(r"(?m)^- .*: $", text("api.md"))
+
+
+def documented_columns(file):
+    section = text("columns.md").partition(f"## {file}\n")[2].partition("\n## ")[0].partition("| File |")[0]
+    names = re.findall(r"`(\w+)`( ±)?", " ".join(line.split("|")[1] for line in io.StringIO(section) if line[0] == "|"))
+    return {name + end for name, ranged in names for end in (["", "_low", "_high"] if ranged else [""])}
+
+
+def test_every_column_is_named_and_no_other(folder):
+    given = [scenario("cpe-only", "no-phn", count=8, metrics=["gmi"]), coded("cpe-only", "no-phn", name="b", count=8)]
+    run(given, out="out")
+    pb.budget(scenario("cpe-only", count=8, target_ser=0.1), out="out2", workers=1, progress=False, figures=False)
+    files = [*folder.glob("*/*.csv"), ROOT / "reports/leaderboard/leaderboard.csv", ROOT / "reports/paper/claims.csv"]
+    assert {file.name for file in files} == set(re.findall(r"(?m)^## (.+)", text("columns.md")))
+    for file in files:
+        assert set(pd.read_csv(file)) == documented_columns(file.name), file.name
 
 
 @pytest.mark.parametrize(
@@ -47,14 +105,14 @@ def test_the_reference_is_that_of_the_classes():
 )
 def test_every_built_in_is_explained(role, page):
     kinds = {entry["kind"] for entry in pb.available()[role] if entry["origin"] == "phnbench"}
-    assert kinds <= set(re.findall(r"`([\w-]+)`", (ROOT / "docs" / page).read_text("utf-8")))
+    assert kinds <= set(re.findall(r"`([\w-]+)`", text(page)))
 
 
 def test_every_link_leads_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
-
-
-def test_every_public_name_exists():
-    assert all(getattr(pb, name) is not None for name in pb.__all__)
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]:
+        for file, anchor in re.findall(r"\]\(([^)#: ]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name} links to {file}"
+            titles = re.findall(r"(?m)^#+ (.+)", target.read_text("utf-8")) if anchor else ()
+            anchors = {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+            assert not anchor or anchor in anchors, f"{page.name} links to {file}#{anchor}"

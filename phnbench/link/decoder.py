@@ -67,3 +67,13 @@ class Decoder:
 def iterations_spent(decoder: Decoder) -> float:
     """Return the iterations of all calls so far, over the blocks in one frame."""
     return decoder._spent / decoder.block_count
+
+
+def never_passing(decoder: Decoder) -> Decoder:
+    """Return the same decoder, except that it reports no block as passed."""
+
+    def run(llrs: Array, wanted: Array, iterations: int) -> tuple[Array, Array, int]:
+        extrinsic, passed, spent = decoder._run(llrs, wanted, iterations)
+        return extrinsic, np.zeros_like(passed), spent
+
+    return Decoder(decoder.blocks, decoder._bits, decoder.iterations, run)

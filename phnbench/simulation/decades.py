@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
+from phnbench.link.decoder import never_passing
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
 from phnbench.link.received import Received
@@ -52,6 +53,9 @@ def _error(plan: Plan, environment: Environment) -> float:
         sent = Transmission(plan.transmitter, layout, Propagation(draws), phase_noise=True)
         reception = sent.receive(plan.noise_power)
         given = reception.side_information(plan.compensator.needs)
+        if "decoder" in given:
+            # A receiver that stops once its blocks pass would leave more error in easy frames than in hard ones.
+            given["decoder"] = never_passing(given["decoder"])
         received = Received(link, layout, reception.spectrum, given, plan.kept)
         values = checked_output(plan.compensator.compensate(received), received).values
         errors = power(np.where(layout.is_data, values - sent.symbols * layout.data_amplitude, 0))

@@ -116,3 +116,9 @@ def test_the_command_refuses_what_has_no_budget(path, folder, words, message):
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert message in done.stderr
     assert not (folder / "reports").exists()
+
+
+def test_a_receiver_with_the_decoder_is_not_charged_for_slow_noise_that_it_follows():
+    shares = budget(coded("turbo-smoother", count=32)).decades.set_index("to_hz").share
+    assert shares[:1e6].sum() < 0.1
+    assert shares.sum() == pytest.approx(1)
