@@ -105,7 +105,7 @@ def _search(links: list[Margins], prepared: Prepared, session: Session, record: 
             if (due := tuple(case for link, own in wanted if link.scenario == scenario.name for case in own))
         ]
         planned = plan(scenarios, prepared.command, prepared.registry, session.store.path.parent, strict=False)
-        record.notes += [line for line in planned.invalidated(session.store) if line not in record.notes]
+        record.notes += [] if record.cases else planned.invalidated(session.store)
         finished = session.simulate(planned, bar=False)
         record.cases += planned.manifest.cases
         if not finished:

@@ -28,7 +28,7 @@ _COLOURS = (
     "#d55e00",
     "#6a3d9a",
     "#8c6d31",
-    "#c2185b",
+    "#00585e",
     "#e31a1c",
 )
 _MARKERS = "osD^PX*<>ph"
