@@ -38,11 +38,11 @@ def ranking(scenario: str, overrides: dict[str, Any], frames: int, *rivals: obje
 
 if __name__ == "__main__":
     for name, (scenario, overrides) in TARGETS.items():
-        (row,) = ranking(scenario, overrides, 2**16)
+        (row,) = ranking(scenario, overrides, 2**14)
         gap = f"{row['gap_db']:.3f} ({row['gap_db_low']:.3f} to {row['gap_db_high']:.3f})"
         print(f"{name}: a gap of {gap} dB; SER {row['ser_at_top']:.1e} at {row['top_snr_db']:g} dB")
     for name, overrides in HARD.items():
         grid = {"snr_db": [16, 18, 20, 22, 26, 30]}
-        rows = ranking("uma-los", overrides | grid, 2048, *RIVALS)
+        rows = ranking("uma-los", overrides | grid, 1024, *RIVALS)
         cells = (f"{row['scheme']} {needed(row)}, gap {row['gap_db']:.2f}, SER {row['ser_at_top']:.1e}" for row in rows)
         print(name, *cells, sep="\n  ")

@@ -1,16 +1,19 @@
-"""Speed on one thread, with each baseline timed in the same run."""
+"""Speed on one thread, with each baseline timed in the same run. A word such as `link` picks one part."""
 
 import importlib.util
+import sys
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import plain_numpy
+import scipy.fft
 from threadpoolctl import threadpool_limits
 from timing import rates, scenario, whole_run
 
 import phnbench as pb
 from phnbench.channels.tr38901 import Uma
+from phnbench.link.signal import complex_normal, normal
 from phnbench.oscillators.presets import Tr38803At70
 from phnbench.oscillators.wiener import Wiener
 
@@ -34,6 +37,14 @@ def show(title: str, found: dict[str, float], baseline: str) -> None:
         print(f"| {name} | {rate:,.0f} | {rate / found.get(baseline, np.nan):.2f} |")
 
 
+def transforms_and_draws(count: int, batch: int) -> None:
+    """What no simulation of one SNR can do without: the noise, two oscillators' steps, and two FFTs."""
+    rng = np.random.Generator(np.random.SFC64(0))
+    for _ in range(count // batch):
+        normal(rng, (2, batch, 1024))
+        scipy.fft.fft(scipy.fft.ifft(complex_normal(rng, (batch, 1024)), overwrite_x=True), overwrite_x=True)
+
+
 def link_speed() -> None:
     ser = pb.run(scenario("cpe-only", 4096), workers=1, progress=False).table["ser"][0]
     print(f"SER: phnbench {ser:.4f}, plain NumPy {plain_numpy.symbol_error_rate(4096, 64):.4f}")
@@ -45,25 +56,21 @@ def link_speed() -> None:
             work = partial(with_sionna.symbol_error_rate, demapper=demapper)
             print(f"SER: {name} {work(4096, 64):.4f}")
             contenders[name] = at_best_batch(work, 8192, (16, 64, 256))
-    contenders["phnbench, one SNR"] = whole_run(scenario("cpe-only", 65536))
-    contenders["phnbench, 11 SNRs"] = whole_run(scenario("cpe-only", 32768, SWEEP))
-    contenders["phnbench, 11 SNRs, UMa drops too"] = whole_run(scenario("cpe-only", 32768, SWEEP, channel="uma"))
-    show("cpe-only, (SNR, symbol) pairs", rates(contenders, 5), "plain NumPy")
+    contenders["The FFTs and the draws alone"] = partial(counted, 65536, transforms_and_draws, 128)
+    contenders["phnbench, one SNR"] = whole_run(scenario("cpe-only", 32768))
+    contenders["phnbench, 11 SNRs"] = whole_run(scenario("cpe-only", 16384, SWEEP))
+    contenders["phnbench, 11 SNRs, UMa drops too"] = whole_run(scenario("cpe-only", 16384, SWEEP, channel="uma"))
+    show("cpe-only, (SNR, symbol) pairs", rates(contenders), "plain NumPy")
 
 
 def scheme_speed() -> None:
-    print("\n| Scheme, 11 SNRs | (SNR, symbol) pairs per second | Receiver alone, µs per symbol |\n|---|---|---|")
-    for entry in pb.available()["schemes"]:
-        if not any(parameter["required"] for parameter in entry["parameters"]):
-            given = scenario(entry["kind"], 4096, SWEEP)
-            seconds = min(pb.run(given, workers=1, progress=False).ranking["microseconds_per_symbol"][0] for _ in "ab")
-            print(f"| {entry['kind']} | {rates({'': whole_run(given)}, 2)['']:,.0f} | {seconds:.1f} |")
-    for modulation, snr_db in (("16qam", 18), ("64qam", 24)):
-        overrides = {"snr_db": snr_db, "link.modulation": modulation, "stop": {"relative_error": 0, "max_frames": 8192}}
-        overrides["scheme"] = ["phase-smoother", "decision-feedback"]
-        times = pb.run("uma-los", overrides=overrides, workers=1, progress=False).ranking.groupby("scheme")
-        cost = times["microseconds_per_symbol"].first()
-        print(f"phase-smoother over decision-feedback, {modulation} at {snr_db} dB: {cost.iloc[1] / cost.iloc[0]:.2f}")
+    """All in one run, so that they meet the same load."""
+    entries = [entry for entry in pb.available()["schemes"] if not any(key["required"] for key in entry["parameters"])]
+    given = scenario("", 512, SWEEP, channel="uma") | {"scheme": [entry["kind"] for entry in entries]}
+    times = pb.run(given, workers=1, progress=False).ranking.set_index("scheme")["microseconds_per_symbol"].dropna()
+    print("\n| Receiver, on UMa at 11 SNRs | µs per symbol | Over cpe-only |\n|---|---|---|")
+    for name, own in times.sort_values().items():
+        print(f"| {name} | {own:.0f} | {own / times['cpe-only']:.1f} |")
 
 
 def channel_speed() -> None:
@@ -95,7 +102,6 @@ def oscillator_speed() -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        link_speed()
-        channel_speed()
-        oscillator_speed()
-        scheme_speed()
+        for part in (link_speed, channel_speed, oscillator_speed, scheme_speed):
+            if all(word in part.__name__ for word in sys.argv[1:]):
+                part()

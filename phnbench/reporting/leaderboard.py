@@ -38,7 +38,8 @@ def write_leaderboard(folder: Folder, analysis: Analysis) -> None:
     note = (
         "Each link ranks the schemes by the net SNR that they need for its target, which charges each for the data "
         "that it does not carry, and those that never reach it by their error rate at the highest SNR. The gap is to "
-        "the bound. The mean rank is over the scenarios, with a sweep as one, and depends on which are entered."
+        "the bound. The mean rank is over the scenarios that a scheme runs on, with a sweep as one. So a scheme for "
+        "coded links alone is ranked on fewer."
     )
     shown = Table.of(table.rename(columns=lambda name: name.replace("_", " ").capitalize()))
     with theme():

@@ -16,16 +16,23 @@ def _result(row: Row) -> str:
     return f"needs {row['snr_needed_db']:.1f} dB" if row["status"] == "reached" else at_top(row)
 
 
+def _rival(standing: Standing) -> int:
+    """Return the place of the best scheme of another kind than the first's; 0 if there is none."""
+    kinds = [standing.panel.curves[row["scheme"]].scheme.kind for row in standing.ranked]
+    return next((place for place, kind in enumerate(kinds) if kind != kinds[0]), 0)
+
+
+def _leads(standing: Standing) -> bool:
+    return leads(standing.panel, standing.ranked[0]["scheme"], standing.ranked[_rival(standing)]["scheme"])
+
+
 def winners(every: list[Standing]) -> Table:
     """Return the first scheme on each link and the first of another kind, with their net gap or else their rate."""
     rows = []
     for standing in every:
-        ranked = standing.ranked
-        kinds = [standing.panel.curves[row["scheme"]].scheme.kind for row in ranked]
-        rival = next((place for place, kind in enumerate(kinds) if kind != kinds[0]), 0)
+        ranked, rival = standing.ranked, _rival(standing)
         cells = [cell for row in ranked[: rival + 1 : rival or 1] for cell in (row["scheme"], _result(row))]
-        lead = rival and leads(standing.panel, ranked[0]["scheme"], ranked[rival]["scheme"])
-        verdict = "yes" if lead else "unclear" if rival else ""
+        verdict = "" if not rival else "yes" if _leads(standing) else "unclear"
         rows.append([standing.panel.title, standing.targets[0], *[*cells, "", "", "", ""][:4], verdict])
     header = ["Link", "Target", "First", "Its net gap", "First of another kind", "Its net gap", "Lead significant"]
     return Table(header, rows)
@@ -33,17 +40,18 @@ def winners(every: list[Standing]) -> Table:
 
 def first_places(every: list[Standing], what: str) -> str:
     """Return who is first how often among some links, which are called `what`."""
-    firsts = [own.ranked[0] for own in every if own.ranked and own.ranked[0]["status"] != "not reached"]
-    counts = Counter(row["scheme"] for row in firsts).most_common()
+    firsts = [own for own in every if own.ranked and own.ranked[0]["status"] != "not reached"]
+    counts = Counter(own.ranked[0]["scheme"] for own in firsts).most_common()
     if not counts:
         return f"No scheme reaches its target at any of the {len(every)} {what}."
     (name, count), *others = counts
-    text = f"{name} is first at {'all' if count == len(every) else f'{count} of'} {len(every)} {what}"
-    text += "".join(f", {other} at {own}" for other, own in others)
-    if contested := [row for row in firsts if row["scheme"] == name and pd.notna(row["beats_next"])]:
-        text += (
-            f". The lead of {name} over the next is significant at {sum(bool(row['beats_next']) for row in contested)}"
-        )
+    entered = sum(any(row["scheme"] == name for row in own.ranked) for own in every)
+    among = f"{len(every)} {what}" if entered == len(every) else f"the {entered} {what} that it runs on"
+    text = f"{name} is first at {'all' if count == entered else f'{count} of'} {among}"
+    if contested := [own for own in firsts if own.ranked[0]["scheme"] == name and _rival(own)]:
+        text += f"; its lead over the best of another kind is significant at {sum(map(_leads, contested))}"
+    if others:
+        text += f". The other first places among the {len(every)}: " + ", ".join(f"{key} {own}" for key, own in others)
     return text + f". At {len(every) - len(firsts)}, no scheme reaches the target" * (len(firsts) < len(every)) + "."
 
 
