@@ -25,7 +25,7 @@ with ProcessPoolExecutor(1, get_context("spawn")) as pool:
 
 
 def _plain_loops(count: int) -> int:
-    words = [sys.executable, "-c", "import plain_numpy; plain_numpy.symbol_error_rate(2**17, 32)"]
+    words = [sys.executable, "-c", "import plain_numpy; plain_numpy.symbol_error_rate(2**16, 32)"]
     for process in [subprocess.Popen(words, cwd=Path(__file__).parent) for _ in range(count)]:
         process.wait()
     return count
@@ -35,7 +35,7 @@ def workers() -> None:
     given = scenario("cpe-only", 40960, {"start": 10, "stop": 30, "step": 2}, channel={"kind": "uma"})
     given["scheme"] += ["rs-ls", "single-carrier"]
     runs = {"one": whole_run(given, 1), "two": whole_run(given, 2)}
-    found = rates(runs | {"alone": partial(_plain_loops, 1), "together": partial(_plain_loops, 2)}, 3)
+    found = rates(runs | {"alone": partial(_plain_loops, 1), "together": partial(_plain_loops, 2)}, 2)
     print(f"Two workers over one, start-up included: {found['two'] / found['one']:.2f}")
     print(f"The machine's limit, two plain loops over one: {found['together'] / found['alone']:.2f}")
 
