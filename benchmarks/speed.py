@@ -67,7 +67,9 @@ def scheme_speed() -> None:
     """All in one run, so that they meet the same load."""
     entries = [entry for entry in pb.available()["schemes"] if not any(key["required"] for key in entry["parameters"])]
     given = scenario("", 512, SWEEP, channel="uma") | {"scheme": [entry["kind"] for entry in entries]}
-    times = pb.run(given, workers=1, progress=False).ranking.set_index("scheme")["microseconds_per_symbol"].dropna()
+    times = (
+        pb.run(given, workers=1, progress=False).ranking.groupby("scheme")["microseconds_per_symbol"].first().dropna()
+    )
     print("\n| Receiver, on UMa at 11 SNRs | µs per symbol | Over cpe-only |\n|---|---|---|")
     for name, own in times.sort_values().items():
         print(f"| {name} | {own:.0f} | {own / times['cpe-only']:.1f} |")

@@ -37,7 +37,8 @@ class Code:
         if value is None or isinstance(value, bool | int | float | complex | str | bytes | Path):
             return repr(value)
         if isinstance(value, np.ndarray | np.generic):
-            contents = self.of(value.tolist()) if value.dtype.hasobject else hashlib.sha256(value.tobytes()).hexdigest()
+            plain = value.dtype.hasobject or value is np.ma.masked
+            contents = self.of(value.tolist()) if plain else hashlib.sha256(value.tobytes()).hexdigest()
             return [value.shape, str(value.dtype), contents]
         if isinstance(value, ModuleType):
             self._note(value.__name__)
