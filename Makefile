@@ -15,7 +15,7 @@ lint: .venv/installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Rebuilds the published reports. Git keeps only their pages, main tables and a few figures.
+# Rebuilds the published reports. Git keeps only their pages, main tables and the README's figure.
 publish: .venv/installed
 	$(BIN)/phnbench run uma-los uma-nlos uma-nlos-flat-centre --out reports/uma
 	$(BIN)/phnbench run uma-los-coded uma-nlos-coded nr-60ghz-coded --out reports/coded
