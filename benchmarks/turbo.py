@@ -37,7 +37,7 @@ def _cost(scenario: str, keys: dict[str, Any], snr_db: float) -> list[float]:
         fixed = keys | {"scheme": [scheme], "snr_db": snr_db, "stop": {"relative_error": 0, "max_frames": 512}}
         return lambda: pb.run(scenario, overrides=fixed, workers=1, progress=False).simulated_frames
 
-    found = rates({"told": work(TURBO), "blind": work(BLIND), SMOOTHER: work(SMOOTHER)}, 2)
+    found = rates({"told": work(TURBO), "blind": work(BLIND), SMOOTHER: work(SMOOTHER)}, 5)
     return [found[SMOOTHER] / found[name] for name in ("told", "blind")]
 
 
