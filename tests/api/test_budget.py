@@ -5,7 +5,10 @@ import pytest
 from scipy.integrate import quad
 
 import phnbench as pb
-from helpers import WIENER, coded, command, run, scenario
+from helpers import WIENER, coded, command, environment, run, scenario
+from phnbench.simulation.decades import bands_of, decade_shares, decades
+from phnbench.simulation.plan import make_plan
+from phnbench_schemes.smoother.turbo_smoother import TurboSmoother
 
 SMOOTHER = {"kind": "phase-smoother", "pilots": 8}
 CPE = {"kind": "cpe-only", "pilots": 8, "pilot_energy": 1}
@@ -119,6 +122,9 @@ def test_the_command_refuses_what_has_no_budget(path, folder, words, message):
 
 
 def test_a_receiver_with_the_decoder_is_not_charged_for_slow_noise_that_it_follows():
-    shares = budget(coded("turbo-smoother", count=32)).decades.set_index("to_hz").share
-    assert shares[:1e6].sum() < 0.1
+    """It follows about five cosine modes here, so an ideal smoother leaves 5 % of its error below the spacing."""
+    shared = environment(coded("turbo-smoother"))
+    plan = make_plan(TurboSmoother(), shared, 7)
+    shares = decade_shares(plan, shared, {"rx": bands_of(shared.rx, shared.link)}, 0)
+    assert sum(share for share, (_, high) in zip(shares, decades(shared.link), strict=True) if high <= 1e6) < 0.1
     assert shares.sum() == pytest.approx(1)

@@ -17,7 +17,7 @@ def test_a_report_opens_with_the_winner_and_then_figures_and_only_then_tables(fo
     first, _, rest = body.partition("<img")
     assert first.index("phase-smoother") < first.index("lead over cpe-only")
     assert "<table" not in first
-    assert re.findall(r"figures/test-([a-z]+)", rest.partition("<table")[0])[:3] == ["gaps", "ser", "cost"]
+    assert re.findall(r">test-([a-z]+)<", rest.partition("<table")[0])[:3] == ["gaps", "ser", "cost"]
     assert "can exceed the 4 bits" in rest
 
 
