@@ -15,8 +15,6 @@ from pathlib import Path
 
 from timing import scenario, whole_run
 
-import phnbench as pb
-
 ROOT = Path(__file__).parents[1]
 ROUNDS = 3
 SWEEP = {"start": 10, "stop": 30, "step": 2}
@@ -24,7 +22,7 @@ RUNS: dict[str, Callable[[], int]] = {
     "cpe-only on UMa LoS, 11 SNRs": whole_run(scenario("cpe-only", 16384, SWEEP, channel="uma")),
     "phase-smoother on the same": whole_run(scenario("phase-smoother", 2048, SWEEP, channel="uma")),
     "cpe-only on fixed taps, one SNR": whole_run(scenario("cpe-only", 65536)),
-    "nr-60ghz as bundled": lambda: pb.run("nr-60ghz", workers=1, progress=False).simulated_frames,
+    "nr-60ghz as bundled": whole_run("nr-60ghz"),
 }
 
 

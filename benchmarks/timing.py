@@ -32,6 +32,8 @@ def scenario(scheme: Any, frames: int, snr_db: Any = 20, **keys: Any) -> dict[st
     } | keys
 
 
-def whole_run(given: dict[str, Any], workers: int = 1) -> Callable[[], int]:
+def whole_run(
+    given: str | dict[str, Any], workers: int = 1, overrides: Mapping[str, Any] | None = None
+) -> Callable[[], int]:
     """Return a function that runs a scenario from its tables to its statistics, store included."""
-    return lambda: pb.run(given, workers=workers, progress=False).simulated_frames
+    return lambda: pb.run(given, overrides=overrides, workers=workers, progress=False).simulated_frames

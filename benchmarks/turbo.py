@@ -3,7 +3,7 @@
 from typing import Any
 
 import pandas as pd
-from timing import rates
+from timing import rates, whole_run
 
 import phnbench as pb
 
@@ -32,12 +32,9 @@ def _gap(ranking: pd.DataFrame, label: str) -> str:
 
 def _cost(scenario: str, keys: dict[str, Any], snr_db: float) -> list[float]:
     """Return the time of a frame with its decoding, told and blind, over phase-smoother's at the same SNR."""
-
-    def work(scheme: Any) -> Any:
-        fixed = keys | {"scheme": [scheme], "snr_db": snr_db, "stop": {"relative_error": 0, "max_frames": 512}}
-        return lambda: pb.run(scenario, overrides=fixed, workers=1, progress=False).simulated_frames
-
-    found = rates({"told": work(TURBO), "blind": work(BLIND), SMOOTHER: work(SMOOTHER)}, 5)
+    fixed = keys | {"snr_db": snr_db, "stop": {"relative_error": 0, "max_frames": 512}}
+    schemes = {"told": TURBO, "blind": BLIND, SMOOTHER: SMOOTHER}
+    found = rates({name: whole_run(scenario, overrides=fixed | {"scheme": [own]}) for name, own in schemes.items()}, 5)
     return [found[SMOOTHER] / found[name] for name in ("told", "blind")]
 
 

@@ -61,30 +61,24 @@ class Scorer:
         return Scores(measures, profile)
 
     def _errors(self, values: Array) -> tuple[Array, Array, Array]:
-        """Return each frame's Σ |error|², plain and with `_weights`; the profile; and the wrong symbols and bits."""
+        """Return each frame's Σ |error|², plain and weighted; the profile; and the wrong symbols and bits."""
         sums, counts = np.empty((3, len(values)), np.float32), np.empty((2, len(values)), np.uint32)
-        profile, qam = np.zeros(values.shape[2], np.float32), self._qam
-        if not count_errors(as_axes(values), self._scale, self._levels, qam.side, self._weights, sums, profile, counts):
+        profile, qam, weights = np.zeros(values.shape[2], np.float32), self._qam, self._regression[0]
+        if not count_errors(as_axes(values), self._scale, self._levels, qam.side, weights, sums, profile, counts):
             raise ContractError("compensate() returned estimates that are not finite (NaN or infinity)", "finite")
         return sums * qam.spacing**2, profile * qam.spacing**2, counts
 
     @cached_property
-    def _weights(self) -> Array:
-        """The received gain g of each place, and the weights on |error|² for the fit's a; (2, frames or 1, K)."""
+    def _regression(self) -> tuple[Array, Array]:
+        """Each place's gain g and its weight on |error|² for the fit's a, (2, frames or 1, K), and g's mean."""
         if not self._rated or self._layout.domain == "time":
-            return np.ones((2, 1, len(self._uses)), np.float32)
+            return np.ones((2, 1, len(self._uses)), np.float32), np.ones(1, np.float32)
         gain, energy = self._draws.channel.gain, self._layout.data_energy.sum(axis=0) / np.maximum(self._uses, 1)
         weights = np.empty((2, len(gain), len(energy)), np.float32)
         np.multiply(gain[:, 0] if gain.shape[1] == 1 else gain.mean(axis=1), energy, out=weights[0])
-        intercept_weights(weights[0], self._mean_of(weights[0]), self._uses, weights[1])
-        return weights
-
-    def _mean_of(self, gain: Array) -> Array:
-        return np.asarray(np.maximum(gain @ self._uses / self._uses.sum(), 1e-20))
-
-    @cached_property
-    def _mean_gain(self) -> Array:
-        return self._mean_of(self._weights[0])
+        mean = np.maximum(weights[0] @ self._uses / self._uses.sum(), 1e-20)
+        intercept_weights(weights[0], mean, self._uses, weights[1])
+        return weights, mean
 
     def _error_model(self, sums: Array, noise_power: float) -> tuple[Array, Array, Array]:
         """Return g for each place, and b and a for each frame, such that a place's SINR is g/(b·g + a).
@@ -94,7 +88,8 @@ class Scorer:
         """
         level = np.maximum(sums[1] / self._uses.sum(), LEAST_ERROR)
         white = level if self._layout.domain == "time" else np.minimum(np.maximum(sums[2], noise_power), level)
-        return self._weights[0], (level - white) / self._mean_gain, white
+        (gain, _), mean = self._regression
+        return gain, (level - white) / mean, white
 
     @cached_property
     def _ones_sent(self) -> Array:

@@ -56,7 +56,7 @@ def pilot_start(
 ) -> tuple[pb.Array, pb.Array]:
     """Return the LMMSE estimate of the lowest modes from the pilots alone, and the variance left in the phase."""
     size = received.link.fft_bins
-    shown = prior[:MOST_PILOT_MODES] * (2 * np.square(abs(received.layout.pilots)).sum(axis=-1).max() / size)
+    shown = prior[:MOST_PILOT_MODES] * (2 * pb.power(received.layout.pilots).sum(axis=-1).max() / size)
     count = min(max(int(np.sum(shown > _FAINT * noise_power)), _FEWEST_MODES), expected.shape[-1], size)
     deviation, unmodelled = np.sqrt(prior[:count]), float(prior[count:].sum()) / size
     noise, modes = max(noise_power + unmodelled, 1e-6) / 2, np.zeros((len(turned), count), np.float32)
