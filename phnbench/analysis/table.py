@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import digamma
 
 from phnbench.analysis.curves import Panel, Point, title_of
+from phnbench.kernels.counting import LEAST_ERROR
 from phnbench.simulation.remarks import DECIDED
-from phnbench.simulation.scoring import LEAST_ERROR
 from phnbench.statistics.intervals import energy_interval, mean_interval, rate_interval
 from phnbench.store.manifest import CaseRecord
 

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from phnbench.kernels.compiling import as_input
-from phnbench.kernels.rays import cosines, panel_gains
+from phnbench.kernels.rays import panel_gains
 from phnbench.link.interfaces import Channel
 from phnbench.link.parameters import param
 from phnbench.link.signal import Array
@@ -19,22 +19,16 @@ def array_factor(
 ) -> Array:
     """Return a(beam)† a(ray) / M for an array `shape` = (wide, high), with the phase of its corner element.
 
-    The sum over elements is a product of two Dirichlet kernels, so no steering vector is formed.
+    The sum over elements is a product of two Dirichlet kernels, so no steering vector is formed. The beams' shape is
+    the rays', with a 1 on the last axes that share a beam.
     """
-    across, upwards = (
-        spacing * (ray - beam)
-        for ray, beam in zip(_cosines(azimuth, zenith), _cosines(beam_azimuth, beam_zenith), strict=True)
+    beams, gains = (
+        np.array([beam_azimuth.ravel(), beam_zenith.ravel()], np.float32),
+        np.empty(azimuth.shape, np.complex64),
     )
-    gains = np.empty(across.shape, np.complex64)
-    panel_gains(as_input(across, np.float32), as_input(upwards, np.float32), *shape, gains.reshape(-1).view(np.float32))
+    azimuths, zeniths = (as_input(own, np.float32).reshape(beam_azimuth.size, -1) for own in (azimuth, zenith))
+    panel_gains(azimuths, zeniths, beams, *shape, float(spacing), gains.reshape(len(azimuths), -1).view(np.float32))
     return gains
-
-
-def _cosines(azimuth: Array, zenith: Array) -> Array:
-    shape = np.broadcast_shapes(azimuth.shape, zenith.shape)
-    both = np.empty((2, *shape), np.float32)
-    cosines(as_input(azimuth, np.float32, shape), as_input(zenith, np.float32, shape), both.reshape(2, -1))
-    return both
 
 
 def element_gain_db(azimuth: Array, zenith: Array) -> Array:

@@ -1,15 +1,16 @@
 """Clusters of 20 rays, as steps 7 to 11 of 3GPP TR 38.901, 7.5 make and sum them."""
 
+import math
+
 import attrs
 import numpy as np
 
 from phnbench.channels.antennas import Beamformed
 from phnbench.channels.motion import HEADING, SPEED, SPEEDS, most_doppler_hz
-from phnbench.kernels.rays import in_order_of
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.paths import Paths
-from phnbench.link.signal import Array, rotated
+from phnbench.link.signal import Array, random_words, rotated
 
 RAYS = 20
 # Table 7.5-3, in the order of the sub-clusters of table 7.5-5: rays 1-8, 19, 20; then 9-12, 17, 18; then 13-16.
@@ -17,6 +18,7 @@ _SIZES = (0.0447, 0.1413, 0.2492, 0.3715, 2.1551, 0.5129, 0.6797, 1.5195, 0.8844
 RAY_OFFSETS = np.outer(_SIZES, [1, -1]).ravel().astype(np.float32)
 SUB_CLUSTER = np.repeat([0, 1, 2], [10, 6, 4])
 SUB_CLUSTER_DELAYS = np.array([0, 1.28, 2.56])
+_NUMBERS, _SUB_CLUSTER_BITS = np.arange(RAYS, dtype=np.uint32), SUB_CLUSTER.astype(np.uint32) << 29
 
 
 @attrs.frozen
@@ -53,12 +55,16 @@ class Clusters:
 
     def ray_angles(self, rng: np.random.Generator) -> Array:
         """Return the randomly coupled rays, (4, drops, clusters, 20)."""
-        # Shuffling three of the four lists couples all of them at random.
-        keys = rng.random((3, *self.powers.shape, RAYS), np.float32)
-        keys[:, np.arange(len(self.split))[:, None], self.split] += SUB_CLUSTER
-        angles = np.empty((4, *keys.shape[1:]), np.float32)
+        # Shuffling three of the four lists couples all of them at random. A key has the ray's sub-cluster if it must
+        # stay in it, then 24 random bits, and then its number.
+        shape = (3, *self.powers.shape, RAYS)
+        keys = random_words(rng, math.prod(shape) // 2).view(np.uint32).reshape(shape) >> 8 << 5
+        keys |= _NUMBERS
+        keys[:, np.arange(len(self.split))[:, None], self.split] |= _SUB_CLUSTER_BITS
+        keys.sort()
+        angles = np.empty((4, *shape[1:]), np.float32)
         angles[0] = RAY_OFFSETS
-        in_order_of(keys.reshape(-1, RAYS), RAY_OFFSETS, angles[1:].reshape(-1, RAYS))
+        RAY_OFFSETS.take(keys & 31, out=angles[1:], mode="clip")
         angles *= self.spreads[:, None, None, None].astype(np.float32)
         angles += self.angles[..., None].astype(np.float32)
         zenith = angles[1::2]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import ClassVar
 
 import attrs
@@ -94,9 +95,14 @@ class Stochastic(Clustered):
         return angles
 
 
+@lru_cache(maxsize=8)
+def _root(table: tables.Table) -> Array:
+    return np.linalg.cholesky(table.correlation())
+
+
 def _large_scale(rng: np.random.Generator, drops: int, table: tables.Table) -> tuple[Array, Array, Array]:
     """Return K in dB and DS, each (drops, 1), and ASD, ZSD, ASA and ZSA as (4, drops, 1)."""
-    root = np.linalg.cholesky(table.correlation())
+    root = _root(table)
     correlated = (root @ rng.standard_normal((len(root), drops)))[..., None]
     logarithms = (table.ds, table.asd, table.asa, table.zsd, table.zsa)
     ds, asd, asa, zsd, zsa = (

@@ -18,7 +18,7 @@ import numpy as np
 from phnbench.coding.crc import remainder
 from phnbench.coding.lanes import WIDTH, any_negative, filled, load, store, where_equal
 from phnbench.coding.ldpc import CORE_ROWS
-from phnbench.kernels.compiling import inlined, kernel
+from phnbench.kernels.compiling import formula, helper, inlined, kernel
 from phnbench.link.signal import Array
 
 # An LLR of 1 in integers. A belief is its input and up to 30 messages, and these limits keep that inside 16 bits.
@@ -28,7 +28,7 @@ _MOST_MESSAGE = 26 * UNIT
 _HEIGHT = 5 * UNIT // 8
 
 
-@inlined
+@formula
 def _combined(one: Any, other: Any) -> Any:
     """Return min(a, b) − c(|a − b|) + c(a + b), where c(x) = max(5/8 − x/4, 0) stands for log(1 + exp(−x))."""
     zero, height, quarter = filled(0), filled(_HEIGHT), filled(2)
@@ -81,7 +81,7 @@ def _core_holds(beliefs: Array, places: Array, starts: Array, real: Array, size:
     return True
 
 
-@inlined
+@helper
 def _copy(source: Array, start: int, target: Array, place: int, size: int) -> None:
     """Copy `size` values, and spoil less than a vector after them."""
     for lane in range(0, size, WIDTH):
@@ -100,7 +100,6 @@ def routes(edges: Array, size: int) -> tuple[Array, Array]:
     return columns * stride + np.array([reads, 0 * reads, (shifts - resting[columns]) % size]), resting
 
 
-@kernel
 def decode(
     word: Array, size: int, starts: Array, ways: Array, resting: Array, iterations: int, table: Array, octets: Array
 ) -> int:
@@ -118,21 +117,37 @@ def decode(
         octets: Takes the decided message, with its CRC.
     """
     stride, padded = 2 * size + WIDTH, -(-size // WIDTH) * WIDTH
-    beliefs, messages = np.zeros(len(resting) * stride + WIDTH, np.int16), np.zeros(starts[-1] * padded, np.int16)
-    summary, real = np.zeros(4 * padded, np.int16), np.zeros(padded, np.int16)
-    real[:size] = -1
-    for column, shift in enumerate(resting):
-        _copy(word, column * size, summary, 0, size)
-        _copy(word, column * size, summary, size, size)
-        _copy(summary, shift, beliefs, column * stride, size)
-        _copy(summary, shift, beliefs, column * stride + size, size)
+    lengths = len(resting) * stride + WIDTH, starts[-1] * padded, 4 * padded, padded
+    work = tuple(np.zeros(length, np.int16) for length in lengths)
+    work[3][:size] = -1
+    return _decode(word, size, starts, ways, resting, iterations, table, work, octets)
+
+
+@kernel
+def _decode(
+    word: Array,
+    size: int,
+    starts: Array,
+    ways: Array,
+    resting: Array,
+    iterations: int,
+    table: Array,
+    work: tuple[Array, ...],
+    octets: Array,
+) -> int:
+    stride, (beliefs, messages, summary, real) = 2 * size + WIDTH, work
+    for column in range(len(resting)):
+        for twin in range(2):
+            _copy(word, column * size, summary, twin * size, size)
+        for twin in range(2):
+            _copy(summary, resting[column], beliefs, column * stride + twin * size, size)
     reads, writes, between = ways[0], ways[1], ways[2]
     for left in range(iterations - 1, -1, -1):
         for row in range(len(starts) - 1):
             _update_row(beliefs, messages, summary, reads, writes, starts[row], starts[row + 1], size)
         if left == 0 or _core_holds(beliefs, between, starts, real, size):
-            for column, shift in enumerate(resting):
-                _copy(beliefs, column * stride + size - shift, word, column * size, size)
+            for column in range(len(resting)):
+                _copy(beliefs, column * stride + size - resting[column], word, column * size, size)
             for index in range(len(octets)):
                 octet = 0
                 for bit in range(8):

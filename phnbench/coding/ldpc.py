@@ -53,7 +53,8 @@ class Graph:
         # The core rows add up to the first parity column alone, at the one of its three shifts that has no twin.
         columns, shifts = self.edges[: self.starts[CORE_ROWS]].T
         shift = np.bitwise_xor.reduce(shifts[columns == self.message_columns])
-        _fill_parity(words.reshape(len(words), self.columns, -1), self.edges, self.starts, self.message_columns, shift)
+        blocks, totals = words.reshape(len(words), self.columns, -1), np.zeros((len(words), self.lifting), np.uint8)
+        _fill_parity(blocks, self.edges, self.starts, self.message_columns, shift, totals)
         return words
 
 
@@ -68,11 +69,11 @@ def _add_rotated(total: Array, bits: Array, shift: int) -> None:
 
 
 @kernel
-def _fill_parity(words: Array, edges: Array, starts: Array, first: int, shift: int) -> None:
-    """Solve the checks of words of (columns, Z) for their columns from `first` on, which come as 0."""
+def _fill_parity(words: Array, edges: Array, starts: Array, first: int, shift: int, totals: Array) -> None:
+    """Solve the checks of words of (columns, Z) for their columns from `first` on, which come as 0, like `totals`."""
     size = words.shape[2]
-    for word in words:
-        total = np.zeros(size, np.uint8)
+    for index in range(len(words)):
+        word, total = words[index], totals[index]
         for edge in range(starts[CORE_ROWS]):
             if edges[edge, 0] < first:
                 _add_rotated(total, word[edges[edge, 0]], edges[edge, 1])

@@ -1,4 +1,7 @@
-"""Compiles kernels with numba, and keeps the machine code so that this happens once on a machine."""
+"""Compiles kernels with numba, and keeps the machine code so that this happens once on a machine.
+
+Making an array, or viewing it as another type, takes as long to compile as a small kernel. So the callers do both.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -46,8 +49,13 @@ def helper(function: _F) -> _F:
     return cast(_F, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
 
 
+def formula(function: _F) -> _F:
+    """Compile a function of numbers once, and put its code into each loop that calls it, which can then vectorise."""
+    return cast(_F, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
+
+
 def inlined(function: _F) -> _F:
-    """Make a function part of each kernel that calls it."""
+    """Make a function of arrays part of each kernel that calls it."""
     return cast(_F, numba.njit(function, inline="always", **_OPTIONS))
 
 
@@ -57,13 +65,15 @@ def as_input(values: ArrayLike, dtype: DTypeLike, shape: tuple[int, ...] | None 
     if shape is not None and array.shape != shape:
         array = np.broadcast_to(array, shape)
     row = np.ascontiguousarray(array, dtype).reshape(-1)
-    row.flags.writeable = False
+    row.setflags(write=False)
     return row
 
 
 def as_axes(values: Array) -> Array:
     """Return complex values as a kernel reads them: contiguous, read-only, with real and imaginary parts in turn."""
-    return as_input(values, np.complex64).view(np.float32).reshape(*values.shape[:-1], 2 * values.shape[-1])
+    axes = np.ascontiguousarray(values, np.complex64).view(np.float32)
+    axes.setflags(write=False)
+    return axes
 
 
 class _Listener(event.Listener):

@@ -6,11 +6,14 @@ import numpy as np
 from numba.extending import intrinsic
 
 from phnbench.kernels.compiling import Array, kernel
-from phnbench.kernels.elementary import log_ratio
+from phnbench.kernels.elementary import at_least, at_most, log_ratio
 
 _F, _U = np.float32, np.uint64
-# An error is cut off here, so that the sums of its square stay finite.
-_FAR = 1e6
+# An error's square is cut off here, so that its sums stay finite.
+_FAR = 1e12
+# Single precision resolves no smaller an error, and a rate must stay finite.
+LEAST_ERROR = 1e-14
+_BITS = 1 / np.log(2)
 
 
 @intrinsic
@@ -18,9 +21,22 @@ def _ones_in(_: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, values: builder.ctpop(values[0])
 
 
+def counting_space(places: int) -> tuple[Array, Array, Array]:
+    """Return what `count_errors` works in: a sum and a byte for each axis, and the same bytes as words."""
+    words = np.zeros(-(-places // 4), _U)
+    return np.zeros(2 * places, _F), words.view(np.uint8), words
+
+
 @kernel
 def count_errors(
-    axes: Array, scales: Array, levels: Array, side: int, weights: Array, sums: Array, profile: Array, counts: Array
+    axes: Array,
+    scales: Array,
+    levels: Array,
+    side: int,
+    weights: Array,
+    space: tuple[Array, Array, Array],
+    totals: Array,
+    profile: Array,
 ) -> bool:
     """Compare estimates with the levels that were sent, and return whether all are finite.
 
@@ -28,58 +44,58 @@ def count_errors(
         axes: The estimates' real and imaginary parts in turn, (frames, symbols, 2K).
         scales: What brings the levels one apart, (symbols, 2K); 0 where there is no data.
         levels: Those sent, counted from the lowest, in the shape of `axes`.
-        side: The levels on an axis.
+        side: The levels on an axis. Errors are given for a constellation of unit energy.
         weights: Two for each place, (2, frames or 1, K).
-        sums: Takes each frame's Σ |error|², and the same with each of the weights, (3, frames).
+        space: See `counting_space`.
+        totals: Takes each frame's wrong symbols; wrong bits; and Σ |error|², plain and with each weight, (5, frames).
         profile: Has |error|² at each place added to it, (K,).
-        counts: Takes each frame's wrong symbols and wrong bits, (2, frames).
     """
-    width, middle, top, unfit = axes.shape[2], _F((side - 1) / 2), np.int32(side - 1), _F(0)
-    words, summed = np.empty(-(-width // 8), _U), np.empty(width, _F)
-    words[-1], summed[:] = 0, 0
-    wrong = words.view(np.uint8)
+    width, middle, top, unit, unfit = axes.shape[2], _F(side / 2), _F(side - 1), _F(6 / (side * side - 1)), _F(0)
+    summed, wrong, words = space
     for frame in range(len(axes)):
         symbols = bits = _U(0)
         for symbol in range(axes.shape[1]):
             own, scale, sent, kept = axes[frame, symbol], scales[symbol], levels[frame, symbol], _F(symbol > 0)
             for i in range(width):
-                level = np.int32(sent[i])
-                error = own[i] * scale[i] + (middle - _F(level))
-                error = error if scale[i] > 0 else _F(0)
-                unfit += error * _F(0)
-                error = min(max(error, _F(-_FAR)), _F(_FAR))
-                summed[i] = kept * summed[i] + error * error
-                decided = np.int32(np.int32(np.rint(error)) + level)
-                wrong[i] = np.int32(np.minimum(np.maximum(decided, np.int32(0)), top)) ^ level
+                # Level l holds the positions from l to l + 1.
+                centre, position = _F(sent[i]) + _F(0.5), own[i] * scale[i] + middle
+                position = position if scale[i] > 0 else centre
+                unfit += position * _F(0)
+                summed[i] = kept * summed[i] + at_most((position - centre) * (position - centre), _F(_FAR))
+                wrong[i] = np.int32(at_most(at_least(position, _F(0)), top)) ^ sent[i]
             for i in range(len(words)):
                 word = words[i]
                 symbols += _ones_in((word + _U(0x7FFF7FFF7FFF7FFF)) & _U(0x8000800080008000))
                 # A Gray label is linear in the level's bits, so the labels differ by the Gray code of the difference.
                 bits += _ones_in(word ^ (word >> _U(1)) & _U(0x7F7F7F7F7F7F7F7F))
-        counts[0, frame], counts[1, frame] = symbols, bits
-        row = min(frame, weights.shape[1] - 1)
+        row = frame if weights.shape[1] > 1 else 0
         first, second, plain, by_first, by_second = weights[0, row], weights[1, row], _F(0), _F(0), _F(0)
-        for place in range(width // 2):
-            square = summed[2 * place] + summed[2 * place + 1]
+        for place in range(len(profile)):
+            square = (summed[2 * place] + summed[2 * place + 1]) * unit
             profile[place] += square
             plain += square
             by_first += square * first[place]
             by_second += square * second[place]
-        sums[0, frame], sums[1, frame], sums[2, frame] = plain, by_first, by_second
-    return bool(unfit == 0)
+        totals[0, frame], totals[1, frame], totals[2, frame] = symbols, bits, plain
+        totals[3, frame], totals[4, frame] = by_first, by_second
+    return unfit == 0  # type: ignore[no-any-return]
 
 
 @kernel
-def capacities(gains: Array, slopes: Array, whites: Array, uses: Array) -> Array:
-    """Return Σ_k uses_k·log2(1 + g_k/(slope·g_k + white)) for each frame. One row of `gains` may serve all."""
-    result = np.empty(len(slopes), _F)
-    for frame in range(len(slopes)):
-        gain, slope, white, total = gains[min(frame, len(gains) - 1)], slopes[frame], whites[frame], _F(0)
+def capacities(gains: Array, means: Array, uses: Array, count: int, floor: float, fits: Array) -> None:
+    """Complete each frame's fit of g·|error|² as a + b·g, and sum uses_k·log2(1 + g_k/(a + b·g_k)).
+
+    The first two rows of `fits` have Σ g·|error|² over `count` data symbols, and a. They are replaced by b and a, such
+    that b is not below 0, nor a below `floor` if b allows. The third takes the sum. One row of `gains` may serve all.
+    """
+    for frame in range(fits.shape[1]):
+        row, level = frame if len(gains) > 1 else 0, at_least(_F(fits[0, frame] / count), _F(LEAST_ERROR))
+        white = at_most(at_least(_F(fits[1, frame]), _F(floor)), level)
+        gain, slope, total = gains[row], (level - white) / means[row], _F(0)
         for k in range(len(uses)):
             noise = slope * gain[k] + white
             total += uses[k] * log_ratio(noise + gain[k], noise)
-        result[frame] = total / np.log(2)
-    return result
+        fits[0, frame], fits[1, frame], fits[2, frame] = slope, white, total * _BITS
 
 
 @kernel

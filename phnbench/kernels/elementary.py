@@ -5,7 +5,7 @@ The polynomials are least-squares fits at Chebyshev's nodes.
 
 import numpy as np
 
-from phnbench.kernels.compiling import inlined
+from phnbench.kernels.compiling import formula
 
 _F = np.float32
 _SINE = tuple(map(_F, (3.14159264, -5.16771008, 2.55007752, -0.598291286, 0.0776576603)))
@@ -13,12 +13,23 @@ _COSINE = tuple(map(_F, (-4.9348022, 4.05871142, -1.33523999, 0.235074564, -0.02
 _ATANH = tuple(map(_F, (2, 2 / 3, 2 / 5, 2 / 7, 2 / 9)))
 
 
-@inlined
+@formula
+def at_most(value: np.float32, limit: np.float32) -> np.float32:
+    """Return the lesser in one instruction, where `min` takes three. A NaN gives the limit."""
+    return value if value < limit else limit
+
+
+@formula
+def at_least(value: np.float32, limit: np.float32) -> np.float32:
+    return value if value > limit else limit
+
+
+@formula
 def _polynomial(terms: tuple[np.float32, ...], x: np.float32) -> np.float32:
     return terms[0] + x * (terms[1] + x * (terms[2] + x * (terms[3] + x * terms[4])))
 
 
-@inlined
+@formula
 def decay(value: np.float32) -> np.float32:
     """Return exp(−value) to 4e-6, for a value from 0 to 80."""
     exponent = value * _F(-1.442695)
@@ -28,7 +39,7 @@ def decay(value: np.float32) -> np.float32:
     return np.int32(np.int32(whole + _F(127)) << 23).view(np.float32) * fraction  # type: ignore[no-any-return]
 
 
-@inlined
+@formula
 def log_ratio(above: np.float32, below: np.float32) -> np.float32:
     """Return log(above/below) of normal, positive numbers, from the series of atanh."""
     bits = _F(below).view(np.int32)
@@ -38,7 +49,7 @@ def log_ratio(above: np.float32, below: np.float32) -> np.float32:
     return _F(_F(octaves) * _F(0.69314718) + ratio * _polynomial(_ATANH, ratio * ratio))
 
 
-@inlined
+@formula
 def on_circle(half_turns: np.float32) -> tuple[np.float32, np.float32]:
     """Return the cosine and the sine of π·half_turns, for up to one and a half either way."""
     whole = np.rint(half_turns)
@@ -47,8 +58,20 @@ def on_circle(half_turns: np.float32) -> tuple[np.float32, np.float32]:
     return sign + sign * square * _polynomial(_COSINE, square), sign * part * _polynomial(_SINE, square)
 
 
-@inlined
+@formula
+def around_circle(half_turns: np.float32) -> tuple[np.float32, np.float32]:
+    """The same for any number of them."""
+    return on_circle(half_turns - _F(2) * np.rint(half_turns * _F(0.5)))
+
+
+@formula
 def cos_sin(angle: float | np.float32) -> tuple[np.float32, np.float32]:
     """Return the cosine and the sine of any angle. Whole turns are taken off in double precision."""
     turns = np.float64(angle) * (0.5 / np.pi)
     return on_circle(_F(2) * _F(turns - np.rint(turns)))
+
+
+@formula
+def product(a: np.float32, b: np.float32, c: np.float32, d: np.float32) -> tuple[np.float32, np.float32]:
+    """Return the parts of (a + jb)·(c + jd)."""
+    return a * c - b * d, a * d + b * c

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phnbench.kernels.compiling import Array, inlined, kernel
-from phnbench.kernels.elementary import cos_sin, log_ratio, on_circle
+from phnbench.kernels.compiling import Array, formula, kernel
+from phnbench.kernels.elementary import at_least, cos_sin, log_ratio, on_circle, product
 
 _F = np.float32
 
@@ -21,16 +21,14 @@ def rotate(values: Array, angles: Array, out: Array) -> None:
     if len(values) == 2 * len(angles):
         for i in range(len(angles)):
             cos, sin = cos_sin(angles[i])
-            real, imaginary = values[2 * i], values[2 * i + 1]
-            out[2 * i], out[2 * i + 1] = real * cos - imaginary * sin, real * sin + imaginary * cos
+            out[2 * i], out[2 * i + 1] = product(values[2 * i], values[2 * i + 1], cos, sin)
         return
     run = len(values) // len(angles)
     for row in range(len(angles)):
         cos, sin = cos_sin(angles[row])
         source, target = values[row * run :], out[row * run :]
         for i in range(run // 2):
-            real, imaginary = source[2 * i], source[2 * i + 1]
-            target[2 * i], target[2 * i + 1] = real * cos - imaginary * sin, real * sin + imaginary * cos
+            target[2 * i], target[2 * i + 1] = product(source[2 * i], source[2 * i + 1], cos, sin)
 
 
 @kernel
@@ -42,12 +40,11 @@ def multiply_rows(values: Array, first: int, factors: Array, angles: Array, out:
     for frame in range(len(out)):
         for symbol in range(out.shape[1]):
             source, target = values[frame, symbol, 2 * first :], out[frame, symbol]
-            factor = factors[min(frame, len(factors) - 1), min(symbol, factors.shape[1] - 1)]
+            factor = factors[frame * (len(factors) > 1), symbol * (factors.shape[1] > 1)]
             cos, sin = cos_sin(angles[frame * out.shape[1] + symbol])
             for i in range(len(target) // 2):
-                a, b, c, d = source[2 * i], source[2 * i + 1], factor[2 * i], factor[2 * i + 1]
-                real, imaginary = a * c - b * d, a * d + b * c
-                target[2 * i], target[2 * i + 1] = real * cos - imaginary * sin, real * sin + imaginary * cos
+                real, imaginary = product(source[2 * i], source[2 * i + 1], factor[2 * i], factor[2 * i + 1])
+                target[2 * i], target[2 * i + 1] = product(real, imaginary, cos, sin)
 
 
 @kernel
@@ -55,7 +52,7 @@ def inverses(values: Array, out: Array) -> None:
     """out = conj(values)/max(|values|², 1e-20)."""
     for i in range(len(out) // 2):
         real, imaginary = values[2 * i], values[2 * i + 1]
-        scale = _F(1) / max(real * real + imaginary * imaginary, _F(1e-20))
+        scale = _F(1) / at_least(real * real + imaginary * imaginary, _F(1e-20))
         out[2 * i], out[2 * i + 1] = real * scale, -imaginary * scale
 
 
@@ -66,7 +63,7 @@ def powers(values: Array, out: Array) -> None:
         out[i] = values[2 * i] * values[2 * i] + values[2 * i + 1] * values[2 * i + 1]
 
 
-@inlined
+@formula
 def _gaussian(first: np.uint32, second: np.uint32, scale: np.float32) -> tuple[np.float32, np.float32]:
     radius = np.sqrt(scale * log_ratio(_F(first) + _F(0.5), _F(2.0**32)))
     cos, sin = on_circle(_F(np.int32(second)) * _F(2.0**-31))
@@ -90,23 +87,36 @@ def gaussians(uniforms: Array, variance: float, paired: bool, out: Array) -> Non
 
 
 @kernel
+def accumulate(steps: Array) -> None:
+    """Replace rows of real steps, of an even length, by their running sums."""
+    for row in range(len(steps)):
+        own, total = steps[row], _F(0)
+        for i in range(len(own) // 2):
+            first, second = own[2 * i], own[2 * i + 1]
+            own[2 * i] = total + first
+            own[2 * i + 1] = total = total + (first + second)
+
+
+@kernel
 def add_noise(clean: Array, noise: Array, deviation: float, symbols: Array, out: Array) -> None:
     """out = (clean + deviation·noise)[:, symbols], for arrays of (frames, symbols, 2N)."""
     scale = _F(deviation)
     for frame in range(len(out)):
-        for place, symbol in enumerate(symbols):
-            signal, own, target = clean[frame, symbol], noise[frame, symbol], out[frame, place]
+        for place in range(len(symbols)):
+            signal, own, target = clean[frame, symbols[place]], noise[frame, symbols[place]], out[frame, place]
             for i in range(len(target)):
                 target[i] = signal[i] + scale * own[i]
 
 
-@kernel
 def convolve(bins: Array, taps: Array, first: int, out: Array) -> None:
     """out[k] = Σ_u conj(taps[u])·bins[(first + k + u) mod N], for each row of the three arrays."""
-    size, count, length = bins.shape[1] // 2, out.shape[1] // 2, taps.shape[1] // 2
     # Four taps are added in one pass, so the last pass may read three places more.
-    work = np.empty((5, count + 2 * length + 6), _F)
-    work[:] = 0
+    _convolve(bins, taps, first, np.zeros((5, out.shape[1] // 2 + taps.shape[1] + 6), _F), out)
+
+
+@kernel
+def _convolve(bins: Array, taps: Array, first: int, work: Array, out: Array) -> None:
+    size, count, length = bins.shape[1] // 2, out.shape[1] // 2, taps.shape[1] // 2
     real, imaginary, sum_real, sum_imaginary, weights = work[0], work[1], work[2], work[3], work[4]
     for row in range(len(out)):
         done = 0
@@ -119,8 +129,6 @@ def convolve(bins: Array, taps: Array, first: int, out: Array) -> None:
             done += run
         for i in range(2 * length):
             weights[i] = taps[row, i]
-        for k in range(count):
-            sum_real[k] = sum_imaginary[k] = 0
         for tap in range(0, length, 4):
             w, x, y = weights[2 * tap :], real[tap:], imaginary[tap:]
             a0, b0, a1, b1, a2, b2, a3, b3 = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
@@ -131,6 +139,7 @@ def convolve(bins: Array, taps: Array, first: int, out: Array) -> None:
         target = out[row]
         for k in range(count):
             target[2 * k], target[2 * k + 1] = sum_real[k], sum_imaginary[k]
+            sum_real[k] = sum_imaginary[k] = 0
 
 
 @kernel
@@ -152,6 +161,5 @@ def add_turned(total: Array, waves: Array, streams: Array, starts: Array, period
             target, wave = total[frame, symbol], waves[frame, symbol]
             turn = streams[frame, 2 * (starts[frame] + symbol * period) :]
             for i in range(len(target) // 2):
-                real, imaginary, cos, sin = wave[2 * i], wave[2 * i + 1], turn[2 * i], turn[2 * i + 1]
-                target[2 * i] += real * cos - imaginary * sin
-                target[2 * i + 1] += real * sin + imaginary * cos
+                real, imaginary = product(wave[2 * i], wave[2 * i + 1], turn[2 * i], turn[2 * i + 1])
+                target[2 * i], target[2 * i + 1] = target[2 * i] + real, target[2 * i + 1] + imaginary

@@ -176,7 +176,7 @@ class Link:
         """The (symbols, K) that a scheme fills."""
         return len(self.symbol_indices), self.subcarriers
 
-    @property
+    @cached_property
     def allocation(self) -> slice:
         """Where the sub-carriers lie among the FFT's bins."""
         first = self.fft_bins // 2 - self.subcarriers // 2

@@ -6,6 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phnbench.kernels.compiling import as_input
+from phnbench.kernels.rays import ramps
 from phnbench.link.link import Link
 from phnbench.link.signal import Array, phasor
 
@@ -55,11 +57,19 @@ def taps_of(paths: Paths, link: Link) -> tuple[Array, Array]:
     return paths.delays_s[:, starts], np.add.reduceat(gains, starts, axis=-1)
 
 
+def _ramps(slopes: Array, places: Array, gains: Array) -> Array:
+    shape = slopes.shape if slopes.shape == gains.shape else np.broadcast_shapes(slopes.shape, gains.shape)
+    result, factors = np.empty((*shape, len(places)), np.complex64), as_input(gains, np.complex64, shape)
+    rows = result.reshape(-1, len(places)).view(np.float32)
+    ramps(as_input(slopes, float, shape), places, factors.view(np.float32), rows)
+    return result
+
+
 def response_of(delays_s: Array, gains: Array, link: Link) -> Array:
     """Return β_k of taps, as complex64 of (drops, 1 or symbols, K)."""
     # With k = first + side·a + b the exponential factors, and the sum over taps is a small matrix product.
     side = math.isqrt(link.subcarriers - 1) + 1
-    angle = (-2 * np.pi * link.spacing_hz) * delays_s[:, None, :, None]
-    coarse = phasor(angle * (side * np.arange(side) - link.subcarriers // 2)) * gains[..., None].astype(np.complex64)
-    response: Array = coarse.mT @ phasor(angle * np.arange(side))
+    slopes, steps = (-2 * np.pi * link.spacing_hz) * delays_s[:, None], np.arange(side, dtype=float)
+    coarse = _ramps(slopes, side * steps - link.subcarriers // 2, gains)
+    response: Array = coarse.mT @ _ramps(slopes, steps, np.ones(slopes.shape, np.complex64))
     return response.reshape(*response.shape[:2], -1)[..., : link.subcarriers]

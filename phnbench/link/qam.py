@@ -87,21 +87,29 @@ class Qam:
         levels = self._positions(estimates)
         return self.symbols(np.clip(np.rint(levels, out=levels), 0, self.side - 1, out=levels))
 
-    def soft_decide(self, estimates: Array, variance: ArrayLike, priors: Array | None = None) -> tuple[Array, Array]:
+    def soft_decide(
+        self, estimates: Array, variance: ArrayLike, priors: Array | None = None, *, channel: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return the posterior mean and variance of symbols seen in circular Gaussian noise of `variance`.
 
-        `priors` holds LLRs of each symbol's bits, (…, bits), such as a decoder's extrinsic ones.
+        `priors` holds LLRs of each symbol's bits, (…, bits), such as a decoder's extrinsic ones. With a `channel`, the
+        estimates, the noise and the results are all those of channel·symbol, which saves dividing and multiplying back.
         """
-        shape = estimates.shape
+        shape, noise = estimates.shape, np.asarray(variance)
         means, spreads = np.empty(shape, np.complex64), np.empty(shape, np.float32)
+        if not means.size:
+            return means, spreads
+        by_row = bool(shape) and noise.shape[-1:] in ((), (1,))
+        rows = means.size // shape[-1] if by_row else 1
+        factors = as_input((), np.complex64) if channel is None else as_input(channel, np.complex64, shape)
         posterior_moments(
-            as_input(estimates, np.complex64).view(np.float32),
-            as_input(variance, np.float32, shape),
+            as_input(estimates, np.complex64).view(np.float32).reshape(rows, -1),
+            as_input(noise, np.float32, (*shape[:-1], 1) if by_row else shape).reshape(rows, -1),
+            factors.view(np.float32).reshape(rows, -1),
             as_input((), np.float32) if priors is None else as_input(priors, np.float32, (*shape, self.bits)),
             self.labels,
-            self.spacing,
-            means.reshape(-1).view(np.float32),
-            spreads.reshape(-1),
+            means.reshape(rows, -1).view(np.float32),
+            spreads.reshape(rows, -1),
         )
         return means, spreads
 

@@ -86,8 +86,17 @@ class OperatingPoint:
 class KnownChannel:
     """A frequency response, with the inverse that all schemes and SNRs share."""
 
+    _pilots: tuple[Layout, Array] | None = None
+
     def __init__(self, response: Array) -> None:
         self.response = read_only(np.ascontiguousarray(response, np.complex64))
+
+    def times_pilots(self, layout: Layout) -> Array:
+        """Return β_k·p_k at a layout's pilot places. The last layout's are kept."""
+        if (kept := self._pilots) is None or kept[0] is not layout:
+            places = layout.pilot_places
+            self._pilots = kept = layout, read_only(self.response.take(places, axis=-1) * layout.pilots[:, places])
+        return kept[1]
 
     @cached_property
     def gain(self) -> Array:
@@ -178,6 +187,12 @@ class Received:
         """The phase of both oscillators together, (frames, symbols, N). Needs "true_phase", and only for a bound."""
         return cast(Array, self._get("true_phase"))
 
+    def at_pilots(self) -> tuple[Array, Array]:
+        """Return Y_k and β_k·p_k at `layout.pilot_places`, each (frames, symbols, places). Needs "channel"."""
+        seen = self.spectrum.take(self.link.allocation.start + self.layout.pilot_places, axis=-1)
+        expected = self._get("channel").times_pilots(self.layout)
+        return seen, expected if expected.shape == seen.shape else np.broadcast_to(expected, seen.shape)
+
     def equalise(self, subcarriers: Array) -> Array:
         """Return sub-carriers divided by the channel: faster than dividing, and finite at a null."""
         equalised: Array = subcarriers * self._get("channel").inverse
@@ -185,8 +200,8 @@ class Received:
 
     def equalised(self, phase: ArrayLike = 0.0) -> Array:
         """Return the sub-carriers over the channel, turned by a phase of (frames, symbols, 1), in one pass."""
-        result, inverse = np.empty(self.subcarriers.shape, np.complex64), self._get("channel").inverse
-        angles = as_input(phase, np.float32, (*result.shape[:2], 1))
+        rows, inverse = self.spectrum.shape[:2], self._get("channel").inverse
+        result, angles = np.empty((*rows, inverse.shape[2]), np.complex64), as_input(phase, np.float32, (*rows, 1))
         first = self.link.allocation.start
         multiply_rows(as_axes(self.spectrum), first, as_axes(inverse), angles, result.view(np.float32))
         return result

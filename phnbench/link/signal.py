@@ -13,7 +13,7 @@ from phnbench.kernels.compiling import as_input
 
 def read_only(array: Array) -> Array:
     """Lock an array, and return a view of it that cannot be unlocked."""
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array.view()
 
 

@@ -6,14 +6,15 @@ import attrs
 import numpy as np
 
 from phnbench.errors import InputError
+from phnbench.kernels.waves import accumulate
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.signal import Array, normal
 
 CARRIERS_HZ = (1e6, 3e12)
+# A frame draws whole blocks of steps.
 _BLOCK = 16
-_RUNNING_SUM = np.triu(np.ones((_BLOCK, _BLOCK), np.float32))
 
 
 @attrs.frozen
@@ -88,11 +89,9 @@ class Wiener(FreeRunning):
 
     def draw(self, rng: np.random.Generator, frames: int, samples: int, link: Link) -> Array:
         deviation = math.sqrt(self.diffusion(link) / link.sample_rate_hz)
-        steps = normal(rng, (frames, -(-samples // _BLOCK), _BLOCK), deviation)
-        # Summing within blocks by a matrix product takes a third of the time of one long cumsum.
-        rows = steps.reshape(-1, _BLOCK)
-        steps[:, 1:, 0] += np.cumsum((rows @ _RUNNING_SUM[0]).reshape(frames, -1)[:, :-1], axis=1)
-        return np.asarray((rows @ _RUNNING_SUM).reshape(frames, -1)[:, :samples])
+        steps = normal(rng, (frames, -(-samples // _BLOCK) * _BLOCK), deviation)
+        accumulate(steps)
+        return steps[:, :samples]
 
     def increment_variance(self, samples: int, link: Link) -> Array:
         return self.diffusion(link) / link.sample_rate_hz * np.arange(samples)

@@ -7,15 +7,13 @@ import numpy as np
 
 from phnbench.errors import ContractError
 from phnbench.kernels.compiling import as_axes
-from phnbench.kernels.counting import capacities, count_errors, intercept_weights
+from phnbench.kernels.counting import capacities, count_errors, counting_space, intercept_weights
 from phnbench.link.layout import Layout
 from phnbench.link.received import KnownChannel
 from phnbench.link.signal import Array
 from phnbench.simulation.draws import Draws, mapping_of
 from phnbench.simulation.outputs import Output
 
-# Single precision resolves no smaller an error, and a rate must stay finite.
-LEAST_ERROR = 1e-14
 # Any decoder limits its input.
 _MOST_LLR = 40
 # A wrong symbol in a fade has several wrong bits, so their count spreads more than Poisson's.
@@ -30,26 +28,30 @@ class Scores(NamedTuple):
 
 
 class Scorer:
-    """Scores the frames of one layout in one chunk. Errors are measured with the constellation's levels one apart."""
+    """Scores the frames of one layout in one chunk."""
 
     def __init__(self, layout: Layout, draws: Draws, levels: Array, *, gmi: bool) -> None:
         self._draws, self._layout, self._levels, self._gmi = draws, layout, levels, gmi
         self._qam = qam = draws.link.qam
         self._scale = np.repeat(layout.data_scale / qam.spacing, 2, axis=-1)
         self._uses = layout.is_data.sum(axis=0).astype(np.float32)
+        self._count, self._space = int(np.count_nonzero(layout.is_data)), counting_space(len(self._uses))
         self._rated = gmi or not draws.environment.channel.fixed
 
     def __call__(self, output: Output, channel: KnownChannel, noise_power: float, *, decoded: bool = False) -> Scores:
         """`channel` is the receiver's, from which LLRs are made. A compensator that has `decoded` is watched."""
         draws, code = self._draws, self._draws.environment.code
-        sums, profile, counts = self._errors(output.values)
-        measures = {"error_energy": sums[0]}
+        totals, profile = self._errors(output.values)
+        measures = {"error_energy": totals[2]}
         llrs = output.stated_llrs() if code or self._gmi else None
         if self._rated:
-            gain, slope, white = self._error_model(sums, noise_power)
-            measures["rate"] = capacities(gain, slope, white, self._uses)
+            # One error sample says little, so g·|error|² is fitted over the frame as a + b·g: the noise is white, and
+            # ICI follows the gain of its neighbours. A DFT spreads both evenly, and a is then all of it.
+            (weights, mean), floor = self._regression, np.inf if self._layout.domain == "time" else noise_power
+            capacities(weights[0], mean, self._uses, self._count, floor, totals[3:])
+            measures["rate"] = totals[5]
             if self._gmi:
-                sinr = gain / (slope[:, None] * gain + white[:, None])
+                sinr = weights[0] / (totals[3, :, None] * weights[0] + totals[4, :, None])
                 measures["gmi"] = self._information(output.llrs_at(sinr[:, None]) if llrs is None else llrs)
         if code:
             llrs = output.fitted_llrs(channel.gain, noise_power) if llrs is None else llrs
@@ -57,16 +59,16 @@ class Scorer:
                 self._refuse_decoded_bits(llrs, noise_power)
             payloads, passed = mapping_of(draws.environment, self._layout).decode(llrs, code.iterations)
             measures["block_errors"] = ~passed | (payloads != draws.payloads).any(axis=1)
-        measures["symbol_errors"], measures["bit_errors"] = counts
+        measures["symbol_errors"], measures["bit_errors"] = totals[0], totals[1]
         return Scores(measures, profile)
 
-    def _errors(self, values: Array) -> tuple[Array, Array, Array]:
-        """Return each frame's Σ |error|², plain and weighted; the profile; and the wrong symbols and bits."""
-        sums, counts = np.empty((3, len(values)), np.float32), np.empty((2, len(values)), np.uint32)
-        profile, qam, weights = np.zeros(values.shape[2], np.float32), self._qam, self._regression[0]
-        if not count_errors(as_axes(values), self._scale, self._levels, qam.side, weights, sums, profile, counts):
+    def _errors(self, values: Array) -> tuple[Array, Array]:
+        """Return the totals of `count_errors`, with a spare row, and the profile."""
+        totals, profile = np.empty((6, len(values))), np.zeros(values.shape[2], np.float32)
+        axes, weights = as_axes(values), self._regression[0]
+        if not count_errors(axes, self._scale, self._levels, self._qam.side, weights, self._space, totals, profile):
             raise ContractError("compensate() returned estimates that are not finite (NaN or infinity)", "finite")
-        return sums * qam.spacing**2, profile * qam.spacing**2, counts
+        return totals, profile
 
     @cached_property
     def _regression(self) -> tuple[Array, Array]:
@@ -76,20 +78,9 @@ class Scorer:
         gain, energy = self._draws.channel.gain, self._layout.data_energy.sum(axis=0) / np.maximum(self._uses, 1)
         weights = np.empty((2, len(gain), len(energy)), np.float32)
         np.multiply(gain[:, 0] if gain.shape[1] == 1 else gain.mean(axis=1), energy, out=weights[0])
-        mean = np.maximum(weights[0] @ self._uses / self._uses.sum(), 1e-20)
+        mean = np.maximum(weights[0] @ self._uses / self._count, 1e-20)
         intercept_weights(weights[0], mean, self._uses, weights[1])
         return weights, mean
-
-    def _error_model(self, sums: Array, noise_power: float) -> tuple[Array, Array, Array]:
-        """Return g for each place, and b and a for each frame, such that a place's SINR is g/(b·g + a).
-
-        One error sample says little, so g·|error|² is fitted over the frame as a + b·g: the noise is white, and ICI
-        follows the gain of its neighbours. The fit keeps b from 0 and a from the noise power.
-        """
-        level = np.maximum(sums[1] / self._uses.sum(), LEAST_ERROR)
-        white = level if self._layout.domain == "time" else np.minimum(np.maximum(sums[2], noise_power), level)
-        (gain, _), mean = self._regression
-        return gain, (level - white) / mean, white
 
     @cached_property
     def _ones_sent(self) -> Array:
@@ -106,7 +97,7 @@ class Scorer:
         gain = draws.channel.gain[:, link.symbol_indices] if draws.channel.gain.shape[1] > 1 else draws.channel.gain
         gain = gain.mean(axis=-1, keepdims=True) if self._layout.domain == "time" else gain
         noise = draws.noise[:, link.symbol_indices, link.allocation] * np.sqrt(noise_power / np.maximum(gain, 1e-20))
-        ideal = self._errors(noise + self._layout.fill(self._qam.symbols(self._levels)))[2][1].astype(float)
+        ideal = self._errors(noise + self._layout.fill(self._qam.symbols(self._levels)))[0][1]
         wrong = ((llrs < 0) != self._ones_sent) & (self._scale > 0)
         own = np.array([np.count_nonzero(frame) for frame in wrong])
         ideal, own = np.append(ideal, ideal.sum()), np.append(own, own.sum())

@@ -1,7 +1,7 @@
 """One layout's frames from the transmitter to the receiver's FFT, and what a compensator may be told of them."""
 
 from collections.abc import Callable, Collection
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from phnbench.simulation.estimation import estimate_channel, reference_symbols
 from phnbench.simulation.propagation import Propagation
 
 _KEPT_VALUES = 2**20
+_ALL = slice(None)
 NO_DECODER = "the compensator needs the decoder, and the link is uncoded; give it a [code] table"
 
 
@@ -115,33 +116,43 @@ class Transmission:
         if references := link.reference_indices:
             sent = np.insert(sent, np.subtract(references, range(len(references))), reference_symbols(link), axis=1)
         self._axes = as_axes(propagate(sent, phase_noise=phase_noise)), as_axes(self.draws.noise)
-        self._estimates = propagate.estimates
+        self._estimates, self._own_symbols = propagate.estimates, link.symbol_indices.copy()
+
+    def _noisy(self, symbols: Array, noise_power: float) -> Array:
+        bins = np.empty((self.draws.frames, len(symbols), self.draws.link.fft_bins), np.complex64)
+        add_noise(*self._axes, noise_power**0.5, symbols, bins.view(np.float32))
+        return bins
 
     def bins(self, noise_power: float) -> tuple[Array, Array]:
         """Return the scheme's own symbols and the reference symbols with their noise, each (frames, symbols, N)."""
-        link, parts = self.draws.link, []
-        for symbols in (link.symbol_indices.copy(), np.array(link.reference_indices, int)):
-            parts.append(np.empty((self.draws.frames, len(symbols), link.fft_bins), np.complex64))
-            if len(symbols):
-                add_noise(*self._axes, noise_power**0.5, symbols, parts[-1].view(np.float32))
-        return parts[0], parts[1]
+        references = np.array(self.draws.link.reference_indices, int)
+        return self._noisy(self._own_symbols, noise_power), self._noisy(references, noise_power)
 
-    def receive(self, noise_power: float, frames: slice = slice(None)) -> Reception:
-        draws, truth = self.draws, self.draws.channel
-        if frames != slice(None) and len(truth.response) > 1:
+    def _estimate(self, noise_power: float, frames: slice) -> Estimate:
+        link, truth = self.draws.link, self.draws.channel
+        if frames != _ALL and len(truth.response) > 1:
             truth = KnownChannel(truth.response[frames])
-        spectrum, seen = (own[frames] for own in self.bins(noise_power))
+        seen = self._noisy(np.array(link.reference_indices, int), noise_power)[frames]
         # Schemes receive the same reference symbols, unless their data leaks into those.
         estimate = self._estimates.get(key := (noise_power, self._phase_noise))
         if not (seen.size and estimate and np.array_equal(estimate.seen.view(np.uint64), seen.view(np.uint64))):
-            estimate = Estimate.of(seen, truth, draws.link)
+            estimate = Estimate.of(seen, truth, link)
             if len(self._estimates) * estimate.channel.response.size < _KEPT_VALUES:
                 self._estimates[key] = estimate
+        return estimate
+
+    @cached_property
+    def _known(self) -> Estimate:
+        return self._estimate(0, _ALL)
+
+    def receive(self, noise_power: float, frames: slice = _ALL) -> Reception:
+        draws = self.draws
+        known = frames is _ALL and not draws.link.reference_indices
         return Reception(
             draws.environment,
             self._layout,
-            spectrum,
-            estimate,
+            self._noisy(self._own_symbols, noise_power)[frames],
+            self._known if known else self._estimate(noise_power, frames),
             lambda: draws.phase[frames] * self._phase_noise,
             noise_power,
         )

@@ -75,35 +75,48 @@ def test_one_pass_counts_what_deciding_and_comparing_labels_does(seed, order, si
     levels, is_data = rng.integers(qam.side, size=(3, 2, 2 * size), dtype=np.uint8), rng.random((2, size)) < 0.8
     sent = qam.symbols(levels)
     seen = np.where(is_data, sent + 0.4 * values(seed, 3, 2, size), np.nan)
-    sums, profile, counts = np.empty((3, 3), np.float32), np.zeros(size, np.float32), np.empty((2, 3), np.uint32)
+    totals, profile, space = np.empty((5, 3)), np.zeros(size, np.float32), counting.counting_space(size)
+    counts, sums = totals[:2], totals[2:]
     weights = rng.random((2, 3, size), np.float32)
     scales = np.repeat(is_data / qam.spacing, 2, axis=-1).astype(np.float32)
-    assert counting.count_errors(as_axes(seen), scales, levels, qam.side, weights, sums, profile, counts)
+    assert counting.count_errors(as_axes(seen), scales, levels, qam.side, weights, space, totals, profile)
     seen = np.where(is_data, seen, sent)
     decided = np.clip(np.rint(as_axes(seen) / qam.spacing + (qam.side - 1) / 2), 0, qam.side - 1).astype(int)
     assert counts[0].tolist() == (qam.decide(seen) != sent).sum(axis=(1, 2)).tolist()
     assert counts[1].tolist() == (qam.labels[decided] != qam.labels[levels]).sum(axis=(1, 2, 3)).tolist()
-    squares = (np.abs(seen - sent) ** 2).sum(axis=1) / qam.spacing**2
+    squares = (np.abs(seen - sent) ** 2).sum(axis=1)
     assert profile == pytest.approx(squares.sum(axis=0), rel=1e-3, abs=1e-3)
     assert sums == pytest.approx(np.vstack([squares.sum(axis=1), np.vecdot(squares, weights)]), rel=1e-3, abs=1e-3)
     assert not counting.count_errors(
-        as_axes(seen + np.inf), scales + 1, levels, qam.side, weights, sums, profile, counts
+        as_axes(seen + np.inf), scales + 1, levels, qam.side, weights, space, totals, profile
     )
 
 
-@given(SEEDS)
-def test_capacities_are_sums_of_logarithms(seed):
-    gains, (slopes, whites), uses = (pb.power(values(seed + n, *own)) for n, own in enumerate([(3, 50), (2, 3), (50,)]))
-    expected = np.log2(1 + gains / (slopes[:, None] * gains + whites[:, None])) @ uses
-    assert counting.capacities(gains, slopes, whites, uses) == pytest.approx(expected, rel=1e-4)
+@given(SEEDS, st.sampled_from([0.1, 1, np.inf]))
+def test_capacities_are_sums_of_logarithms_under_a_line_that_cannot_fall(seed, floor):
+    gains, (level, white), uses = (pb.power(values(seed + n, *own)) for n, own in enumerate([(3, 50), (2, 3), (50,)]))
+    fits, means = np.array([7 * level, white, np.zeros(3)]), gains.mean(axis=1)
+    counting.capacities(gains, means, uses, 7, floor, fits)
+    white = np.minimum(np.maximum(white, floor), level)
+    slope = (level - white) / means
+    rate = np.log2(1 + gains / (slope[:, None] * gains + white[:, None])) @ uses
+    assert fits == pytest.approx(np.array([slope, white, rate]), rel=1e-4, abs=1e-6)
 
 
 @given(SEEDS)
-def test_counting_orders_as_a_stable_sort_does(seed):
-    keys, offsets = np.abs(values(seed, 30, 20).real).round(1), values(seed, 20).real.copy()
-    out = np.empty_like(keys)
-    rays.in_order_of(keys, offsets, out)
-    assert (out == offsets[keys.argsort(kind="stable")]).all()
+def test_ramps_are_exponentials_of_an_outer_product(seed):
+    slopes, gains, places = values(seed, 5).real.astype(float), values(seed + 1, 5), np.arange(-40.0, 37)
+    out = np.empty((5, 77), np.complex64)
+    rays.ramps(slopes, places, as_axes(gains), out.view(np.float32))
+    assert out == pytest.approx(gains[:, None] * np.exp(1j * np.outer(slopes, places)), abs=1e-5)
+
+
+@given(SEEDS, st.sampled_from([2, 38, 1024]))
+def test_accumulating_is_a_cumulative_sum(seed, length):
+    steps = values(seed, 3, length).real.copy()
+    expected = steps.cumsum(axis=1, dtype=float)
+    waves.accumulate(steps)
+    assert steps == pytest.approx(expected, abs=2e-4)
 
 
 @given(SEEDS)

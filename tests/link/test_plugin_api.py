@@ -39,6 +39,16 @@ def test_frames_come_with_the_data_channel_and_phase_that_made_them():
         own.compensate(type("Nosy", (CommonPhase,), {"needs": ()})())
 
 
+@pytest.mark.parametrize("channel", ["awgn", "tdl", {"kind": "tdl", "speed_m_per_s": 30}])
+def test_the_fast_pieces_of_received_frames_are_what_indexing_and_dividing_give(channel):
+    given = scenario(channel=channel, link={"subcarriers": 240, "fft_size": 256, "symbols_per_frame": 3})
+    own = pb.frames(given, 20, pb.CombPilots(), 4).received
+    seen, expected = own.at_pilots()
+    assert np.array_equal(seen, own.subcarriers[..., own.layout.pilot_places])
+    assert expected == pytest.approx((own.channel * own.layout.pilots)[..., own.layout.pilot_places])
+    assert own.equalised(0.3) == pytest.approx(own.subcarriers / own.channel * np.exp(0.3j), rel=1e-4)
+
+
 def test_training_frames_are_never_the_scored_ones_and_know_only_what_schemes_are_told():
     ends = {"rx": WIENER | {"offset_hz": 3e5}, "assumed_rx": WIENER | {"variance_rad2_per_s": 1e3, "offset_hz": 3e5}}
     given = scenario(channel="tdl", oscillator=ends)

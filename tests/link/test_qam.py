@@ -45,3 +45,25 @@ def test_priors_and_llrs_follow_from_the_sums_over_all_points(order, seed, mostl
         assert spread == pytest.approx(weights @ np.abs(points) ** 2 - np.abs(weights @ points) ** 2, abs=2e-4)
     llrs = np.stack([logsumexp(metrics[:, bit == 0], 1) - logsumexp(metrics[:, bit == 1], 1) for bit in labels.T], -1)
     assert qam.llrs(seen, variance).clip(-24, 24) == pytest.approx(llrs.clip(-24, 24), abs=5e-3)
+
+
+@pytest.mark.parametrize("noise_shape", [(), (3, 1, 1), (3, 2, 1), (600,), (3, 2, 600)])
+@pytest.mark.parametrize("order", [4, 64])
+def test_soft_decisions_through_a_channel_are_those_among_the_faded_points(order, noise_shape):
+    qam, rng = pb.Qam(order), np.random.default_rng(1)
+    seen, channel = (rng.normal(size=(3, symbols, 600, 2)) @ [0.7, 0.7j] for symbols in (2, 1))
+    channel[0, 0, 0] = 0
+    variance = 10 ** rng.uniform(-2.5, 0, noise_shape)
+    points = channel[..., None] * qam.symbols(np.stack(np.divmod(np.arange(order), qam.side), axis=-1))[:, 0]
+    weights = softmax(-(np.abs(seen[..., None] - points) ** 2) / np.asarray(variance)[..., None], -1)
+    mean, spread = qam.soft_decide(seen, variance, channel=channel)
+    expected = (weights * points).sum(-1)
+    assert np.abs(mean - expected).max() < 1e-3
+    assert np.abs(spread - (weights * np.abs(points - expected[..., None]) ** 2).sum(-1)).max() < 1e-3
+
+
+@pytest.mark.parametrize("shape", [(), (0,), (2, 0), (0, 3)])
+def test_soft_decisions_keep_the_shape_of_one_value_or_none(shape):
+    mean, spread = pb.Qam(4).soft_decide(np.full(shape, 0.5), 1)
+    assert mean == pytest.approx(np.full(shape, np.tanh(0.5**0.5) * 0.5**0.5), abs=1e-5)
+    assert spread.shape == shape

@@ -44,9 +44,9 @@ class BasisFit(TrackingReceiver):
         return rows.astype(np.float32), max(float(prior[1:].sum() - np.sum(rows[1:] ** 2)), 0) / size
 
     def compensate(self, received: pb.Received) -> pb.Array:
-        link, layout, (basis, beyond) = received.link, received.layout, received.once(self._basis)
+        link, (basis, beyond) = received.link, received.once(self._basis)
         turned = pb.rotated(samples_of(link, received.spectrum), -common_phases(received))
-        expected = received.channel.take(layout.pilot_places, axis=-1) * layout.pilots[:, layout.pilot_places]
+        expected = received.at_pilots()[1]
         noise = np.maximum(received.noise_power + received.channel_variance + beyond, 1e-6)[..., None] / 2
         weights = np.zeros((*turned.shape[:2], len(basis), 1), np.float32)
         for _ in range(_PASSES):

@@ -56,7 +56,7 @@ class BlockFit(pb.Compensator):
     def compensate(self, received: pb.Received) -> pb.Array:
         rows = received.once(lambda own: self._rows(own.layout))
         sources = rows[:, None] - np.arange(-self.components, self.components + 1)
-        pilots, seen = received.layout.pilots, received.subcarriers.take(rows, axis=-1)
+        pilots, seen = received.layout.pilots, received.spectrum.take(received.link.allocation.start + rows, axis=-1)
         if received.channel.shape[1] == 1 and received.once(lambda _: (pilots == pilots[0]).all()):
             components = shared_least_squares(received.channel[:, 0].take(sources, axis=-1) * pilots[0, sources], seen)
         else:

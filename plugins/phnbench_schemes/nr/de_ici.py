@@ -35,7 +35,7 @@ class DeIciFilter(TrackingReceiver):
         bins = (link.allocation.start + places[:, None] + np.arange(-reach, reach + 1)) % link.fft_bins
         seen = received.spectrum.take(bins, axis=-1)
         seen[:, ~layout.is_pilot[:, places]] = 0
-        expected = received.channel.take(places, axis=-1) * layout.pilots[:, places]
+        expected = received.at_pilots()[1]
         taps = least_squares(seen, expected)
         # Noise in the received values shrinks the taps. Their gain on the pilots shows by how much.
         restored = np.vecdot(expected, (seen @ taps[..., None].astype(np.complex64))[..., 0]).real

@@ -27,10 +27,7 @@ class Symbols(NamedTuple):
 
     Attributes:
         amplitude: What the channel and the layout multiply a constellation point by; 0 where there is no data.
-        equaliser: Its inverse.
-        gain: Its square.
-        inverse: The inverse of that.
-        pilots: β_k·p_k.
+        pilots: β_k·p_k at the pilot places.
         signal: The mean power of data and pilots.
         strength: The samples' power over their mean, as the smoother takes it.
         modes: The phase's estimate, as the smoother holds it.
@@ -41,9 +38,6 @@ class Symbols(NamedTuple):
     """
 
     amplitude: pb.Array
-    equaliser: pb.Array
-    gain: pb.Array
-    inverse: pb.Array
     pilots: pb.Array
     signal: pb.Array
     strength: pb.Array
@@ -61,34 +55,40 @@ class Symbols(NamedTuple):
     def rows(self, chosen: pb.Array) -> "Symbols":
         return Symbols(*(values[chosen] for values in self))
 
-    def soft_decide(self, qam: pb.Qam, priors: pb.Array | None = None) -> tuple[pb.Array, pb.Array]:
-        return qam.soft_decide(self.subcarriers * self.equaliser, self.noise * self.inverse, priors)
+    def points(self) -> tuple[pb.Array, pb.Array]:
+        """Return the estimates of the constellation's points, and their variances."""
+        inverse = 1 / np.maximum(pb.power(self.amplitude), 1e-20)
+        points = self.amplitude.conj()
+        points *= self.subcarriers
+        points *= inverse
+        inverse *= self.noise
+        return points, inverse
 
 
 def channel_terms(layout: pb.Layout, channel: pb.Array) -> dict[str, pb.Array]:
     """Return the fields of `Symbols` that follow from the channel."""
-    amplitude, pilots = ((channel * own).reshape(-1, own.shape[-1]) for own in (layout.data_amplitude, layout.pilots))
-    gain = pb.power(amplitude)
-    inverse, signal = 1 / np.maximum(gain, 1e-20), np.maximum(_mean(gain) + _energy(pilots), 1e-12)
-    terms = {"amplitude": amplitude, "equaliser": amplitude.conj() * inverse, "gain": gain, "inverse": inverse}
-    return terms | {"pilots": pilots, "signal": signal}
+    places, rows = layout.pilot_places, len(channel) * len(layout.pilots)
+    amplitude = (channel * layout.data_amplitude.astype(np.complex64)).reshape(rows, -1)
+    pilots = (channel[..., places] * layout.pilots[:, places]).reshape(rows, -1)
+    signal = _energy(amplitude) + _energy(pilots) * (len(places) / amplitude.shape[1])
+    return {"amplitude": amplitude, "pilots": pilots, "signal": np.maximum(signal, 1e-12)}
 
 
 def from_pilots(received: pb.Received, view: View, prior: pb.Array, noise_power: float, smoother: Smoother) -> Symbols:
     """Return all symbols of the frames with the phase that their pilots show."""
-    link, layout, terms = received.link, received.layout, channel_terms(received.layout, view.channel)
+    link, terms = received.link, channel_terms(received.layout, view.channel)
     samples, common = view.samples.reshape(-1, link.fft_bins), common_phases(received, view).reshape(-1, 1)
-    expected = pb.rotated(terms["pilots"].take(layout.pilot_places, axis=-1), common)
-    modes, doubt = pilot_start(received, samples, expected, prior, noise_power)
-    phase = phase_of(modes, link.fft_bins)
-    turned, strength = pb.rotated(samples, -common - phase), pooled(pb.power(samples), smoother.stride)
+    modes, doubt = pilot_start(received, view, pb.rotated(terms["pilots"], common), prior, noise_power)
+    back = -modes
+    back[:, :1] -= common * link.fft_bins**0.5
+    turned, strength = pb.rotated(samples, phase_of(back, link.fft_bins)), pooled(pb.power(samples), smoother.stride)
     strength *= 1 / np.maximum(_mean(strength), 1e-20)
     held = np.zeros(strength.shape, np.float32)
     held[:, : modes.shape[1]] = modes
     return Symbols(
         **terms,
         strength=strength,
-        modes=phase if smoother.in_time else held,
+        modes=phase_of(modes, link.fft_bins) if smoother.in_time else held,
         turned=turned,
         subcarriers=subcarriers_of(link, turned),
         doubt=doubt,
@@ -101,8 +101,11 @@ def tracked(received: pb.Received, view: View, prior: pb.Array, rounds: int, smo
     symbols = from_pilots(received, view, prior, received.noise_power, smoother)
     result, rows = symbols.subcarriers, np.arange(len(symbols.doubt))
     for _ in range(rounds):
-        symbols, moving, _ = one_round(symbols, received.link, smoother)
-        result[rows] = symbols.subcarriers
+        symbols, moving, _ = one_round(symbols, received, smoother)
+        if len(rows) == len(result):
+            result = symbols.subcarriers
+        else:
+            result[rows] = symbols.subcarriers
         if not moving.any():
             break
         if not moving.all():
@@ -126,14 +129,13 @@ class Round(NamedTuple):
     noise: pb.Array
 
 
-def one_round(symbols: Symbols, link: pb.Link, smoother: Smoother, priors: pb.Array | None = None) -> Round:
+def one_round(symbols: Symbols, received: pb.Received, smoother: Smoother, priors: pb.Array | None = None) -> Round:
     """Decide softly, with the LLRs `priors` if there are any, and smooth the phase."""
     turned, seen, noise, noise_power = symbols.turned, symbols.subcarriers, symbols.noise, symbols.noise_power
-    size, count = turned.shape[-1], seen.shape[-1]
-    decided, variance = symbols.soft_decide(link.qam, priors)
-    decided *= symbols.amplitude
-    decided += symbols.pilots
-    undecided = np.vecdot(variance, symbols.gain)[:, None] / count
+    link, size, count = received.link, turned.shape[-1], seen.shape[-1]
+    decided, variance = link.qam.soft_decide(seen, noise, priors, channel=symbols.amplitude)
+    decided[:, received.layout.pilot_places] += symbols.pilots
+    undecided = _mean(variance)
     alpha = np.minimum(undecided / noise, MOST_SHARE)
     # A symbol's own misfit corrects the noise that was expected, so a wrong model or channel slows it and no more.
     misfit = seen - decided
@@ -154,9 +156,9 @@ def one_round(symbols: Symbols, link: pb.Link, smoother: Smoother, priors: pb.Ar
     subcarriers = subcarriers_of(link, turned)
     result, echo, axes = (own.view(np.float32) for own in (subcarriers, decided, misfit))
     axes *= alpha / (1 - alpha)
-    echo -= axes
-    echo *= gamma
-    result -= echo
+    axes -= echo
+    axes *= gamma
+    result += axes
     result *= 1 / (1 - gamma)
     after = symbols._replace(modes=symbols.modes + step, turned=turned, subcarriers=subcarriers, doubt=doubt)
     gain = _energy(in_time) * symbols.signal * (alpha**2 + freedom**2)

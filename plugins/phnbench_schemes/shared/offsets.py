@@ -62,10 +62,9 @@ def _search(
     return np.asarray(best + _FINE_STEP * np.clip((above - below) / (2 * bend), -1.5, 1.5))
 
 
-def _misfit(layout: pb.Layout, seen: pb.Array, channel: pb.Array) -> tuple[pb.Array, pb.Array]:
+def _misfit(layout: pb.Layout, seen: pb.Array, expected: pb.Array) -> tuple[pb.Array, pb.Array]:
     """Return the energy at each frame's pilot places that the pilots and a CPE do not explain, and its share."""
-    places = layout.pilot_places
-    seen, expected = seen * layout.is_pilot[:, places], channel.take(places, axis=-1) * layout.pilots[:, places]
+    seen = seen * layout.is_pilot[:, layout.pilot_places]
     left = seen - expected * pb.phasor(np.angle(np.vecdot(expected, seen)))[..., None]
     energy = pb.power(left).sum(axis=(-2, -1)) + 1e-20
     return energy, energy / (pb.power(seen).sum(axis=(-2, -1)) + 1e-20)
@@ -77,10 +76,7 @@ def _freedom(layout: pb.Layout) -> float:
 
 def pilot_misfit(received: pb.Received, view: View) -> pb.Array:
     """Return the mean power of the noise and the ICI on each frame's pilots."""
-    layout = received.layout
-    return np.asarray(
-        _misfit(layout, view.subcarriers.take(layout.pilot_places, axis=-1), view.channel)[0] / _freedom(layout)
-    )
+    return np.asarray(_misfit(received.layout, *view.at_pilots(received))[0] / _freedom(received.layout))
 
 
 def usual_misfit(received: pb.Received) -> float:
@@ -103,21 +99,21 @@ def _tuned(received: pb.Received, frames: pb.Array) -> View:
         references = _turned_back(link, references, np.array(link.reference_indices), offsets)
         channel = reference.estimate(subcarriers_of(link, references))
     # A reference symbol's own phase noise has a slope too, so the pilots have the last word.
-    offsets = _search(link, samples, layout.pilot_places, lambda seen: -_misfit(layout, seen, channel)[1], offsets)
+    expected = channel.take(layout.pilot_places, axis=-1) * layout.pilots[:, layout.pilot_places]
+    offsets = _search(link, samples, layout.pilot_places, lambda seen: -_misfit(layout, seen, expected)[1], offsets)
     samples = _turned_back(link, samples, link.symbol_indices, offsets)
-    return View(samples, subcarriers_of(link, samples), channel, references)
+    return View(samples, scipy.fft.fft(samples, norm="ortho"), channel, references)
 
 
 def acquired(received: pb.Received, usual: float) -> View:
     """Return the frames without their carrier offset. A `pilot_misfit` below `usual` shows that there is none."""
     layout, view = received.layout, View.of(received)
-    places, count = layout.pilot_places, layout.is_pilot.sum()
-    left, before = _misfit(layout, view.subcarriers.take(places, axis=-1), view.channel)
+    count, (left, before) = layout.is_pilot.sum(), _misfit(layout, *received.at_pilots())
     frames = np.flatnonzero((left > usual * _freedom(layout)) | (-count * np.log(before) < _EVIDENCE))
     if not len(frames):
         return view
     tuned = _tuned(received, frames)
-    after = _misfit(layout, tuned.subcarriers.take(places, axis=-1), tuned.channel)[1]
+    after = _misfit(layout, *tuned.at_pilots(received))[1]
     better = count * np.log(before[frames] / after) > _EVIDENCE
     if not better.any():
         return view
@@ -127,9 +123,7 @@ def acquired(received: pb.Received, usual: float) -> View:
         both[frames[better]] = new[better]
         return both
 
-    view = view._replace(
-        samples=merged(view.samples, tuned.samples), subcarriers=merged(view.subcarriers, tuned.subcarriers)
-    )
+    view = view._replace(samples=merged(view.samples, tuned.samples), spectrum=merged(view.spectrum, tuned.spectrum))
     if tuned.references is None:
         return view
     references = merged(samples_of(received.link, received.reference.spectrum), tuned.references)

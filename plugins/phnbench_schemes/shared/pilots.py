@@ -13,11 +13,8 @@ from phnbench_schemes.shared.view import View
 
 def pilot_correlation(received: pb.Received, view: View | None = None) -> pb.Array:
     """Return Σ Y_k·conj(β_k p_k), (frames, symbols). Its angle is the likeliest CPE when ICI is taken as noise."""
-    places = received.layout.pilot_places
-    subcarriers, channel = (view.subcarriers, view.channel) if view else (received.subcarriers, received.channel)
-    return np.asarray(
-        np.vecdot(channel.take(places, axis=-1) * received.layout.pilots[:, places], subcarriers.take(places, axis=-1))
-    )
+    seen, expected = view.at_pilots(received) if view else received.at_pilots()
+    return np.asarray(np.vecdot(expected, seen))
 
 
 def without_common_phase(received: pb.Received) -> pb.Array:

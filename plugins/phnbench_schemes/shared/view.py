@@ -32,13 +32,19 @@ class View(NamedTuple):
     """
 
     samples: pb.Array
-    subcarriers: pb.Array
+    spectrum: pb.Array
     channel: pb.Array
     references: pb.Array | None = None
 
     @classmethod
     def of(cls, received: pb.Received) -> "View":
-        return cls(samples_of(received.link, received.spectrum), received.subcarriers, received.channel)
+        return cls(samples_of(received.link, received.spectrum), received.spectrum, received.channel)
+
+    def at_pilots(self, received: pb.Received) -> tuple[pb.Array, pb.Array]:
+        """Return what `Received.at_pilots` would for these frames."""
+        places = received.layout.pilot_places
+        seen = self.spectrum.take(received.link.allocation.start + places, axis=-1)
+        return seen, self.channel[..., places] * received.layout.pilots[:, places]
 
 
 def divided(subcarriers: pb.Array, channel: pb.Array) -> pb.Array:

@@ -67,7 +67,7 @@ class _Loop:
         start = self.symbols.modes
         for _ in range(rounds):
             before = self.symbols
-            after, _, noise = one_round(before, self._received.link, self._smoother, priors)
+            after, _, noise = one_round(before, self._received, self._smoother, priors)
             unexplained = self._frames(noise - before.doubt * before.signal).mean(axis=1)
             least = np.maximum(before.noise_power / 3, self._floor)
             self.symbols = after._replace(noise_power=np.maximum(self._rows(unexplained), least))
@@ -78,15 +78,14 @@ class _Loop:
     def refine_channel(self, priors: pb.Array | None) -> None:
         received, symbols = self._received, self.symbols
         if received.link.reference_indices:
-            seen = map(self._frames, (symbols.subcarriers, *symbols.soft_decide(received.link.qam, priors)))
+            seen = map(self._frames, (symbols.subcarriers, *received.link.qam.soft_decide(*symbols.points(), priors)))
             self._channel = from_data(received, self._channel, *seen)
             self.symbols = symbols._replace(**channel_terms(received.layout, self._channel))
 
     def demapped(self) -> tuple[pb.Array, pb.Array]:
         """Return the estimates and their LLRs. These hold nothing of the decoder but the better phase and channel."""
-        symbols, layout = self.symbols, self._received.layout
-        points = symbols.subcarriers * symbols.equaliser
-        llrs = self._received.link.qam.llrs(points, symbols.noise * symbols.inverse)
+        layout, (points, variances) = self._received.layout, self.symbols.points()
+        llrs = self._received.link.qam.llrs(points, variances)
         return self._frames(points) * layout.data_amplitude, self._frames(llrs)
 
     def keep(self, frames: pb.Array) -> None:
