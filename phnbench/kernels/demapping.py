@@ -13,8 +13,10 @@ from phnbench.kernels.elementary import at_least, at_most, decay, log_ratio, pro
 _F = np.float32
 # The least exponent, which also limits an LLR.
 _DEPTH = _F(40)
-# Above this sharpness a third level has a weight below 5e-5.
-_SHARP = 10
+# Above the first sharpness a third level has a weight below 5e-5, and above the second a seventh has.
+_SHARP, _FAIRLY_SHARP = _F(10), _F(1.2)
+# Powers of a smaller weight are dropped, before they leave the normal numbers.
+_FAINT = _F(1e-6)
 # Positions whose metrics for all levels stay in the nearest cache.
 _BLOCK = 512
 
@@ -103,11 +105,11 @@ def exact_llrs(positions: Array, sharpness: Array, labels: Array) -> Array:
 @inlined
 def _add_priors(metrics: Array, priors: Array, labels: Array, row: Array) -> None:
     """Add to each level's metric the sizes of the LLRs that speak against its label."""
-    side, bits = labels.shape
+    (side, bits), later = labels.shape, row[len(row) // 2 :]
     for bit in range(bits):
-        for place in range(len(row) // 2):
+        for place in range(len(later)):
             at = np.uint64(2 * (place * bits + bit))
-            row[2 * place], row[2 * place + 1] = priors[at], priors[at + np.uint64(1)]
+            row[place], later[place] = priors[at], priors[at + np.uint64(1)]
         for level in range(side):
             own, sign = metrics[level], _F(2 * labels[level, bit] - 1)
             for i in range(len(row)):
@@ -147,11 +149,44 @@ def _over_all_levels(positions: Array, sharpness: Array, priors: Array, labels: 
         positions[i], sharpness[i] = best[i] + shift, at_least(second[i] * share - shift * shift, _F(0))
 
 
-@inlined
+@formula
+def _middle(position: np.float32, side: int) -> np.float32:
+    """Return the point between the two levels around a position."""
+    return at_most(at_least(np.floor(position), _F(0)), _F(side - 2)) + _F(0.5)
+
+
+@helper
+def _over_six_levels(positions: Array, sharpness: Array, side: int, backs: Array) -> None:
+    """The same from the six levels around each position, with two exponentials.
+
+    Levels are counted from the nearest, towards the position's other neighbour. The ratio of consecutive weights falls
+    by exp(−2s) with each step.
+    """
+    for i in range(len(positions)):
+        lean = _F(2) * abs(positions[i] - _middle(positions[i], side))
+        backs[i] = decay(at_most(sharpness[i] * at_least(_F(2) - lean, _F(1)), _DEPTH))
+        sharpness[i] = decay(at_most(sharpness[i] * lean, _DEPTH))
+    for i in range(len(positions)):
+        one, back, middle = sharpness[i], backs[i], _middle(positions[i], side)
+        way = _F(1) if positions[i] < middle else _F(-1)
+        nearest, fall = middle - _F(0.5) * way, back * (one if abs(positions[i] - middle) < _F(0.5) else back)
+        behind = nearest if way > 0 else _F(side - 1) - nearest
+        odds, fall = one if one > _FAINT else _F(0), fall if fall > _FAINT else _F(0)
+        two = odds * odds * fall if behind < _F(side - 2) else _F(0)
+        three = two * odds * fall * fall if behind < _F(side - 3) else _F(0)
+        back = back if behind > 0 else _F(0)
+        far_back = back * fall * back if behind > 1 else _F(0)
+        share = _F(1) / (_F(1) + one + back + two + far_back + three)
+        shift = (one - back + _F(2) * (two - far_back) + _F(3) * three) * share
+        positions[i] = nearest + way * shift
+        sharpness[i] = (one + back + _F(4) * (two + far_back) + _F(9) * three) * share - shift * shift
+
+
+@helper
 def _over_two_levels(positions: Array, sharpness: Array, side: int) -> None:
     """The same from the two levels around each position, which is all that counts where the noise is weak."""
     for i in range(len(positions)):
-        middle = at_most(at_least(np.floor(positions[i]), _F(0)), _F(side - 2)) + _F(0.5)
+        middle = _middle(positions[i], side)
         lean = _F(2) * sharpness[i] * (positions[i] - middle)
         odds = decay(at_most(abs(lean), _DEPTH))
         farther = odds / (_F(1) + odds)
@@ -159,45 +194,80 @@ def _over_two_levels(positions: Array, sharpness: Array, side: int) -> None:
         sharpness[i] = farther * (_F(1) - farther)
 
 
-@inlined
-def _over_levels_that_count(held: Array, count: int, priors: Array, labels: Array, work: Array, weak: Array) -> None:
-    """The same for the first two rows of `held`. A few weak places are gathered, and take the longer way alone."""
-    position, sharpness, weak_position, weak_sharpness = held[0], held[1], held[2], held[3]
-    least, found = _F(_SHARP if len(labels) > 2 else 0), 0
-    for i in range(count):
-        found += sharpness[i] < least
-    if len(priors) or found > count // 4:
-        _over_all_levels(position[:count], sharpness, priors, labels, work)
-        return
+@helper
+def _count_below(values: Array, count: int, limit: np.float32) -> int:
     found = 0
-    for place in range(count // 2):
-        if sharpness[2 * place] < least:
-            for i in range(2 * place, 2 * place + 2):
-                weak[found], weak_position[found], weak_sharpness[found] = i, position[i], sharpness[i]
-                found += 1
-    _over_two_levels(position[:count], sharpness, len(labels))
-    _over_all_levels(weak_position[:found], weak_sharpness, priors, labels, work)
-    for i in range(found):
-        position[weak[i]], sharpness[weak[i]] = weak_position[i], weak_sharpness[i]
+    for i in range(count):
+        found += values[i] < limit
+    return found
+
+
+@helper
+def _over_levels_that_count(held: Array, count: int, priors: Array, labels: Array, work: Array, weak: Array) -> None:
+    """The same for the first two rows of `held`. A few weak places are gathered, and take a longer way alone."""
+    position, sharpness, side = held[0], held[1], len(labels)
+    found = count if len(priors) else _count_below(sharpness, count if side > 2 else 0, _SHARP)
+    few = found <= count // 4
+    rest, rest_sharpness, found = (held[2], held[3], found) if few else (position, sharpness, count)
+    if few:
+        i = place = 0
+        while place < found:
+            weak[place], rest[place], rest_sharpness[place] = i, position[i], sharpness[i]
+            place += sharpness[i] < _SHARP
+            i += 1
+        _over_two_levels(position[:count], sharpness, side)
+    if len(priors) or (side > 4 and _count_below(rest_sharpness, found, _FAIRLY_SHARP)):
+        _over_all_levels(rest[:found], rest_sharpness, priors, labels, work)
+    else:
+        _over_six_levels(rest[:found], rest_sharpness, side, work[0])
+    for i in range(found if few else 0):
+        position[weak[i]], sharpness[weak[i]] = rest[i], rest_sharpness[i]
+
+
+@helper
+def _to_levels(seen: Array, channel: Array, precision: Array, side: int, positions: Array, sharpness: Array) -> None:
+    """Set the positions of all real parts and then of all imaginary ones, and their sharpness."""
+    count, middle, square = len(seen) // 2, _F((side - 1) / 2), _F(6 / (side * side - 1))
+    step, later, twin = np.sqrt(square), positions[count:], sharpness[count:]
+    for k in range(count):
+        a, b = channel[2 * k], channel[2 * k + 1]
+        sharpness[k] = gain = at_least(a * a + b * b, _F(1e-20))
+        real, imaginary = product(seen[2 * k], seen[2 * k + 1], a, -b)
+        scale = _F(1) / (gain * step)
+        positions[k], later[k] = real * scale + middle, imaginary * scale + middle
+    for k in range(count):
+        sharpness[k] = twin[k] = sharpness[k] * square * precision[k]
+
+
+@helper
+def _from_levels(positions: Array, variances: Array, channel: Array, side: int, means: Array, spreads: Array) -> None:
+    """The way back."""
+    count, middle, step = len(spreads), _F((side - 1) / 2), _F(np.sqrt(6 / (side * side - 1)))
+    later, twin = positions[count:], variances[count:]
+    for k in range(count):
+        a, b = channel[2 * k] * step, channel[2 * k + 1] * step
+        means[2 * k], means[2 * k + 1] = product(positions[k] - middle, later[k] - middle, a, b)
+        spreads[k] = (variances[k] + twin[k]) * (a * a + b * b)
 
 
 def posterior_moments(
-    axes: Array, variances: Array, channel: Array, priors: Array, labels: Array, means: Array, spreads: Array
+    axes: Array, precisions: Array, channel: Array, priors: Array, labels: Array, means: Array, spreads: Array
 ) -> None:
     """Set the mean of each axis and the variance of each symbol, under P(level) ∝ likelihood · Π P(bit of its label).
 
-    `axes` has rows of symbols, with their real and imaginary parts in turn. `variances` has rows of one value or of one
-    for each symbol. The constellation has unit energy, or is multiplied by `channel` if that has as many columns as
-    `axes`. `priors` has the LLRs of all bits, or is empty.
+    `axes` has rows of symbols, with their real and imaginary parts in turn. `precisions`, the inverses of the noise's
+    variance, has rows of one value or of one for each symbol. The constellation has unit energy, and is multiplied by
+    `channel` unless that is empty. `priors` has the LLRs of all bits, or is empty.
     """
-    work, weak = np.empty((len(labels) + 9, _BLOCK), _F), np.empty(_BLOCK, np.uint64)
-    _posterior_moments(axes, variances, channel, priors, labels, work[:4], work[4:], weak, means, spreads)
+    work, weak = np.empty((len(labels) + 11, _BLOCK), _F), np.empty(_BLOCK, np.uint64)
+    work[5].view(np.complex64)[:] = 1
+    _posterior_moments(axes, precisions, channel, priors, labels, work[:6], work[6:], weak, means, spreads)
 
 
 @kernel
 def _posterior_moments(
     axes: Array,
-    variances: Array,
+    precisions: Array,
     channel: Array,
     priors: Array,
     labels: Array,
@@ -207,29 +277,14 @@ def _posterior_moments(
     means: Array,
     spreads: Array,
 ) -> None:
-    (side, bits), width, faded = labels.shape, axes.shape[1], channel.shape[1] > 0
-    middle, square, position, sharpness = _F((side - 1) / 2), _F(6 / (side * side - 1)), held[0], held[1]
-    step, inverses = np.sqrt(square), held[2]
+    (side, bits), width, common = labels.shape, axes.shape[1], held[4]
     for row in range(len(axes)):
+        for k in range(min(width, _BLOCK) // 2):
+            common[k] = precisions[row, 0]
         for start in range(0, width, _BLOCK):
-            seen, mean, factor = axes[row, start : start + _BLOCK], means[row, start:], channel[row, start:]
-            count, variance, spread = len(seen), variances[row, start // 2 :], spreads[row, start // 2 :]
-            if variances.shape[1] > 1:
-                for k in range(count // 2):
-                    inverses[k] = square / at_least(variance[k], _F(1e-12))
-            else:
-                common = square / at_least(variances[row, 0], _F(1e-12))
-                for k in range(count // 2):
-                    inverses[k] = common
-            for k in range(count // 2):
-                a, b = (factor[2 * k], factor[2 * k + 1]) if faded else (_F(1), _F(0))
-                gain = at_least(a * a + b * b, _F(1e-20))
-                real, imaginary = product(seen[2 * k], seen[2 * k + 1], a, -b)
-                scale = _F(1) / (gain * step)
-                position[2 * k], position[2 * k + 1] = real * scale + middle, imaginary * scale + middle
-                sharpness[2 * k] = sharpness[2 * k + 1] = inverses[k] * gain
-            _over_levels_that_count(held, count, priors[(row * width + start) * bits :], labels, work, weak)
-            for k in range(count // 2):
-                a, b = (factor[2 * k] * step, factor[2 * k + 1] * step) if faded else (step, _F(0))
-                mean[2 * k], mean[2 * k + 1] = product(position[2 * k] - middle, position[2 * k + 1] - middle, a, b)
-                spread[k] = (sharpness[2 * k] + sharpness[2 * k + 1]) * (a * a + b * b)
+            seen, factor = axes[row, start : start + _BLOCK], channel[row, start:] if channel.shape[1] else held[5]
+            precision = precisions[row, start // 2 :] if precisions.shape[1] > 1 else common
+            _to_levels(seen, factor, precision, side, held[0], held[1])
+            _over_levels_that_count(held, len(seen), priors[(row * width + start) * bits :], labels, work, weak)
+            spread = spreads[row, start // 2 : (start + _BLOCK) // 2]
+            _from_levels(held[0], held[1], factor, side, means[row, start:], spread)

@@ -95,16 +95,16 @@ class Qam:
         `priors` holds LLRs of each symbol's bits, (…, bits), such as a decoder's extrinsic ones. With a `channel`, the
         estimates, the noise and the results are all those of channel·symbol, which saves dividing and multiplying back.
         """
-        shape, noise = estimates.shape, np.asarray(variance)
+        shape, precision = estimates.shape, 1 / np.maximum(variance, 1e-12)
         means, spreads = np.empty(shape, np.complex64), np.empty(shape, np.float32)
         if not means.size:
             return means, spreads
-        by_row = bool(shape) and noise.shape[-1:] in ((), (1,))
+        by_row = bool(shape) and precision.shape[-1:] in ((), (1,))
         rows = means.size // shape[-1] if by_row else 1
         factors = as_input((), np.complex64) if channel is None else as_input(channel, np.complex64, shape)
         posterior_moments(
             as_input(estimates, np.complex64).view(np.float32).reshape(rows, -1),
-            as_input(noise, np.float32, (*shape[:-1], 1) if by_row else shape).reshape(rows, -1),
+            as_input(precision, np.float32, (*shape[:-1], 1) if by_row else shape).reshape(rows, -1),
             factors.view(np.float32).reshape(rows, -1),
             as_input((), np.float32) if priors is None else as_input(priors, np.float32, (*shape, self.bits)),
             self.labels,
