@@ -34,7 +34,7 @@ class JointFit(TrackingReceiver):
     def estimate(self, received: pb.Received) -> tuple[pb.Array, pb.Array]:
         """Return its own channel, and the sub-carriers without phase noise that go with it."""
         estimated, prior = bool(received.link.reference_indices), received.phase_statistics.mode_variances
-        view, smoother = View.of(received), cosine_smoother(prior, received.noise_power)
+        view, smoother = View.of(received), cosine_smoother(received.link, prior, received.noise_power)
         channel = from_references(received, view, prior, received.noise_power) if estimated else view.channel
         subcarriers = tracked(received, view._replace(channel=channel), prior, self.rounds, smoother)
         for _ in range(self.refinements * estimated):

@@ -69,7 +69,7 @@ def channel_terms(layout: pb.Layout, channel: pb.Array) -> dict[str, pb.Array]:
     """Return the fields of `Symbols` that follow from the channel."""
     places, rows = layout.pilot_places, len(channel) * len(layout.pilots)
     amplitude = (channel * layout.data_amplitude.astype(np.complex64)).reshape(rows, -1)
-    pilots = (channel[..., places] * layout.pilots[:, places]).reshape(rows, -1)
+    pilots = (channel.take(places, axis=-1) * layout.pilots[:, places]).reshape(rows, -1)
     signal = _energy(amplitude) + _energy(pilots) * (len(places) / amplitude.shape[1])
     return {"amplitude": amplitude, "pilots": pilots, "signal": np.maximum(signal, 1e-12)}
 

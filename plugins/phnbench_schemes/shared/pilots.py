@@ -41,6 +41,8 @@ def measured_phases(received: pb.Received, view: View | None = None) -> tuple[pb
 
 def common_phases(received: pb.Received, view: View | None = None) -> pb.Array:
     """Return each symbol's CPE, (frames, symbols, 1), interpolated where it has no pilots."""
+    if received.link.symbols_per_frame == 1:
+        return np.asarray(np.angle(pilot_correlation(received, view))[..., None])
     return linear_interpolation(*measured_phases(received, view), received.link.symbol_indices)[..., None]
 
 

@@ -1,8 +1,7 @@
 """Smooths a noisy view of the phase's error within each symbol, with the prior variances of its cosine modes."""
 
-import operator
 from collections.abc import Callable
-from functools import cache, partial, reduce
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +10,7 @@ import scipy.fft
 import phnbench as pb
 from phnbench_schemes.shared.phase_modes import MOST_PILOT_MODES
 
-_GRADIENT_STEPS = 2
-# What a coarser grid may add to the noise: 0.007 dB.
+# What a coarser grid, or a step left out, may add to the noise: 0.007 dB.
 _NEGLIGIBLE = 0.0015
 # Runs of samples are summed and repeated by a product with a small matrix, which is faster than NumPy's own ways.
 _RUNS = 8
@@ -32,33 +30,50 @@ class Smoother(NamedTuple):
 
 
 def smoothing_step(
-    error: pb.Array, weights: pb.Array, noise: pb.Array, modes: pb.Array, prior: pb.Array
+    error: pb.Array, weights: pb.Array, noise: pb.Array, modes: pb.Array, prior: pb.Array, subcarriers: int
 ) -> tuple[pb.Array, pb.Array, pb.Array]:
     """Return the change of the modes, that change in time, and the share of the modes that the smoother follows.
 
     Each sample of `error` is its weight times the phase's error, plus noise of variance weight·`noise`. With equal
     weights the DCT would solve this outright. But an OFDM sample's power often exceeds twice the mean, and there that
     solution overshoots and diverges at high SNR. So it serves as the preconditioner of conjugate gradients.
+    A step leaves about the share of its own size that the smoother follows. A second is taken where that counts.
     """
     stiffness = noise / prior
-    follows = 1 / (1 + stiffness)
-    gradient = scipy.fft.dct(error, norm="ortho") - stiffness * modes
-    direction = follows * gradient
-    descent = np.vecdot(gradient, direction)[:, None] + 1e-30
-    moves = []
-    for remaining in reversed(range(_GRADIENT_STEPS)):
-        samples = scipy.fft.idct(direction, norm="ortho")
-        weighted, held = weights * samples, stiffness * direction
-        length = descent / (np.vecdot(weighted, samples) + np.vecdot(held, direction) + 1e-30)[:, None]
-        samples *= length
-        moves.append((length * direction, samples))
-        if remaining:
-            gradient -= length * (scipy.fft.dct(weighted, norm="ortho", overwrite_x=True) + held)
-            preconditioned = follows * gradient
-            previous, descent = descent, np.vecdot(gradient, preconditioned)[:, None] + 1e-30
-            direction = preconditioned + descent / previous * direction
-    step, in_time = (reduce(operator.iadd, parts) for parts in zip(*moves, strict=True))
-    return step, in_time, follows.mean(axis=-1, keepdims=True)
+    follows, gradient = np.reciprocal(1 + stiffness), scipy.fft.dct(error, norm="ortho")
+    gradient -= stiffness * modes
+    step, followed = follows * gradient, follows.sum(axis=-1, keepdims=True)
+    descent = _dot(gradient, step)
+    in_time, weighted, held, length = _along(step, descent, weights, stiffness)
+    wanted = (length * descent * followed > 2 * _NEGLIGIBLE * subcarriers**2 * noise)[:, 0]
+    if wanted.any():
+        rows = slice(None) if wanted.all() else wanted
+        curvature = scipy.fft.dct(weighted[rows], norm="ortho", overwrite_x=True)
+        curvature += held[rows]
+        curvature *= length[rows]
+        gradient = gradient[rows] - curvature
+        direction = follows[rows] * gradient
+        again = _dot(gradient, direction)
+        direction += again / (descent * length + 1e-30)[rows] * step[rows]
+        in_time[rows] += _along(direction, again, weights[rows], stiffness[rows])[0]
+        step[rows] += direction
+    return step, in_time, followed / error.shape[-1]
+
+
+def _dot(one: pb.Array, other: pb.Array) -> pb.Array:
+    return np.asarray(np.vecdot(one, other)[:, None] + 1e-30)
+
+
+def _along(
+    direction: pb.Array, descent: pb.Array, weights: pb.Array, stiffness: pb.Array
+) -> tuple[pb.Array, pb.Array, pb.Array, pb.Array]:
+    """Scale a direction to its best length. Return its samples, its unscaled curvature in two terms, and the length."""
+    samples = scipy.fft.idct(direction, norm="ortho")
+    weighted, held = weights * samples, stiffness * direction
+    length = descent / (_dot(weighted, samples) + _dot(held, direction))
+    samples *= length
+    direction *= length
+    return samples, weighted, held, length
 
 
 @cache
@@ -90,7 +105,7 @@ def on_grid(step: Step, stride: int) -> Smoother:
     return Smoother(coarse if stride > 1 else step, stride=stride)
 
 
-def cosine_smoother(prior: pb.Array, noise_power: float) -> Smoother:
+def cosine_smoother(link: pb.Link, prior: pb.Array, noise_power: float) -> Smoother:
     """Return the smoother on the coarsest grid that costs next to nothing: in noise it follows only the slow modes."""
     size, stride = len(prior), 1
     followed = prior**2 / (prior + noise_power / 2) / size
@@ -103,4 +118,4 @@ def cosine_smoother(prior: pb.Array, noise_power: float) -> Smoother:
 
     while fits(size, 2 * stride) and loss(2 * stride) < _NEGLIGIBLE * noise_power:
         stride *= 2
-    return on_grid(partial(smoothing_step, prior=prior[: size // stride]), stride)
+    return on_grid(partial(smoothing_step, prior=prior[: size // stride], subcarriers=link.subcarriers), stride)

@@ -44,7 +44,7 @@ class View(NamedTuple):
         """Return what `Received.at_pilots` would for these frames."""
         places = received.layout.pilot_places
         seen = self.spectrum.take(received.link.allocation.start + places, axis=-1)
-        return seen, self.channel[..., places] * received.layout.pilots[:, places]
+        return seen, self.channel.take(places, axis=-1) * received.layout.pilots[:, places]
 
 
 def divided(subcarriers: pb.Array, channel: pb.Array) -> pb.Array:

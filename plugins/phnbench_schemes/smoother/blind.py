@@ -61,4 +61,4 @@ def _learning_step(
     gains = np.clip(likelihood @ family.gains / likelihood.sum(axis=-1, keepdims=True), 1e-9, 1 - 1e-9)
     prior = (gains / (1 - gains)).astype(np.float32).take(family.band_of, axis=1).repeat(symbols, axis=0) * noise
     prior[:, 0] = link.fft_bins
-    return smoothing_step(error, weights, noise, modes, prior)
+    return smoothing_step(error, weights, noise, modes, prior, link.subcarriers)

@@ -25,7 +25,8 @@ class SmootherReceiver(TrackingReceiver):
     def compensate(self, received: pb.Received) -> pb.Array | pb.Estimates:
         view = acquired(received, usual_misfit(received))
         prior = with_small_offset(received.phase_statistics.mode_variances, received.noise_power)
-        subcarriers = tracked(received, view, prior, self.rounds, cosine_smoother(prior, received.noise_power))
+        smoother = cosine_smoother(received.link, prior, received.noise_power)
+        subcarriers = tracked(received, view, prior, self.rounds, smoother)
         if view.references is None:
             return received.equalise(subcarriers)
         return pb.Estimates(divided(subcarriers, view.channel), channel=view.channel)

@@ -46,7 +46,7 @@ class _Loop:
         else:
             view, noise_power = acquired(received, usual_misfit(received)), received.noise_power
             prior = with_small_offset(received.phase_statistics.mode_variances, noise_power)
-            self._smoother, self._floor = cosine_smoother(prior, noise_power), max(noise_power, LEAST_NOISE)
+            self._smoother, self._floor = cosine_smoother(link, prior, noise_power), max(noise_power, LEAST_NOISE)
         if link.reference_indices:
             view = view._replace(channel=from_references(received, view, prior, noise_power))
         self.open, self._channel = np.arange(len(view.samples)), view.channel
