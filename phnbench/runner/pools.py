@@ -6,7 +6,7 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from functools import partial
 from typing import Any
@@ -43,6 +43,11 @@ class Pool:
         """Whether an error means that a worker died and that the task may be tried again."""
         return False
 
+    def abandon(self, futures: Iterable[Future[Any]]) -> None:
+        """Give up on tasks whose results are no longer wanted."""
+        for future in futures:
+            future.cancel()
+
     def check(self) -> None:
         """Look into it, when no task has finished for a second."""
 
@@ -77,6 +82,9 @@ class Processes(Pool):
 
     def is_death(self, error: BaseException) -> bool:
         return isinstance(error, BrokenExecutor)
+
+    def abandon(self, futures: Iterable[Future[Any]]) -> None:
+        """Leave them: loky fails to shut down while it holds a cancelled task, and it holds one only for an instant."""
 
     def close(self) -> None:
         if self._executor is not None:

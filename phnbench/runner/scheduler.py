@@ -70,8 +70,7 @@ class Scheduler:
                 except queue.Empty:
                     self._pool.check()
         finally:
-            for future in self._running:
-                future.cancel()
+            self._pool.abandon(self._running)
             for token in self._agendas:
                 del worker.OWN_JOBS[token]
 

@@ -1,6 +1,7 @@
 import resource
 import signal
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 import phnbench as pb
 from helpers import COMMAND, COUNTS, PLUGIN, SMALL_TOML, command, counts, frames, run, scenario, wait_for_batches
+from phnbench.runner.pools import Processes
 
 STOPPING = {"relative_error": 0.15, "max_frames": 3000}
 LONG = ["--set", "stop.relative_error=0", "--set", "stop.max_frames=12000", "--no-figures"]
@@ -106,7 +108,7 @@ def test_a_stopped_run_resumes_to_the_counts_of_an_unbroken_one(folder, stop):
         process.send_signal(stop)
         errors = process.communicate(timeout=60)[1]
     if stop == signal.SIGINT:
-        assert (process.returncode, "Traceback" in errors) == (130, False)
+        assert (process.returncode, "Traceback" in errors) == (130, False), errors
         assert "partial" in set(pd.read_csv("out/results.csv").status)
     assert 0 < pb.report("out").table.frames.sum() < 48000
     assert command(*words).returncode == 0
@@ -137,3 +139,14 @@ def test_a_full_disk_gets_a_message_and_loses_nothing(folder):
 def test_scenarios_that_share_points_under_different_rules_all_end(snr_db):
     given = [scenario("no-phn", name=f"{count}", snr_db=snr_db, count=count) for count in (1024, 512, 2048)]
     assert run(given).table.groupby("scenario", sort=False).frames.max().tolist() == [1024, 512, 2048]
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_local_workers_stop_cleanly_with_tasks_still_waiting():
+    pool = Processes(1)
+    futures = [pool.submit(time.sleep, 60) for _ in range(8)]
+    while not futures[2].running():
+        time.sleep(0.01)
+    pool.abandon(futures)
+    pool.close()
+    assert all(future.done() for future in futures)
