@@ -37,7 +37,17 @@ if TYPE_CHECKING:
     from phnbench.link.received import OperatingPoint, Received
     from phnbench.link.reference import Reference
     from phnbench.link.sequences import gold_sequence
-    from phnbench.link.signal import Array, known_qpsk, phasor, power, rotated, to_frequency, to_time
+    from phnbench.link.signal import (
+        Array,
+        known_qpsk,
+        phase_error,
+        phasor,
+        power,
+        rotated,
+        to_frequency,
+        to_time,
+        weighted_sum,
+    )
     from phnbench.link.smoothing import smoothed_over_delay
     from phnbench.oscillators.spectral import SpectralOscillator
     from phnbench.paper.reproducing import reproduce
@@ -71,7 +81,17 @@ _HOMES = {
     "link.paths": ("Paths",),
     "link.qam": ("Qam",),
     "link.received": ("OperatingPoint", "Received"),
-    "link.signal": ("Array", "known_qpsk", "phasor", "power", "rotated", "to_frequency", "to_time"),
+    "link.signal": (
+        "Array",
+        "known_qpsk",
+        "phase_error",
+        "phasor",
+        "power",
+        "rotated",
+        "to_frequency",
+        "to_time",
+        "weighted_sum",
+    ),
     "link.phase_statistics": ("PhaseStatistics",),
     "oscillators.spectral": ("SpectralOscillator",),
     "paper.reproducing": ("reproduce",),
@@ -85,8 +105,8 @@ __all__ = [
     "PhaseStatistics", "Qam", "Received", "Reference", "ReferenceSignal", "Results", "RunError", "Scheme", "Setup",
     "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter", "__version__", "available", "budget", "check",
     "design", "frames", "gold_sequence", "hookimpl", "known_qpsk", "leaderboard", "new", "operating_point",
-    "oscillator", "param", "phasor", "power", "report", "reproduce", "rotated", "run", "sample", "smoothed_over_delay",
-    "testing", "theory", "to_frequency", "to_time", "with_data",
+    "oscillator", "param", "phase_error", "phasor", "power", "report", "reproduce", "rotated", "run", "sample",
+    "smoothed_over_delay", "testing", "theory", "to_frequency", "to_time", "weighted_sum", "with_data",
 ]  # fmt: skip
 
 

@@ -7,6 +7,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 
 from phnbench.errors import InputError
@@ -77,6 +78,7 @@ def _decode(raw: bytes) -> tuple[str, str]:
     return (str(guess), guess.encoding) if guess else (raw.decode("cp1252"), "cp1252")
 
 
+@lru_cache(maxsize=1024)
 def canonical(name: str) -> str:
     """Return a name without case and punctuation.
 

@@ -94,6 +94,7 @@ def _library_folders() -> tuple[Path, ...]:
     return tuple(Path(folder).resolve() for folder in folders)
 
 
+@lru_cache(maxsize=1024)
 def is_installed(path: str) -> bool:
     return any(Path(path).resolve().is_relative_to(folder) for folder in _library_folders())
 

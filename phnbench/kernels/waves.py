@@ -63,6 +63,23 @@ def powers(values: Array, out: Array) -> None:
         out[i] = values[2 * i] * values[2 * i] + values[2 * i + 1] * values[2 * i + 1]
 
 
+@kernel
+def crosses(values: Array, others: Array, out: Array) -> None:
+    """out = Im(values·conj(others))."""
+    for i in range(len(out)):
+        out[i] = values[2 * i + 1] * others[2 * i] - values[2 * i] * others[2 * i + 1]
+
+
+@kernel
+def mix(weights: Array, first: Array, second: Array, third: Array, out: Array) -> None:
+    """out = the weighted sum of three arrays, with three real weights for each row."""
+    for row in range(len(out)):
+        a, b, c, target = first[row], second[row], third[row], out[row]
+        u, v, w = weights[0, row], weights[1, row], weights[2, row]
+        for i in range(len(target)):
+            target[i] = u * a[i] + v * b[i] + w * c[i]
+
+
 @formula
 def _gaussian(first: np.uint32, second: np.uint32, scale: np.float32) -> tuple[np.float32, np.float32]:
     radius = np.sqrt(scale * log_ratio(_F(first) + _F(0.5), _F(2.0**32)))

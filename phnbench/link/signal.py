@@ -1,6 +1,7 @@
 """Array types and the few primitives that the whole simulation is made of."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.fft
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from phnbench.kernels import waves
 from phnbench.kernels.compiling import Array as Array
-from phnbench.kernels.compiling import as_input
+from phnbench.kernels.compiling import as_axes, as_input
 
 
 def read_only(array: Array) -> Array:
@@ -52,6 +53,40 @@ def rotated(values: Array, phase: ArrayLike) -> Array:
         as_input(angle, np.float32),
         result.reshape(-1).view(np.float32),
     )
+    return result
+
+
+def phase_error(values: Array, expected: Array) -> Array:
+    """Return Im(values·conj(expected)) as float32: the sine of the angle between the two, times both their sizes.
+
+    >>> phase_error(np.array([2j, 1]), np.array([3, 1j]))
+    array([ 6., -1.], dtype=float32)
+    """
+    result = np.empty(np.broadcast_shapes(np.shape(values), np.shape(expected)), np.float32)
+    one, other = (as_input(own, np.complex64, result.shape).view(np.float32) for own in (values, expected))
+    waves.crosses(one, other, result.reshape(-1))
+    return result
+
+
+def weighted_sum(weights: Sequence[ArrayLike], arrays: Sequence[Array]) -> Array:
+    """Return Σ weight·array as complex64. Three arrays of one shape, with real weights for each row, take one pass.
+
+    >>> weighted_sum([2, -1], [np.array([1, 1j]), np.array([1, 1])])
+    array([ 1.+0.j, -1.+2.j], dtype=complex64)
+    """
+    terms = [(np.asarray(weight), np.asarray(own)) for weight, own in zip(weights, arrays, strict=True)]
+    shape = terms[0][1].shape if len(terms) == 3 else ()
+    by_row = ((), (*shape[:-1], 1))
+    if (
+        not shape
+        or 0 in shape
+        or any(w.shape not in by_row or w.dtype.kind == "c" or a.shape != shape for w, a in terms)
+    ):
+        return np.asarray(sum(weight * own for weight, own in terms), np.complex64)
+    result, factors = np.empty(shape, np.complex64), np.empty((3, *by_row[1]), np.float32)
+    factors[0], factors[1], factors[2] = (weight for weight, _ in terms)
+    first, second, third = (as_axes(own.reshape(-1, shape[-1])) for _, own in terms)
+    waves.mix(factors.reshape(3, -1), first, second, third, result.view(np.float32).reshape(first.shape))
     return result
 
 

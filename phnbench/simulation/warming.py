@@ -20,7 +20,7 @@ from phnbench.kernels.counting import capacities, count_errors, counting_space, 
 from phnbench.link.link import Link
 from phnbench.link.paths import response_of
 from phnbench.link.qam import Qam
-from phnbench.link.signal import complex_normal, phasor, power, rotated
+from phnbench.link.signal import complex_normal, phase_error, phasor, power, rotated, weighted_sum
 from phnbench.simulation.environment import stream
 from phnbench.simulation.variance import residual_variances
 
@@ -65,7 +65,8 @@ def _calls(coded: bool) -> list[Callable[[], object]]:
         lambda: response_of(np.zeros((1, 1)), np.ones((1, 1, 1)), Link()),
         lambda: waves.accumulate(out[0]),
         lambda: waves.inverses(axes[0, 0], out[0, 0]),
-        lambda: power(values),
+        lambda: (power(values), phase_error(values, values)),
+        lambda: weighted_sum([1, 1, 1], [values] * 3),
         lambda: (phasor(0.0), phasor(ones)),
         lambda: qam.llrs(values, 1),
         lambda: qam.soft_decide(values, 1),

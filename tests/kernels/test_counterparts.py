@@ -32,6 +32,19 @@ def test_rotating_is_multiplying_by_a_phasor(seed, shape):
     assert pb.power(signal) == pytest.approx(np.abs(signal) ** 2, rel=1e-5)
 
 
+@given(SEEDS, st.sampled_from([(3, 37), (37,), (2, 3, 1), ()]))
+def test_the_phase_error_is_the_imaginary_part_of_a_product(seed, shape):
+    signal, expected = values(seed, 3, 74)[:, ::2], values(seed + 1, *shape)
+    assert pb.phase_error(signal, expected) == pytest.approx((signal * expected.conj()).imag, abs=1e-5)
+
+
+@given(SEEDS, st.integers(1, 4), st.sampled_from([(), (2, 3, 1), (3, 1), (37,)]), st.sampled_from([1, 1j]))
+def test_a_weighted_sum_is_a_sum_of_products(seed, count, shape, unit):
+    arrays, weights = values(seed, count, 2, 3, 74)[..., ::2], values(seed + 1, count, *shape).real * unit
+    expected = sum(weight * own for weight, own in zip(weights, arrays, strict=True))
+    assert pb.weighted_sum(list(weights), list(arrays)) == pytest.approx(expected, abs=1e-5)
+
+
 def test_the_random_words_continue_numpys_stream():
     own, numpys = (np.random.Generator(np.random.SFC64(5)) for _ in "ab")
     for count in (7, 0, 100):

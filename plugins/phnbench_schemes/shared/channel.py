@@ -25,7 +25,7 @@ def from_references(received: pb.Received, view: View, prior: pb.Array, noise_po
         strength = np.maximum(pb.power(samples).mean(axis=-1, keepdims=True), 1e-12)
         noise = np.float32(max(noise_power, 1e-7) / 2) / strength
         step, in_time, _ = smoothing_step(
-            (turned * samples.conj()).imag / strength,
+            pb.phase_error(turned, samples) / strength,
             pb.power(samples) / strength,
             noise,
             modes,

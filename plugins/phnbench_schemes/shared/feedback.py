@@ -30,8 +30,8 @@ class Symbols(NamedTuple):
         pilots: β_k·p_k at the pilot places.
         signal: The mean power of data and pilots.
         strength: The samples' power over their mean, as the smoother takes it.
-        modes: The phase's estimate, as the smoother holds it.
-        turned: The samples, turned back by that estimate.
+        modes: The turn that undoes the estimated phase, as the smoother holds it.
+        turned: The samples after that turn.
         subcarriers: Their sub-carriers, without what the decisions have put into them.
         doubt: The variance of the phase's error.
         noise_power: The noise that the phase does not explain.
@@ -79,7 +79,8 @@ def from_pilots(received: pb.Received, view: View, prior: pb.Array, noise_power:
     link, terms = received.link, channel_terms(received.layout, view.channel)
     samples, common = view.samples.reshape(-1, link.fft_bins), common_phases(received, view).reshape(-1, 1)
     modes, doubt = pilot_start(received, view, pb.rotated(terms["pilots"], common), prior, noise_power)
-    back = -modes
+    modes *= -1
+    back = modes.copy()
     back[:, :1] -= common * link.fft_bins**0.5
     turned, strength = pb.rotated(samples, phase_of(back, link.fft_bins)), pooled(pb.power(samples), smoother.stride)
     strength *= 1 / np.maximum(_mean(strength), 1e-20)
@@ -134,32 +135,24 @@ def one_round(symbols: Symbols, received: pb.Received, smoother: Smoother, prior
     turned, seen, noise, noise_power = symbols.turned, symbols.subcarriers, symbols.noise, symbols.noise_power
     link, size, count = received.link, turned.shape[-1], seen.shape[-1]
     decided, variance = link.qam.soft_decide(seen, noise, priors, channel=symbols.amplitude)
-    decided[:, received.layout.pilot_places] += symbols.pilots
+    places = np.add.outer(np.arange(0, decided.size, count), received.layout.pilot_places)
+    np.add.at(decided.reshape(-1), places.ravel(), symbols.pilots.astype(np.complex64, copy=False).ravel())
     undecided = _mean(variance)
     alpha = np.minimum(undecided / noise, MOST_SHARE)
     # A symbol's own misfit corrects the noise that was expected, so a wrong model or channel slows it and no more.
-    misfit = seen - decided
-    measured = noise + (_energy(misfit) + undecided - noise) / (1 - alpha)
+    measured = noise + (_energy(seen - decided) + undecided - noise) / (1 - alpha)
     noise = np.maximum(measured, (noise + noise_power) / 2)
     scale = size / count / symbols.signal
-    product = samples_of(link, decided)
-    np.conjugate(product, out=product)
-    product *= turned
+    error = pb.phase_error(samples_of(link, decided), turned)
+    error *= scale / (1 - alpha)
     error_noise = (noise_power + noise * alpha / (1 - alpha)) * scale / 2
-    step, in_time, freedom = smoother.step(
-        product.imag * (scale / (1 - alpha)), symbols.strength, error_noise, symbols.modes
-    )
+    step, in_time, freedom = smoother.step(error, symbols.strength, error_noise, symbols.modes)
     gamma = np.minimum(freedom * size / count, 1) / 2
-    turned = pb.rotated(turned, -in_time)
+    turned = pb.rotated(turned, in_time)
     doubt = freedom * error_noise / (1 - gamma)
-    # The echo of the decisions is γ·(decided − α·seen)/(1 − α). Real views multiply several times faster.
-    subcarriers = subcarriers_of(link, turned)
-    result, echo, axes = (own.view(np.float32) for own in (subcarriers, decided, misfit))
-    axes *= alpha / (1 - alpha)
-    axes -= echo
-    axes *= gamma
-    result += axes
-    result *= 1 / (1 - gamma)
+    # The echo of the decisions is γ·(decided − α·seen)/(1 − α).
+    echo = gamma / (1 - alpha) / (1 - gamma)
+    subcarriers = pb.weighted_sum([1 / (1 - gamma), -echo, echo * alpha], [subcarriers_of(link, turned), decided, seen])
     after = symbols._replace(modes=symbols.modes + step, turned=turned, subcarriers=subcarriers, doubt=doubt)
     gain = _energy(in_time) * symbols.signal * (alpha**2 + freedom**2)
     return Round(after, (gain > _SETTLED * noise_power)[:, 0], measured)

@@ -21,6 +21,8 @@ _EVIDENCE = 5
 _ESCAPING = 0.5
 # That of a fifth of a spacing. A frame with more is searched, however strong its phase noise.
 _MUCH_ICI = 0.15
+# With this many pilots in a symbol the smoother follows more of an offset itself, and may be left this much more ICI.
+_MANY_PILOTS, _MORE_ICI = 24, 5 / 3
 
 
 def with_small_offset(prior: pb.Array, noise_power: float) -> pb.Array:
@@ -81,8 +83,10 @@ def pilot_misfit(received: pb.Received, view: View) -> pb.Array:
 
 def usual_misfit(received: pb.Received) -> float:
     """Return the `pilot_misfit` that a frame without an offset seldom exceeds."""
-    ici = max(1 - float(received.phase_statistics.mu(0, 0)), 0)
-    return float(received.noise_power * (1 + 3.5 / np.sqrt(received.layout.is_pilot.sum())) + min(6 * ici, _MUCH_ICI))
+    pilots = received.layout.is_pilot.sum(axis=-1)
+    ici = np.clip(6 * (1 - float(received.phase_statistics.mu(0, 0))), 0, _MUCH_ICI)
+    ici *= _MORE_ICI if pilots.min() >= _MANY_PILOTS else 1
+    return float(received.noise_power * (1 + 3.5 / np.sqrt(pilots.sum())) + ici)
 
 
 def _tuned(received: pb.Received, frames: pb.Array) -> View:
