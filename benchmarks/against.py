@@ -16,7 +16,7 @@ from pathlib import Path
 from timing import scenario, whole_run
 
 ROOT = Path(__file__).parents[1]
-ROUNDS = 3
+ROUNDS = 5
 SWEEP = {"start": 10, "stop": 30, "step": 2}
 RUNS: dict[str, Callable[[], int]] = {
     "cpe-only on UMa LoS, 11 SNRs": whole_run(scenario("cpe-only", 16384, SWEEP, channel="uma")),

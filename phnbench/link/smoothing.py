@@ -22,7 +22,7 @@ def _window(subcarriers: int) -> Array:
 def _median(values: Array) -> Array:
     # NumPy sorts with vector instructions, which beats the partitions of its own median.
     count = values.shape[-1]
-    return np.asarray(np.sort(values)[..., (count - 1) // 2 : count // 2 + 1].mean(axis=-1, keepdims=True))
+    return np.asarray(np.sort(values)[..., (count - 1) // 2 : count // 2 + 1].mean(-1, float, keepdims=True))
 
 
 def _floor(raw: Array, energy: Array) -> Array:
@@ -45,9 +45,9 @@ def kept_delays(raw: Array, noise: Array | None = None) -> tuple[Array, Array, A
     cosine transform stands in for the FFT, which would leak more from the band's edges.
     """
     taps: Array = scipy.fft.dct(raw, norm="ortho")
-    energy = power(taps).astype(float)
+    energy = power(taps)
     floor = _floor(raw, energy) if noise is None else np.minimum(noise, 2 * _median(energy))
-    local = np.maximum(uniform_filter1d(energy, _NEIGHBOURS), 1e-30)
+    local = np.maximum(uniform_filter1d(energy, _NEIGHBOURS, output=float), 1e-30)
     weights = np.where(local > _THRESHOLD * floor, 1 - floor / local, 0).astype(np.float32)
     taps *= weights
     return taps, floor, floor * weights.mean(axis=-1, keepdims=True)

@@ -90,11 +90,11 @@ class Propagation:
             if self._outside_prefix[path]:
                 self._let_neighbours_in(wave, response, self._delays[:, path])
             if delayed_phase:
-                self._add_as_sent(samples, wave, self._delays[:, path])
+                self._add_as_sent(samples, wave, self._tx_starts[path])
             else:
                 samples += wave
         if delayed_phase:
-            self._add_as_sent(samples, waveform(rest), np.zeros(len(sent)))
+            self._add_as_sent(samples, waveform(rest), np.full(len(sent), draws.tx_margin))
             samples *= self._rx_rotation
         else:
             samples += waveform(rest)
@@ -152,8 +152,12 @@ class Propagation:
     def _tx_streams(self) -> Array:
         return phasor(self.draws.tx_phase)
 
-    def _add_as_sent(self, total: Array, wave: Array, delay: Array) -> None:
-        """Add a path's samples with the transmitter's rotation as it was when they left, to the nearest sample."""
+    @cached_property
+    def _tx_starts(self) -> Array:
+        """Where in the transmitter's stream each path's first sample left, to the nearest sample: (taps, frames)."""
         margin = self.draws.tx_margin
-        starts = margin - np.clip(np.rint(delay), -margin, margin).astype(int)
+        return np.ascontiguousarray(margin - np.clip(np.rint(self._delays.T), -margin, margin), int)
+
+    def _add_as_sent(self, total: Array, wave: Array, starts: Array) -> None:
+        """Add a path's samples with the transmitter's rotation as it was when they left."""
         add_turned(total.view(np.float32), as_axes(wave), as_axes(self._tx_streams), starts, self._link.symbol_samples)

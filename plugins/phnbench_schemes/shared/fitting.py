@@ -18,11 +18,14 @@ def least_squares(matrix: pb.Array, target: pb.Array) -> pb.Array:
 
 def shared_least_squares(matrix: pb.Array, targets: pb.Array) -> pb.Array:
     """The same for several targets, in rows, that share a matrix."""
-    adjoint = matrix.conj().mT
-    normal = (adjoint @ matrix).astype(complex)
+    # BLAS has a product of a real matrix with its own transpose, at half the cost.
+    axes = np.ascontiguousarray(matrix).view(matrix.real.dtype)
+    pairs = (axes.mT @ axes).view(matrix.dtype)
+    normal = np.multiply(pairs[..., 1::2, :], -1j, dtype=complex)
+    normal += pairs[..., ::2, :]
     diagonal = np.einsum("...ii->...i", normal)
     diagonal += 1e-7 * diagonal[..., :1].real + 1e-30
-    return np.linalg.solve(normal, adjoint @ targets.mT).mT
+    return np.linalg.solve(normal, (targets.conj() @ matrix).conj().mT).mT
 
 
 def best_components(point: pb.OperatingPoint, most: int, equations: Callable[[int], int]) -> int:
