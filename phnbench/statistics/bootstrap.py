@@ -18,6 +18,7 @@ REPLICATES = 2000
 # The first frames have a weight each. Later ones share one, in groups that double with the frames, to keep memory
 # small.
 _CELLS = 256
+_SUMMED_TOGETHER = 16
 
 
 class Cells:
@@ -25,16 +26,31 @@ class Cells:
 
     def __init__(self) -> None:
         self.frames = 0
-        self.sums: Array = np.zeros((2, 0))
+        self._sums: Array = np.zeros((2, 0))
+        self._waiting: list[Array] = []
+
+    @property
+    def sums(self) -> Array:
+        """The errors and the frames of each group."""
+        if self._waiting:
+            self._sum_up()
+        return self._sums
 
     def add(self, errors: Array) -> None:
-        places = self.frames + np.arange(len(errors))
+        self.frames += len(errors)
+        self._waiting.append(errors)
+        if len(self._waiting) == _SUMMED_TOGETHER:
+            self._sum_up()
+
+    def _sum_up(self) -> None:
+        errors = np.concatenate(self._waiting)
+        places = np.arange(self.frames - len(errors), self.frames)
         octave = np.maximum(np.frexp(places // _CELLS)[1] - 1, 0)
         cells = octave * _CELLS + (places >> octave)
         count = (cells[-1] // _CELLS + 1) * _CELLS
         added = np.array([np.bincount(cells, errors, count), np.bincount(cells, minlength=count)], float)
-        added[:, : self.sums.shape[1]] += self.sums
-        self.frames, self.sums = self.frames + len(errors), added
+        added[:, : self._sums.shape[1]] += self._sums
+        self._sums, self._waiting = added, []
 
 
 @lru_cache(maxsize=16)
