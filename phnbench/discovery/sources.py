@@ -96,7 +96,10 @@ def _library_folders() -> tuple[Path, ...]:
 
 @lru_cache(maxsize=1024)
 def is_installed(path: str) -> bool:
-    return any(Path(path).resolve().is_relative_to(folder) for folder in _library_folders())
+    """Another environment's libraries count too, which a cluster's modules put on PYTHONPATH."""
+    given, real = Path(path), Path(path).resolve()
+    elsewhere = not {"site-packages", "dist-packages"}.isdisjoint(given.parts)
+    return elsewhere or any(map(real.is_relative_to, _library_folders()))
 
 
 def is_framework(name: str) -> bool:

@@ -72,7 +72,7 @@ def rebound_globals(text: str) -> frozenset[str]:
 def _starts_empty(value: ast.expr) -> bool:
     if isinstance(value, ast.Call) and ast.unparse(value.func).rpartition(".")[2] in _CONTAINERS:
         return all(isinstance(argument, ast.Name) and argument.id in (*_CONTAINERS, "int") for argument in value.args)
-    return ast.unparse(value) in ("{}", "[]")
+    return (isinstance(value, ast.Dict) and not value.keys) or (isinstance(value, ast.List) and not value.elts)
 
 
 def _is_data(value: Any, depth: int = 0) -> bool:

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import phnbench as pb
 from helpers import PLUGIN, counts, run, scenario
+from phnbench.discovery.sources import closure
 from phnbench.runner.source_text import meaning
 from phnbench_schemes import CommonPhase
 
@@ -139,3 +140,13 @@ def test_a_package_with_broken_metadata_is_reported_and_skipped(folder, monkeypa
     monkeypatch.syspath_prepend(os.fspath(folder))
     assert "other-1.dist-info cannot be read" in pb.available()["problems"][0]
     assert counts(run(scenario("no-phn")))[0][2] == 256
+
+
+@pytest.mark.parametrize(("place", "followed"), [("other/site-packages", False), ("other/source", True)])
+def test_a_library_of_another_environment_is_not_taken_for_the_plugins_code(folder, monkeypatch, place, followed):
+    (folder / place / "library").mkdir(parents=True)
+    (folder / place / "library/__init__.py").write_text("A = 1")
+    (folder / "user_of_it.py").write_text("import library")
+    monkeypatch.syspath_prepend(folder / place)
+    monkeypatch.syspath_prepend(folder)
+    assert ("library" in closure(["user_of_it"])) == followed
