@@ -13,12 +13,21 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import plain_numpy
 from timing import scenario, whole_run
 
 ROOT = Path(__file__).parents[1]
 ROUNDS = 5
 SWEEP = {"start": 10, "stop": 30, "step": 2}
+
+
+def plain_loop(frames: int = 16384) -> int:
+    plain_numpy.symbol_error_rate(frames, 32)
+    return frames
+
+
 RUNS: dict[str, Callable[[], int]] = {
+    "the plain NumPy loop, the same on both sides": plain_loop,
     "cpe-only on UMa LoS, 11 SNRs": whole_run(scenario("cpe-only", 16384, SWEEP, channel="uma")),
     "phase-smoother on the same": whole_run(scenario("phase-smoother", 2048, SWEEP, channel="uma")),
     "cpe-only on fixed taps, one SNR": whole_run(scenario("cpe-only", 65536)),
