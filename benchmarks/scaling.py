@@ -4,6 +4,7 @@ import json
 import math
 import subprocess
 import sys
+import timeit
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -34,8 +35,7 @@ def _plain_loops(count: int) -> int:
 def workers() -> None:
     given = scenario("cpe-only", 81920, {"start": 10, "stop": 30, "step": 2}, channel={"kind": "uma"})
     given["scheme"] += ["rs-ls", "single-carrier"]
-    brief = {str(count): whole_run(given, count, {"stop.max_frames": 1}) for count in (1, 2)}
-    one, two = (brief["1"]() / rate for rate in rates(brief).values())
+    one, two = (min(timeit.repeat(whole_run(given, n, {"stop.max_frames": 1}), number=1, repeat=3)) for n in (1, 2))
     print(f"Two workers take {two - one:.1f} s to start")
     runs = {"one": whole_run(given, 1), "two": whole_run(given, 2)}
     found = rates(runs | {"alone": partial(_plain_loops, 1), "together": partial(_plain_loops, 2)}, 2)

@@ -135,6 +135,7 @@ def one_round(symbols: Symbols, received: pb.Received, smoother: Smoother, prior
     turned, seen, noise, noise_power = symbols.turned, symbols.subcarriers, symbols.noise, symbols.noise_power
     link, size, count = received.link, turned.shape[-1], seen.shape[-1]
     decided, variance = link.qam.soft_decide(seen, noise, priors, channel=symbols.amplitude)
+    # Flat indices are faster than indexing the columns.
     places = np.add.outer(np.arange(0, decided.size, count), received.layout.pilot_places)
     np.add.at(decided.reshape(-1), places.ravel(), symbols.pilots.astype(np.complex64, copy=False).ravel())
     undecided = _mean(variance)
