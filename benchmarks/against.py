@@ -26,12 +26,23 @@ def plain_loop(frames: int = 16384) -> int:
     return frames
 
 
+def coded(kind: str, snr_db: float, frames: int) -> dict[str, object]:
+    """Return overrides under which every revision does the same work."""
+    stop = {"relative_error": 0, "min_frames": frames, "max_frames": frames}
+    keys = {"scheme": [{"kind": kind}], "snr_db": [snr_db - 0.5, snr_db + 0.5], "stop": stop}
+    return keys | {"code.iterations": 12, "metrics": [], "sweep": {}}
+
+
 RUNS: dict[str, Callable[[], int]] = {
     "the plain NumPy loop, the same on both sides": plain_loop,
     "cpe-only on UMa LoS, 11 SNRs": whole_run(scenario("cpe-only", 16384, SWEEP, channel="uma")),
     "phase-smoother on the same": whole_run(scenario("phase-smoother", 2048, SWEEP, channel="uma")),
     "cpe-only on fixed taps, one SNR": whole_run(scenario("cpe-only", 65536)),
     "nr-60ghz as bundled": whole_run("nr-60ghz"),
+    "cpe-only on UMa NLoS, coded": whole_run("uma-nlos-coded", overrides=coded("cpe-only", 15, 1024)),
+    "turbo-smoother on UMa LoS, coded": whole_run("uma-los-coded", overrides=coded("turbo-smoother", 9, 1024)),
+    "nr-ptrs on an NR slot, coded": whole_run("nr-60ghz-coded", overrides=coded("nr-ptrs", 21, 256)),
+    "a tiny run": whole_run(scenario("cpe-only", 8)),
 }
 
 

@@ -33,7 +33,7 @@ SIONNA = {
 FINE = {"tolerance_db": 0.03, "max_frames": 8192}
 GENIE: dict[str, tuple[str, dict[str, Any]]] = {
     "UMa LoS, 16-QAM": ("uma-los-coded", {}),
-    "UMa NLoS, 16-QAM": ("uma-nlos-coded", {"scheme": ["phase-smoother", "decision-feedback", "no-phn"]}),
+    "UMa NLoS, 16-QAM": ("uma-nlos-coded", {"scheme": ["phase-smoother", "cpe-only", "no-phn"]}),
     "UMa LoS, 64-QAM": ("uma-los-coded", {"code.mcs": 22, "scheme": ["phase-smoother", "rs-ls", "single-carrier"]}),
     **{
         f"NR, {blocks} resource blocks, 64-QAM": (
@@ -75,26 +75,36 @@ def decoder() -> None:
 
 
 def genie() -> None:
-    """The genie is given each symbol's mean of |β|²·|error|². No scenario can do that, so the scorer is patched."""
-    score, fit = scoring.Scorer.__call__, vars(outputs)["decoding_variances"]
+    """The genie fits the variances to the true errors. No scenario can do that, so the scorer is patched."""
+    score, fit = scoring.Scorer.__call__, outputs.Output.fitted_llrs
     sent: list[pb.Array] = []
 
-    def telling(self: scoring.Scorer, *arguments: Any) -> scoring.Scores:
+    def telling(self: scoring.Scorer, *arguments: Any, **options: Any) -> scoring.Scores:
         sent[:] = [self._levels]
-        return score(self, *arguments)
+        return score(self, *arguments, **options)
 
-    def known(positions: pb.Array, gains: pb.Array, *_: object) -> pb.Array:
-        return np.asarray(2 * np.vecdot(gains, (positions - sent[0]) ** 2) / np.count_nonzero(gains, axis=-1))
+    def known(self: outputs.Output, gain: pb.Array, noise_power: float) -> pb.Array:
+        return self.measured_llrs(gain, noise_power, sent[0])
 
     print("\n| Link | Scheme | Fitted (dB) | Genie (dB) | Loss |\n" + "|---" * 5 + "|")
     for name, (scenario, overrides) in GENIE.items():
-        stop = {"stop": {"tolerance_db": 0.05, "max_frames": 2048}}
+        stop = {"stop": {"tolerance_db": 0.05, "max_frames": 2048}, "metrics": []}
         fitted = needed(scenario, **overrides, **stop)
-        scoring.Scorer.__call__, vars(outputs)["decoding_variances"] = telling, known  # type: ignore[method-assign,assignment]
+        scoring.Scorer.__call__, outputs.Output.fitted_llrs = telling, known  # type: ignore[method-assign]
         told = needed(scenario, **overrides, **stop)
-        scoring.Scorer.__call__, vars(outputs)["decoding_variances"] = score, fit  # type: ignore[method-assign]
+        scoring.Scorer.__call__, outputs.Output.fitted_llrs = score, fit  # type: ignore[method-assign]
         for scheme, own in fitted.items():
             print(f"| {name} | {scheme} | {own:.2f} | {told[scheme]:.2f} | {own - told[scheme]:+.2f} |")
+
+
+def iterations() -> None:
+    counts = (12, 50, 100, 150, 1000)
+    print(f"\n| SNR that no-phn needs over that at {counts[-1]} iterations | {' | '.join(map(str, counts[:-1]))} |")
+    for name, frames in (("uma-los-coded", 4096), ("uma-nlos-coded", 4096), ("nr-60ghz-coded", 512)):
+        stop = {"tolerance_db": 0.03, "min_frames": frames, "max_frames": frames}
+        keys = {"scheme": ["no-phn"], "sweep": {}, "stop": stop}
+        *fewer, best = (needed(name, **keys, **{"code.iterations": count})["no-phn"] for count in counts)
+        print(f"| {name} | {' | '.join(f'{snr_db - best:.3f}' for snr_db in fewer)} |")
 
 
 def dmrs() -> None:
@@ -124,4 +134,5 @@ def dmrs() -> None:
 if __name__ == "__main__":
     decoder()
     genie()
+    iterations()
     dmrs()

@@ -22,7 +22,9 @@ LINKS: dict[str, tuple[str, dict[str, Any]]] = {
 
 def _run(scenario: str, keys: dict[str, Any], *schemes: Any) -> pb.Results:
     stop = {"tolerance_db": 0.03, "max_frames": 4096}
-    return pb.run(scenario, overrides={"stop": stop, "scheme": [*schemes, "no-phn"]} | keys, progress=False)
+    return pb.run(
+        scenario, overrides={"stop": stop, "metrics": [], "scheme": [*schemes, "no-phn"]} | keys, progress=False
+    )
 
 
 def _gap(ranking: pd.DataFrame, label: str) -> str:
@@ -32,7 +34,7 @@ def _gap(ranking: pd.DataFrame, label: str) -> str:
 
 def _cost(scenario: str, keys: dict[str, Any], snr_db: float) -> list[float]:
     """Return the time of a frame with its decoding, told and blind, over phase-smoother's at the same SNR."""
-    fixed = keys | {"snr_db": snr_db, "stop": {"relative_error": 0, "max_frames": 512}}
+    fixed = keys | {"metrics": [], "snr_db": snr_db, "stop": {"relative_error": 0, "max_frames": 512}}
     schemes = {"told": TURBO, "blind": BLIND, SMOOTHER: SMOOTHER}
     found = rates({name: whole_run(scenario, overrides=fixed | {"scheme": [own]}) for name, own in schemes.items()}, 5)
     return [found[SMOOTHER] / found[name] for name in ("told", "blind")]

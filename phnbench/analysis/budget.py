@@ -12,6 +12,16 @@ from phnbench.analysis.table import Row, links
 REACHED = "reached"
 PILOTS = "pilots alone cost more than the loss"
 PILOTS_AND_OTHER_END = "pilots and the other oscillator cost more than the loss"
+PILOTS_AND_OFFSET = "pilots and the carrier offset cost more than the loss"
+PILOTS_AND_BOTH = "pilots, the carrier offset and the other oscillator cost more than the loss"
+WAVEFORM = "waveform and pilots cost more than the loss"
+_CAUSES = {
+    PILOTS: "its pilots alone",
+    PILOTS_AND_OTHER_END: "its pilots and the other oscillator",
+    PILOTS_AND_OFFSET: "its pilots and the carrier offset",
+    PILOTS_AND_BOTH: "its pilots, the carrier offset and the other oscillator",
+    WAVEFORM: "its waveform on this channel and its pilots, even with ideal oscillators",
+}
 NO_LIMIT = "never loses that much"
 
 
@@ -63,9 +73,8 @@ def _clause(row: Row) -> str:
         )
     if row["status"] == NO_LIMIT:
         return f"{name} has more than {row['margin_db_low']:.0f} dB to spare"
-    if row["status"] in (PILOTS, PILOTS_AND_OTHER_END):
-        cause = "its pilots alone" if row["status"] == PILOTS else "its pilots and the other oscillator"
-        return f"{name} loses more than {row['loss_db']:g} dB to {cause}"
+    if row["status"] in _CAUSES:
+        return f"{name} loses more than {row['loss_db']:g} dB to {_CAUSES[row['status']]}"
     return f"{name} has no margin ({row['status']})"
 
 

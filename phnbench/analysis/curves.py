@@ -9,6 +9,7 @@ import numpy as np
 
 from phnbench.errors import InputError
 from phnbench.link.signal import Array
+from phnbench.simulation.remarks import OWN_MAPPING
 from phnbench.statistics.bootstrap import Cells
 from phnbench.statistics.crossing import Measured
 from phnbench.statistics.moments import Moments
@@ -115,6 +116,18 @@ class Curve:
     def measured(self) -> list[Point]:
         return [point for _, point in sorted(self.points.items()) if point.series]
 
+    @property
+    def failures(self) -> list[str]:
+        return [point.record.reason for point in self.points.values() if point.status == "failed"]
+
+    @property
+    def has_decoder(self) -> bool:
+        return any("decoder" in point.record.given for point in self.points.values())
+
+    @property
+    def has_own_mapping(self) -> bool:
+        return any(OWN_MAPPING in point.remarks for point in self.measured)
+
 
 def title_of(scenario: str, swept: Mapping[str, object]) -> str:
     return ", ".join([scenario, *(f"{key} = {shown(value)}" for key, value in swept.items())])
@@ -126,11 +139,12 @@ def shown(value: object) -> str:
 
 @attrs.define
 class Panel:
-    """The curves that share a link: one point of a scenario's sweep."""
+    """The curves that share a link: one point of a scenario's sweep. `quiet` has them without phase noise."""
 
     case: CaseRecord
     curves: dict[str, Curve] = attrs.Factory(dict)
     seeds: set[int] = attrs.Factory(set)
+    quiet: dict[str, Curve] = attrs.Factory(dict)
 
     @property
     def title(self) -> str:
@@ -151,6 +165,12 @@ class Panel:
     @property
     def bound(self) -> Curve | None:
         return next((curve for curve in self.curves.values() if curve.scheme.bound and curve.measured), None)
+
+    def in_quiet(self, curve: Curve) -> Curve | None:
+        """Return a curve as it is with the oscillators off, if that is known."""
+        if self.case.breakdown and (self.case.silent or not curve.scheme.phase_noise):
+            return curve
+        return self.quiet.get(curve.scheme.label)
 
 
 def _require_same(old: Parts, new: Parts, what: str, store: Store) -> None:
@@ -173,19 +193,26 @@ def gather(runs: Sequence[tuple[Store, Manifest]]) -> list[Panel]:
             _require_same(panel.case.parts, case.parts, f"the link of {panel.title!r}", store)
             panel.seeds.add(case.seed)
             targets = list(dict.fromkeys([*panel.case.targets, *case.targets]))
-            panel.case = attrs.evolve(case if case.auto and not panel.case.auto else panel.case, targets=targets)
-            for scheme in case.schemes:
-                curve = panel.curves.setdefault(scheme.label, Curve(scheme))
-                _require_same(curve.scheme.parts, scheme.parts, f"the scheme {scheme.label!r}", store)
-                both = curve.scheme.files.keys() & scheme.files.keys()
-                before, after = ({name: f"<{own.files[name]}>" for name in both} for own in (curve.scheme, scheme))
-                _require_same(before, after, f"the scheme {scheme.label!r}", store)
-                for record in scheme.points:
-                    point = curve.points.setdefault(record.snr_db, Point(record))
-                    series, known = _series(store, case, record), point.series.get(case.seed)
-                    if _worth(series) > (_worth(known) if known else (0, 0)):
-                        point.record, point.series[case.seed] = record, series
+            breakdown, kept = panel.case.breakdown or case.breakdown, panel.case
+            panel.case = attrs.evolve(
+                case if case.auto and not kept.auto else kept, targets=targets, breakdown=breakdown
+            )
+            for curves, schemes in ((panel.curves, case.schemes), (panel.quiet, case.quiet_schemes)):
+                for scheme in schemes:
+                    _merge(curves.setdefault(scheme.label, Curve(scheme)), scheme, case, store)
     return list(panels.values())
+
+
+def _merge(curve: Curve, scheme: SchemeRecord, case: CaseRecord, store: Store) -> None:
+    _require_same(curve.scheme.parts, scheme.parts, f"the scheme {scheme.label!r}", store)
+    both = curve.scheme.files.keys() & scheme.files.keys()
+    before, after = ({name: f"<{record.files[name]}>" for name in both} for record in (curve.scheme, scheme))
+    _require_same(before, after, f"the scheme {scheme.label!r}", store)
+    for record in scheme.points:
+        point = curve.points.setdefault(record.snr_db, Point(record))
+        series, known = _series(store, case, record), point.series.get(case.seed)
+        if _worth(series) > (_worth(known) if known else (0, 0)):
+            point.record, point.series[case.seed] = record, series
 
 
 def _worth(series: Series) -> tuple[int, int]:

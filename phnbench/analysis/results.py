@@ -1,9 +1,6 @@
 """What a run, or a merge of runs, comes to."""
 
-import bisect
-import itertools
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +8,7 @@ import attrs
 import pandas as pd
 
 from phnbench.analysis.curves import Panel, gather
+from phnbench.analysis.notes import notes_on
 from phnbench.analysis.paired import comparisons_table
 from phnbench.analysis.ranking import ranking_table
 from phnbench.analysis.table import results_table
@@ -21,7 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHOWN_ROWS = 16
-_WIDEST_STEP_DB = {"ser": 5, "bler": 2}
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -93,59 +90,18 @@ class Analysis:
         return [case for manifest in self.manifests for case in manifest.cases]
 
 
-def _remarks(panel: Panel) -> Iterator[str]:
-    for label, curve in panel.curves.items():
-        yield from (f"{label} {remark}." for point in curve.measured for remark in point.remarks)
-        if curve.scheme.searching:
-            yield f"the search for the SNRs of {label} has not ended. The same command resumes it."
-
-
-def _doubts(panels: list[Panel], ranking: pd.DataFrame) -> Iterator[str]:
-    """Yield a note for each link with too wide a step at a crossing, or a search that `max_frames` cut short."""
-    rows = iter(ranking.to_dict("records"))
-    for panel in panels:
-        own = list(itertools.islice(rows, len(panel.curves) * len(panel.case.targets)))
-        tolerance = panel.case.stop["tolerance_db"] if panel.case.auto else math.inf
-        for row in (row for row in own if row["status"] == "reached"):
-            snrs = sorted(point.record.snr_db for point in panel.curves[row["scheme"]].measured)
-            place = min(max(bisect.bisect(snrs, row["snr_needed_db"]), 1), len(snrs) - 1)
-            if (step := snrs[place] - snrs[place - 1]) > _WIDEST_STEP_DB[panel.case.rate_name]:
-                yield (
-                    f"{panel.case.scenario}: a step of {step:g} dB in snr_db is too wide to place a crossing well. Use "
-                    'finer ones, or snr_db = "auto".'
-                )
-        for row in own:
-            points, target = panel.curves[row["scheme"]].measured, row[f"target_{panel.case.rate_name}"]
-            if points and row["status"] == "not reached" and row[f"{panel.case.rate_name}_at_top"] <= target:
-                yield f"{panel.case.scenario}: too few frames to show a rate of {target:g}; raise stop.max_frames."
-        widths = {
-            name: [row[f"{name}_high"] - row[f"{name}_low"] for row in own] for name in ("gap_db", "snr_needed_db")
-        }
-        wide = [
-            row["scheme"]
-            for row, of_gap, of_snr in zip(own, *widths.values(), strict=True)
-            if (of_snr if math.isnan(of_gap) else of_gap) > 2 * tolerance
-            and not panel.curves[row["scheme"]].scheme.searching
-        ]
-        if wide:
-            names = ", ".join(dict.fromkeys(wide))
-            yield f"{panel.title}: not every figure of {names} is good to ±{tolerance:g} dB; raise stop.max_frames."
-
-
 def analyse(runs: Sequence[tuple[Store, Manifest]]) -> Analysis:
     panels, manifests = gather(runs), [manifest for _, manifest in runs]
     failures = {
-        (panel.case.scenario, label): point.record.reason
+        (panel.case.scenario, label): reason
         for panel in panels
-        for label, curve in panel.curves.items()
-        for point in curve.points.values()
-        if point.status == "failed"
+        for label, curve in (*panel.quiet.items(), *panel.curves.items())
+        for reason in curve.failures
     }
     notes = [note for manifest in manifests for note in manifest.notes]
     notes += [f"{panel.case.scenario}: {note}" for panel in panels for note in panel.case.notes]
     ranking = ranking_table(panels)
-    remarks = [f"{panel.case.scenario}: {note}" for panel in panels for note in _remarks(panel)]
-    remarks = list(dict.fromkeys([*remarks, *_doubts(panels, ranking)]))
+    remarks = notes_on(panels, ranking)
     results = Results(
         table=results_table(panels),
         ranking=ranking,

@@ -128,7 +128,7 @@ def _best_first(row: Row) -> float:
 
 def _budget(links: list[Margins], notes: list[str], *, whole: bool) -> Budget:
     margins = [sorted(link.margins(), key=_best_first) for link in links]
-    columns = ("status", *with_interval("margin_db", 0, 0, 0), "loss_db", "end", "frames", "note")
+    columns = ("status", *with_interval("margin_db", 0, 0, 0), "loss_db", "end", "frames", "note", "quiet_net_gap_db")
     return Budget(
         table=_table((row for rows in margins for row in rows), links, *columns),
         gaps=_table(

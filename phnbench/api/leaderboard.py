@@ -16,7 +16,7 @@ from phnbench.link.interfaces import Scheme
 from phnbench.reporting.leaderboard import write_leaderboard
 from phnbench.text import user_path
 
-_SEARCH = {"snr_db": "auto", "stop.tolerance_db": 0.25}
+_SEARCH = {"snr_db": "auto", "stop.tolerance_db": 0.25, "metrics": []}
 _MOST_SAMPLES, _LEAST_FRAMES = 2**22, 256
 
 

@@ -10,7 +10,7 @@ import attrs
 from phnbench.config.scenario import bundled
 from phnbench.config.structure import describe, keys_of, type_name, types_of
 from phnbench.discovery.registry import Plugin, Registry
-from phnbench.link.interfaces import ROLES
+from phnbench.link.interfaces import ROLES, Compensator, Scheme, family_of
 
 
 def parameters_of(cls: type) -> list[dict[str, Any]]:
@@ -60,6 +60,7 @@ def available(plugins: Iterable[Plugin] = ()) -> dict[str, list[Any]]:
                 "citation": str(component.citation),
                 "parameters": parameters_of(component),
             }
+            | ({"family": family_of(component)} if issubclass(component, Scheme | Compensator) else {})
         )
     listing["scenarios"] = [
         {"name": name, "origin": "phnbench", "description": tomllib.loads(path.read_text("utf-8"))["description"]}

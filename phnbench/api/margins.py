@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from phnbench.analysis import budget as statuses
-from phnbench.analysis.curves import Panel, title_of
-from phnbench.analysis.ranking import net_crossing
+from phnbench.analysis.curves import Curve, Panel, title_of
+from phnbench.analysis.needs import net_crossing
 from phnbench.analysis.table import Row, with_interval
 from phnbench.config.scenario import Case
 from phnbench.config.settings import Settings, label_of
@@ -21,7 +21,7 @@ from phnbench.simulation.decades import bands_of, decade_shares, decades
 from phnbench.simulation.environment import phase_statistics
 from phnbench.simulation.overview import end_spectra
 from phnbench.simulation.plan import make_plan
-from phnbench.statistics.crossing import crossing
+from phnbench.statistics.crossing import Crossing, crossing
 from phnbench.statistics.margin import Gap, MarginSearch
 from phnbench.statistics.stopping import Stop
 
@@ -34,13 +34,25 @@ _VARIANCES = (1e-7, 30)
 
 @attrs.define
 class _Entrant:
-    """`curves` has its planned curve at each shift, with the SNR that it needs there."""
+    """`curves` has its planned curve at each shift, with the SNR that it needs there.
+
+    Once it has run at the lowest shift, `quiet_gap_db` is its net gap with ideal oscillators, and `spread` says whether
+    its frame is spread over a selective channel.
+    """
 
     scheme: Scheme
     gaps: dict[float, Gap] = attrs.Factory(dict)
     curves: dict[float, tuple[PlannedCurve, float]] = attrs.Factory(dict)
     status: str = ""
     reason: str = ""
+    quiet_gap_db: float = math.nan
+    spread: bool = False
+
+
+def _working_snr_db(panel: Panel, curve: Curve) -> float:
+    """Return the SNR that a curve needs, or its highest if it misses the target."""
+    needed = crossing(panel.measured(curve), panel.case.targets[0], panel.case.quality, cubic=False).snr_db
+    return curve.measured[-1].record.snr_db if math.isnan(needed) else needed
 
 
 class Margins:
@@ -82,7 +94,7 @@ class Margins:
         return attrs.evolve(
             settings,
             snr_db="auto",
-            metrics=(),
+            metrics=("breakdown",) if shift_db == self._search.lowest_db else (),
             scheme=tuple(schemes),
             oscillator=attrs.evolve(settings.oscillator, **ends),
             stop=Stop(min_frames=frames, max_frames=frames, tolerance_db=_COARSE_DB if coarse else self._tolerance),
@@ -101,15 +113,25 @@ class Margins:
             self._settle(entrants)
         return []
 
+    def _cause(self, entrant: _Entrant) -> str:
+        """Return what costs a scheme more than the loss, however little phase noise the shifted ends have."""
+        ends = self.case.settings.oscillator
+        has_offset = bool(ends.tx.offset_hz or ends.rx.offset_hz)
+        if entrant.quiet_gap_db > self._search.loss_db or (self._alone and not has_offset):
+            return statuses.WAVEFORM if entrant.spread else statuses.PILOTS
+        if self._alone:
+            return statuses.PILOTS_AND_OFFSET
+        return statuses.PILOTS_AND_BOTH if has_offset else statuses.PILOTS_AND_OTHER_END
+
     def _settle(self, entrants: list[_Entrant]) -> None:
         """End the searches whose margin is sure enough, and give the others more frames."""
         stop, frames = self.case.settings.stop, self._frames
-        below = statuses.PILOTS if self._alone else statuses.PILOTS_AND_OTHER_END
         for own in entrants:
             margin = self._search.margin(own.gaps)
             sure = margin.doubt_db <= self._tolerance
             if frames >= stop.max_frames or (sure and frames > self._first):
-                own.status = {"inside": statuses.REACHED, "below": below, "above": statuses.NO_LIMIT}[margin.where]
+                places = {"inside": statuses.REACHED, "below": self._cause(own), "above": statuses.NO_LIMIT}
+                own.status = places[margin.where]
                 self.notes += [
                     f"{self.title}: the loss of {label_of(own.scheme)} at its margin is good to ±{margin.doubt_db:.2f} "
                     f"dB, and not ±{self._tolerance:g}; raise stop.max_frames."
@@ -125,33 +147,34 @@ class Margins:
                 self._frames = self._whole(4 * self._frames)
                 return
             self.notes.append(f"{self.title}: even without phase noise the target is not reached, or not measurably.")
-            for entrant in self._entrants.values():
-                entrant.status = entrant.status or "the bound does not reach the target"
+            for stopped in self._entrants.values():
+                stopped.status = stopped.status or "the bound does not reach the target"
             return
         for panel in panels:
-            shift = panel.case.swept[SHIFT]
             for label, curve in panel.curves.items():
-                if not (own := self._entrants.get(label)):
-                    continue
-                records = [point.record for point in curve.points.values()]
-                if (failed := [record for record in records if record.status == "failed"]) or not (
-                    curve.measured or own.gaps
-                ):
-                    own.status, own.reason = (failed or records)[0].status, (failed or records)[0].reason
-                    continue
-                if not curve.measured:
-                    # A scheme may find no design for so much phase noise.
-                    own.gaps[shift] = Gap(math.inf, np.full_like(origin.replicates, math.inf), self._frames)
-                    continue
-                own.gaps[shift] = gap = Gap.of(net_crossing(panel, curve), origin, self._frames)
-                needed = crossing(panel.measured(curve), panel.case.targets[0], panel.case.quality, cubic=False).snr_db
-                planned = next(c for c in curves if c.record is curve.scheme)
-                own.curves[shift] = (
-                    planned,
-                    min(needed, curve.measured[-1].record.snr_db, key=lambda x: (math.isnan(x), x)),
-                )
-                loss = f"loses {gap.value:.2f} dB" if math.isfinite(gap.value) else "misses the target"
-                yield f"{self.title}: at {shift:+g} dB {label} {loss} ({self._frames} frames)"
+                if (entrant := self._entrants.get(label)) and (gap := self._take(entrant, panel, curve, origin)):
+                    shift, planned = panel.case.swept[SHIFT], next(c for c in curves if c.record is curve.scheme)
+                    entrant.curves[shift] = planned, _working_snr_db(panel, curve)
+                    loss = f"loses {gap.value:.2f} dB" if math.isfinite(gap.value) else "misses the target"
+                    yield f"{self.title}: at {shift:+g} dB {label} {loss} ({self._frames} frames)"
+
+    def _take(self, entrant: _Entrant, panel: Panel, curve: Curve, origin: Crossing) -> Gap | None:
+        """Note a scheme's gap at one shift, and return it if it was measured."""
+        shift, first = panel.case.swept[SHIFT], next(iter(curve.points.values())).record
+        if curve.failures:
+            entrant.status, entrant.reason = "failed", curve.failures[0]
+            return None
+        if not curve.measured:
+            # A scheme may find no design for so much phase noise, and have one for less.
+            entrant.gaps[shift] = Gap(math.inf, np.full_like(origin.replicates, math.inf), self._frames)
+            if shift == self._search.lowest_db and not entrant.curves:
+                entrant.status, entrant.reason, entrant.gaps = first.status, first.reason, {}
+            return None
+        if (quiet := panel.quiet.get(curve.scheme.label)) and quiet.measured:
+            entrant.quiet_gap_db = Gap.of(net_crossing(panel, quiet), origin, self._frames).value
+            entrant.spread = curve.measured[0].record.domain == "time" and not panel.case.flat
+        entrant.gaps[shift] = Gap.of(net_crossing(panel, curve), origin, self._frames)
+        return entrant.gaps[shift]
 
     def _rows(self) -> Iterator[tuple[Row, _Entrant]]:
         for label, own in self._entrants.items():
@@ -170,7 +193,7 @@ class Margins:
             if own.status in (statuses.REACHED, statuses.NO_LIMIT):
                 row |= with_interval("margin_db", *self._search.margin(own.gaps)[1:4])
             row["frames"] = max((gap.frames for gap in own.gaps.values()), default=0)
-            yield row | {"note": own.reason.strip().rpartition("\n")[2]}
+            yield row | {"note": own.reason.strip().rpartition("\n")[2], "quiet_net_gap_db": own.quiet_gap_db}
 
     def gaps(self) -> Iterator[Row]:
         for row, own in self._rows():

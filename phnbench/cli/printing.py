@@ -46,7 +46,8 @@ def print_listing(listing: dict[str, list[Any]], kind: str | None) -> None:
         kind = choose("kind", kind, [entry["kind"] for entries in roles.values() for entry in entries])
         for entry in (e for entries in roles.values() for e in entries if canonical(e["kind"]) == canonical(kind)):
             rows = [[p["name"], p["type"], _default(p), p["doc"]] for p in entry["parameters"]]
-            title = f"{entry['kind']} ({entry['origin']}): {entry['description']}"
+            family = f", family {entry['family']}" if entry.get("family") not in (None, entry["kind"]) else ""
+            title = f"{entry['kind']} ({entry['origin']}{family}): {entry['description']}"
             print_table(title, (["Key", "Type", "Default", "Meaning"], rows), entry["citation"])
     print_warnings(listing["problems"])
 

@@ -13,6 +13,8 @@ from phnbench.link.qam import ORDERS
 
 CITATION = "3GPP TS 38.212 and TS 38.214, NR; Multiplexing and channel coding, and Physical layer procedures for data"
 MOST_RATE = 0.95
+# Further iterations are worth under 0.03 dB.
+ENOUGH_ITERATIONS = 100
 _MOST_PLACES_IN_A_BLOCK = 156
 
 # Tables 5.1.3.1-1 to -4: for each number of bits in a symbol, 1024 times the rates, in the order of their indices.
@@ -63,7 +65,10 @@ class Code:
         None, "Or: the target code rate, with `link.modulation`", minimum=0.01, maximum=MOST_RATE
     )
     iterations: int = param(
-        12, "The decoder's most iterations; 12 of these match 20 of flooding sum-product", minimum=1, maximum=1000
+        12,
+        "The decoder's most iterations; 12 match 20 of flooding sum-product, and after 100 under 0.03 dB is left",
+        minimum=1,
+        maximum=1000,
     )
 
     def __attrs_post_init__(self) -> None:

@@ -26,6 +26,9 @@ UNIT = 32
 MOST_INPUT = 127 * UNIT
 _MOST_MESSAGE = 26 * UNIT
 _HEIGHT = 5 * UNIT // 8
+# A hopeless block comes to rest, while one that may yet pass keeps moving. So a block is given up once the sum of its
+# beliefs' sizes has changed by less than 1/200, twice in a row, over this many iterations.
+_WATCHED_EVERY, _AT_REST = 4, 200
 
 
 @formula
@@ -88,6 +91,17 @@ def _copy(source: Array, start: int, target: Array, place: int, size: int) -> No
         store(target, place + lane, load(source, start + lane))
 
 
+@helper
+def _certainty(beliefs: Array, columns: int, size: int) -> int:
+    """Return the sum of the beliefs' sizes in the first columns."""
+    total = 0
+    for column in range(columns):
+        values = beliefs[column * (2 * size + WIDTH) :]
+        for index in range(size):
+            total += abs(values[index])
+    return total
+
+
 def routes(edges: Array, size: int) -> tuple[Array, Array]:
     """Return where in the beliefs each edge reads, writes, and reads between iterations; and each column's rotation."""
     stride = 2 * size + WIDTH
@@ -103,7 +117,7 @@ def routes(edges: Array, size: int) -> tuple[Array, Array]:
 def decode(
     word: Array, size: int, starts: Array, ways: Array, resting: Array, iterations: int, table: Array, octets: Array
 ) -> int:
-    """Decode one code block until its CRC and the core checks hold. Return the iterations, or 0 if the CRC never did.
+    """Decode one code block until its CRC and the core checks hold. Return the iterations, negative if the CRC fails.
 
     Args:
         word: The LLRs in `UNIT`s, positive for a 0, column after column, with `WIDTH` more after the last. The
@@ -142,10 +156,15 @@ def _decode(
         for twin in range(2):
             _copy(summary, resting[column], beliefs, column * stride + twin * size, size)
     reads, writes, between = ways[0], ways[1], ways[2]
-    for left in range(iterations - 1, -1, -1):
+    certainty = resting_for = 0
+    for done in range(1, iterations + 1):
         for row in range(len(starts) - 1):
             _update_row(beliefs, messages, summary, reads, writes, starts[row], starts[row + 1], size)
-        if left == 0 or _core_holds(beliefs, between, starts, real, size):
+        if done % _WATCHED_EVERY == 0 and iterations > 3 * _WATCHED_EVERY:
+            before, certainty = certainty, _certainty(beliefs, 8 * len(octets) // size, size)
+            resting_for = resting_for + 1 if _AT_REST * abs(certainty - before) <= certainty else 0
+        is_last = done == iterations or resting_for == 2
+        if is_last or _core_holds(beliefs, between, starts, real, size):
             for column in range(len(resting)):
                 _copy(beliefs, column * stride + size - resting[column], word, column * size, size)
             for index in range(len(octets)):
@@ -154,5 +173,7 @@ def _decode(
                     octet = octet << 1 | (word[np.uint64(8 * index + bit)] < 0)
                 octets[index] = octet
             if remainder(octets, table) == 0:
-                return iterations - left
+                return done
+            if is_last:
+                return -done
     return 0

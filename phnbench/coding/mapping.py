@@ -83,7 +83,7 @@ class Mapping:
     def _decode_block(
         self, llrs: Array, steps: tuple[int, int], index: int, iterations: int, message: Array
     ) -> tuple[Array, int]:
-        """Return a block's beliefs, and the iterations after which it passed, or 0."""
+        """Return a block's beliefs, and its iterations, which are negative if it failed."""
         block, graph = self.block, self.block.graph
         word = np.zeros(len(self._routes[1]) * graph.lifting + WIDTH, np.int16)
         _collect(as_input(llrs, np.float32), *steps, *self._route(index), word)
@@ -103,7 +103,7 @@ class Mapping:
         )
         for frame, index in np.ndindex(messages.shape[:2]):
             if passed[frame]:
-                passed[frame] = self._decode_block(llrs[frame], steps, index, iterations, messages[frame, index])[1]
+                passed[frame] = self._decode_block(llrs[frame], steps, index, iterations, messages[frame, index])[1] > 0
         payloads, whole = block.payloads(messages)
         return payloads, passed & whole
 
@@ -117,8 +117,8 @@ class Mapping:
         message = np.zeros(self.block.block_bits // 8, np.uint8)
         for frame, index in np.argwhere(wanted):
             beliefs, needed = self._decode_block(llrs[frame], (self._bits, 2), index, iterations, message)
-            passed[frame, index], spent = needed, spent + (needed or iterations)
-            if needed:
+            passed[frame, index], spent = needed > 0, spent + abs(needed)
+            if needed > 0:
                 bits = self.block.graph.encode(np.unpackbits(message)[None])[0]
                 beliefs = MOST_INPUT - np.int16(2 * MOST_INPUT) * bits
             _spread(beliefs, as_input(llrs[frame], np.float32), *self._route(index), added[frame].reshape(-1))

@@ -85,8 +85,8 @@ class Settings:
     target_bler: tuple[float, ...] | float | None = param(
         None, "Coded: the same for block errors; 0.1 when absent", above=0, maximum=0.9
     )
-    metrics: tuple[Literal["ser", "ber", "evm", "throughput", "gmi"], ...] = param(
-        (), "Add `gmi`, which costs time; the others are always measured"
+    metrics: tuple[Literal["ser", "ber", "evm", "throughput", "gmi", "breakdown"], ...] = param(
+        (), "Add `gmi`, or the `breakdown` of each gap, which cost time; the others are always measured"
     )
     link: Link = param(Link(), "The numerology and the model's switches")
     code: Code | None = param(None, "Its presence makes the link coded")
@@ -140,6 +140,8 @@ class Settings:
             found.append("snr_db looks like linear ratios, and is taken as dB; 10·log10 converts them.")
         if self.link.dmrs_symbols is not None and self.link.channel_estimate != "dmrs":
             found.append('link.dmrs_symbols has no effect without channel_estimate = "dmrs".')
+        if "breakdown" in self.metrics and not any(scheme.bound for scheme in self.scheme):
+            found.append("The breakdown needs a bound to measure gaps from, and there is none among the schemes.")
         return found + [
             f"pandas reads the name {name!r} in a CSV file as a missing value, unless it is given "
             f"keep_default_na=False."

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba.extending import intrinsic
 
-from phnbench.kernels.compiling import Array, kernel
+from phnbench.kernels.compiling import Array, as_input, kernel
 from phnbench.kernels.elementary import at_least, at_most, log_ratio
 
 _F, _U = np.float32, np.uint64
@@ -14,6 +14,9 @@ _FAR = 1e12
 # Single precision resolves no smaller an error, and a rate must stay finite.
 LEAST_ERROR = 1e-14
 _BITS = 1 / np.log(2)
+# The sizes that LLRs are counted in: four to an octave, over all that the decoder tells apart. These are their middles.
+_FIRST_OCTAVE = -6
+LLR_SIZES = np.outer(2.0 ** np.arange(_FIRST_OCTAVE, 5), [1.125, 1.375, 1.625, 1.875]).ravel()
 
 
 @intrinsic
@@ -117,3 +120,27 @@ def intercept_weights(gains: Array, means: Array, uses: Array, out: Array) -> No
         lean, share = centre / (spread / total + _F(1e-6)), _F(1) / total
         for k in range(len(uses)):
             target[k] *= (_F(1) - lean * (gain[k] * scale - centre)) * gain[k] * share
+
+
+def sign_counts(llrs: Array, levels: Array, labels: Array, is_data: Array) -> Array:
+    """Return how many LLRs of each size have the right sign and the wrong one, (frames, len(LLR_SIZES), 2).
+
+    `llrs` is float32 of (frames, bits/2, symbols, 2K), for the `levels` sent, (frames, symbols, 2K). Only the axes that
+    are true in `is_data`, (symbols, 2K), count. An LLR of 0 says that its bit is a 0.
+    """
+    counts, words = np.zeros((len(llrs), len(LLR_SIZES), 2), int), as_input(llrs, _F).view(np.int32)
+    _count_signs(words, as_input(levels, np.uint8), labels, as_input(is_data, bool), counts)
+    return counts
+
+
+@kernel
+def _count_signs(words: Array, levels: Array, labels: Array, is_data: Array, counts: Array) -> None:
+    """A float's exponent and the first two bits of its fraction are the quarter of an octave that it lies in."""
+    axes, bits = len(is_data), labels.shape[1]
+    for frame in range(len(counts)):
+        sent, found = levels[frame * axes :], counts[frame]
+        for bit in range(bits):
+            plane = words[(frame * bits + bit) * axes :]
+            for i in range(axes):
+                size = min(max((plane[i] >> 21 & 1023) - 4 * (127 + _FIRST_OCTAVE), 0), len(found) - 1)
+                found[size, (plane[i] < 0) ^ labels[sent[i], bit]] += is_data[i]

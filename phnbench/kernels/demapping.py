@@ -33,40 +33,55 @@ def _excess(position: np.float32, nearest: np.float32, level: int, sharpness: np
     return at_most(at_least(sharpness * step * (_F(2) * (position - nearest) + step), _F(0)), _DEPTH)
 
 
-def variance_slopes(positions: Array, gains: Array, variances: Array, side: int) -> Array:
-    """Return the slope and minus the curvature of each row's log-likelihood over the logarithm of its variance.
+def variance_slopes(positions: Array, gains: Array, profiles: Array, side: int) -> Array:
+    """Return the slopes of each row's log-likelihood over the level and the tilt of its variance, and its curvatures.
 
-    The sharpness is gain over variance, and a place without gain does not count. With d = s·(u − l)² and moments over
-    the levels' posterior, the two are Σ (E d − ½) and Σ (E d − var d). A row whose variance is NaN is passed over.
+    `profiles` has each row's variance v0 at a gain of 0, its variance v1 at the mean gain, and that gain. The variance
+    v is a straight line through these, and the sharpness is gain over v. A place without gain does not count.
+
+    With d = s·(u − l)² and moments over the levels' posterior, a place has the slope E d − ½ over log v, and minus the
+    curvature is E d − var d. The level is log v1 and the tilt log(v1/v0), so log v moves with them by 1 and by
+    w = v0·(gain/mean − 1)/v. The result, (5, rows), sums the slope times 1 and w, and the curvature times 1, w and w².
+    A row whose variance is NaN is passed over.
     """
-    result = np.zeros((2, len(positions)))
-    _variance_slopes(positions, gains, variances, side, np.empty((4, positions.shape[1]), _F), result)
+    result = np.zeros((5, len(positions)))
+    _variance_slopes(positions, gains, profiles, side, np.empty((6, positions.shape[1]), _F), result)
     return result
 
 
 @kernel
-def _variance_slopes(positions: Array, gains: Array, variances: Array, side: int, work: Array, result: Array) -> None:
+def _variance_slopes(positions: Array, gains: Array, profiles: Array, side: int, work: Array, result: Array) -> None:
     count = positions.shape[1]
-    nearest, total, first, second = work[0], work[1], work[2], work[3]
+    nearest, total, first, second, sharpness, leverage = work[0], work[1], work[2], work[3], work[4], work[5]
     for row in range(len(positions)):
-        if not np.isnan(variances[row]):
-            own, gain, factor = positions[row], gains[row], _F(1 / variances[row])
+        if not np.isnan(profiles[0, row]):
+            position, gain, in_null, scale = positions[row], gains[row], _F(profiles[0, row]), _F(1 / profiles[2, row])
+            rise = _F(profiles[1, row] - profiles[0, row])
             for i in range(count):
-                nearest[i], total[i], first[i], second[i] = _nearest(own[i], side), 0, 0, 0
+                precision = _F(1) / (in_null + rise * (gain[i] * scale))
+                sharpness[i], leverage[i] = gain[i] * precision, in_null * precision * (gain[i] * scale - _F(1))
+            for i in range(count):
+                nearest[i], total[i], first[i], second[i] = _nearest(position[i], side), 0, 0, 0
             for level in range(side):
                 for i in range(count):
-                    excess = _excess(own[i], nearest[i], level, factor * gain[i])
+                    excess = _excess(position[i], nearest[i], level, sharpness[i])
                     weight = decay(excess)
                     total[i] += weight
                     first[i] += weight * excess
                     second[i] += weight * excess * excess
-            slope = curvature = _F(0)
+            by_level = by_tilt = level_level = level_tilt = tilt_tilt = _F(0)
             for i in range(count):
-                offset, mean = own[i] - nearest[i], first[i] / total[i]
-                least = factor * gain[i] * offset * offset
-                slope += least + mean - (_F(0.5) if gain[i] > 0 else _F(0))
-                curvature += least + mean + mean * mean - second[i] / total[i]
-            result[0, row], result[1, row] = slope, curvature
+                offset, mean = position[i] - nearest[i], first[i] / total[i]
+                expected = sharpness[i] * offset * offset + mean
+                slope = expected - (_F(0.5) if gain[i] > 0 else _F(0))
+                curvature = expected + mean * mean - second[i] / total[i]
+                by_level += slope
+                by_tilt += slope * leverage[i]
+                level_level += curvature
+                level_tilt += curvature * leverage[i]
+                tilt_tilt += curvature * leverage[i] * leverage[i]
+            result[0, row], result[1, row], result[2, row] = by_level, by_tilt, level_level
+            result[3, row], result[4, row] = level_tilt, tilt_tilt
 
 
 @kernel

@@ -115,9 +115,10 @@ class Compensator(Component, ABC):
 
     `needs` lists the side information that it is given: "channel", "channel_variance", "reference", "noise_power",
     "phase_statistics", "decoder" and, for a bound alone, "true_phase". `domains` lists the kinds of layout that it can
-    use.
+    use. Compensators of one `family` share their core; it is the kind when absent.
     """
 
+    family: ClassVar[str] = ""
     needs: ClassVar[Collection[str]] = ()
     domains: ClassVar[Collection[str]] = ("frequency",)
 
@@ -148,8 +149,10 @@ class Scheme(Component, ABC):
 
     A `bound` is shown as one and is not ranked. It alone may need the true phase, or set `phase_noise = False` to
     have both oscillators switched off. `variants` names other sets of keys that the leaderboard should enter.
+    Schemes of one `family` share their receiver's core, and so are no rivals in a report; it is the kind when absent.
     """
 
+    family: ClassVar[str] = ""
     bound: ClassVar[bool] = False
     phase_noise: ClassVar[bool] = True
     variants: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
@@ -163,6 +166,13 @@ class Scheme(Component, ABC):
     def caveats(self, link: Link) -> list[str]:
         """Return what a reader of this scheme's results on a link should know."""
         return []
+
+
+def family_of(component: "Scheme | Compensator | type[Scheme] | type[Compensator]") -> str:
+    """Return its family. A plugin may have a key or a method of that name, which is none."""
+    cls = component if isinstance(component, type) else type(component)
+    stated = "family" not in attrs.fields_dict(cls) and component.family
+    return stated if stated and isinstance(stated, str) else kind_of(cls)
 
 
 ROLES: dict[str, type[Component]] = {

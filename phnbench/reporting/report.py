@@ -25,10 +25,12 @@ _HOW_TO_READ = (
     "rate. Schemes are ranked by the net gap. On a coded link all carry the same payload, so that is the gap itself; "
     "on an uncoded one it adds what the data that a scheme does not carry would cost in SNR.",
     "Brackets and bands are 95 % intervals over frames; one that reaches ∞ needs more frames or more SNRs. “Beats "
-    "next” is “yes” where the lead over the next rank is significant. Times are the receiver's alone, on one thread, "
-    "and so are its own decoder iterations for each code block. Side information marked “design” only served to "
-    "choose the scheme's parameters. The limit is an estimate of the gap that an ideal receiver would have from the "
-    "information that the phase noise takes; it is no bound.",
+    "next” is “yes” where the lead over the next row is significant. The gap with ideal oscillators is what pilots, "
+    "waveform and the receiver's own noise cost; the rest of a gap is the phase noise's. The limit is an estimate of "
+    "the gap that an ideal receiver would have from the information that the phase noise takes; it is no bound.",
+    "Times are all the processor time that a receiver causes, and its own decoder iterations are for each code block. "
+    "Schemes of one family share their receiver's core. Side information marked “design” only served to choose the "
+    "scheme's parameters.",
 )
 _THROUGHPUT = (
     "Gaussian throughput is Σ log2(1 + SINR) net of overhead: what ideal modulation and coding could carry. So it can "

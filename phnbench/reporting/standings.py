@@ -31,6 +31,11 @@ class Standing(NamedTuple):
         """The schemes that have a rank at the first target, best first."""
         return [row for row in self.rows[0] if pd.notna(row["rank"])]
 
+    @property
+    def firsts(self) -> list[str]:
+        """The scheme in first place, or those that share it."""
+        return [row["scheme"] for row in self.ranked if row["rank"] == 1]
+
     def table(self, *, short: bool = False) -> Table:
         case, first = self.panel.case, self.rows[0]
         columns = [
@@ -42,6 +47,8 @@ class Standing(NamedTuple):
             rows = [by_label[row["scheme"]] for row in first]
             columns.append((f"SNR for {target} (dB)", list(map(needed, rows))))
             columns.append(("Gap to bound (dB)", [with_range(row, "gap_db") for row in rows]))
+            if case.breakdown:
+                columns.append(("Gap with ideal oscillators (dB)", [with_range(row, "quiet_gap_db") for row in rows]))
             if not case.payload_bits:
                 columns.append(("Net gap (dB)", [with_range(row, "net_gap_db") for row in rows]))
         if not case.payload_bits:
@@ -64,6 +71,7 @@ class Standing(NamedTuple):
             columns.append(("µs per symbol", [_number(row["microseconds_per_symbol"], ".1f") for row in first]))
             columns.append(("Own decoder iterations", [_number(row["decoder_iterations"], ".0f") for row in first]))
             columns.append(("Training (s per SNR)", [_number(row["training_seconds"], ".2g") for row in first]))
+            columns.append(("Family", [row["family"] * (not row["bound"]) for row in first]))
             columns.append(("Side information", [row["side_information"] for row in first]))
         columns = [(name, cells) for name, cells in columns if any(cells)]
         return Table([name for name, _ in columns], list(map(list, zip(*(cells for _, cells in columns), strict=True))))
@@ -87,14 +95,19 @@ class Standing(NamedTuple):
         else:
             limit = "at most " * (best["status"] == "at most")
             text = best["scheme"] + " is first: it" * (len(ranked) > 1)
+            if len(self.firsts) > 1:
+                text = (
+                    f"{', '.join(self.firsts[:-1])} and {self.firsts[-1]} share first place with the same counts: each"
+                )
             text += f" needs {limit}{best['snr_needed_db']:.1f} dB for {target}"
         if pd.notna(gap := best["net_gap_db"]) and (bound := self.panel.bound):
             text += f", {abs(gap):.2f} dB {'more' if gap >= 0 else 'less'} than the bound {bound.scheme.label}"
             text += " once its overhead is counted" * (not case.payload_bits)
         if pd.notna(best["limit_gap_db"]):
             text += f". The information limit is estimated at {best['limit_gap_db']:.2f} dB"
-        if len(ranked) > 1:
-            text += f". The lead over {ranked[1]['scheme']} is {'' if best['beats_next'] else 'not '}significant"
+        if len(ranked) > (shared := len(self.firsts)):
+            is_sure = ranked[shared - 1]["beats_next"]
+            text += f". The lead over {ranked[shared]['scheme']} is {'' if is_sure else 'not '}significant"
         return text + "."
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from phnbench.analysis.ranking import leads
+from phnbench.analysis.needs import leads
 from phnbench.reporting.exports import Table
 from phnbench.reporting.standings import Row, Standing, at_top, cost_of
 
@@ -17,9 +17,9 @@ def _result(row: Row) -> str:
 
 
 def _rival(standing: Standing) -> int:
-    """Return the place of the best scheme of another kind than the first's; 0 if there is none."""
-    kinds = [standing.panel.curves[row["scheme"]].scheme.kind for row in standing.ranked]
-    return next((place for place, kind in enumerate(kinds) if kind != kinds[0]), 0)
+    """Return the place of the best scheme of another family than the first's; 0 if there is none."""
+    families = [row["family"] for row in standing.ranked]
+    return next((place for place, family in enumerate(families) if family != families[0]), 0)
 
 
 def _leads(standing: Standing) -> bool:
@@ -27,29 +27,29 @@ def _leads(standing: Standing) -> bool:
 
 
 def winners(every: list[Standing]) -> Table:
-    """Return the first scheme on each link and the first of another kind, with their net gap or else their rate."""
+    """Return the first scheme on each link and the first of another family, with their net gap or else their rate."""
     rows = []
     for standing in every:
         ranked, rival = standing.ranked, _rival(standing)
         cells = [cell for row in ranked[: rival + 1 : rival or 1] for cell in (row["scheme"], _result(row))]
         verdict = "" if not rival else "yes" if _leads(standing) else "unclear"
         rows.append([standing.panel.title, standing.targets[0], *[*cells, "", "", "", ""][:4], verdict])
-    header = ["Link", "Target", "First", "Its net gap", "First of another kind", "Its net gap", "Lead significant"]
+    header = ["Link", "Target", "First", "Its net gap", "First of another family", "Its net gap", "Lead significant"]
     return Table(header, rows)
 
 
 def first_places(every: list[Standing], what: str) -> str:
     """Return who is first how often among some links, which are called `what`."""
     firsts = [own for own in every if own.ranked and own.ranked[0]["status"] != "not reached"]
-    counts = Counter(own.ranked[0]["scheme"] for own in firsts).most_common()
+    counts = Counter(name for own in firsts for name in own.firsts).most_common()
     if not counts:
         return f"No scheme reaches its target at any of the {len(every)} {what}."
     (name, count), *others = counts
     entered = sum(any(row["scheme"] == name for row in own.ranked) for own in every)
     among = f"{len(every)} {what}" if entered == len(every) else f"the {entered} {what} that it runs on"
     text = f"{name} is first at {'all' if count == entered else f'{count} of'} {among}"
-    if contested := [own for own in firsts if own.ranked[0]["scheme"] == name and _rival(own)]:
-        text += f"; its lead over the best of another kind is significant at {sum(map(_leads, contested))}"
+    if contested := [own for own in firsts if name in own.firsts and _rival(own)]:
+        text += f"; its lead over the best of another family is significant at {sum(map(_leads, contested))}"
     if others:
         text += f". The other first places among the {len(every)}: " + ", ".join(f"{key} {own}" for key, own in others)
     return text + f". At {len(every) - len(firsts)}, no scheme reaches the target" * (len(firsts) < len(every)) + "."

@@ -3,32 +3,29 @@
 import hashlib
 import importlib.metadata
 import json
-import math
 import numbers
 import platform
 import traceback
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import attrs
 import tomli_w
 
-from phnbench.coding.code import CITATION
 from phnbench.config.scenario import Case, Scenario
 from phnbench.config.settings import Settings, label_of
 from phnbench.config.structure import keys_of
 from phnbench.discovery.registry import Registry
 from phnbench.discovery.watching import watching
 from phnbench.errors import Declined, InputError, located
-from phnbench.link.interfaces import Component, Scheme, kind_of
+from phnbench.link.interfaces import Component, Scheme, family_of, kind_of
+from phnbench.runner.describing import citation_of, described, search_of
 from phnbench.runner.fingerprint import Fingerprinter, named_files, reads_its_label
 from phnbench.runner.provenance import DataFiles
 from phnbench.runner.source_text import digest
 from phnbench.runner.worker import Job
-from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
-from phnbench.simulation.overview import delay_notes, end_spectra, motion_notes, summary
 from phnbench.simulation.plan import make_plan
 from phnbench.statistics.search import Search
 from phnbench.store.database import Store, peek
@@ -36,12 +33,9 @@ from phnbench.store.manifest import CaseRecord, Manifest, PointRecord, ScenarioR
 from phnbench.store.parts import Parts, differences
 from phnbench.store.records import Record
 from phnbench.text import as_shown
-from phnbench.theory.information import information_loss
 from phnbench.version import __version__
 
 _NUMERICAL = ("numpy", "scipy", "numba")
-_HOPELESS_ICI = 0.5
-_USUAL_GAP_DB = 6
 _FILES = "files "
 
 
@@ -164,56 +158,19 @@ class _Planner:
 
     def _case(self, name: str, case: Case) -> CaseRecord:
         settings = case.settings
-        link, ends = settings.link, settings.oscillator
-        named = {"link": link, "code": settings.code, "channel": settings.channel, "oscillator": ends}
+        named = {key: getattr(settings, key) for key in ("link", "code", "channel", "oscillator")}
         parts = self.fingerprinter.parts({key: value for key, value in named.items() if value is not None})
         shared = digest([parts, settings.seed])
-        environment = self._environments.setdefault(shared, settings.environment)
-        components: dict[str, Any] = {"channel": settings.channel}
-        components |= {f"oscillator.{key}": end for key in keys_of(type(ends)) if (end := getattr(ends, key))}
-        notes, spectra, loss, failure = [], {}, [], ""
-        try:
-            for key, component in components.items():
-                with located(key):
-                    notes += component.notes(link)
-            Draws(environment, 0, 1).phase.any()
-            notes += delay_notes(environment)
-            notes += motion_notes(environment, max(settings.snrs, default=_first_snr_db(settings) + _USUAL_GAP_DB))
-            spectra, loss = end_spectra(environment), _information_loss(environment)
-            if (lost := 1 - float(environment.statistics.mu(0, 0))) > _HOPELESS_ICI:
-                notes.append(f"Phase noise turns {lost:.0%} of the power into ICI; check the levels and carriers.")
-        except InputError:
-            raise
-        except Exception:
-            failure = traceback.format_exc()
-        job = Job(shared, environment, gmi="gmi" in settings.metrics)
-        record = CaseRecord(
-            scenario=name,
-            swept=case.swept,
-            seed=settings.seed,
-            parts=parts,
-            stop=attrs.asdict(settings.stop),
-            targets=settings.targets,
-            gmi=job.gmi,
-            batch_frames=environment.batch_frames,
-            order=link.qam.order,
-            resources=link.resources,
-            symbols_per_frame=link.symbols_per_frame,
-            reference_symbols=list(link.reference_indices),
-            fixed_channel=bool(settings.channel.fixed),
-            summary=summary(environment),
-            notes=list(dict.fromkeys(notes + settings.warnings())),
-            citations=[text for component in components.values() if (text := _citation(component))]
-            + [CITATION] * bool(settings.code),
-            spectra=spectra,
-            payload_bits=environment.block.payload_bits if environment.block else 0,
-            auto=settings.auto,
-            information_loss=loss,
-            schemes=[],
-        )
+        job = Job(shared, self._environments.setdefault(shared, settings.environment), gmi="gmi" in settings.metrics)
+        record, failure = described(name, case, parts, job.environment)
         curves = [self._curve(scheme, settings, record, job, failure) for scheme in settings.scheme]
         record.schemes += [curve.record for curve in curves]
         self.curves += curves
+        if record.breakdown and not record.silent:
+            quiet = Job(digest([shared, "quiet"]), job.environment.quietened(), gmi=False)
+            again = [self._in_quiet(curve, settings, quiet, failure) for curve in curves if curve.scheme.phase_noise]
+            record.quiet_schemes += [curve.record for curve in again]
+            self.curves += again
         return record
 
     def _curve(self, scheme: Scheme, settings: Settings, case: CaseRecord, job: Job, failure: str) -> PlannedCurve:
@@ -227,41 +184,49 @@ class _Planner:
         self.fingerprinter.doubts |= dict.fromkeys(files.doubts)
         parts |= files.parts()
         case.notes += [f"{label_of(scheme)}: {text}" for text in scheme.caveats(settings.link)]
-
-        def build(snr_db: float) -> PointRecord:
-            key = digest([job.name, parts, snr_db])
-            if key not in self._points:
-                point = PointRecord(snr_db=snr_db, key=key)
-                self._points[key] = self._built(scheme, job.environment, point, failure)
-                self._points[point.key] = self._points[key]
-            return attrs.evolve(self._points[key][0])
-
         record = SchemeRecord(
             label=label_of(scheme),
             place=self._places.get(type(scheme), len(self._places)),
             kind=kind_of(type(scheme)),
-            citation=_citation(scheme),
+            family=family_of(scheme),
+            citation=citation_of(scheme),
             bound=bool(scheme.bound),
             phase_noise=bool(scheme.phase_noise),
             parts=parts,
             files=files.now,
-            points=list(map(build, settings.snrs)),
+            points=[],
         )
-        search = _search(settings, case) if settings.auto else None
+        search = search_of(settings, case) if settings.auto else None
+        build = partial(self._point, scheme, parts, job, job.name, failure)
         curve = PlannedCurve(digest(parts), scheme, job, case, record, search, modules, files, self._models, build)
-        for snr_db in search.rungs if search else ():
-            if curve.point(snr_db).status != "declined":
-                break
-        return curve
+        return _with_first_points(curve, settings.snrs)
+
+    def _in_quiet(self, curve: PlannedCurve, settings: Settings, quiet: Job, failure: str) -> PlannedCurve:
+        """Return a curve as it is with the oscillators off. It has the same trained models."""
+        build = partial(self._point, curve.scheme, curve.record.parts, quiet, curve.job.name, failure)
+        again = attrs.evolve(curve, job=quiet, record=attrs.evolve(curve.record, points=[]), build=build)
+        return _with_first_points(again, settings.snrs)
+
+    def _point(
+        self, scheme: Scheme, parts: Parts, job: Job, trained_in: str, failure: str, snr_db: float
+    ) -> PointRecord:
+        """`trained_in` is the name of the job whose model it takes."""
+        key = digest([job.name, parts, snr_db])
+        if key not in self._points:
+            point = PointRecord(snr_db=snr_db, key=key)
+            if failure:
+                self._points[key] = attrs.evolve(point, status="failed", reason=failure), ""
+            else:
+                model_name = f"model {digest([trained_in, parts, snr_db])}"
+                self._points[key] = self._built(scheme, job.environment, point, model_name)
+            self._points[point.key] = self._points[key]
+        return attrs.evolve(self._points[key][0])
 
     def _built(
-        self, scheme: Scheme, environment: Environment, point: PointRecord, failure: str
+        self, scheme: Scheme, environment: Environment, point: PointRecord, model_name: str
     ) -> tuple[PointRecord, str]:
         """Return a point's record, and the key that is at fault if it was declined."""
-        if failure:
-            return attrs.evolve(point, status="failed", reason=failure), ""
-        name = f"model {point.key}"
-        stored = peek(self._out, lambda store: store.get(name, 0, 0), None)
+        stored = self._models.get(model_name) or peek(self._out, lambda store: store.get(model_name, 0, 0), None)
         try:
             built = make_plan(scheme, environment, point.snr_db, stored.model() if stored else None)
         except Declined as declined:
@@ -270,10 +235,10 @@ class _Planner:
             return attrs.evolve(point, status="failed", reason=traceback.format_exc()), ""
         if built.model:
             # Training need not be repeatable, so the counts are filed under the model that it gave.
-            model = Record.of_model(name, built.model)
-            contents = {key: hashlib.sha256(own.tobytes()).hexdigest() for key, own in model.arrays().items()}
+            model = Record.of_model(model_name, built.model)
+            contents = {key: hashlib.sha256(array.tobytes()).hexdigest() for key, array in model.arrays().items()}
             point.key, point.training_seconds = digest([point.key, contents]), built.model.seconds
-            self._models[point.key] = model
+            self._models[point.key] = self._models[model_name] = model
         point.chosen = {str(name): _plain(value) for name, value in built.parameters.items()}
         point.given, point.designed_with = list(built.compensator.needs), list(built.designed_with)
         point.symbols, point.domain = int(built.layout.is_data.sum()), built.layout.domain
@@ -282,33 +247,14 @@ class _Planner:
         return point, ""
 
 
-def _information_loss(environment: Environment) -> list[list[float]]:
-    if not environment.code or environment.silent:
-        return []
-    snrs = list(map(float, range(-20, 61, 2)))
-    return [snrs, information_loss(environment.true_statistics, environment.link.subcarriers, snrs).round(8).tolist()]
-
-
-def _first_snr_db(settings: Settings) -> float:
-    """Return an even number of dB near what the targets need in white noise."""
-    link = settings.link
-    if settings.code:
-        return 2.0 * round(5 * math.log10(2 ** (link.qam.bits * settings.code.target_rate) - 1) + 1)
-    return 2.0 * math.floor(5 * math.log10(link.qam.awgn_snr(max(settings.targets))))
-
-
-def _search(settings: Settings, case: CaseRecord) -> Search:
-    return Search(
-        start_db=_first_snr_db(settings),
-        targets=case.targets,
-        quality=case.quality,
-        stop=settings.stop,
-        batch_frames=case.batch_frames,
-    )
-
-
-def _citation(component: Component) -> str:
-    return component.citation if isinstance(component.citation, str) else ""
+def _with_first_points(curve: PlannedCurve, snrs: list[float]) -> PlannedCurve:
+    """Build the listed SNRs; or those of a search, until one is not declined."""
+    for snr_db in snrs:
+        curve.point(snr_db)
+    for snr_db in curve.search.rungs if curve.search else ():
+        if curve.point(snr_db).status != "declined":
+            break
+    return curve
 
 
 def _plain(value: object) -> int | float | str:

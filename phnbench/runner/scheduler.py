@@ -59,20 +59,24 @@ class Scheduler:
         """Run to the end, telling `progress` how many of the points are done and how many there are."""
         worker.OWN_JOBS.update({token: agenda.job for token, agenda in self._agendas.items()})
         try:
-            while self._report(progress):
-                slots = self._pool.slots
-                while len(self._running) < slots and (task := self._next_task(slots)):
-                    self._submit(task)
-                if not self._running:
-                    continue
-                try:
-                    self._collect(self._finished.get(timeout=1))
-                except queue.Empty:
-                    self._pool.check()
+            # Threads of BLAS spin for a while after a call, which would be charged to the next receiver.
+            with worker.ONE_THREAD:
+                while self._report(progress):
+                    self._step()
         finally:
             self._pool.abandon(self._running)
             for token in self._agendas:
                 del worker.OWN_JOBS[token]
+
+    def _step(self) -> None:
+        slots = self._pool.slots
+        while len(self._running) < slots and (task := self._next_task(slots)):
+            self._submit(task)
+        if self._running:
+            try:
+                self._collect(self._finished.get(timeout=1))
+            except queue.Empty:
+                self._pool.check()
 
     def _report(self, progress: Callable[[float, int], None]) -> bool:
         """Return whether there is work left."""

@@ -150,7 +150,7 @@ class _OneThread:
                 self._limits.close()
 
 
-_ONE_THREAD = _OneThread()
+ONE_THREAD = _OneThread()
 
 
 def _job(token: str, parcel: Parcel | None) -> Job | None:
@@ -180,7 +180,7 @@ def work(token: str, parcel: Parcel | None, batches: list[Batch]) -> Delivery | 
     if job is None:
         return None
     plans, records, failures, seconds = _plans(token), list[Record](), list[Failure](), 0.0
-    with _ONE_THREAD, watching():
+    with ONE_THREAD, watching():
         for number, frames, sites in batches:
             if len(plans) * job.environment.link.frame_samples > KEPT_SAMPLES:
                 plans = {site.key: plans[site.key] for site in sites if site.key in plans}

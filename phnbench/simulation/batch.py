@@ -1,7 +1,6 @@
 """One batch of frames through the link, for many schemes and SNRs at once."""
 
 import itertools
-import time
 import traceback
 from collections.abc import Mapping
 from typing import TypeVar
@@ -18,6 +17,7 @@ from phnbench.simulation.plan import Plan
 from phnbench.simulation.propagation import Propagation
 from phnbench.simulation.remarks import remarks_on
 from phnbench.simulation.scoring import Scorer, Scores
+from phnbench.simulation.stopwatch import Stopwatch
 from phnbench.simulation.tally import Tally
 from phnbench.simulation.transmission import Transmission, maps_its_own_way
 from phnbench.statistics.moments import Moments
@@ -29,18 +29,23 @@ _K = TypeVar("_K")
 
 def transmit(plan: Plan, propagate: Propagation, *, gmi: bool) -> tuple[Transmission, Scorer]:
     sent = Transmission(plan.transmitter, plan.layout, propagate, phase_noise=plan.scheme.phase_noise)
-    return sent, Scorer(plan.layout, sent.draws, sent.levels, gmi=gmi)
+    return sent, Scorer(plan.layout, sent.draws, sent.levels, gmi=gmi, own_mapping=maps_its_own_way(plan.transmitter))
 
 
-def is_watched(plan: Plan) -> bool:
-    """Whether a plan has the decoder, and its output must be searched for decoded bits."""
-    return "decoder" in plan.compensator.needs and not maps_its_own_way(plan.transmitter)
+def is_watched(plan: Plan, chunk: int) -> bool:
+    """Whether a chunk of a plan's output must be searched for decoded bits.
+
+    A compensator may bring a decoder of its own, so every point's first frames are. Only a mapping of its own is an
+    honest cause for knowing more than an ideal receiver, and so is let pass where no decoder is declared.
+    """
+    return "decoder" in plan.compensator.needs or (chunk == 0 and not maps_its_own_way(plan.transmitter))
 
 
 class _Ledger:
     """One plan's scores as the chunks of a batch come in."""
 
-    def __init__(self) -> None:
+    def __init__(self, stopwatch: Stopwatch) -> None:
+        self._stopwatch = stopwatch
         self.scores: list[Scores] = []
         self.seconds = 0.0
         self.arrays: dict[str, Array] = {}
@@ -50,11 +55,11 @@ class _Ledger:
         draws, reception = transmission.draws, transmission.receive(plan.noise_power)
         given, channel = reception.side_information(plan.compensator.needs), reception.channel
         received = Received(draws.link, plan.layout, reception.spectrum, given, plan.kept)
-        started = time.thread_time()
-        returned = plan.compensator.compensate(received)
-        self.seconds += time.thread_time() - started
+        with self._stopwatch.running():
+            returned = plan.compensator.compensate(received)
+        self.seconds += self._stopwatch.seconds
         output = checked_output(returned, received)
-        self.scores.append(scores := score(output, channel, plan.noise_power, decoded=is_watched(plan)))
+        self.scores.append(scores := score(output, channel, plan.noise_power, watched=is_watched(plan, draws.index)))
         if "decoder" in given:
             spent = iterations_spent(given["decoder"]) / draws.frames
             scores.measures["decoder_iterations"] = np.full(draws.frames, spent)
@@ -85,7 +90,8 @@ def simulate(
     environment: Environment, plans: Mapping[_K, Plan], batch: int, frames: int, *, gmi: bool = False
 ) -> dict[_K, Tally | str]:
     """Return each plan's tally over the first `frames` frames of a batch, or the traceback of its failure."""
-    ledgers = {name: _Ledger() for name in plans}
+    stopwatch = Stopwatch()
+    ledgers = {name: _Ledger(stopwatch) for name in plans}
     failures: dict[_K, str] = {}
     for draws in chunks(environment, frames, batch * environment.batch_frames):
         propagate = Propagation(draws)

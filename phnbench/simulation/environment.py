@@ -16,6 +16,7 @@ from phnbench.link.paths import Paths, response_of, taps_of
 from phnbench.link.phase_statistics import PhaseStatistics
 from phnbench.link.received import KnownChannel
 from phnbench.link.signal import Array, power, read_only, unwrapped
+from phnbench.oscillators.wiener import Ideal
 
 _ENSEMBLE_DROPS = 2**14
 
@@ -102,7 +103,10 @@ def phase_statistics(link: Link, *oscillators: Oscillator) -> PhaseStatistics:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Environment:
-    """The conditions under which schemes are compared. `assumed` is the pair of oscillators that they are told of."""
+    """The conditions under which schemes are compared. `assumed` is the pair of oscillators that they are told of.
+
+    A `quiet` one stands for another whose oscillators were switched off, and keeps its random start phase.
+    """
 
     link: Link
     channel: Channel
@@ -112,6 +116,11 @@ class Environment:
     seed: int
     code: Code | None = None
     branch: tuple[int, ...] = ()
+    quiet: bool = False
+
+    def quietened(self) -> "Environment":
+        """Return it without phase noise and offset. Schemes are told the same as before."""
+        return attrs.evolve(self, tx=Ideal(), rx=Ideal(), quiet=True)
 
     @property
     def batch_frames(self) -> int:
@@ -146,6 +155,8 @@ class Environment:
     @cached_property
     def silent(self) -> bool:
         """Whether both oscillators are switched off. The phase then has no random start either."""
+        if self.quiet:
+            return False
         rng, shape = stream(0, 0, "probe"), (self.chunk_frames, self.link.frame_samples)
         return not any(end.offset_hz or draw_phase(end, rng, *shape, self.link).any() for end in (self.tx, self.rx))
 

@@ -12,7 +12,7 @@ from phnbench.link.layout import Layout
 from phnbench.link.qam import Qam
 from phnbench.link.received import Received
 from phnbench.link.signal import Array, power
-from phnbench.simulation.variance import decoding_variances
+from phnbench.simulation.variance import fitted_profile
 
 _FARTHEST, _SHARPEST = 1e6, 1e12
 _SOME_POINTS = 1024
@@ -66,18 +66,22 @@ class Output:
             )
         return None
 
-    def llrs_at(self, sinr: Array) -> Array:
-        """Return the LLRs for a given SINR at each place."""
-        sharpness = np.broadcast_to(np.repeat(sinr * self.qam.spacing**2, 2, axis=-1), self._positions.shape)
-        return exact_llrs(self._positions, sharpness.astype(np.float32, order="C"), self.qam.labels)
-
-    def fitted_llrs(self, gain: Array, noise_power: float) -> Array:
-        """Return LLRs from the receiver's |β_k|² and a variance that is fitted to each symbol."""
+    def _gains(self, gain: Array) -> Array:
         gain = gain if self.own_gain is None else self.own_gain
         # A DFT spreads the error evenly. The mean gain then only scales the floor.
-        gains = self._per_axis(gain.mean(axis=-1, keepdims=True) if self.layout.domain == "time" else gain)
-        gains /= decoding_variances(self._positions, gains, self.qam.side, noise_power)[..., None].astype(np.float32)
-        return exact_llrs(self._positions, gains, self.qam.labels)
+        return self._per_axis(gain.mean(axis=-1, keepdims=True) if self.layout.domain == "time" else gain)
+
+    def fitted_llrs(self, gain: Array, noise_power: float) -> Array:
+        """Return LLRs to decode, from the receiver's |β_k|² and variances that are fitted blindly to each symbol."""
+        gains = self._gains(gain)
+        profile = fitted_profile(self._positions, gains, self.qam.side, noise_power).leaning(noise_power)
+        return exact_llrs(self._positions, profile.sharpness(gains), self.qam.labels)
+
+    def measured_llrs(self, gain: Array, noise_power: float, levels: Array) -> Array:
+        """Return LLRs to measure a rate with. Their variances are fitted to the errors from the levels sent."""
+        gains = self._gains(gain)
+        profile = fitted_profile(self._positions - levels, gains, 1, noise_power)
+        return exact_llrs(self._positions, profile.sharpness(gains), self.qam.labels)
 
     def is_decided(self, noise_power: float) -> bool:
         """Whether the values are constellation points, although there is noise enough to move an estimate off one."""

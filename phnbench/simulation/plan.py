@@ -1,6 +1,5 @@
 """A scheme made ready for one SNR, with the rules of a fair comparison checked."""
 
-import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -16,11 +15,13 @@ from phnbench.link.link import Link
 from phnbench.link.received import SIDE_INFORMATION, OperatingPoint
 from phnbench.link.signal import Array, power, read_only
 from phnbench.simulation.environment import Environment, stream
+from phnbench.simulation.stopwatch import process_seconds
 from phnbench.simulation.transmission import NO_DECODER, maps_its_own_way, modulated
 from phnbench.simulation.unscored import as_assumed, unscored_frames
 
 _ROUNDING = 1e-4
-_PROBE_SYMBOLS = 1024
+# So many places give an energy to 0.1 %, and a mapping gets the benefit of that doubt up to 0.02 dB.
+_PROBE_PLACES, _MOST_DOUBT = 2**20, 0.005
 # Plans share equal layouts, which can be large.
 _LAYOUTS: WeakValueDictionary[str, Layout] = WeakValueDictionary()
 
@@ -60,11 +61,11 @@ class _Trainer:
         self._asked = True
         self._read.add("training_frames")
         if self.model is None:
-            started, found = time.process_time(), train()
+            started, found = process_seconds(), train()
             arrays = {str(key): np.array(own) for key, own in found.items()} if isinstance(found, Mapping) else {}
             if not arrays or any(own.dtype.kind not in "biufc" for own in arrays.values()):
                 raise ContractError("training must return a dictionary of arrays of numbers, such as a state_dict")
-            self.model = Model(arrays, time.process_time() - started)
+            self.model = Model(arrays, process_seconds() - started)
         return {key: own.copy() for key, own in self.model.arrays.items()}
 
 
@@ -143,17 +144,30 @@ def _check_needs(scheme: Scheme, compensator: Compensator) -> None:
         )
 
 
+def _probed(transmitter: Transmitter, layout: Layout, link: Link) -> tuple[Array, Array]:
+    """Return the mean energy on each sub-carrier under a transmitter's own mapping, and that of each frame tried.
+
+    A frame's is taken beside the standard mapping of the same data, so that the data's own spread drops out.
+    """
+    rng, energy = stream(0, 0, "probe"), np.zeros(link.shape)
+    spent = np.full(max(16, _PROBE_PLACES // energy.size), layout.subcarrier_energy().mean(dtype=float))
+    for index in range(len(spent)):
+        symbols = link.qam.symbols(rng.integers(link.qam.side, size=(1, link.shape[0], 2 * link.subcarriers)))
+        sent = power(modulated(transmitter, layout, read_only(symbols)))[0]
+        energy += sent / len(spent)
+        spent[index] += sent.mean(dtype=float) - power(layout.fill(symbols)).mean(dtype=float)
+    return energy, spent
+
+
 def check_energy(transmitter: Transmitter, layout: Layout, link: Link) -> None:
     """Refuse a frame that spends more than Es in a symbol, or more than the mask on a sub-carrier."""
     energy, slack = layout.subcarrier_energy(), _ROUNDING
     if maps_its_own_way(transmitter):
         # Its own mapping may do anything to the layout, so the energy is measured, to six standard errors.
-        rng, energy = stream(0, 0, "probe"), np.zeros(link.shape)
-        rounds = max(16, _PROBE_SYMBOLS * 1024 // energy.size)
-        for _ in range(rounds):
-            levels = rng.integers(link.qam.side, size=(1, link.shape[0], 2 * link.subcarriers))
-            energy += power(modulated(transmitter, layout, read_only(link.qam.symbols(levels))))[0] / rounds
-        slack = 6 / rounds**0.5
+        energy, frames = _probed(transmitter, layout, link)
+        slack = 6 / len(frames) ** 0.5
+        if frames.mean() > 1 + _ROUNDING + min(slack * frames.std(), _MOST_DOUBT):
+            raise ContractError(f"modulate() spends {frames.mean():.4f} Es; scale it to 1", "energy and mask")
     spent = energy.mean(axis=-1, dtype=float).max()
     if spent > 1 + max(slack / link.subcarriers**0.5, _ROUNDING):
         raise ContractError(

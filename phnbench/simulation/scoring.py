@@ -12,12 +12,11 @@ from phnbench.link.layout import Layout
 from phnbench.link.received import KnownChannel
 from phnbench.link.signal import Array
 from phnbench.simulation.draws import Draws, mapping_of
+from phnbench.simulation.guard import refuse_decoded_bits
 from phnbench.simulation.outputs import Output
 
 # Any decoder limits its input.
 _MOST_LLR = 40
-# A wrong symbol in a fade has several wrong bits, so their count spreads more than Poisson's.
-_SIGMAS = 8
 
 
 class Scores(NamedTuple):
@@ -30,16 +29,17 @@ class Scores(NamedTuple):
 class Scorer:
     """Scores the frames of one layout in one chunk."""
 
-    def __init__(self, layout: Layout, draws: Draws, levels: Array, *, gmi: bool) -> None:
+    def __init__(self, layout: Layout, draws: Draws, levels: Array, *, gmi: bool, own_mapping: bool) -> None:
+        self._own_mapping = own_mapping
         self._draws, self._layout, self._levels, self._gmi = draws, layout, levels, gmi
         self._qam = qam = draws.link.qam
         self._scale = np.repeat(layout.data_scale / qam.spacing, 2, axis=-1)
         self._uses = layout.is_data.sum(axis=0).astype(np.float32)
         self._count, self._space = int(np.count_nonzero(layout.is_data)), counting_space(len(self._uses))
-        self._rated = gmi or not draws.environment.channel.fixed
+        self._rated = not draws.environment.channel.fixed
 
-    def __call__(self, output: Output, channel: KnownChannel, noise_power: float, *, decoded: bool = False) -> Scores:
-        """`channel` is the receiver's, from which LLRs are made. A compensator that has `decoded` is watched."""
+    def __call__(self, output: Output, channel: KnownChannel, noise_power: float, *, watched: bool = False) -> Scores:
+        """`channel` is the receiver's, from which LLRs are made. If `watched`, they are searched for decoded bits."""
         draws, code = self._draws, self._draws.environment.code
         totals, profile = self._errors(output.values)
         measures = {"error_energy": totals[2]}
@@ -50,13 +50,13 @@ class Scorer:
             (weights, mean), floor = self._regression, np.inf if self._layout.domain == "time" else noise_power
             capacities(weights[0], mean, self._uses, self._count, floor, totals[3:])
             measures["rate"] = totals[5]
-            if self._gmi:
-                sinr = weights[0] / (totals[3, :, None] * weights[0] + totals[4, :, None])
-                measures["gmi"] = self._information(output.llrs_at(sinr[:, None]) if llrs is None else llrs)
+        if self._gmi:
+            rated = output.measured_llrs(channel.gain, noise_power, self._levels) if llrs is None else llrs
+            measures["gmi"] = self._information(rated)
         if code:
             llrs = output.fitted_llrs(channel.gain, noise_power) if llrs is None else llrs
-            if decoded:
-                self._refuse_decoded_bits(llrs, noise_power)
+            if watched:
+                refuse_decoded_bits(llrs, self._levels, self._layout.is_data, self._ideal_snr(noise_power), self._qam)
             payloads, passed = mapping_of(draws.environment, self._layout).decode(llrs, code.iterations)
             measures["block_errors"] = ~passed | (payloads != draws.payloads).any(axis=1)
         measures["symbol_errors"], measures["bit_errors"] = totals[0], totals[1]
@@ -82,32 +82,19 @@ class Scorer:
         intercept_weights(weights[0], mean, self._uses, weights[1])
         return weights, mean
 
-    @cached_property
-    def _ones_sent(self) -> Array:
-        """The label bits, in the shape of LLRs."""
-        return np.stack([column.take(self._levels) for column in self._qam.labels.T.astype(bool)], axis=1)
+    def _ideal_snr(self, noise_power: float) -> Array:
+        """Return an ideal receiver's SNR at each data place, (frames or 1, places): the true channel, and noise alone.
 
-    def _refuse_decoded_bits(self, llrs: Array, noise_power: float) -> None:
-        """Refuse LLRs with far fewer wrong signs than a matched filter has on the true channel without phase noise.
-
-        Only the code can have mended those. The final decoding would then go on where the scheme's own had ended, and
-        more iterations would pass for better compensation.
+        A frame that spreads its symbols can have the mean gain at each. One that is mapped in an unknown way may also
+        be made for a fixed channel's best sub-carriers.
         """
-        draws, link = self._draws, self._draws.link
-        gain = draws.channel.gain[:, link.symbol_indices] if draws.channel.gain.shape[1] > 1 else draws.channel.gain
-        gain = gain.mean(axis=-1, keepdims=True) if self._layout.domain == "time" else gain
-        noise = draws.noise[:, link.symbol_indices, link.allocation] * np.sqrt(noise_power / np.maximum(gain, 1e-20))
-        ideal = self._errors(noise + self._layout.fill(self._qam.symbols(self._levels)))[0][1]
-        wrong = ((llrs < 0) != self._ones_sent) & (self._scale > 0)
-        own = np.array([np.count_nonzero(frame) for frame in wrong])
-        ideal, own = np.append(ideal, ideal.sum()), np.append(own, own.sum())
-        if (ideal - own > _SIGMAS * np.sqrt(ideal + own + 10)).any():
-            raise ContractError(
-                f"the output has {own[-1]:,} wrong bits where an ideal receiver has {ideal[-1]:,.0f}, so it holds what "
-                "the decoder found, and would gain from iterations that the bound lacks. Use the decoder for the phase "
-                "and the channel, and return estimates or LLRs without its extrinsic ones",
-                "no gain from decoding",
-            )
+        draws, layout, gain = self._draws, self._layout, self._draws.channel.gain
+        gain = gain[:, draws.link.symbol_indices] if gain.shape[1] > 1 else gain
+        if self._own_mapping and draws.environment.channel.fixed:
+            gain = gain.max(axis=-1, keepdims=True)
+        elif self._own_mapping or layout.domain == "time":
+            gain = gain.mean(axis=-1, keepdims=True)
+        return np.asarray((gain * (layout.data_energy / noise_power))[:, layout.is_data])
 
     def _information(self, llrs: Array) -> Array:
         """Return the bits that a bit-wise decoder gets from each frame's LLRs."""

@@ -15,7 +15,7 @@ from phnbench.link.layout import Layout
 from phnbench.link.link import Link
 from phnbench.link.received import KnownChannel
 from phnbench.link.reference import Reference
-from phnbench.link.signal import Array, read_only
+from phnbench.link.signal import Array, phasor, power, read_only
 from phnbench.simulation.draws import mapping_of
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.estimation import estimate_channel, reference_symbols
@@ -23,6 +23,7 @@ from phnbench.simulation.propagation import Propagation
 
 _KEPT_VALUES = 2**20
 _ALL = slice(None)
+_ENOUGH_SYMBOLS, _ENERGY_SLACK = 16, 0.005
 NO_DECODER = "the compensator needs the decoder, and the link is uncoded; give it a [code] table"
 
 
@@ -38,6 +39,17 @@ def modulated(transmitter: Transmitter, layout: Layout, symbols: Array) -> Array
     return sent
 
 
+def _refuse_overspending(sent: Array, layout: Layout, symbols: Array) -> None:
+    """Hold a mapping to Es in the run too, where it is given other data, and more of it, than when it was probed."""
+    plain = power(layout.fill(symbols))
+    spent = power(sent).mean(dtype=float) - plain.mean(dtype=float) + layout.subcarrier_energy().mean(dtype=float)
+    # The spread of the symbols' energies covers a mapping that repeats its data within each.
+    by_symbol = power(sent).mean(axis=-1, dtype=float) - plain.mean(axis=-1, dtype=float)
+    doubt = by_symbol.std() / by_symbol.size**0.5 if by_symbol.size >= _ENOUGH_SYMBOLS else np.inf
+    if spent > 1 + _ENERGY_SLACK + 8 * doubt:
+        raise ContractError(f"modulate() spends {spent:.4f} Es; scale it to 1", "energy and mask")
+
+
 class Estimate(NamedTuple):
     """The reference symbols' bins, and the channel and its variance that a receiver has from them."""
 
@@ -51,6 +63,16 @@ class Estimate(NamedTuple):
             return cls(read_only(seen), truth, np.zeros((len(seen), 1, 1), np.float32))
         response, variance = estimate_channel(seen[..., link.allocation], link)
         return cls(read_only(seen), KnownChannel(response), variance)
+
+    def following(self, truth: KnownChannel, link: Link) -> "Estimate":
+        """Return it with each symbol's common phase set to a moving channel's.
+
+        Any scheme's pilots follow that phase along with the oscillators'. A bound has none, and so must be told.
+        """
+        if not link.reference_indices or truth.response.shape[1] == 1:
+            return self
+        turns = np.angle(np.vecdot(self.channel.response, truth.response[:, link.symbol_indices]))
+        return self._replace(channel=KnownChannel(self.channel.response * phasor(turns[..., None])))
 
 
 class Reception:
@@ -113,6 +135,8 @@ class Transmission:
         self.draws, self._layout, self._phase_noise = propagate.draws, layout, phase_noise
         self.levels, self.symbols = self.draws.data_for(layout)
         sent, link = modulated(transmitter, layout, self.symbols), self.draws.link
+        if maps_its_own_way(transmitter):
+            _refuse_overspending(sent, layout, self.symbols)
         if references := link.reference_indices:
             sent = np.insert(sent, np.subtract(references, range(len(references))), reference_symbols(link), axis=1)
         self._axes = as_axes(propagate(sent, phase_noise=phase_noise)), as_axes(self.draws.noise)
@@ -137,6 +161,8 @@ class Transmission:
         estimate = self._estimates.get(key := (noise_power, self._phase_noise))
         if not (seen.size and estimate and np.array_equal(estimate.seen.view(np.uint64), seen.view(np.uint64))):
             estimate = Estimate.of(seen, truth, link)
+            if not self._phase_noise:
+                estimate = estimate.following(truth, link)
             if len(self._estimates) * estimate.channel.response.size < _KEPT_VALUES:
                 self._estimates[key] = estimate
         return estimate

@@ -21,7 +21,7 @@ MAX_SAMPLES = 2**24
 def as_assumed(environment: Environment) -> Environment:
     """Return the link as a scheme may know it: with the oscillators that it is told of, and no carrier offset."""
     tx, rx = (attrs.evolve(end, offset_hz=0) if end.offset_hz else end for end in environment.assumed)
-    return attrs.evolve(environment, tx=tx, rx=rx)
+    return attrs.evolve(environment, tx=tx, rx=rx, quiet=False)
 
 
 def unscored_frames(

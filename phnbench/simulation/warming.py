@@ -16,13 +16,13 @@ from phnbench.coding.mapping import Mapping
 from phnbench.coding.transport import TransportBlock
 from phnbench.kernels import waves
 from phnbench.kernels.compiling import as_axes, noticing
-from phnbench.kernels.counting import capacities, count_errors, counting_space, intercept_weights
+from phnbench.kernels.counting import capacities, count_errors, counting_space, intercept_weights, sign_counts
 from phnbench.link.link import Link
 from phnbench.link.paths import response_of
 from phnbench.link.qam import Qam
 from phnbench.link.signal import complex_normal, phase_error, phasor, power, rotated, weighted_sum
 from phnbench.simulation.environment import stream
-from phnbench.simulation.variance import residual_variances
+from phnbench.simulation.variance import fitted_profile
 
 
 def warm_up(notify: Callable[[str], None], *, coded: bool) -> None:
@@ -76,8 +76,9 @@ def _calls(coded: bool) -> list[Callable[[], object]]:
     block = TransportBlock(24, Fraction(1, 2))
     mapping = Mapping(block, np.ones((2, 16), bool), 4)
     return [
-        lambda: residual_variances(ones, ones, 4, 1),
+        lambda: fitted_profile(ones, ones, 4, 1),
         lambda: mapping.levels(block.encode(np.zeros((2, 3), np.uint8))),
+        lambda: sign_counts(np.ones((2, 2, 2, 32), np.float32), levels, qam.labels, ones[0] > 0),
         *calls,
         lambda: mapping.extrinsic(np.ones((2, 2, 16, 4), np.float32), np.ones((2, 1), bool), 1),
     ]

@@ -49,6 +49,7 @@ class SchemeRecord:
     searching: bool = False
     phase_noise: bool = True
     files: dict[str, str] = attrs.Factory(dict)
+    family: str
 
 
 @attrs.define(kw_only=True)
@@ -57,6 +58,14 @@ class CaseRecord:
 
     `payload_bits` is the transport block's size, or 0 on an uncoded link. `auto` says that a search chose the SNRs.
     On a coded link with phase noise, `information_loss` has some SNRs in dB and the bits that it takes at each.
+
+    Attributes:
+        iterations: The decoder's most, or 0 if unknown or uncoded.
+        flat: Whether the channel is fixed, and the same on all sub-carriers.
+        moving: Whether the channel changes through the frame.
+        silent: Whether both oscillators are ideal.
+        breakdown: Whether gaps are broken down. `quiet_schemes` then has again each scheme that meets phase noise,
+            as it ran with the oscillators off.
     """
 
     scenario: str
@@ -80,6 +89,12 @@ class CaseRecord:
     auto: bool
     information_loss: list[list[float]] = attrs.Factory(list)
     schemes: list[SchemeRecord]
+    iterations: int = 0
+    flat: bool = False
+    moving: bool = False
+    silent: bool = False
+    breakdown: bool = False
+    quiet_schemes: list[SchemeRecord] = attrs.Factory(list)
 
     @property
     def measure(self) -> str:
@@ -122,9 +137,10 @@ class Manifest:
         data = json.loads(text)
         for case in data["cases"]:
             upgrade_case(case)
-            for scheme in case["schemes"]:
-                scheme["points"] = [PointRecord(**point) for point in scheme["points"]]
-            case["schemes"] = [SchemeRecord(**scheme) for scheme in case["schemes"]]
+            for key in ("schemes", "quiet_schemes"):
+                for scheme in case[key]:
+                    scheme["points"] = [PointRecord(**point) for point in scheme["points"]]
+                case[key] = [SchemeRecord(**scheme) for scheme in case[key]]
         data["cases"] = [CaseRecord(**case) for case in data["cases"]]
         data["scenarios"] = [ScenarioRecord(**scenario) for scenario in data["scenarios"]]
         return cls(**data)

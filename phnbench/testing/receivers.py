@@ -21,6 +21,7 @@ from phnbench.oscillators.wiener import Ideal, Wiener
 from phnbench.simulation.batch import is_watched, transmit
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
+from phnbench.simulation.guard import RULE
 from phnbench.simulation.outputs import Output, checked_output
 from phnbench.simulation.plan import Plan, make_plan
 from phnbench.simulation.propagation import Propagation
@@ -31,7 +32,6 @@ from phnbench.simulation.remarks import (
     reads_first_symbol_only,
     waivers_of,
 )
-from phnbench.simulation.scoring import Scorer
 from phnbench.simulation.transmission import maps_its_own_way
 from phnbench.testing.sheet import Sheet
 
@@ -102,8 +102,8 @@ class _Trial:
 
     def __init__(self, plan: Plan, environment: Environment, frames: slice = slice(None)) -> None:
         self.plan, self.draws = plan, Draws(environment, 0, _FRAMES)
-        sent, _ = transmit(plan, Propagation(self.draws), gmi=False)
-        self._levels, self._reception = sent.levels, sent.receive(plan.noise_power, frames)
+        sent, self._score = transmit(plan, Propagation(self.draws), gmi=True)
+        self._reception = sent.receive(plan.noise_power, frames)
         self.given = self._reception.side_information(plan.compensator.needs)
         kept = plan.kept if frames == slice(None) else {}
         self.received = Received(environment.link, plan.layout, self._reception.spectrum, self.given, kept)
@@ -113,11 +113,8 @@ class _Trial:
         return checked_output(self.plan.compensator.compensate(self.received), self.received)
 
     def measures(self) -> dict[str, Array]:
-        stated = self.output.own_llrs is not None or self.output.variances is not None
-        score = Scorer(self.plan.layout, self.draws, self._levels, gmi=stated)
-        return score(
-            self.output, self._reception.channel, self.plan.noise_power, decoded=is_watched(self.plan)
-        ).measures
+        channel, watched = self._reception.channel, is_watched(self.plan, 0)
+        return self._score(self.output, channel, self.plan.noise_power, watched=watched).measures
 
 
 def _described(setting: _Setting) -> str:
@@ -199,10 +196,10 @@ def _on_a_clean_link(sheet: Sheet, scheme: Scheme, setting: _Setting) -> None:
         advice += ". Data interferes with a pilot on top of it even without noise: cancel it, or waive this check"
     sheet.require("clean recovery", not problem, problem + advice)
     environment = _environment(setting, Ideal(), 0)
-    if is_watched(plan):
+    if "decoder" in plan.compensator.needs:
         # Here a tenth of the bits are wrong, and a code of rate 1/2 mends them.
         _Trial(make_plan(scheme, environment, 2 * link.qam.bits + 1), environment).measures()
-        sheet.note("no gain from decoding")
+        sheet.note(RULE)
     trial = _Trial(plan := make_plan(scheme, environment, 28), environment)
     floor = _FRAMES * plan.noise_power * power(plan.layout.data_scale).sum()
     sheet.require(

@@ -15,5 +15,10 @@ class Pair(pb.Scheme):
     transmitter: pb.Transmitter = pb.param(doc="A table with a transmitter's kind and keys")
     compensator: pb.Compensator = pb.param(doc="A table with a compensator's kind and keys")
 
+    @property
+    def family(self) -> str:  # type: ignore[override]
+        """Its compensator's."""
+        return self.compensator.family or self.compensator.kind
+
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
         return pb.Setup(self.transmitter, self.compensator)

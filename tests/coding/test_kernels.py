@@ -49,7 +49,7 @@ def test_the_decoder_is_layered_corrected_min_sum_bit_for_bit(number, size, rows
     word = np.random.default_rng(0).integers(-scale, scale, count + WIDTH, np.int16)
     expected, octets = layered_min_sum(word[:count], graph, rows, 5), np.zeros(size, np.uint8)
     routes = decoder.routes(graph.edges[: graph.starts[rows]], size)
-    assert not decoder.decode(word, size, graph.starts[: rows + 1], *routes, 5, CRC_24B.table, octets)
+    assert decoder.decode(word, size, graph.starts[: rows + 1], *routes, 5, CRC_24B.table, octets) == -5
     assert (word[:count] == expected).all()
     assert (octets == np.packbits(expected[: 8 * size] < 0)).all()
 
@@ -73,12 +73,20 @@ def test_llrs_are_the_logarithms_of_sums_over_the_levels(order, seed):
 
 @given(st.sampled_from([4, 16, 256]), st.integers(0, 999))
 def test_the_slopes_are_the_derivatives_of_the_mixtures_likelihood(order, seed):
-    qam, positions, sharpness, distances = random_axes(order, seed)
-    below, at, above = ((logsumexp(-distances[0] / np.exp(x), -1) - x / 2).sum(axis=1) for x in (-0.01, 0, 0.01))
-    expected = np.array([(above - below) / 0.02, (2 * at - above - below) / 1e-4])
-    assert variance_slopes(positions[0], sharpness[0], np.ones(3), qam.side) == pytest.approx(
-        expected, rel=1e-3, abs=0.02
+    qam, positions, gains, distances = random_axes(order, seed)
+
+    def likelihood(level, tilt):
+        in_null, at_mean = np.exp(level - tilt - 0.5), np.exp(level)
+        variances = in_null + (at_mean - in_null) * gains[0].astype(float) / 3
+        return (logsumexp(-distances[0] / variances[..., None], -1) - np.log(variances) / 2).sum(axis=1)
+
+    step, at = 0.01, likelihood(0, 0)
+    below, above, flatter, steeper = (likelihood(*x) for x in ((-step, 0), (step, 0), (0, -step), (0, step)))
+    expected = np.array(
+        [(above - below) / (2 * step), (steeper - flatter) / (2 * step), (2 * at - above - below) / step**2]
     )
+    found = variance_slopes(positions[0], gains[0], np.outer([np.exp(-0.5), 1, 3], np.ones(3)), qam.side)
+    assert found[:3] == pytest.approx(expected, rel=1e-3, abs=0.02)
 
 
 def test_help_does_not_import_numba():

@@ -24,7 +24,7 @@ def test_the_scorer_counts_as_a_plain_loop_does(order, size, seed):
     draws, qam = Draws(shared, 0, 3), shared.link.qam
     layout = pb.CombPilots(pilots=2, pilot_energy=1.5).layout(shared.link)
     estimates = layout.fill(draws.symbols) + 0.4 * draws.noise
-    scores = Scorer(layout, draws, draws.levels, gmi=False)(
+    scores = Scorer(layout, draws, draws.levels, gmi=False, own_mapping=False)(
         Output(layout, draws.link.qam, estimates.astype(np.complex64)), draws.channel, 0.1
     ).measures
     data = layout.is_data[0]

@@ -4,7 +4,7 @@ from scipy import stats
 
 import phnbench as pb
 from helpers import PLUGIN, WIENER, coded, command, counts, frames, run
-from phnbench.simulation.variance import residual_variances
+from phnbench.simulation.variance import fitted_profile
 
 SCHEMES = [e["kind"] for e in pb.available()["schemes"] if e["origin"] == "phnbench" and e["kind"] != "pair"]
 SLOT = {"resource_blocks": 32, "spacing_hz": 480e3, "carrier_hz": 60e9, "symbols_per_frame": 14}
@@ -101,7 +101,7 @@ def test_the_fitted_variance_is_each_symbols_own(order, snr_db, size):
         rng.integers(qam.side, size=gains.shape) + rng.normal(0, np.sqrt(truth[:, None] / 2 / gains)) / qam.spacing
     )
     arrays = (values.astype(np.float32) for values in (positions, gains * qam.spacing**2))
-    found = residual_variances(*arrays, qam.side, truth[0] / 10)
+    found = fitted_profile(*arrays, qam.side, truth[0] / 10).at_mean
     assert np.median(found, axis=0) == pytest.approx(truth, rel=0.04)
 
 
@@ -109,7 +109,7 @@ def test_short_symbols_of_equal_variance_are_pooled():
     rng, shape = np.random.default_rng(0), (256, 14, 48)
     positions = (rng.integers(4, size=shape) + rng.normal(0, 0.4, shape)).astype(np.float32)
     pooled, alone = (
-        np.log(residual_variances(own, np.ones_like(own), 4, 1e-3)).std()
+        np.log(fitted_profile(own, np.ones_like(own), 4, 1e-3).at_mean).std()
         for own in (positions, positions.reshape(-1, 1, 48))
     )
     assert pooled < alone / 2

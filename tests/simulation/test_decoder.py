@@ -75,11 +75,16 @@ class Loop(pb.Scheme):
 
 def test_the_iterations_are_counted_and_gain_nothing():
     table = run(
-        coded(Loop(), "no-phn", oscillator={}, snr_db=[0, 30], count=16, code={"rate": 0.5, "iterations": 20})
+        coded(Loop(), "no-phn", oscillator={}, snr_db=[0, 30], count=16, code={"rate": 0.5, "iterations": 10})
     ).table
-    assert table.decoder_iterations[:2].tolist() == [3 * 20, 3 * 1]
+    assert table.decoder_iterations[:2].tolist() == [3 * 10, 3 * 1]
     assert table.decoder_iterations[2:].isna().all()
     assert table.bler[:2].tolist() == table.bler[2:].tolist()
+
+
+def test_a_hopeless_block_is_given_up_early():
+    table = run(coded(Loop(), oscillator={}, snr_db=0, count=16, code={"rate": 0.5, "iterations": 1000})).table
+    assert table.decoder_iterations[0] < 3 * 30
 
 
 def test_an_output_that_holds_decoded_bits_fails_in_a_run_and_in_the_checks():

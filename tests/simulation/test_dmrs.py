@@ -27,9 +27,10 @@ def test_the_estimate_fills_in_the_odd_sub_carriers(size, dmrs):
     assert 0 < row.evm_db - known.table.evm_db[0] < 1
 
 
-def test_without_ptrs_the_bound_follows_a_turning_channel_that_a_held_estimate_loses():
+def test_without_ptrs_dmrs_follows_a_turning_channel_that_a_held_estimate_loses():
     channel = {"kind": "uma", "speed_m_per_s": 10, "heading_deg": 0}
-    given = scenario("no-phn", link=SLOT, channel=channel, snr_db=25, count=32)
+    untold = {"kind": "pair", "transmitter": "data-only", "compensator": "zero-forcing"}
+    given = scenario(untold, link=SLOT, channel=channel, oscillator={}, snr_db=25, count=32)
     evm = run(given | {"sweep": {"link.channel_estimate": ["known", "dmrs", "estimated"]}}).table.evm_db
     assert evm[1] < evm[0] + 0.7 < evm[2] - 10
 

@@ -53,7 +53,9 @@ def restore(version):
     return pd.read_csv(STORES / f"format-{version}.csv")
 
 
-@pytest.mark.parametrize(("version", "figures"), [(1, ["throughput"]), (2, ["bler", "goodput", "payload_bits"])])
+@pytest.mark.parametrize(
+    ("version", "figures"), [(1, ["throughput"]), (2, ["bler", "goodput", "payload_bits"]), (3, ["bler", "goodput"])]
+)
 def test_a_store_of_each_format_opens_whole_and_is_left_as_it_is(folder, version, figures):
     expected, before = restore(version), (folder / "results.sqlite").read_bytes()
     table = pb.report(folder, out="out").table
@@ -61,6 +63,12 @@ def test_a_store_of_each_format_opens_whole_and_is_left_as_it_is(folder, version
     for name in figures:
         assert table[name].astype(float).tolist() == pytest.approx(expected[name].tolist(), nan_ok=True)
     assert (folder / "results.sqlite").read_bytes() == before
+
+
+def test_a_stored_breakdown_and_family_come_back(folder):
+    restore(3)
+    row = pb.report(folder, out="out").ranking.iloc[1]
+    assert (row.scheme, row.family, round(row.quiet_gap_db, 2)) == ("cpe-only", "common-phase", 2.15)
 
 
 def test_a_run_into_a_store_of_format_one_keeps_its_counts_and_marks_it_as_newer(folder):
@@ -72,4 +80,4 @@ def test_a_run_into_a_store_of_format_one_keeps_its_counts_and_marks_it_as_newer
     old = read("SELECT * FROM batches")
     run(scenario("no-phn"), out=folder)
     assert old < read("SELECT * FROM batches")
-    assert read("PRAGMA user_version") == {(2,)}
+    assert read("PRAGMA user_version") == {(3,)}

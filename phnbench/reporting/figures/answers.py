@@ -1,12 +1,15 @@
 """The figures that give the answer: who is ahead, by how much, at what cost, and where in a sweep."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import NullLocator
 
 from phnbench.analysis.curves import shown, title_of
@@ -16,6 +19,7 @@ from phnbench.reporting.standings import Standing, at_top, cost_of
 from phnbench.reporting.sweeps import Sweep
 
 MAX_FACETS = 12
+_QUIET_PART: dict[str, Any] = {"facecolor": "white", "hatch": "/////", "linewidth": 0.5}
 
 
 def _axis_name(standing: Standing) -> tuple[str, str]:
@@ -23,15 +27,29 @@ def _axis_name(standing: Standing) -> tuple[str, str]:
     return column, name.replace(" (dB)", f" at {standing.targets[0]} (dB)")
 
 
+def _parts(axes: Axes, place: int, quiet_db: float, whole_db: float, color: Any) -> None:
+    """Draw a gap as a bar: hatched up to its value with ideal oscillators, and plain from there."""
+    axes.barh(place, whole_db - quiet_db, 0.62, quiet_db, color=color, alpha=0.35, linewidth=0)
+    axes.barh(place, quiet_db, 0.62, edgecolor=color, **_QUIET_PART)
+
+
 def gaps(standing: Standing, styles: Mapping[str, Style]) -> Figure:
-    """Draw each scheme's gap with its interval, best first."""
+    """Draw each scheme's gap with its interval, best first, and its two parts if they are known."""
     rows, (column, name) = standing.ranked, _axis_name(standing)
     limit = float(rows[0]["limit_gap_db"])
-    figure, axes = row_figure(
-        standing.panel.title, [row["scheme"] for row in rows], below=0.45 + 0.17 * pd.notna(limit)
+    quiet = pd.Series(
+        [row.get("quiet_net_gap_db") if pd.notna(row["net_gap_db"]) else None for row in rows], dtype=float
     )
+    legend: dict[str, Artist] = {}
+    if quiet.notna().any():
+        legend["with ideal oscillators"] = Patch(edgecolor="0.35", **_QUIET_PART)
+        legend["phase noise"] = Patch(color="0.35", alpha=0.35, linewidth=0)
+    if pd.notna(limit):
+        legend[LIMIT] = Line2D([], [], **LIMIT_STYLE.line)
+    labels = [row["scheme"] for row in rows]
+    figure, axes = row_figure(standing.panel.title, labels, below=0.45 + 0.17 * bool(legend))
     values = pd.Series([row[column] if row["status"] == "reached" else np.nan for row in rows], dtype=float)
-    known = values.dropna() if values.notna().any() else pd.Series([0.0, 1.0])
+    known = pd.concat([values, quiet]).dropna() if values.notna().any() else pd.Series([0.0, 1.0])
     low, high = min(known.min(), 0) if column == "net_gap_db" else known.min() - 1, known.max()
     span = max(high - low, 0.2)
     for place, (row, value) in enumerate(zip(rows, values, strict=True)):
@@ -43,6 +61,8 @@ def gaps(standing: Standing, styles: Mapping[str, Style]) -> Figure:
             words = f"needs {row['snr_needed_db']:.1f} dB" if row["status"] == "reached" else words
             axes.text(0.06, place, words, transform=axes.get_yaxis_transform(), va="center", fontsize=6.5, color="0.35")
             continue
+        if pd.notna(quiet[place]):
+            _parts(axes, place, float(quiet[place]), value, style.color)
         ends = np.clip([row[f"{column}_low"], row[f"{column}_high"]], low - span, high + span)
         axes.plot(ends, [place, place], "-|", color=style.color, linewidth=1.1, markersize=5)
         axes.plot(value, place, style.marker, color=style.color, markersize=5)
@@ -60,7 +80,9 @@ def gaps(standing: Standing, styles: Mapping[str, Style]) -> Figure:
         axes.axvline(0, color="black", linewidth=0.8)
     if pd.notna(limit):
         axes.axvline(limit, linewidth=0.8, zorder=1, **LIMIT_STYLE.line)
-        figure.legend([Line2D([], [], **LIMIT_STYLE.line)], [LIMIT], loc="lower right", frameon=False, borderaxespad=0)
+    if legend:
+        spacing = {"borderaxespad": 0, "columnspacing": 0.9, "handlelength": 1.4, "handletextpad": 0.4}
+        figure.legend(legend.values(), legend, loc="lower right", frameon=False, ncols=3, **spacing)
     axes.set(xlim=(low - 0.04 * span, high + 0.33 * span), xlabel=name)
     axes.grid(visible=False, axis="y")
     return figure

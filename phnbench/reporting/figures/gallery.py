@@ -88,6 +88,9 @@ def gap_pictures(folder: Folder, standings: list[Standing], styles: Mapping[str,
     yield from _numbered(
         folder, answers.along_sweep(sweep, styles), f"{what}, where it meets the target.", name, "gaps"
     )
+    broken_down = [own for own in standings if any(pd.notna(row.get("quiet_gap_db")) for row in own.ranked)]
+    bars = (answers.gaps(own, styles) for own in broken_down[: answers.MAX_FACETS])
+    yield from _numbered(folder, bars, f"{what}, in its two parts.", name, "breakdown")
 
 
 def cost_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style]) -> Iterator[Picture]:

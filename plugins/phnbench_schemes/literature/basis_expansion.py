@@ -25,6 +25,7 @@ class BasisFit(TrackingReceiver):
     """Fits the modes' weights so that the samples, turned back by them, have the pilots on their sub-carriers."""
 
     kind = "basis-fit"
+    family = "basis-expansion"
     needs = ("channel", "channel_variance", "noise_power", "phase_statistics")
 
     basis: Literal["dct", "karhunen-loeve"] = pb.param("karhunen-loeve", _BASIS)
@@ -65,9 +66,9 @@ class BasisExpansion(pb.Scheme):
 
     kind = "basis-expansion"
     citation = (
-        'J. Bhatti and M. Moeneclaey, "Feedforward data-aided phase noise estimation from a DCT basis expansion", '
-        'EURASIP J. Wireless Commun. Netw., 2009; A. Leshem and M. Yemini, "Phase noise compensation for '
-        'OFDM systems", IEEE Trans. Signal Process. 65(21), 2017'
+        'phnbench, after J. Bhatti and M. Moeneclaey, "Feedforward data-aided phase noise estimation from a DCT basis '
+        'expansion", EURASIP J. Wireless Commun. Netw., 2009; and A. Leshem and M. Yemini, "Phase noise compensation '
+        'for OFDM systems", IEEE Trans. Signal Process. 65(21), 2017'
     )
 
     pilots: int | None = pb.param(None, PILOTS, minimum=1, maximum=2**18)

@@ -90,9 +90,10 @@ class BlindPhaseSearch(pb.Scheme):
     """K samples in time with a few pilots, and a search over test phases in a window that slides over them."""
 
     kind = "blind-phase-search"
+    family = "phase-search"
     citation = (
-        'T. Pfau, S. Hoffmann and R. Noé, "Hardware-efficient coherent digital receiver concept with feedforward '
-        'carrier recovery for M-QAM constellations", J. Lightwave Technol., 2009'
+        'phnbench, after T. Pfau, S. Hoffmann and R. Noé, "Hardware-efficient coherent digital receiver concept with '
+        'feedforward carrier recovery for M-QAM constellations", J. Lightwave Technol., 2009'
     )
 
     pilots: int | None = pb.param(None, PILOTS, minimum=2, maximum=2**18)

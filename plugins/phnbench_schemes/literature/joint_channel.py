@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 import phnbench as pb
-from phnbench_schemes.shared.channel import REFINED, from_data, from_references
+from phnbench_schemes.shared.channel import from_data, from_references
 from phnbench_schemes.shared.design import PILOTS, starting_pilots
 from phnbench_schemes.shared.feedback import ROUNDS, tracked
 from phnbench_schemes.shared.pilots import TrackingReceiver
@@ -26,6 +26,7 @@ class JointFit(TrackingReceiver):
     """Rids the reference symbols of ICI, follows the phase through the data, and refines the channel from that data."""
 
     kind = "joint-fit"
+    family = "smoother"
     needs = ("channel", "channel_variance", "reference", "noise_power", "phase_statistics")
 
     rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
@@ -52,17 +53,15 @@ class JointChannel(pb.Scheme):
     """Comb pilots, and a receiver that estimates the channel itself, together with the phase noise."""
 
     kind = "joint-channel"
+    family = "smoother"
     citation = (
-        'Q. Zou, A. Tarighat and A. H. Sayed, "Compensation of phase noise in OFDM wireless systems", IEEE Trans. '
-        "Signal Process., 2007"
+        'phnbench, after Q. Zou, A. Tarighat and A. H. Sayed, "Compensation of phase noise in OFDM wireless systems", '
+        "IEEE Trans. Signal Process., 2007"
     )
 
     pilots: int | None = pb.param(None, PILOTS, minimum=1, maximum=2**18)
     rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
     refinements: int = pb.param(1, _REFINEMENTS, minimum=0, maximum=20)
-
-    def caveats(self, link: pb.Link) -> list[str]:
-        return [REFINED] * bool(link.reference_indices)
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
         pilots = self.pilots or starting_pilots(point)

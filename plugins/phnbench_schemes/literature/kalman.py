@@ -39,6 +39,7 @@ class KalmanSmoother(TrackingReceiver):
     """From the pilots on, alternates soft decisions with a Kalman smoother that takes the phase for a random walk."""
 
     kind = "kalman-smoother"
+    family = "smoother"
     needs = ("channel", "noise_power", "phase_statistics")
 
     rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
@@ -55,10 +56,11 @@ class Kalman(pb.Scheme):
     """Comb pilots, and an extended Kalman smoother over each symbol's samples that is fed by soft decisions."""
 
     kind = "kalman"
+    family = "smoother"
     citation = (
-        'O. H. Salim and others, "Channel, phase noise, and frequency offset in OFDM systems: joint estimation, data '
-        'detection, and hybrid Cramér-Rao lower bound", IEEE Trans. Commun. 62(9), 2014; D. Petrovic, W. Rave and G. '
-        'Fettweis, "Limits of phase noise suppression in OFDM"'
+        'phnbench, after O. H. Salim and others, "Channel, phase noise, and frequency offset in OFDM systems: joint '
+        'estimation, data detection, and hybrid Cramér-Rao lower bound", IEEE Trans. Commun. 62(9), 2014; and D. '
+        'Petrovic, W. Rave and G. Fettweis, "Limits of phase noise suppression in OFDM"'
     )
 
     pilots: int | None = pb.param(None, PILOTS, minimum=1, maximum=2**18)

@@ -107,6 +107,7 @@ class Learned(pb.Scheme):
     """Comb pilots, and an unrolled receiver whose weights are trained at each SNR, on frames that are never scored."""
 
     kind = "learned"
+    family = "smoother"
     citation = "phnbench"
 
     pilots: int | None = pb.param(None, PILOTS, minimum=1, maximum=2**18)

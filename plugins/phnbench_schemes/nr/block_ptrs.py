@@ -1,11 +1,20 @@
 """Pilots side by side, whose inner values depend on pilots alone."""
 
+from typing import Literal
+
 import attrs
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 import phnbench as pb
-from phnbench_schemes.shared.fitting import COMPONENTS, best_components, least_squares, shared_least_squares
+from phnbench_schemes.shared.design import OR_AUTO, best_pilots
+from phnbench_schemes.shared.fitting import (
+    COMPONENTS,
+    best_components,
+    least_fit_error,
+    least_squares,
+    shared_least_squares,
+)
 
 _BLOCKS = "Evenly spaced blocks"
 _PILOTS = "Pilots in all blocks together; as many as Rel-15 PT-RS has at its densest when absent"
@@ -40,6 +49,7 @@ class BlockFit(pb.Compensator):
     """Fits Y_k = Σ Ω_u·β_(k−u)·p_(k−u) where all terms are pilots, convolves and divides by Σ|Ω̂|²."""
 
     kind = "block-fit"
+    family = "ici-filter"
     needs = ("channel",)
 
     components: int = pb.param(2, "Fit components −U … U", minimum=0, maximum=64, symbol="U")
@@ -70,15 +80,24 @@ class BlockPtrs(pb.Scheme):
     """The overhead of Rel-15 PT-RS spent on blocks of adjacent pilots, from which the components are fitted."""
 
     kind = "block-ptrs"
+    family = "ici-filter"
+    variants = {"auto": {"pilots": "auto"}}
 
     blocks: int = pb.param(1, _BLOCKS, minimum=1, maximum=4096)
-    pilots: int | None = pb.param(None, _PILOTS, minimum=1, maximum=2**18)
+    pilots: int | Literal["auto"] | None = pb.param(None, _PILOTS + OR_AUTO, minimum=1, maximum=2**18)
     components: int | None = pb.param(None, COMPONENTS, minimum=0, maximum=64, symbol="U")
     max_components: int = pb.param(20, "The largest U that is tried", minimum=0, maximum=64)
 
+    def _error(self, point: pb.OperatingPoint, pilots: int) -> float:
+        reaches = range(self.max_components + 1) if self.components is None else [self.components]
+        return least_fit_error(point, reaches, lambda reach: self.blocks * (pilots // self.blocks - 2 * reach))
+
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        frame, components = BlockFrame(blocks=self.blocks, pilots=self.pilots), self.components
+        pilots, components, chosen = self.pilots, self.components, {}
+        if pilots == "auto":
+            pilots = chosen["pilots"] = best_pilots(point, lambda count: self._error(point, count), 512)
+        frame = BlockFrame(blocks=self.blocks, pilots=pilots)
         if components is None:
             size = frame.block_size(point.link)
             components = best_components(point, self.max_components, lambda reach: self.blocks * (size - 2 * reach))
-        return pb.Setup(frame, BlockFit(components=components), {"U": components})
+        return pb.Setup(frame, BlockFit(components=components), {"U": components} | chosen)

@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 
 import phnbench as pb
-from phnbench_schemes.nr.ptrs import PtrsScheme
-from phnbench_schemes.shared.fitting import COMPONENTS, best_components, least_squares
+from phnbench_schemes.nr.ptrs import AUTO, PtrsScheme
+from phnbench_schemes.shared.fitting import COMPONENTS, best_components, least_fit_error, least_squares
 from phnbench_schemes.shared.pilots import TrackingReceiver, common_phases
 
 
@@ -19,6 +19,7 @@ class DeIciFilter(TrackingReceiver):
     """Fits 2U+1 taps a with Σ a_u·Y_(k+u) = β_k·p_k at the pilots. Symbols without pilots get an interpolated CPE."""
 
     kind = "de-ici-filter"
+    family = "ici-filter"
 
     components: int = pb.param(2, "The filter has taps −U … U", minimum=0, maximum=64, symbol="U")
 
@@ -35,11 +36,9 @@ class DeIciFilter(TrackingReceiver):
         bins = (link.allocation.start + places[:, None] + np.arange(-reach, reach + 1)) % link.fft_bins
         seen = received.spectrum.take(bins, axis=-1)
         seen[:, ~layout.is_pilot[:, places]] = 0
-        expected = received.at_pilots()[1]
-        taps = least_squares(seen, expected)
-        # Noise in the received values shrinks the taps. Their gain on the pilots shows by how much.
-        restored = np.vecdot(expected, (seen @ taps[..., None].astype(np.complex64))[..., 0]).real
-        taps *= (pb.power(expected).sum(axis=-1) / np.maximum(restored, 1e-30))[..., None]
+        taps = least_squares(seen, received.at_pilots()[1])
+        # The filter undoes a rotation, which has unit energy. The fit's own gain is noisy, and shrunk by the noise.
+        taps /= np.sqrt(np.maximum(pb.power(taps).sum(axis=-1, keepdims=True), 1e-30))
         if (bare := ~layout.is_pilot.any(axis=-1)).any():
             taps[:, bare, reach] = pb.phasor(-common_phases(received)[:, bare, 0])
         return received.equalise(received.deconvolve(taps.conj()))
@@ -50,17 +49,23 @@ class NrDeIci(PtrsScheme):
     """Rel-15 PT-RS, with a least-squares de-ICI filter for each symbol."""
 
     kind = "nr-de-ici"
+    family = "ici-filter"
+    variants = {"auto": AUTO}
     citation = (
-        "Direct de-ICI filtering, as outlined in US patent application 2025/0350507 A1. It is also the subject of the "
-        "granted patents US 11,855,814 and US 12,309,005"
+        "phnbench, after direct de-ICI filtering as outlined in US patent application 2025/0350507 A1. That is also "
+        "the subject of the granted patents US 11,855,814 and US 12,309,005"
     )
 
     components: int | None = pb.param(None, COMPONENTS, minimum=0, maximum=64, symbol="U")
     max_components: int = pb.param(20, "The largest U that is tried", minimum=0, maximum=64)
 
+    def _error_with(self, point: pb.OperatingPoint, pilots: int) -> float:
+        reaches = range(self.max_components + 1) if self.components is None else [self.components]
+        return least_fit_error(point, reaches, lambda _: pilots)
+
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        components = self.components
+        (scheme, chosen), components = self._designed(point), self.components
         if components is None:
-            pilots = _fewest_pilots(self.frame.layout(point.link))
+            pilots = _fewest_pilots(scheme.frame.layout(point.link))
             components = best_components(point, self.max_components, lambda _: pilots)
-        return pb.Setup(self.frame, DeIciFilter(components=components), {"U": components})
+        return pb.Setup(scheme.frame, DeIciFilter(components=components), {"U": components} | chosen)

@@ -1,8 +1,18 @@
 """Correction of the common phase error alone."""
 
+from typing import Literal, cast
+
 import attrs
 
 import phnbench as pb
+from phnbench_schemes.shared.design import (
+    PILOTS_OR_AUTO,
+    angle_variance,
+    best_frame,
+    ici_power,
+    pilot_counts,
+    working_noise,
+)
 from phnbench_schemes.shared.pilots import require_pilots, without_common_phase
 
 
@@ -24,12 +34,12 @@ class CommonPhase(pb.Compensator):
 class CombScheme(pb.Scheme):
     """A scheme on evenly spaced pilots."""
 
-    pilots: int = pb.param(30, "Pilots in a symbol", minimum=1, maximum=2**18)
+    pilots: int | Literal["auto"] = pb.param(30, PILOTS_OR_AUTO, minimum=1, maximum=2**18)
     pilot_energy: float = pb.param(5.0, "Energy of a pilot in Es/K, capped by the mask", minimum=1e-6)
 
     @property
     def frame(self) -> pb.Transmitter:
-        return pb.CombPilots(pilots=self.pilots, pilot_energy=self.pilot_energy)
+        return pb.CombPilots(pilots=cast(int, self.pilots), pilot_energy=self.pilot_energy)
 
 
 @attrs.frozen
@@ -37,7 +47,21 @@ class CpeOnly(CombScheme):
     """Comb pilots, and one rotation for each symbol. The ICI stays."""
 
     kind = "cpe-only"
+    family = "common-phase"
+    variants = {"auto": {"pilots": "auto"}}
     citation = f"Scheme (iii) in {pb.theory.PAPER}"
 
+    def _best_pilots(self, point: pb.OperatingPoint) -> int:
+        ici, energy = ici_power(point), point.link.capped(self.pilot_energy)
+        return best_frame(
+            point,
+            pilot_counts(point, 256),
+            lambda pilots: attrs.evolve(self, pilots=pilots).frame,
+            lambda pilots, _: ici + angle_variance(working_noise(point) + ici, pilots, energy),
+        )
+
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        return pb.Setup(self.frame, CommonPhase())
+        if self.pilots != "auto":
+            return pb.Setup(self.frame, CommonPhase())
+        pilots = self._best_pilots(point)
+        return pb.Setup(attrs.evolve(self, pilots=pilots).frame, CommonPhase(), {"pilots": pilots})

@@ -9,12 +9,14 @@ import scipy.fft
 import phnbench as pb
 from phnbench_schemes.paper.cpe_only import CombScheme
 from phnbench_schemes.paper.rs_ls import RsLs
+from phnbench_schemes.shared.design import locking_pilots
 from phnbench_schemes.shared.fitting import MOST_SHARE
 from phnbench_schemes.shared.pilots import require_pilots, without_common_phase
 
 _ROUNDS = "Rounds of deciding and fitting"
 _DECISIONS = "`soft` feeds back each symbol's posterior mean, less the share that only follows its input"
 _FIT = "`lmmse` adds the phase noise's statistics to the fit"
+_STRONG = {"decisions": "soft", "fit": "lmmse", "rounds": 4, "components": 40, "pilot_energy": 1}
 
 
 @attrs.frozen
@@ -22,6 +24,7 @@ class FeedbackFit(pb.Compensator):
     """From the CPE on, repeats: decide; fit 2U+1 components over all sub-carriers; convolve and divide by Σ|Ω̂|²."""
 
     kind = "feedback-fit"
+    family = "decision-feedback"
 
     components: int = pb.param(6, "Fit components −U … U", minimum=0, maximum=256, symbol="U")
     rounds: int = pb.param(2, _ROUNDS, minimum=0, maximum=100)
@@ -98,7 +101,7 @@ class DecisionFeedback(CombScheme):
     """The frame of `cpe-only`, and rounds of decisions and fits."""
 
     kind = "decision-feedback"
-    variants = {"strong": {"decisions": "soft", "fit": "lmmse", "rounds": 4, "components": 40, "pilot_energy": 1}}
+    variants = {"strong": _STRONG, "auto": _STRONG | {"pilots": "auto"}}
     citation = f"Scheme (iv) in {pb.theory.PAPER}"
 
     components: int | None = pb.param(
@@ -117,4 +120,7 @@ class DecisionFeedback(CombScheme):
             except pb.Declined as declined:
                 raise pb.Declined(f"U is taken from rs-ls, which declines ({declined}); set `components`") from None
         receiver = FeedbackFit(components=components, rounds=self.rounds, decisions=self.decisions, fit=self.fit)
-        return pb.Setup(self.frame, receiver, {"U": components})
+        if self.pilots != "auto":
+            return pb.Setup(self.frame, receiver, {"U": components})
+        pilots = locking_pilots(point)
+        return pb.Setup(attrs.evolve(self, pilots=pilots).frame, receiver, {"U": components, "pilots": pilots})

@@ -14,6 +14,7 @@ class ReferenceLmmse(ReferenceReceiver):
     """Estimates Ω_u from β0, N0 and Δ, outer components included; convolves; divides by the mean gain and β_k."""
 
     kind = "reference-lmmse"
+    family = "reference-signal"
     needs = ("channel", "noise_power", "phase_statistics")
 
     cross_terms: bool = pb.param(True, _CROSS_TERMS)
@@ -61,6 +62,7 @@ class RsLmmse(pb.theory.ReferenceScheme):
     """The frame of `rs-ls`, with an LMMSE estimate that knows the phase noise's statistics."""
 
     kind = "rs-lmmse"
+    family = "reference-signal"
     variants = {"channel-aware": {"channel_aware": True}}
 
     cross_terms: bool = pb.param(True, _CROSS_TERMS)

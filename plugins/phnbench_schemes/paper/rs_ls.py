@@ -14,6 +14,7 @@ class ReferenceLs(ReferenceReceiver):
     """Estimates β0·Ω_u by least squares, convolves with its conjugate and divides by β0*·β_k·(1+χ*)·μ(0,U)."""
 
     kind = "reference-ls"
+    family = "reference-signal"
     needs = ("channel", "phase_statistics")
 
     def compensate(self, received: pb.Received) -> pb.Array:
@@ -40,6 +41,7 @@ class RsLs(pb.theory.ReferenceScheme):
     """The paper's reference signal, with a least-squares estimate of the phase noise's strongest components."""
 
     kind = "rs-ls"
+    family = "reference-signal"
     variants = {"channel-aware": {"channel_aware": True}}
 
     channel_aware: bool = pb.param(False, CHANNEL_AWARE)

@@ -6,7 +6,6 @@ import phnbench as pb
 from phnbench_schemes.shared.smoothers import smoothing_step
 from phnbench_schemes.shared.view import View, samples_of, subcarriers_of
 
-REFINED = "it refines the channel from the data too, which the bound does not, so its gap can be negative."
 _REFERENCE_ROUNDS = 3
 
 

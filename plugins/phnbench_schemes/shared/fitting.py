@@ -1,10 +1,12 @@
 """Least-squares fits of a few components to pilots."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 import phnbench as pb
+from phnbench_schemes.shared.design import working_noise
 
 # Decisions that carry next to nothing would otherwise divide by zero.
 MOST_SHARE = 0.9
@@ -28,11 +30,18 @@ def shared_least_squares(matrix: pb.Array, targets: pb.Array) -> pb.Array:
     return np.linalg.solve(normal, (targets.conj() @ matrix).conj().mT).mT
 
 
+def fit_error(point: pb.OperatingPoint, noise: float, components: int, equations: int) -> float:
+    """Return the power of the noise and of the ICI beyond U, raised by the fit's own error."""
+    unknowns, left = 2 * components + 1, 1 - float(point.phase_statistics.mu(0, components))
+    return (noise + max(left, 0)) * (1 + unknowns / (equations - unknowns)) if equations > unknowns else math.inf
+
+
 def best_components(point: pb.OperatingPoint, most: int, equations: Callable[[int], int]) -> int:
-    """Return the U with the least expected error: the noise and the ICI beyond U, raised by the fit's own error."""
+    """Return the U with the least expected error, given the number of equations that each U has."""
+    return min(range(most + 1), key=lambda reach: fit_error(point, point.noise_power, reach, equations(reach)))
 
-    def error(components: int) -> float:
-        unknowns, left = 2 * components + 1, 1 - float(point.phase_statistics.mu(0, components))
-        return (point.noise_power + max(left, 0)) * (1 + unknowns / (equations(components) - unknowns))
 
-    return min((u for u in range(most + 1) if equations(u) > 2 * u + 1), key=error, default=0)
+def least_fit_error(point: pb.OperatingPoint, reaches: Iterable[int], equations: Callable[[int], int]) -> float:
+    """Return what the best of some U adds to the noise at which the link works."""
+    noise = working_noise(point)
+    return min(fit_error(point, noise, reach, equations(reach)) for reach in reaches) - noise

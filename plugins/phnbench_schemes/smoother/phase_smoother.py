@@ -6,6 +6,7 @@ import attrs
 
 import phnbench as pb
 from phnbench_schemes.nr.frames import PtrsFrame
+from phnbench_schemes.shared.design import OR_AUTO, locking_pilots
 from phnbench_schemes.shared.feedback import ROUNDS, tracked
 from phnbench_schemes.shared.offsets import acquired, usual_misfit, with_small_offset
 from phnbench_schemes.shared.pilots import TrackingReceiver
@@ -18,6 +19,7 @@ class SmootherReceiver(TrackingReceiver):
     """Takes off a carrier offset, and then alternates soft decisions with smoothing of the phase in time."""
 
     kind = "smoother-receiver"
+    family = "smoother"
     needs = ("channel", "reference", "noise_power", "phase_statistics")
 
     rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
@@ -37,14 +39,19 @@ class PhaseSmoother(pb.Scheme):
     """Plain pilots without boost, and a receiver that uses the data to follow the phase through each symbol."""
 
     kind = "phase-smoother"
-    variants = {"PT-RS": {"frame": "ptrs"}}
+    family = "smoother"
+    variants = {"PT-RS": {"frame": "ptrs"}, "auto": {"pilots": "auto"}}
     citation = 'phnbench, after T. Minka, "Expectation propagation for approximate Bayesian inference", UAI, 2001'
 
     frame: Literal["comb", "ptrs"] = pb.param("comb", "Evenly spaced pilots, or Rel-15 PT-RS at its densest")
-    pilots: int = pb.param(30, "Pilots in a symbol of the comb", minimum=1, maximum=2**18)
+    pilots: int | Literal["auto"] = pb.param(30, "Pilots in a symbol of the comb" + OR_AUTO, minimum=1, maximum=2**18)
     pilot_energy: float = pb.param(1.0, "Energy of a pilot of the comb in Es/K, capped by the mask", minimum=1e-6)
     rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        comb = pb.CombPilots(pilots=self.pilots, pilot_energy=self.pilot_energy)
-        return pb.Setup(comb if self.frame == "comb" else PtrsFrame(), SmootherReceiver(rounds=self.rounds))
+        receiver = SmootherReceiver(rounds=self.rounds)
+        if self.frame == "ptrs":
+            return pb.Setup(PtrsFrame(), receiver)
+        pilots = locking_pilots(point) if self.pilots == "auto" else self.pilots
+        chosen = {"pilots": pilots} if self.pilots == "auto" else {}
+        return pb.Setup(pb.CombPilots(pilots=pilots, pilot_energy=self.pilot_energy), receiver, chosen)

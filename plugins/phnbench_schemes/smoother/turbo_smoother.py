@@ -8,8 +8,8 @@ import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.nr.frames import PtrsFrame
-from phnbench_schemes.shared.channel import REFINED, from_data, from_references
-from phnbench_schemes.shared.design import most_pilots, working_noise
+from phnbench_schemes.shared.channel import from_data, from_references
+from phnbench_schemes.shared.design import ici_power, most_pilots, working_noise
 from phnbench_schemes.shared.feedback import (
     LEAST_NOISE,
     channel_terms,
@@ -99,6 +99,7 @@ class TurboReceiver(TrackingReceiver):
     """Smooths, demaps and decodes in turn. The decoder's extrinsic LLRs are the priors of the next soft decisions."""
 
     kind = "turbo-receiver"
+    family = "turbo-smoother"
 
     passes: int = pb.param(4, _PASSES, minimum=0, maximum=50)
     blind: bool = pb.param(False, _BLIND)
@@ -166,14 +167,11 @@ class TurboSmoother(pb.Scheme):
     passes: int = pb.param(4, _PASSES, minimum=0, maximum=50)
     blind: bool = pb.param(False, _BLIND)
 
-    def caveats(self, link: pb.Link) -> list[str]:
-        return [REFINED] * bool(link.reference_indices)
-
     def _pilots(self, point: pb.OperatingPoint) -> int:
         """The pilots only start the loop. It takes more in strong noise, and where the ICI is far above the noise."""
         noise, width = working_noise(point), min(point.link.subcarriers / 1024, 1)
         # Nobody runs a link whose ICI is far more than eight times the noise that it can bear.
-        ici = min(_USUAL_ICI, 8 * noise) if self.blind else max(1 - float(point.phase_statistics.mu(0, 0)), 0)
+        ici = min(_USUAL_ICI, 8 * noise) if self.blind else ici_power(point)
         return min(round(3 + 9 * noise + 3 * math.sqrt(width * ici / noise)), most_pilots(point))
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:

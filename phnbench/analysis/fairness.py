@@ -1,0 +1,71 @@
+"""Whether a result measures compensation: what bars a scheme from a rank, and why one may lead the bound."""
+
+from collections.abc import Iterator
+
+from phnbench.analysis.curves import Curve, Panel
+from phnbench.analysis.needs import Need, beats
+from phnbench.coding.code import ENOUGH_ITERATIONS
+from phnbench.simulation.guard import DECODED
+from phnbench.statistics.crossing import needs_less
+
+_MOST_LEAD_DB = 0.05
+
+
+def holds_decoded_bits(panel: Panel, curve: Curve) -> bool:
+    """Whether the guard has refused any of its points. The others then hold the same, where it is harder to see."""
+    return any(
+        DECODED in reason for own in (curve, panel.quiet.get(curve.scheme.label)) if own for reason in own.failures
+    )
+
+
+def leads_in_white_noise(panel: Panel, scheme: Need, bound: Need) -> bool:
+    """Whether it leads where the bound is the ideal receiver. Both must have run without phase noise.
+
+    A scheme that has the means to decode or to shape is taken at its figure. Another's lead must be significant.
+    """
+    if not panel.case.flat or panel.case.reference_symbols or scheme.net.status == "not reached":
+        return False
+    if not scheme.net.status == bound.net.status == "reached":
+        return beats(panel, scheme, bound)
+    has_means = panel.case.silent and (scheme.curve.has_decoder or scheme.curve.has_own_mapping)
+    return scheme.net.snr_db < bound.net.snr_db - _MOST_LEAD_DB and (has_means or beats(panel, scheme, bound))
+
+
+LEADS_IN_WHITE_NOISE = (
+    f"is not ranked: without phase noise it leads the bound by over {_MOST_LEAD_DB} dB in white noise, where only "
+    "further decoding or another mapping can do that, or chance if there are few frames"
+)
+
+
+def stops_early(panel: Panel, curve: Curve) -> bool:
+    return curve.has_decoder and 0 < panel.case.iterations < ENOUGH_ITERATIONS
+
+
+def _causes(panel: Panel, curve: Curve) -> Iterator[str]:
+    case, records = panel.case, [point.record for point in curve.measured]
+    if curve.has_own_mapping:
+        yield "its own mapping gains from coding or shaping"
+    if case.reference_symbols:
+        yield "it estimates the channel better, from pilots or data that the bound does not use for that"
+    if not case.flat and any(record.domain == "time" for record in records):
+        yield "its frame spreads each symbol over a selective channel, and the bound is one for OFDM"
+    if not case.flat and any("channel_gain" in record.designed_with for record in records):
+        yield "its frame is made for this channel, and the bound's is not"
+    if stops_early(panel, curve):
+        yield f"it goes on decoding where the bound stops, after {case.iterations} iterations"
+
+
+def lead_over_bound(panel: Panel, scheme: Need, bound: Need) -> str:
+    """Return a remark if a scheme's gap is significantly negative, with the likely cause."""
+    if scheme.net.status != "not reached" and beats(panel, scheme, bound):
+        cause = "; or ".join(_causes(panel, scheme.curve)) or (
+            "it removes something besides phase noise that the bound leaves, such as interference between symbols; "
+            "or chance, as in one comparison of forty"
+        )
+        return f"leads the bound {bound.curve.scheme.label}, which compensation alone cannot do. Likely cause: {cause}"
+    if scheme.gross.status == bound.gross.status == "reached" and needs_less(scheme.gross, bound.gross):
+        return (
+            f"needs less SNR than the bound {bound.curve.scheme.label}. Likely cause: it spends the same energy on "
+            "less data, which the net gap charges"
+        )
+    return ""

@@ -1,0 +1,69 @@
+"""What a reader should know about single schemes' results."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from phnbench.analysis.curves import Panel
+from phnbench.analysis.fairness import stops_early
+from phnbench.coding.code import ENOUGH_ITERATIONS
+
+_Rows = list[dict[Any, Any]]
+_WIDEST_STEP_DB = {"ser": 5, "bler": 2}
+
+
+def _on_behaviour(panel: Panel) -> Iterator[str]:
+    name = panel.case.scenario
+    for label, curve in panel.curves.items():
+        yield from (f"{name}: {label} {remark}." for point in curve.measured for remark in point.remarks)
+        quiet = panel.quiet.get(label)
+        if curve.scheme.searching or (quiet and quiet.scheme.searching):
+            yield f"{name}: the search for the SNRs of {label} has not ended. The same command resumes it."
+        if quiet and quiet.failures and not curve.failures:
+            yield f"{name}: {label} failed with the oscillators off, so its breakdown may be missing."
+        if curve.measured and stops_early(panel, curve):
+            yield (
+                f"{name}: {label} has the decoder, and the link's own decoding stops after {panel.case.iterations} "
+                f"iterations. So part of its result may be further decoding; set code.iterations to "
+                f"{ENOUGH_ITERATIONS} or more."
+            )
+
+
+def _on_steps(panel: Panel, rows: _Rows) -> Iterator[str]:
+    for row in (row for row in rows if row["status"] == "reached"):
+        snrs = sorted(point.record.snr_db for point in panel.curves[row["scheme"]].measured)
+        place = min(max(bisect.bisect(snrs, row["snr_needed_db"]), 1), len(snrs) - 1)
+        if (step := snrs[place] - snrs[place - 1]) > _WIDEST_STEP_DB[panel.case.rate_name]:
+            yield (
+                f"{panel.case.scenario}: a step of {step:g} dB in snr_db is too wide to place a crossing well. Use "
+                'finer ones, or snr_db = "auto".'
+            )
+
+
+def _on_frames(panel: Panel, rows: _Rows) -> Iterator[str]:
+    """Yield a note where `max_frames` was too few for a target, or cut a search short."""
+    case, wide = panel.case, []
+    tolerance = case.stop["tolerance_db"] if case.auto else math.inf
+    for row in rows:
+        curve, target = panel.curves[row["scheme"]], row[f"target_{case.rate_name}"]
+        if curve.measured and row["status"] == "not reached" and row[f"{case.rate_name}_at_top"] <= target:
+            yield f"{case.scenario}: too few frames to show a rate of {target:g}; raise stop.max_frames."
+        of_gap, of_snr = (row[f"{name}_high"] - row[f"{name}_low"] for name in ("gap_db", "snr_needed_db"))
+        if (of_snr if math.isnan(of_gap) else of_gap) > 2 * tolerance and not curve.scheme.searching:
+            wide.append(row["scheme"])
+    if wide:
+        names = ", ".join(dict.fromkeys(wide))
+        yield f"{panel.title}: not every figure of {names} is good to ±{tolerance:g} dB; raise stop.max_frames."
+
+
+def notes_on(panels: list[Panel], ranking: pd.DataFrame) -> list[str]:
+    notes, records = [note for panel in panels for note in _on_behaviour(panel)], iter(ranking.to_dict("records"))
+    for panel in panels:
+        rows = list(itertools.islice(records, len(panel.curves) * len(panel.case.targets)))
+        notes += [f"{panel.title}: {row['scheme']} {row['note']}." for row in rows if row["note"]]
+        notes += [*_on_steps(panel, rows), *_on_frames(panel, rows)]
+    return list(dict.fromkeys(notes))

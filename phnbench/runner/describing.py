@@ -1,0 +1,116 @@
+"""One link of a scenario as its record has it: what a reader should know, and where a search for its SNRs starts."""
+
+import math
+import traceback
+
+import attrs
+import numpy as np
+
+from phnbench.coding.code import CITATION
+from phnbench.config.scenario import Case
+from phnbench.config.settings import Settings
+from phnbench.config.structure import keys_of
+from phnbench.errors import InputError, located
+from phnbench.link.interfaces import Channel, Component, Oscillator
+from phnbench.simulation.draws import Draws
+from phnbench.simulation.environment import Environment
+from phnbench.simulation.overview import delay_notes, end_spectra, motion_notes, summary
+from phnbench.statistics.search import Search
+from phnbench.store.manifest import CaseRecord
+from phnbench.store.parts import Parts
+from phnbench.theory.information import information_loss
+
+_HOPELESS_ICI = 0.5
+_USUAL_GAP_DB = 6
+_FLAT = 1e-4
+
+
+def described(scenario: str, case: Case, parts: Parts, environment: Environment) -> tuple[CaseRecord, str]:
+    """Return a link's record without its schemes, and the traceback if its channel or an oscillator fails."""
+    settings, link = case.settings, environment.link
+    citations = [text for component in _components(settings).values() if (text := citation_of(component))]
+    record = CaseRecord(
+        scenario=scenario,
+        swept=case.swept,
+        seed=settings.seed,
+        parts=parts,
+        stop=attrs.asdict(settings.stop),
+        targets=settings.targets,
+        gmi="gmi" in settings.metrics,
+        breakdown="breakdown" in settings.metrics,
+        batch_frames=environment.batch_frames,
+        order=link.qam.order,
+        resources=link.resources,
+        symbols_per_frame=link.symbols_per_frame,
+        reference_symbols=list(link.reference_indices),
+        fixed_channel=bool(settings.channel.fixed),
+        summary=summary(environment),
+        notes=[],
+        citations=[*citations, CITATION] if settings.code else citations,
+        spectra={},
+        payload_bits=environment.block.payload_bits if environment.block else 0,
+        iterations=settings.code.iterations if settings.code else 0,
+        auto=settings.auto,
+        schemes=[],
+    )
+    failure = ""
+    try:
+        _add_what_draws_show(record, settings, environment)
+    except InputError:
+        raise
+    except Exception:
+        failure = traceback.format_exc()
+    record.notes = list(dict.fromkeys(record.notes + settings.warnings()))
+    return record, failure
+
+
+def _components(settings: Settings) -> dict[str, Channel | Oscillator]:
+    ends = settings.oscillator
+    return {"channel": settings.channel} | {
+        f"oscillator.{key}": end for key in keys_of(type(ends)) if (end := getattr(ends, key))
+    }
+
+
+def _add_what_draws_show(record: CaseRecord, settings: Settings, environment: Environment) -> None:
+    for key, component in _components(settings).items():
+        with located(key):
+            record.notes += component.notes(environment.link)
+    draws = Draws(environment, 0, 1)
+    draws.phase.any()
+    response = draws.channel.response
+    record.flat = record.fixed_channel and bool(np.abs(draws.channel.gain - 1).max() < _FLAT)
+    record.moving, record.silent = response.shape[1] > 1, environment.silent
+    record.notes += delay_notes(environment)
+    record.notes += motion_notes(environment, max(settings.snrs, default=_first_snr_db(settings) + _USUAL_GAP_DB))
+    record.spectra, record.information_loss = end_spectra(environment), _information_loss(environment)
+    if (lost := 1 - float(environment.statistics.mu(0, 0))) > _HOPELESS_ICI:
+        record.notes.append(f"Phase noise turns {lost:.0%} of the power into ICI; check the levels and carriers.")
+
+
+def _information_loss(environment: Environment) -> list[list[float]]:
+    if not environment.code or environment.silent:
+        return []
+    snrs = list(map(float, range(-20, 61, 2)))
+    return [snrs, information_loss(environment.true_statistics, environment.link.subcarriers, snrs).round(8).tolist()]
+
+
+def _first_snr_db(settings: Settings) -> float:
+    """Return an even number of dB near what the targets need in white noise."""
+    link = settings.link
+    if settings.code:
+        return 2.0 * round(5 * math.log10(2 ** (link.qam.bits * settings.code.target_rate) - 1) + 1)
+    return 2.0 * math.floor(5 * math.log10(link.qam.awgn_snr(max(settings.targets))))
+
+
+def search_of(settings: Settings, case: CaseRecord) -> Search:
+    return Search(
+        start_db=_first_snr_db(settings),
+        targets=case.targets,
+        quality=case.quality,
+        stop=settings.stop,
+        batch_frames=case.batch_frames,
+    )
+
+
+def citation_of(component: Component) -> str:
+    return component.citation if isinstance(component.citation, str) else ""

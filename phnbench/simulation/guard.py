@@ -1,0 +1,54 @@
+"""Refuses an output that knows more of the bits than the channel could have told it.
+
+Only the code can have told it the rest. The final decoding would then go on where the scheme's own had ended, and more
+iterations would pass for better compensation. Values, variances and LLRs all end as the LLRs that are decoded, so those
+are what is measured.
+"""
+
+import numpy as np
+from scipy.special import entr
+
+from phnbench.errors import ContractError
+from phnbench.kernels.counting import sign_counts
+from phnbench.link.qam import Qam
+from phnbench.link.qam_information import SNRS_DB, uncertainty
+from phnbench.link.signal import Array
+
+RULE = "no gain from decoding"
+DECODED = "holds what the decoder found"
+# An honest fit to decoded data takes some of the noise along: this much, with a real unknown for each tenth place.
+_ALLOWANCE_DB = 0.2
+# In standard errors of at most 2·√bits. A run asks this of millions of frames.
+_SIGMAS = 6
+
+
+def unknown_bits(counts: Array) -> Array:
+    """Return the entropy of each frame's bits, given their LLRs, from the right and wrong signs at each size of LLR.
+
+    It does not ask what the LLRs claim, so no scale or sign of theirs hides what they know.
+    """
+    return np.asarray((entr(counts).sum(axis=(-1, -2)) - entr(counts.sum(axis=-1)).sum(axis=-1)) / np.log(2))
+
+
+def ideal_unknown_bits(snr: Array, qam: Qam) -> Array:
+    """Return what an ideal receiver lacks of each frame's bits, given its SNR at each data place, (frames, places)."""
+    snr_db = 10 * np.log10(np.maximum(snr, 1e-20)) + _ALLOWANCE_DB
+    return np.asarray(np.interp(snr_db, SNRS_DB, uncertainty(qam.order).label_bits).sum(axis=-1))
+
+
+def refuse_decoded_bits(llrs: Array, levels: Array, is_data: Array, snr: Array, qam: Qam) -> None:
+    """Raise ContractError if a frame's LLRs, or all together, know far more than an ideal receiver at `snr`."""
+    counts = sign_counts(llrs, levels, qam.labels, np.repeat(is_data, 2, axis=-1))
+    counts = np.concatenate([counts, counts.sum(axis=0, keepdims=True)])
+    ideal = np.broadcast_to(ideal_unknown_bits(snr, qam), len(llrs))
+    ideal, found, bits = np.append(ideal, ideal.sum()), unknown_bits(counts), counts.sum(axis=(1, 2))
+    # An entropy from counts reads low by less than a bit for each size that is counted.
+    chance = 2 * _SIGMAS * np.sqrt(np.clip(bits - ideal, 0, ideal)) + counts.shape[1]
+    if (excess := ideal - found - chance).max() > 0:
+        worst = excess.argmax()
+        raise ContractError(
+            f"the output leaves {found[worst]:,.0f} of {bits[worst]:,} bits unknown where an ideal receiver leaves "
+            f"{ideal[worst]:,.0f}, so it {DECODED}, and would gain from iterations that the bound lacks. Use the "
+            "decoder for the phase and the channel, and keep it out of the values, variances and LLRs",
+            RULE,
+        )

@@ -1,0 +1,47 @@
+"""The baselines at their best."""
+
+import pytest
+
+import phnbench_schemes as bundled
+from helpers import WIENER, coded, counts, frames, run, scenario
+
+SLOT = {
+    "carrier_hz": 28e9,
+    "spacing_hz": 120e3,
+    "resource_blocks": 8,
+    "symbols_per_frame": 14,
+    "channel_estimate": "dmrs",
+}
+NR = {"link": SLOT, "channel": {"kind": "cdl", "model": "D"}, "oscillator": {"tx": "tr38803-bs", "rx": "tr38803-ue"}}
+NARROW = {"link": {"subcarriers": 256, "symbols_per_frame": 4}, "oscillator": {"rx": WIENER}}
+
+
+@pytest.mark.parametrize("keys", [{"frequency_density": 4}, {"time_density": 2}])
+def test_a_de_ici_filter_of_one_tap_is_the_common_phase(keys):
+    schemes = {"kind": "nr-de-ici", "components": 0} | keys, {"kind": "nr-ptrs"} | keys
+    filtered, turned = counts(run(scenario(*schemes, **NR, count=16)))
+    assert filtered[1:] == turned[1:]
+
+
+@pytest.mark.parametrize(
+    ("scheme", "link"),
+    [(scheme, NR) for scheme in (bundled.NrPtrs, bundled.LiCpe, bundled.NrDeIci, bundled.NrDftS)]
+    + [
+        (scheme, NARROW)
+        for scheme in (bundled.CpeOnly, bundled.SingleCarrier, bundled.DecisionFeedback, bundled.PhaseSmoother)
+    ],
+    ids=lambda value: getattr(value, "kind", ""),
+)
+def test_pilots_that_are_chosen_for_a_narrow_link_beat_the_default(scheme, link):
+    auto = scheme.variants["auto"]
+    fixed = {key: value for key, value in auto.items() if value != "auto"}
+    schemes = {"kind": scheme.kind, "label": "auto"} | auto, {"kind": scheme.kind} | fixed
+    stop = frames(128) | {"tolerance_db": 0.25}
+    ranking = run(coded(*schemes, **link, code={"mcs": 14}, snr_db="auto", stop=stop)).ranking
+    assert ranking.scheme[0] == "auto"
+
+
+def test_a_block_of_pilots_grows_with_the_phase_noise():
+    sweep = {"oscillator.rx.variance_rad2_per_s": [1e3, 3e5]}
+    table = run(coded({"kind": "block-ptrs", "pilots": "auto"}, link={}, code={"mcs": 22}, sweep=sweep, count=8)).table
+    assert table.pilots[0] < table.pilots[1]
