@@ -6,7 +6,8 @@ import phnbench as pb
 
 SEEDS = list(range(1001, 1201))
 SHORT = {"relative_error": 0, "max_frames": 256}
-NARROW = {"link.subcarriers": 256, "link.spacing_hz": 4e6, "link.symbols_per_frame": 2}
+NARROW: dict[str, Any] = {"link.subcarriers": 256, "link.spacing_hz": 4e6, "link.symbols_per_frame": 2}
+NARROW |= {"code.iterations": 12, "metrics": []}
 # A scenario, schemes, keys for both runs, the short runs' SNRs, and the SNRs and frames of the run taken as the truth.
 CASES: list[tuple[str, list[str], dict[str, Any], Any, Any, int]] = [
     (

@@ -4,6 +4,7 @@ import contextlib
 import getpass
 import os
 import tempfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -20,10 +21,15 @@ def private_folder() -> Path:
 
 def remembered(name: str, compute: Callable[[], str]) -> str:
     """Return a line of text that `name` determines, computing it only if no earlier process has."""
+
+    def sealed(text: str) -> str:
+        return f"{text}\n{zlib.crc32(f'{name} {text}'.encode())}"
+
     with contextlib.suppress(OSError, ValueError):
-        if (text := (private_folder() / name).read_text("ascii")).endswith("\n"):
-            return text.strip()
+        kept = (private_folder() / name).read_text("ascii")
+        if kept == sealed(text := kept.partition("\n")[0]):
+            return text
     text = compute()
     with contextlib.suppress(OSError):
-        (private_folder() / name).write_text(text + "\n", "ascii")
+        (private_folder() / name).write_text(sealed(text), "ascii")
     return text

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CLOSE = 0.65
 _LEGACY = ["gb18030", "cp932", "cp949", "big5", "cp1250", "cp1251", "cp1252", "cp1253", "koi8_r", "mac_roman"]
 
 
@@ -101,8 +102,9 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
     wanted = canonical(name)
     longer = [option for option in names if len(wanted) > 2 and option.startswith(wanted)]
     longer = longer or [option for option in names if option == canonical(re.split(r"[\W_]", name)[-1])]
-    (closest,) = difflib.get_close_matches(wanted, longer or names, n=1, cutoff=0)
-    return f"unknown {what} {name!r}; did you mean {names[closest]!r}? Known: {', '.join(names.values())}"
+    closest = difflib.get_close_matches(wanted, longer or names, n=1, cutoff=0 if longer else _CLOSE)
+    hint = f"; did you mean {names[closest[0]]!r}?" if closest else "."
+    return f"unknown {what} {name!r}{hint} Known: {', '.join(names.values())}"
 
 
 def choose(what: str, name: str, known: Iterable[str]) -> str:

@@ -36,7 +36,7 @@ def _at_snr(points: dict[str, Point], column: str) -> list[Row]:
     for first, second in itertools.combinations(range(len(labels)), 2):
         frames, mean, half, p_value = pairs.difference(first, second)
         row: Row = {"scheme_a": labels[first], "scheme_b": labels[second], "frames": frames, "p_value": p_value}
-        rows.append(row | with_interval(column, mean, mean - half, mean + half))
+        rows.append(row | with_interval(column, mean, *np.clip([mean - half, mean + half], -1, 1)))
     adjusted = 0.0
     for place, row in enumerate(sorted(rows, key=lambda row: row["p_value"])):
         row["p_holm"] = adjusted = min(max(adjusted, (len(rows) - place) * row["p_value"]), 1)

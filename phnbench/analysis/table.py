@@ -62,7 +62,7 @@ def figures(case: CaseRecord, point: Point) -> Row:
         row |= with_interval("evm_percent", *(100 * math.sqrt(value / symbols) for value in energies))
         row |= with_interval("throughput", *_throughput(case, point, [value / energies[0] for value in energies[1:]]))
     if gmi.frames:
-        row |= with_interval("gmi", *(max(value, 0) / case.resources for value in (gmi.mean, *mean_interval(gmi))))
+        row |= with_interval("gmi", *np.clip([gmi.mean, *mean_interval(gmi)], 0, bits) / case.resources)
     if (iterations := point.moments("decoder_iterations")).frames:
         row["decoder_iterations"] = iterations.mean
     if case.payload_bits:

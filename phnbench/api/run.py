@@ -151,7 +151,10 @@ def execute(
     summary: bool = False,
 ) -> Analysis:
     folder = None if out is None else user_path(out)
-    with opened(prepared, folder, workers, executor, scheduler, progress=progress) as (session, planned):
+    with opened(prepared, folder, workers, executor, scheduler, progress=progress, must_run=summary) as (
+        session,
+        planned,
+    ):
         stale, tell = session.stale(planned), session.tell
         interrupted = not session.simulate(planned, bar=progress)
         session.pool.close()

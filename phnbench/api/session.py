@@ -65,14 +65,20 @@ def opened(
     scheduler: str | None,
     *,
     progress: bool,
+    must_run: bool = False,
 ) -> Iterator[tuple[Session, Planned]]:
-    """Plan the scenarios, so that bad input is found before any folder is made; then open the store and the workers."""
+    """Plan the scenarios, so that bad input is found before any folder is made; then open the store and the workers.
+
+    With `must_run`, it is bad input too if every scheme declines.
+    """
     tell = notify if progress else lambda _: None
     with heartbeat(shown=progress), ExitStack() as stack:
         stage("compiling")
         warm_up(tell, coded=any(case.settings.code for own in prepared.scenarios for case in own.cases))
         stage("building the schemes")
         planned = plan(prepared.scenarios, prepared.command, prepared.registry, folder)
+        if must_run:
+            planned.refuse_if_idle()
         warnings = [note for note in planned.manifest.notes if note not in prepared.registry.problems]
         warnings += [f"{case.scenario}: {note}" for case in planned.manifest.cases for note in case.notes]
         for line in dict.fromkeys(warnings):

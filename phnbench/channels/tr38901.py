@@ -70,7 +70,7 @@ class Stochastic(Clustered):
             angles=self._angles(rng, table, with_direct, angle_spreads, k_db),
             spreads=np.array([table.cluster_asd, 3 / 8 * 10 ** table.zsd[0], table.cluster_asa, table.cluster_zsa]),
             direct=np.sqrt(direct) * np.exp(-2j * np.pi * wavelengths),
-            split=np.argsort(powers, axis=1)[:, -2:],
+            split=np.argsort(powers, axis=1, kind="stable")[:, -2:],
             split_delay_s=table.cluster_ds_ns * 1e-9,
             beam=np.zeros(drops, int) if self.los else powers.argmax(axis=1),
         )

@@ -32,6 +32,10 @@ def _hertz(meaning: str) -> Any:
     return typer.Option(metavar="HZ", help=meaning)
 
 
+def _column(content: str) -> Any:
+    return typer.Option(metavar="N|TITLE", help=f"The file's column of {content}, from 1.")
+
+
 def _overrides(assignments: list[str] | None) -> dict[str, Any]:
     from phnbench.config.overrides import parse_assignment
 
@@ -236,6 +240,18 @@ def oscillator(
         tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Integrate over these offsets in Hz.")
     ] = None,
     trace: Annotated[int | None, typer.Option(metavar="N", help="The file's trace, from 1.")] = None,
+    offset_column: Annotated[str | None, _column("offsets")] = None,
+    level_column: Annotated[str | None, _column("levels")] = None,
+    offset_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="Of its offsets: Hz, kHz, MHz or GHz.")
+    ] = None,
+    quantity: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="Of its levels: dBc/Hz, rad^2/Hz, Hz/sqrt(Hz) or the like.")
+    ] = None,
+    lines: Annotated[
+        tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="The file's lines that hold the trace.")
+    ] = None,
+    decimal_mark: Annotated[str | None, typer.Option(metavar="point|comma", help="The file's decimal mark.")] = None,
     floor_dbc_hz: Annotated[
         float | None, typer.Option(metavar="DB", help="The level beyond the file's last point.")
     ] = None,
@@ -253,9 +269,11 @@ def oscillator(
     from phnbench.cli.printing import print_spectrum, print_warnings
     from phnbench.oscillators.datasheet import frequency, typed_points
 
-    keys: dict[str, Any] = {
-        key: value for key, value in (("trace", trace), ("floor_dbc_hz", floor_dbc_hz)) if value is not None
-    }
+    columns = {"offset_column": offset_column, "level_column": level_column}
+    keys: dict[str, Any] = {key: int(text) if text and text.isdecimal() else text for key, text in columns.items()}
+    keys |= {"trace": trace, "floor_dbc_hz": floor_dbc_hz, "offset_unit": offset_unit, "quantity": quantity}
+    keys |= {"lines": lines, "decimal_mark": decimal_mark}
+    keys = {key: value for key, value in keys.items() if value is not None}
     out = out or (None if as_json else Path("reports/oscillator"))
     if (source is None) == (points is None):
         raise InputError("give one of a file, an oscillator's kind and --points")

@@ -93,7 +93,7 @@ def print_budget(budget: "Budget") -> None:
 
 
 def print_checks(checks: "list[Check]") -> None:
-    from phnbench.testing.sheet import Tried, Waived
+    from phnbench.testing.sheet import Advice, Tried, Waived
 
     def result(check: "Check") -> str:
         if isinstance(check, Waived):
@@ -103,8 +103,12 @@ def print_checks(checks: "list[Check]") -> None:
     for component in dict.fromkeys(check.component for check in checks):
         own = [check for check in checks if check.component == component and not isinstance(check, Tried)]
         tried = [f" It was {check.name}." for check in checks if check.component == component and check not in own]
-        footer = f"{sum(check.passed for check in own)} of {len(own)} passed.{''.join(tried)}"
-        print_table(component, (["Check", "Result", ""], [[c.name, result(c), c.problem] for c in own]), footer)
+        rules = [check for check in own if type(check) is not Advice]
+        warnings = sum(bool(check.problem) for check in own if check not in rules)
+        footer = f"{sum(check.passed for check in rules)} of {len(rules)} passed"
+        footer += f", with {warnings} warning{'s' * (warnings > 1)}." if warnings else "."
+        rows = [[c.name if c in rules else f"{c.name} (a warning only)", result(c), c.problem] for c in own]
+        print_table(component, (["Check", "Result", ""], rows), footer + "".join(tried))
 
 
 def print_spectrum(source: str, spectrum: "Spectrum") -> None:

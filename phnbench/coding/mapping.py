@@ -89,7 +89,10 @@ class Mapping:
         _collect(as_input(llrs, np.float32), *steps, *self._route(index), word)
         word[block.block_bits : graph.message_columns * graph.lifting] = MOST_INPUT
         table = block.block_crc.table
-        return word, decoder.decode(word, graph.lifting, self._starts, *self._routes, iterations, table, message)
+        spent = decoder.decode(word, graph.lifting, self._starts, *self._routes, iterations, table, message)
+        # A bit that nothing speaks for reads as a 0, and a block of zeros has a CRC that holds.
+        is_guessed = not message.any() and not word[: block.block_bits].all()
+        return word, -abs(spent) if is_guessed else spent
 
     def decode(self, llrs: Array, iterations: int) -> tuple[Array, Array]:
         """Return the payloads, (frames, A/8), and whether all their CRCs hold. A frame ends at a block that fails.

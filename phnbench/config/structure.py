@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import re
 import typing
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -162,10 +163,19 @@ class Reader:
         return self.registry.find(kind, role)[0].component
 
 
+_ABSENT = {
+    r"(n|num|number(of)?)?(mimo)?(layers?|streams)|mimo|(rx|tx)(chains|antennas)": "a link has one layer",
+    r"\w*harq\w*|(max)?retransmissions?|rv|redundancyversions?": "there is one transmission, and no HARQ",
+}
+
+
 def _unknown_key(key: str, keys: Mapping[str, "attrs.Attribute[Any]"], others: Iterable[str]) -> str:
     for name, field in keys.items():
         if canonical(key) and canonical(key) == canonical(field.metadata.get("symbol", "")):
             return f"unknown key {key!r}; did you mean {name!r}?"
+    for pattern, absent in _ABSENT.items():
+        if re.fullmatch(pattern, canonical(key)):
+            return f"unknown key {key!r}; {absent}. Known: {', '.join([*others, *keys])}"
     return unknown("key", key, [*others, *keys])
 
 

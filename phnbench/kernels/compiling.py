@@ -12,7 +12,8 @@ import numpy as np
 from numba.core import event
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from phnbench.scratch import private_folder
+from phnbench.errors import InputError
+from phnbench.kernels.caching import cache_for
 
 Array = NDArray[Any]
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -26,22 +27,17 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: _F) -> _F:
-    """Compile a function when it is first called.
+    """Compile a function when it is first called, and keep its code for later processes."""
+    if numba.config.DISABLE_JIT:
+        return cast(_F, _switched_off)
+    compiled = numba.njit(function, **_OPTIONS)
+    if cache := cache_for(function):
+        compiled._cache = cache
+    return cast(_F, compiled)
 
-    The code is kept beside the source, or else in the user's cache, or else in a temporary folder. numba notices a
-    change only to the kernel's own file: after editing a helper in another, delete the `__pycache__` beside it.
-    """
-    try:
-        return cast(_F, numba.njit(function, cache=True, **_OPTIONS))
-    except RuntimeError:
-        before = numba.config.CACHE_DIR
-    try:
-        numba.config.CACHE_DIR = str(private_folder())
-        return cast(_F, numba.njit(function, cache=True, **_OPTIONS))
-    except (OSError, RuntimeError):
-        return cast(_F, numba.njit(function, **_OPTIONS))
-    finally:
-        numba.config.CACHE_DIR = before
+
+def _switched_off(*_: object) -> None:
+    raise InputError("phnbench's kernels run only compiled; unset this variable", "NUMBA_DISABLE_JIT")
 
 
 def helper(function: _F) -> _F:

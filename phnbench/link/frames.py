@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from phnbench.errors import InputError
 from phnbench.link.signal import Array
 
 if TYPE_CHECKING:
@@ -40,5 +41,7 @@ class Frames:
     def symbol_error_rate(self, estimates: Array) -> float:
         """Return the share of the data symbols that are decided wrongly from some estimates."""
         layout = self.received.layout
+        if np.shape(estimates) != self.symbols.shape or np.isnan(np.asarray(estimates)[:, layout.is_data]).any():
+            raise InputError(f"must have the shape {self.symbols.shape}, and no NaN at the data's places", "estimates")
         decided = self.received.link.qam.decide(estimates * layout.data_scale)
         return float(np.mean((decided != self.symbols)[:, layout.is_data]))

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phnbench.errors import InputError
 from phnbench.kernels.compiling import as_input
 from phnbench.kernels.rays import ramps
 from phnbench.link.link import Link
@@ -44,6 +45,8 @@ class Paths:
 
     def response(self, link: Link) -> Array:
         """Return β_k = Σ gain · exp(−j2π f_k delay) in the first symbol, as complex64 of (drops, K)."""
+        if self.delays_s.shape[-1] != self.gains.shape[-1]:
+            raise InputError(f"there are {self.delays_s.shape[-1]} delays for {self.gains.shape[-1]} gains", "paths")
         return response_of(self.delays_s, self.gains[:, None], link)[:, 0]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
+from phnbench.errors import InputError
 from phnbench.link.signal import Array, read_only
 
 
@@ -51,6 +52,8 @@ class PhaseStatistics:
 
     def mu(self, centre: ArrayLike, reach: int) -> Array:
         """Return μ(centre, reach), the sum of Δ_cc over |c − centre| ≤ reach, with no component counted twice."""
+        if reach < 0:
+            raise InputError(f"must be 0 or more, not {reach}", "reach")
         size = len(self.autocorrelation)
         first = (np.asarray(centre) - reach) % size
         return np.asarray(self._running_sum[first + min(2 * reach + 1, size)] - self._running_sum[first])

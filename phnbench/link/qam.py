@@ -33,6 +33,27 @@ def _axes(symbols: Array) -> Array:
     return np.ascontiguousarray(symbols, np.complex64).view(np.float32)
 
 
+def _without_nan(name: str, values: ArrayLike, dtype: type) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in ("biufc" if dtype is np.complex64 else "biuf"):
+        raise InputError(f"must be {'' if dtype is np.complex64 else 'real '}numbers, not {array.dtype}", name)
+    array = array.astype(dtype, copy=False)
+    # One product finds a NaN several times faster than a test of each value.
+    if np.isnan(np.vdot(array, array)) and np.isnan(array).any():
+        raise InputError("holds NaN; look for a division of zero by zero", name)
+    return array
+
+
+def _precision(variance: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Return the inverse of variances that suit estimates of a shape."""
+    given = np.asarray(variance)
+    if given.dtype.kind not in "biuf" or not given.min(initial=0) >= 0:
+        raise InputError("must be real, and neither NaN nor negative", "variance")
+    if given.ndim > len(shape) or any(a not in (1, b) for a, b in zip(given.shape[::-1], shape[::-1], strict=False)):
+        raise InputError(f"has shape {given.shape}, which does not broadcast to the estimates' {shape}", "variance")
+    return np.asarray(1 / np.maximum(given, 1e-12))
+
+
 @attrs.frozen
 class Qam:
     """A constellation of `order` points and unit mean energy. Each axis has `side` levels, numbered from the lowest."""
@@ -95,7 +116,10 @@ class Qam:
         `priors` holds LLRs of each symbol's bits, (…, bits), such as a decoder's extrinsic ones. With a `channel`, the
         estimates, the noise and the results are all those of channel·symbol, which saves dividing and multiplying back.
         """
-        shape, precision = estimates.shape, 1 / np.maximum(variance, 1e-12)
+        estimates = _without_nan("estimates", estimates, np.complex64)
+        shape, precision = estimates.shape, _precision(variance, estimates.shape)
+        if priors is not None and (priors := _without_nan("priors", priors, np.float32)).shape[-1:] != (self.bits,):
+            raise InputError(f"has shape {priors.shape}; give {self.bits} LLRs on the last axis", "priors")
         means, spreads = np.empty(shape, np.complex64), np.empty(shape, np.float32)
         if not means.size:
             return means, spreads
@@ -119,9 +143,12 @@ class Qam:
         >>> Qam(4).llrs(np.array([0.5 - 0.25j]), 1).round(3)
         array([[ 1.414, -0.707]], dtype=float32)
         """
-        positions = np.clip(self._positions(estimates), -1e6, 1e6).reshape(1, -1, 2 * estimates.shape[-1])
-        sharpness = np.empty(estimates.shape, np.complex64)
-        sharpness.real = sharpness.imag = self.spacing**2 / np.maximum(variance, 1e-12)
+        estimates = _without_nan("estimates", estimates, np.complex64)
+        sharpness = np.empty(estimates.shape or 1, np.complex64)
+        sharpness.real = sharpness.imag = self.spacing**2 * _precision(variance, estimates.shape)
+        if not estimates.size:
+            return np.empty((*estimates.shape, self.bits), np.float32)
+        positions = np.clip(self._positions(estimates), -1e6, 1e6).reshape(1, -1, 2 * sharpness.shape[-1])
         planes = exact_llrs(positions, sharpness.view(np.float32).reshape(positions.shape), self.labels)[0]
         pairs: Array = np.stack(list(planes.view(np.complex64)), axis=-1)
         return pairs.view(np.float32).reshape(*estimates.shape, self.bits)

@@ -8,13 +8,14 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from phnbench.errors import ContractError
+from phnbench.errors import ContractError, InputError
 from phnbench.kernels.compiling import as_axes, as_input
 from phnbench.kernels.waves import convolve, inverses, multiply_rows
 from phnbench.link.decoder import Decoder
 from phnbench.link.frames import Frames
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
+from phnbench.link.once import identity_of
 from phnbench.link.phase_statistics import PhaseStatistics
 from phnbench.link.reference import Reference
 from phnbench.link.signal import Array, power, read_only, to_time
@@ -34,6 +35,7 @@ SIDE_INFORMATION = (
 _T = TypeVar("_T")
 # Beyond this, three FFTs take less time than the sums.
 _MOST_DIRECT_TAPS = 64
+_MOST_KEPT = 64
 
 
 class OperatingPoint:
@@ -208,8 +210,10 @@ class Received:
 
     def deconvolve(self, components: Array) -> Array:
         """Return Σ_u conj(Ω_u)·Y_(k+u) on the allocation, for components u = −U … U of (frames, symbols, 2U+1)."""
-        count, size = components.shape[-1], self.link.fft_bins
-        if count <= _MOST_DIRECT_TAPS:
+        count, size = np.shape(components)[-1] if np.ndim(components) else 0, self.link.fft_bins
+        if count % 2 == 0:
+            raise InputError(f"has {count} on its last axis; the count must be odd, for u = −U … U", "components")
+        if count <= _MOST_DIRECT_TAPS or count > size:
             shape, first = self.subcarriers.shape, (self.link.allocation.start - count // 2) % size
             taps, result = np.broadcast_to(components, (*shape[:2], count)), np.empty(shape, np.complex64)
             bins, weights = (as_axes(own).reshape(shape[0] * shape[1], -1) for own in (self.spectrum, taps))
@@ -225,8 +229,13 @@ class Received:
         return np.asarray(scipy.fft.ifft(self.spectrum))
 
     def once(self, prepare: Callable[["Received"], _T]) -> _T:
-        """Return `prepare(self)`, computed once for the operating point. It must not depend on the frames."""
-        name = getattr(prepare, "__code__", prepare)
-        if name not in self._kept:
-            self._kept[name] = prepare(self)
+        """Return `prepare(self)`, computed once for the operating point. It must not depend on the frames.
+
+        A method of an object with other fields, or a function around other values, is computed anew.
+        """
+        if (name := identity_of(prepare, self)) not in self._kept:
+            value = prepare(self)
+            if len(self._kept) >= _MOST_KEPT:
+                del self._kept[next(iter(self._kept))]
+            self._kept[name] = value
         return cast(_T, self._kept[name])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phnbench.errors import InputError
 from phnbench.link.signal import Array
 
 _DEGREE, _SKIPPED = 31, 1600
@@ -27,6 +28,8 @@ def gold_sequence(seed: int, count: int) -> Array:
     >>> gold_sequence(393216, 8)
     array([0, 1, 1, 0, 0, 1, 0, 0], dtype=int8)
     """
+    if not 0 <= seed < 2**_DEGREE or count < 0:
+        raise InputError(f"takes a seed from 0 to 2^31 − 1 and a count from 0, not {seed} and {count}", "gold_sequence")
     first, second = _shift_register(1, (0, 3), _SKIPPED + count), _shift_register(seed, (0, 1, 2, 3), _SKIPPED + count)
     return np.asarray((first ^ second)[_SKIPPED:])
 

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
+from phnbench.errors import InputError
 from phnbench.kernels import waves
 from phnbench.kernels.compiling import Array as Array
 from phnbench.kernels.compiling import as_axes, as_input
@@ -30,7 +31,8 @@ def power(values: Array) -> Array:
 
 def phasor(phase: ArrayLike) -> Array:
     """Return exp(j·phase) in single precision, many times faster than `np.exp`."""
-    angle = np.asarray(phase)
+    if (angle := np.asarray(phase)).dtype.kind == "c":
+        raise InputError("must be real, in radians", "phase")
     result = np.empty(angle.shape, np.complex64)
     waves.phasors(
         as_input(angle, np.float32 if angle.dtype == np.float32 else float), result.reshape(-1).view(np.float32)
@@ -101,6 +103,8 @@ def in_fft_order(subcarriers: Array, size: int | None = None) -> Array:
     """Return sub-carriers −K/2 … K/2−1 among `size` bins that start at 0 Hz."""
     count = subcarriers.shape[-1]
     size, below = size or count, count // 2
+    if size < count:
+        raise InputError(f"must be at least the {count} sub-carriers, not {size}", "size")
     bins = np.empty((*subcarriers.shape[:-1], size), np.result_type(subcarriers, np.complex64))
     bins[..., : count - below] = subcarriers[..., below:]
     bins[..., count - below : size - below] = 0
@@ -121,7 +125,8 @@ def to_time(subcarriers: Array, size: int | None = None) -> Array:
 def to_frequency(samples: Array, count: int | None = None) -> Array:
     """Return the central `count` sub-carriers of the samples, lowest first: the inverse of `to_time`."""
     size = samples.shape[-1]
-    count = count or size
+    if not 0 < (count := count or size) <= size:
+        raise InputError(f"must be from 1 to the {size} samples, not {count}", "count")
     bins = scipy.fft.fft(samples, norm="ortho")
     return np.concatenate([bins[..., size - count // 2 :], bins[..., : count - count // 2]], axis=-1)
 

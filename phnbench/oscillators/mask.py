@@ -1,6 +1,7 @@
 """An oscillator from measured points."""
 
 from pathlib import Path
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -10,6 +11,7 @@ from phnbench.link.link import Link
 from phnbench.link.parameters import param, require_equal_lengths
 from phnbench.link.signal import Array
 from phnbench.oscillators.masks.reader import read_mask
+from phnbench.oscillators.masks.stated import Stated
 from phnbench.oscillators.masks.traces import Trace
 from phnbench.oscillators.spectral import SHIFT, SHIFTS_DB, SpectralOscillator, carrier_gain
 from phnbench.oscillators.synthesis import cell_powers
@@ -17,6 +19,7 @@ from phnbench.oscillators.wiener import CARRIERS_HZ
 from phnbench.text import hertz
 
 _MUCH = 0.2
+_COLUMN = ": its number from 1, or its title"
 
 
 @attrs.frozen
@@ -46,6 +49,14 @@ class Mask(SpectralOscillator):
         plausible=(-220, -60),
     )
     shift_db: float = param(0.0, SHIFT, minimum=-200, maximum=200, plausible=SHIFTS_DB)
+    offset_column: int | str | None = param(None, f"The file's column of offsets{_COLUMN}", minimum=1)
+    level_column: int | str | None = param(None, f"Its column of levels{_COLUMN}", minimum=1)
+    offset_unit: Literal["Hz", "kHz", "MHz", "GHz"] | None = param(
+        None, "The unit of the file's offsets, whatever it says"
+    )
+    quantity: str | None = param(None, "The unit of its levels, such as dBc/Hz, rad^2/Hz or Hz/sqrt(Hz)")
+    lines: tuple[int, int] | None = param(None, "The first and the last of its lines that hold the trace", minimum=1)
+    decimal_mark: Literal["point", "comma"] | None = param(None, "Its decimal mark; the other groups thousands")
     points: Trace = attrs.field(init=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -54,10 +65,13 @@ class Mask(SpectralOscillator):
             raise InputError("give either a file, or offsets_hz and levels_dbc_hz", "file")
         if len(set(self.offsets_hz)) < len(self.offsets_hz):
             raise InputError("has an offset twice", "offsets_hz")
+        keys = {key: value for key in attrs.fields_dict(Stated) if (value := getattr(self, key)) is not None}
+        if self.file is None and keys:
+            raise InputError("describes a file, and there is none", next(iter(keys)))
         if self.file is None:
             points = Trace(np.sort(self.offsets_hz), np.array(self.levels_dbc_hz)[np.argsort(self.offsets_hz)])
         else:
-            points = read_mask(Path(self.file), self.trace, self.carrier_hz)
+            points = read_mask(Path(self.file), self.trace, self.carrier_hz, Stated(**keys))
         points.carrier_hz = self.carrier_hz or points.carrier_hz
         points.floor_dbc_hz = points.floor_dbc_hz if self.floor_dbc_hz is None else self.floor_dbc_hz
         object.__setattr__(self, "points", points)

@@ -77,7 +77,9 @@ def _principal_curves(
     # Few components matter, so a random subspace finds them (Halko, Martinsson and Tropp, SIAM Review 53, 2011).
     span = np.linalg.qr(tones @ np.random.default_rng(0).standard_normal((len(instants), count + 16)))[0]
     left, strengths, right = np.linalg.svd(span.T @ tones, full_matrices=False)
-    left = span @ left
+    # LAPACK may give a component either sign, and the draws must not depend on that.
+    signs = np.sign(np.take_along_axis(right, np.abs(right).argmax(axis=1)[:, None], axis=1))
+    left, right = span @ left * signs.T, right * signs
     return strengths[:count, None] * right[:count], roots[: len(turns)] @ left[: len(turns), :count]
 
 
@@ -148,7 +150,7 @@ class Synthesiser:
         powers = self._bin_powers
         excess = powers - median_filter(powers, 7, mode="nearest")
         excess[(excess < powers / 2) | (excess < 1e-3 * powers.sum())] = 0
-        spurs = np.argsort(-excess)[: min(np.count_nonzero(excess), _SPURS)]
+        spurs = np.argsort(-excess, kind="stable")[: min(np.count_nonzero(excess), _SPURS)]
         powers[spurs] -= excess[spurs]
         tones = []
         for inside in (nearest == spur for spur in spurs):

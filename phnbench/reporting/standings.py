@@ -91,7 +91,9 @@ class Standing(NamedTuple):
         best, case = ranked[0], self.panel.case
         target = f"{'a BLER' if case.payload_bits else 'an SER'} of {rate(case.targets[0])}"
         if best["status"] == "not reached":
-            text = f"No scheme reaches {target}. {best['scheme']} comes closest"
+            text = (
+                f"No scheme reaches {target}. {' and '.join(self.firsts)} come{'s' * (len(self.firsts) == 1)} closest"
+            )
         else:
             limit = "at most " * (best["status"] == "at most")
             text = best["scheme"] + " is first: it" * (len(ranked) > 1)

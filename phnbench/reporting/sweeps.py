@@ -13,7 +13,9 @@ from phnbench.reporting.standings import Row, Standing, at_top, cost_of
 def _result(row: Row) -> str:
     if pd.notna(row["net_gap_db"]):
         return f"{row['net_gap_db']:.2f} dB"
-    return f"needs {row['snr_needed_db']:.1f} dB" if row["status"] == "reached" else at_top(row)
+    if row["status"] == "not reached":
+        return at_top(row)
+    return f"needs {'at most ' * (row['status'] == 'at most')}{row['snr_needed_db']:.1f} dB"
 
 
 def _rival(standing: Standing) -> int:
@@ -91,8 +93,10 @@ class Sweep(NamedTuple):
         (column, name), cells = self.cost, []
         for label, own in sorted(self.rows.groupby("scheme"), key=lambda pair: pair[1]["rank"].mean()):
             reached = own[own["status"] != "not reached"]
-            costs = reached[column].dropna()
-            spread = [f"{value:.2f}" if len(costs) else "" for value in (costs.min(), costs.median(), costs.max())]
+            costs = reached.dropna(subset=column).sort_values(column).to_dict("records")
+            picks = [costs[place] for place in (0, len(costs) // 2, -1)] if costs else []
+            spread = [f"{'at most ' * (row['status'] == 'at most')}{row[column]:.2f}" for row in picks] or [""] * 3
             counts = [str((reached["rank"] == 1).sum()), f"{len(reached)} of {len(self.standings)}"]
             cells.append([str(label), f"{own['rank'].mean():.1f}", *counts, *spread])
-        return Table(["Scheme", "Mean rank", "First", "Meets the target", f"{name}: least", "median", "most"], cells)
+        titles = [f"{which} {name.replace('Net', 'net')}" for which in ("Least", "Median", "Most")]
+        return Table(["Scheme", "Mean rank", "First", "Meets the target", *titles], cells)

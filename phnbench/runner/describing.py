@@ -14,7 +14,7 @@ from phnbench.errors import InputError, located
 from phnbench.link.interfaces import Channel, Component, Oscillator
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
-from phnbench.simulation.overview import delay_notes, end_spectra, motion_notes, summary
+from phnbench.simulation.overview import delay_notes, end_spectra, estimator_notes, motion_notes, summary
 from phnbench.statistics.search import Search
 from phnbench.store.manifest import CaseRecord
 from phnbench.store.parts import Parts
@@ -80,8 +80,9 @@ def _add_what_draws_show(record: CaseRecord, settings: Settings, environment: En
     response = draws.channel.response
     record.flat = record.fixed_channel and bool(np.abs(draws.channel.gain - 1).max() < _FLAT)
     record.moving, record.silent = response.shape[1] > 1, environment.silent
+    top_snr_db = max(settings.snrs, default=_first_snr_db(settings) + _USUAL_GAP_DB)
     record.notes += delay_notes(environment)
-    record.notes += motion_notes(environment, max(settings.snrs, default=_first_snr_db(settings) + _USUAL_GAP_DB))
+    record.notes += estimator_notes(environment, top_snr_db) + motion_notes(environment, top_snr_db)
     record.spectra, record.information_loss = end_spectra(environment), _information_loss(environment)
     if (lost := 1 - float(environment.statistics.mu(0, 0))) > _HOPELESS_ICI:
         record.notes.append(f"Phase noise turns {lost:.0%} of the power into ICI; check the levels and carriers.")

@@ -7,6 +7,7 @@ import json
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -82,6 +83,19 @@ def library_versions(sources: Mapping[str, Source], imported: Iterable[str] = ()
     }
 
 
+def _extensions(sources: Mapping[str, Source]) -> dict[str, str]:
+    """Return the digests of the compiled modules that some modules import, unless a version stands for them."""
+    names = {name for source in sources.values() for options in imports_of(source.text, "") for name in options}
+    files = {name: str(getattr(sys.modules.get(name), "__file__", "")) for name in sorted(names)}
+    return {
+        name: contents_of(file)
+        for name, file in files.items()
+        if file.endswith(tuple(EXTENSION_SUFFIXES))
+        and name.partition(".")[0] not in sys.stdlib_module_names
+        and not is_installed(file)
+    }
+
+
 def _texts(value: Any) -> Iterator[str]:
     if attrs.has(type(value)):
         own = [
@@ -152,6 +166,7 @@ class Fingerprinter:
         sources = closure(name for name in code.modules if not is_framework(name))
         parts: Parts = {CODE + name: digest([live, libraries])}
         parts |= {f"the version of {key}": own for key, own in library_versions(sources, libraries).items()}
+        parts |= {CODE + key: contents for key, contents in _extensions(sources).items()}
         if code.has_bytecode:
             parts[PYTHON] = "{}.{}".format(*sys.version_info)
         for module, source in sources.items():

@@ -37,6 +37,7 @@ from phnbench.version import __version__
 
 _NUMERICAL = ("numpy", "scipy", "numba")
 _FILES = "files "
+_NONE_RUNS = "no scheme can run. "
 
 
 @attrs.frozen(eq=False)
@@ -79,6 +80,13 @@ class Planned:
     def files(self) -> dict[str, Parts]:
         return {curve.files.name: curve.files.first_seen for curve in self.curves if curve.files.first_seen}
 
+    def refuse_if_idle(self) -> None:
+        """Raise InputError if every scheme has declined every point."""
+        if all(point.status == "declined" for curve in self.curves for point in curve.record.points):
+            first = self.curves[0]
+            cause = f"{_NONE_RUNS}{first.record.label}: {first.record.points[0].reason}"
+            raise InputError(cause, "scheme[0]", first.case.scenario)
+
     def invalidated(self, store: Store) -> list[str]:
         """Return why stored results no longer apply, and where it is not known whether they do."""
         affected: dict[tuple[str, str], dict[str, None]] = {}
@@ -91,7 +99,7 @@ class Planned:
             for (scenario, why), labels in affected.items()
         ] + [
             f"the last run in this folder had {name} {before}, and this one has {own}. Its counts are reused where "
-            "all else is equal, although a rare symbol may be decided otherwise"
+            "all else is equal, although rounding may decide a rare symbol, or a block on the edge, otherwise"
             for name, own in self.manifest.versions.items()
             if name in _NUMERICAL and (before := store.versions().get(name, own)) != own
         ]
@@ -154,7 +162,8 @@ class _Planner:
             if all(keys):
                 field = keys_of(type(scheme)).get(keys[0])
                 if nothing_runs or (field and getattr(scheme, field.name) != field.default):
-                    raise InputError(f"{label_of(scheme)}: {points[0].reason}", f"scheme[{index}].{keys[0]}")
+                    cause = f"{_NONE_RUNS * nothing_runs}{label_of(scheme)}: {points[0].reason}"
+                    raise InputError(cause, f"scheme[{index}].{keys[0]}" if field else f"scheme[{index}]")
 
     def _case(self, name: str, case: Case) -> CaseRecord:
         settings = case.settings

@@ -71,6 +71,8 @@ class _Ledger:
             self.arrays["after"] = some_points(output.values, plan.layout)
             self.arrays |= {"pilot_energy": plan.layout.is_pilot, "data_energy": plan.layout.is_data}
             self.remarks = remarks_on(plan, received, given, output, coded=bool(draws.environment.code))
+            if wrong := score.misstatement(output, scores):
+                self.remarks.append(wrong)
 
     def tally(self, *, profiled: bool) -> Tally:
         measures = {name: np.concatenate([s.measures[name] for s in self.scores]) for name in self.scores[0].measures}

@@ -17,8 +17,10 @@ from phnbench.link.phase_statistics import PhaseStatistics
 from phnbench.link.received import KnownChannel
 from phnbench.link.signal import Array, power, read_only, unwrapped
 from phnbench.oscillators.wiener import Ideal
+from phnbench.simulation.estimation import window_centre
 
 _ENSEMBLE_DROPS = 2**14
+_TIMING_DROPS = 64
 
 
 def stream(seed: int, index: int, role: str, *branch: int) -> np.random.Generator:
@@ -159,6 +161,13 @@ class Environment:
             return False
         rng, shape = stream(0, 0, "probe"), (self.chunk_frames, self.link.frame_samples)
         return not any(end.offset_hz or draw_phase(end, rng, *shape, self.link).any() for end in (self.tx, self.rx))
+
+    @cached_property
+    def window_centre(self) -> float | None:
+        """Where the receiver's timing puts the DM-RS's window of delays."""
+        if self.link.channel_estimate != "dmrs":
+            return None
+        return window_centre(draw_paths(self.channel, stream(0, 0, "timing"), _TIMING_DROPS, self.link), self.link)
 
     @cached_property
     def design_gain(self) -> Array:

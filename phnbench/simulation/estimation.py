@@ -4,14 +4,19 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 
 from phnbench.link.link import Link
+from phnbench.link.paths import Paths
 from phnbench.link.sequences import dmrs_sequence
 from phnbench.link.signal import Array, known_qpsk, phasor, power, read_only
 from phnbench.link.smoothing import kept_delays, smoothed
 
 # With two CDM groups without data, DM-RS is 3 dB above the data (TS 38.214, table 4.1-1).
 _DMRS_ENERGY = 10**0.3
+# In symbols. Pilots on every other sub-carrier resolve a window of delays of a quarter to either side.
+_RESOLVED, _SHORT = 0.25, 0.1
+_PREDICTED, _PREDICTOR = 32, 16
 
 
 @lru_cache(maxsize=8)
@@ -25,6 +30,35 @@ def reference_symbols(link: Link) -> Array:
     amplitude = link.capped(min(_DMRS_ENERGY, link.subcarriers / count)) ** 0.5
     symbols[:, ::2] = [amplitude * dmrs_sequence(count, index) for index in link.reference_indices]
     return read_only(symbols)
+
+
+def window_centre(paths: Paths, link: Link) -> float | None:
+    """Return the delay, in symbols, on which a receiver's timing centres the DM-RS's window; None if all are short."""
+    delays, weights = paths.delays_s * link.spacing_hz, power(paths.gains / np.abs(paths.gains).max(1, keepdims=True))
+    if np.average(np.abs(delays) > _SHORT, weights=weights) < 1e-3:
+        return None
+    centres = np.linspace(-1, 1, 129)
+    costs = [np.sum(weights * np.minimum(np.abs(delays - centre) / _RESOLVED, 1) ** 8) for centre in centres]
+    return float(centres[np.argmin(costs)])
+
+
+def _continued(values: Array) -> Array:
+    """Return values over frequency with a fading continuation at each end, by linear prediction.
+
+    A cosine transform mirrors the band at its edges, and the kink spoils the interpolation of a long channel there.
+    """
+    order = min(_PREDICTOR, values.shape[-1] // 3)
+    both = np.stack([values, values[..., ::-1].conj()], axis=-2).astype(complex)
+    runs = sliding_window_view(both, order + 1, axis=-1).reshape(*values.shape[:-1], -1, order + 1)
+    moments = runs.conj().mT @ runs
+    ridge = (1e-6 * moments[..., :1, :1].real + 1e-30) * np.eye(order)
+    predictor = np.linalg.solve(moments[..., :order, :order] + ridge, moments[..., :order, order:])
+    ends, most = both[..., values.shape[-1] - order :], np.abs(values).max(axis=-1)[..., None, None] + 1e-30
+    for _ in range(_PREDICTED):
+        following = ends[..., ends.shape[-1] - order :] @ predictor
+        ends = np.concatenate([ends, following / np.maximum(np.abs(following) / (2 * most), 1)], axis=-1)
+    ends = ends[..., order:] * np.cos(np.pi / 2 * np.arange(1, _PREDICTED + 1) / _PREDICTED) ** 2
+    return np.concatenate([ends[..., 1, ::-1].conj(), values, ends[..., 0, :]], axis=-1).astype(np.complex64)
 
 
 def _between(taps: Array) -> Array:
@@ -45,7 +79,7 @@ def _lines_in_time(link: Link) -> Array:
     return read_only((picks[left] * (1 - share) + picks[left + 1] * share).astype(np.float32))
 
 
-def _from_dmrs(raw: Array, noise: Array, link: Link) -> tuple[Array, Array]:
+def _from_dmrs(raw: Array, noise: Array, link: Link, *, is_long: bool) -> tuple[Array, Array]:
     """Return β̂ and its variance, from the least-squares values on the even sub-carriers of each DM-RS.
 
     `noise` is their variance, as the empty sub-carriers between them show it.
@@ -64,8 +98,13 @@ def _from_dmrs(raw: Array, noise: Array, link: Link) -> tuple[Array, Array]:
     if raw.shape[1] > 1:
         departures, _, left = kept_delays(aligned - mean, noise * (1 - 1 / raw.shape[1]))
         taps, variance = taps + departures, variance + left.mean(axis=1, keepdims=True)
-    whole = np.stack([scipy.fft.idct(taps, norm="ortho"), _between(taps)], axis=-1).reshape(*raw.shape[:2], -1)
-    whole = whole[..., : link.subcarriers]
+    even = scipy.fft.idct(taps, norm="ortho")
+    odd = (
+        _between(scipy.fft.dct(_continued(even), norm="ortho"))[..., _PREDICTED:-_PREDICTED]
+        if is_long
+        else _between(taps)
+    )
+    whole = np.stack([even, odd], axis=-1).reshape(*raw.shape[:2], -1)[..., : link.subcarriers]
     if raw.shape[1] == 1:
         return whole, variance
     # Against the smoothed channel, each symbol's phase has less noise than against another raw symbol.
@@ -74,16 +113,23 @@ def _from_dmrs(raw: Array, noise: Array, link: Link) -> tuple[Array, Array]:
     return (lines @ whole.view(np.float32)).view(np.complex64) * phasor(lines @ phases), variance
 
 
-def estimate_channel(received: Array, link: Link) -> tuple[Array, Array]:
+def estimate_channel(received: Array, link: Link, centre: float | None = None) -> tuple[Array, Array]:
     """Return β̂ from the reference symbols, (frames, references, K), and its error's variance, (frames, 1, 1).
 
     β̂ includes those symbols' common phase. The variance is the estimator's own measure of the noise and ICI that it
-    lets through; it does not know what it has smoothed away, or how far the channel moves.
+    lets through; it does not know what it has smoothed away, or how far the channel moves. `centre` is that
+    of `window_centre`.
     """
     sent = reference_symbols(link)
     if link.channel_estimate == "dmrs":
         noise = power(received[..., 1::2]).mean(axis=(1, 2), keepdims=True) / power(sent[0, 0])
-        estimate, variance = _from_dmrs(received[..., ::2] / sent[:, ::2], noise, link)
+        raw = received[..., ::2] / sent[:, ::2]
+        if centre is None:
+            estimate, variance = _from_dmrs(raw, noise, link, is_long=False)
+        else:
+            advance = phasor(2 * np.pi * centre * link.subcarrier_indices)
+            estimate, variance = _from_dmrs(raw * advance[::2], noise, link, is_long=True)
+            estimate *= advance.conj()
     elif link.channel_estimate == "least-squares":
         estimate = received * sent.conj()
         variance = kept_delays(estimate)[1]

@@ -8,12 +8,14 @@ from phnbench.link.signal import Array, power
 from phnbench.oscillators.wiener import Wiener
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment, draw_continuous, stream
+from phnbench.simulation.estimation import estimate_channel, reference_symbols
 from phnbench.simulation.propagation import Propagation
 from phnbench.text import hertz
 
 # This share of the noise is worth 0.1 dB.
 _NEGLIGIBLE = 0.023
 _MUCH_POWER = 0.01
+_HALF_A_DECIBEL, _HIGHEST_SNR_DB = 0.12, 40
 
 
 def _oscillator(end: Oscillator, link: Link) -> str:
@@ -81,6 +83,27 @@ def delay_notes(environment: Environment) -> list[str]:
             "interference that this would cause; check the delays' unit."
         ]
     return []
+
+
+def estimator_notes(environment: Environment, top_snr_db: float) -> list[str]:
+    """Return a note if the channel's estimator, without any noise, errs by enough to matter at an SNR."""
+    link = environment.link
+    if not link.reference_indices:
+        return []
+    paths, channel = environment.drops(0, environment.chunk_frames)
+    at_rest = channel.response[:, :1]
+    estimate = estimate_channel(at_rest * reference_symbols(link), link, environment.window_centre)[0]
+    error = float(power(estimate - at_rest).mean() / power(at_rest).mean())
+    if error * 10 ** (min(top_snr_db, _HIGHEST_SNR_DB) / 10) < _HALF_A_DECIBEL:
+        return []
+    delays, weights = paths.delays_s.ravel(), np.broadcast_to(power(paths.gains), paths.delays_s.shape).ravel()
+    first, last = np.quantile(delays, [1e-3, 1 - 1e-3], weights=weights, method="inverted_cdf") * 1e6
+    resolved = 1e6 / link.spacing_hz / (2 if link.channel_estimate == "dmrs" else 1)
+    return [
+        f"The channel estimator ({link.channel_estimate}) errs by {10 * np.log10(error):.0f} dB even without noise, "
+        f"which is a floor for every scheme. The channel's delays run from {first:.3g} to {last:.3g} µs, and its "
+        f"pilots resolve a span of under {resolved:.3g} µs, least well at the band's edges."
+    ]
 
 
 def motion_notes(environment: Environment, top_snr_db: float) -> list[str]:

@@ -7,10 +7,11 @@ import numpy as np
 
 from phnbench.errors import ContractError
 from phnbench.kernels.compiling import as_axes
-from phnbench.kernels.counting import capacities, count_errors, counting_space, intercept_weights
+from phnbench.kernels.counting import capacities, count_errors, counting_space, intercept_weights, sign_counts
 from phnbench.link.layout import Layout
 from phnbench.link.received import KnownChannel
 from phnbench.link.signal import Array
+from phnbench.simulation.calibration import misstatement
 from phnbench.simulation.draws import Draws, mapping_of
 from phnbench.simulation.guard import refuse_decoded_bits
 from phnbench.simulation.outputs import Output
@@ -61,6 +62,13 @@ class Scorer:
             measures["block_errors"] = ~passed | (payloads != draws.payloads).any(axis=1)
         measures["symbol_errors"], measures["bit_errors"] = totals[0], totals[1]
         return Scores(measures, profile)
+
+    def misstatement(self, output: Output, scores: Scores) -> str:
+        """Return what is wrong with the compensator's own LLRs or variances, if it gave any and they are used."""
+        if not (self._draws.environment.code or self._gmi) or (llrs := output.stated_llrs()) is None:
+            return ""
+        counts = sign_counts(llrs, self._levels, self._qam.labels, np.repeat(self._layout.is_data, 2, axis=-1))
+        return misstatement(counts, scores.measures["bit_errors"].sum())
 
     def _errors(self, values: Array) -> tuple[Array, Array]:
         """Return the totals of `count_errors`, with a spare row, and the profile."""

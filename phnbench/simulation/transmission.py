@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phnbench.errors import ContractError, Declined
+from phnbench.errors import ContractError, Declined, InputError
 from phnbench.kernels.compiling import as_axes
 from phnbench.kernels.waves import add_noise
 from phnbench.link.decoder import Decoder
@@ -58,10 +58,11 @@ class Estimate(NamedTuple):
     variance: Array
 
     @classmethod
-    def of(cls, seen: Array, truth: KnownChannel, link: Link) -> "Estimate":
+    def of(cls, seen: Array, truth: KnownChannel, environment: Environment) -> "Estimate":
+        link = environment.link
         if not link.reference_indices:
             return cls(read_only(seen), truth, np.zeros((len(seen), 1, 1), np.float32))
-        response, variance = estimate_channel(seen[..., link.allocation], link)
+        response, variance = estimate_channel(seen[..., link.allocation], link, environment.window_centre)
         return cls(read_only(seen), KnownChannel(response), variance)
 
     def following(self, truth: KnownChannel, link: Link) -> "Estimate":
@@ -104,7 +105,7 @@ class Reception:
             "channel": lambda: channel,
             "channel_variance": lambda: read_only(variance),
             "reference": lambda: Reference(
-                sent=reference_symbols(link), spectrum=seen, estimate=partial(_estimate, link=link)
+                sent=reference_symbols(link), spectrum=seen, estimate=partial(_estimate, environment=environment)
             ),
             "noise_power": lambda: noise_power,
             "phase_statistics": lambda: environment.statistics,
@@ -124,8 +125,11 @@ def _decoder(environment: Environment, layout: Layout) -> Decoder:
     return Decoder(mapping.blocks, environment.link.qam.bits, environment.code.iterations, mapping.extrinsic)
 
 
-def _estimate(symbols: Array, link: Link) -> Array:
-    return estimate_channel(np.asarray(symbols, np.complex64), link)[0]
+def _estimate(symbols: Array, environment: Environment) -> Array:
+    link, given = environment.link, np.asarray(symbols, np.complex64)
+    if given.shape[1:] != (shape := (len(link.reference_indices), link.subcarriers)):
+        raise InputError(f"has shape {given.shape}; give the reference symbols as (frames, *{shape})", "symbols")
+    return estimate_channel(given, link, environment.window_centre)[0]
 
 
 class Transmission:
@@ -160,7 +164,7 @@ class Transmission:
         # Schemes receive the same reference symbols, unless their data leaks into those.
         estimate = self._estimates.get(key := (noise_power, self._phase_noise))
         if not (seen.size and estimate and np.array_equal(estimate.seen.view(np.uint64), seen.view(np.uint64))):
-            estimate = Estimate.of(seen, truth, link)
+            estimate = Estimate.of(seen, truth, self.draws.environment)
             if not self._phase_noise:
                 estimate = estimate.following(truth, link)
             if len(self._estimates) * estimate.channel.response.size < _KEPT_VALUES:

@@ -41,13 +41,17 @@ def unscored_frames(
         pieces.append((*sent.bins(noise_power), sent.symbols, draws.responses, draws.phase))
     spectrum, seen, symbols, channel, phase = map(np.concatenate, zip(*pieces, strict=True))
     reception = Reception(
-        environment, layout, spectrum, Estimate.of(seen, KnownChannel(channel), link), lambda: phase, noise_power
+        environment, layout, spectrum, Estimate.of(seen, KnownChannel(channel), environment), lambda: phase, noise_power
     )
 
     def received(needs: list[str]) -> Received:
         return Received(link, layout, reception.spectrum, reception.side_information(needs), {})
 
     def run(compensator: Compensator) -> Array:
+        if not isinstance(compensator, Compensator):
+            raise InputError(
+                f"takes an instance of a Compensator, as in MyReceiver(), not {compensator!r}", "compensate"
+            )
         own = received(list(compensator.needs))
         compensator.check(layout, link)
         return checked_output(compensator.compensate(own), own).values

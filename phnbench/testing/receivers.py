@@ -116,6 +116,10 @@ class _Trial:
         channel, watched = self._reception.channel, is_watched(self.plan, 0)
         return self._score(self.output, channel, self.plan.noise_power, watched=watched).measures
 
+    def misstatement(self) -> str:
+        scores = self._score(self.output, self._reception.channel, self.plan.noise_power)
+        return self._score.misstatement(self.output, scores)
+
 
 def _described(setting: _Setting) -> str:
     link = setting.link
@@ -215,6 +219,8 @@ def _on_a_clean_link(sheet: Sheet, scheme: Scheme, setting: _Setting) -> None:
             "at 28 dB they carry under 90 % of the bits; an LLR is log(P(0)/P(1)) for the label bits b0, b1, …, and a "
             "variance is that of the complex value, at the layout's scale",
         )
+        wrong = _Trial(make_plan(scheme, environment, 2 * link.qam.bits + 1), environment).misstatement()
+        sheet.advise("scale of its LLRs", f"it {wrong}" if wrong else "")
 
 
 def _unrecovered(trial: _Trial) -> str:

@@ -72,7 +72,7 @@ class Sheet:
         ] + [Tried(component, f"tried {' '.join(self.tried)}")] * bool(self.tried)
 
     def advise(self, name: str, problem: str) -> None:
-        self.advice[name] = problem
+        self.advice[name] = self.advice.get(name) or problem
 
     def note(self, name: str, problem: str = "") -> None:
         self.problems[name] = self.problems.get(name) or problem + f" (on {self.setting})" * bool(

@@ -6,12 +6,15 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phnbench.errors import InputError
 from phnbench.link.phase_statistics import PhaseStatistics
 from phnbench.link.signal import Array
 
 
 def convolution_matrix(sequence: Array, components: int, columns: Array) -> Array:
     """Return p_(k−u) for rows k = −Ĝ−U … Ĝ+U and the given columns u. Leading axes of `sequence` are a batch."""
+    if components < 0:
+        raise InputError(f"must be 0 or more, not {components}", "components")
     half = sequence.shape[-1] // 2
     lag = np.arange(-half - components, half + components + 1)[:, None] - columns
     return np.asarray(sequence[..., np.clip(lag + half, 0, 2 * half)] * (np.abs(lag) <= half))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
+from phnbench.errors import InputError
 from phnbench.link.phase_statistics import PhaseStatistics
 from phnbench.link.qam_information import SNRS_DB, uncertainty
 from phnbench.link.signal import Array
@@ -24,6 +25,8 @@ def information_loss(statistics: PhaseStatistics, subcarriers: int, snr_db: Arra
     It is what the received samples say about the phase once the data is known, and so cannot say about the data.
     """
     variances = statistics.mode_variances.astype(float)
+    if not 1 <= subcarriers <= len(variances):
+        raise InputError(f"must be from 1 to the FFT's {len(variances)} bins, not {subcarriers}", "subcarriers")
     gains = 2 * subcarriers / len(variances) * 10 ** (np.asarray(snr_db, float) / 10)
     return np.asarray(np.log2(1 + np.multiply.outer(gains, variances)).sum(axis=-1) / (2 * subcarriers))
 
@@ -34,6 +37,8 @@ def limit_gap_db(loss: ArrayLike, snr_db: ArrayLike) -> Array:
     >>> float(limit_gap_db(1, 0).round(2))
     4.77
     """
+    if (np.asarray(loss) < 0).any():
+        raise InputError("must not be negative", "loss")
     snr = 10 ** (np.asarray(snr_db, float) / 10)
     return np.asarray(10 * np.log10(((1 + snr) * 2 ** np.asarray(loss, float) - 1) / snr))
 

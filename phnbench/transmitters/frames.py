@@ -16,6 +16,8 @@ def with_data(link: Link, pilots: Array, *, nulls: Array | None = None, domain: 
 
     `pilots` and the boolean `nulls` are (K,) or (symbols, K). Data is capped by the mask.
     """
+    if np.shape(pilots)[-1:] != (link.subcarriers,) or not np.isfinite(pilots).all():
+        raise InputError(f"must be finite, with the {link.subcarriers} sub-carriers on the last axis", "pilots")
     data = (pilots == 0) if nulls is None else (pilots == 0) & ~nulls
     places = data.sum(axis=-1, keepdims=True)
     left = link.subcarriers - power(pilots).sum(axis=-1, keepdims=True, dtype=float)

@@ -6,6 +6,7 @@ from scipy import integrate, signal
 
 import phnbench as pb
 from helpers import WIENER, command, environment, run, scenario
+from phnbench.oscillators import synthesis
 from phnbench.simulation.environment import simulated_statistics
 
 # Computed from the published formulas: dBc/Hz at each decade from 1 kHz to 100 MHz, and degrees rms from 10 kHz on.
@@ -160,3 +161,23 @@ def test_the_command_gives_the_textbook_jitter_and_a_plot(folder):
     scaled = json.loads(command("oscillator", "clock.csv", "--json", "--carrier-hz", 7e9).stdout)
     assert (scaled["offset_hz"][0], scaled["level_dbc_hz"][0], scaled["carrier_hz"]) == (1, 1, 7e9)
     assert scaled["jitter_s"] == pytest.approx(23.32e-12, rel=1e-3)
+
+
+def test_the_draws_do_not_depend_on_the_signs_that_lapack_chooses(monkeypatch):
+    def draw():
+        synthesis._principal_curves.cache_clear()
+        source = synthesis.Synthesiser(lambda f: 1e-2 / (f + 1e3) ** 2, np.zeros(0), 512, 3e7)
+        return source.draw(np.random.default_rng(0), 4)
+
+    def flipping(decompose):
+        def flipped(*arguments, **options):
+            left, *middle, right = decompose(*arguments, **options)
+            signs = (-1) ** (np.arange(len(right)) // 2)
+            return left * signs, *middle, right * signs[:, None]
+
+        return flipped
+
+    usual = draw()
+    for name in ("svd", "qr"):
+        monkeypatch.setattr(np.linalg, name, flipping(getattr(np.linalg, name)))
+    assert draw() == pytest.approx(usual, abs=1e-5)

@@ -10,9 +10,11 @@ from phnbench.oscillators.masks import carriers, headers
 from phnbench.oscillators.masks.cells import Cell, decimal_mark, scale_of
 from phnbench.oscillators.masks.lines import Line, refusal
 from phnbench.oscillators.masks.quantities import quantity_of
+from phnbench.oscillators.masks.stated import Stated
 from phnbench.oscillators.masks.tables import Table
 
 _NOTHING = Cell("", "")
+_MARKS: dict[str | None, str] = {"point": ".", "comma": ","}
 _MAX_COLUMNS = 64
 _MAX_CELLS = 2_000_000
 
@@ -24,15 +26,15 @@ def _names_frequencies(title: str) -> bool:
 class Columns:
     """A table's numbers, without their units, as (columns, rows)."""
 
-    def __init__(self, table: Table) -> None:
-        self.table = table
+    def __init__(self, table: Table, stated: Stated) -> None:
+        self.table, self.stated = table, stated
         width = min(max(len(row.cells) for row in table.rows), _MAX_COLUMNS)
         if width * len(table.rows) > _MAX_CELLS:
             raise refusal(table.rows[0], f"the table spans over {_MAX_CELLS:,} cells, which is the limit")
         self.cells = [
             [row.cells[i] or _NOTHING if i < len(row.cells) else _NOTHING for row in table.rows] for i in range(width)
         ]
-        self.decimal = decimal_mark(cell for column in self.cells for cell in column)
+        self.decimal = _MARKS.get(stated.decimal_mark) or decimal_mark(cell for column in self.cells for cell in column)
         self.titles = headers.titles(table, width)
         self.values = np.full((width, len(table.rows)), np.nan)
         self.malformed: dict[int, Line] = {}
@@ -57,13 +59,17 @@ class Columns:
 
     def pairs(self) -> Iterator[tuple[int, int]]:
         """Yield each column of levels, after the column of offsets that it belongs to."""
+        if self.stated.has_columns:
+            yield 0, 1
+            return
         known = [values[~np.isnan(values)] for values in self.values]
         levels = [i for i, values in enumerate(known) if len(values) > 1 and np.mean(values < -10) > 0.2]
         levels = [i for i in levels if not _names_frequencies(self.titles[i])]
         levels = sorted(
             {*levels, *(i for i, title in enumerate(self.titles) if quantity_of(title) and len(known[i]) > 1)}
         )
-        if not levels and len(known) == 2 and quantity_of(headers.level_unit("", self.table.header, [])):
+        is_named = self.stated.quantity or quantity_of(headers.level_unit("", self.table.header, []))
+        if not levels and len(known) == 2 and is_named:
             levels = [1]
         offsets = [i for i, values in enumerate(known) if len(values) > 1 and i not in (*levels, self.carrier)]
         named = [
@@ -79,6 +85,6 @@ class Columns:
             if not named and left and left[-1] - 1 in left:
                 raise refusal(
                     self.table.rows[0],
-                    "several columns could be the offset; name them. Are commas also the decimal mark?",
+                    "several columns could be the offset. Are commas also the decimal mark?",
                 )
             yield (left[-1] if left else (named or offsets)[0]), level

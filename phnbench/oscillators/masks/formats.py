@@ -55,3 +55,5 @@ def refuse_text(text: str, path: Path) -> None:
             raise InputError(f"is {what}")
     if _TOUCHSTONE.search(start) or re.fullmatch(r"(?i)\.s\d+p", path.suffix):
         raise InputError(f"is a Touchstone file, which holds S-parameters and no phase noise; {_CSV}")
+    if re.match(r'HEADER\s+"PSFversion"', start):
+        raise InputError(f"is Spectre's PSF ASCII; {_CSV} from the waveform viewer, or with ocnPrint")

@@ -11,8 +11,8 @@ from phnbench.oscillators.masks.quantities import quantity_of
 from phnbench.oscillators.masks.roles import Role, role_of
 
 
-def json_lines(name: str, value: Any) -> Iterator[str]:
-    """Write JSON as the lines of a table, so that the same rules read both."""
+def json_lines(name: str, value: Any, *, every_list: bool) -> Iterator[str]:
+    """Write JSON as the lines of a table, so that the same rules read both. `every_list` leaves none out."""
 
     def is_column(item: Any) -> bool:
         return isinstance(item, list) and bool(item) and not any(isinstance(cell, list | dict) for cell in item)
@@ -23,7 +23,7 @@ def json_lines(name: str, value: Any) -> Iterator[str]:
         for key in sorted(
             value.keys() - columns.keys(), key=lambda key: (isinstance(value[key], list | dict), places[key])
         ):
-            yield from json_lines(key, value[key])
+            yield from json_lines(key, value[key], every_list=every_list)
         wanted = {key: item for key, item in columns.items() if not headers.OTHER_QUANTITY.search(key)}
         wanted = {
             key: item
@@ -32,6 +32,9 @@ def json_lines(name: str, value: Any) -> Iterator[str]:
             or quantity_of(key)
             or role_of(key) == Role.TOTAL
         } or wanted
+        if every_list:
+            longest = max(map(len, columns.values()), default=0)
+            wanted = {key: item for key, item in columns.items() if len(item) == longest}
         if len(set(map(len, wanted.values()))) > 1:
             raise InputError(f"the lists {', '.join(wanted)} differ in length")
         yield from (";".join(map(str, row)) for row in (wanted, *zip(*wanted.values(), strict=True)))
@@ -46,4 +49,4 @@ def json_lines(name: str, value: Any) -> Iterator[str]:
         yield from (name, ";".join(value[0]))
         yield from (";".join(str(item.get(key)) for key in value[0]) for item in value)
     else:
-        yield from (line for item in value for line in json_lines(name, item))
+        yield from (line for item in value for line in json_lines(name, item, every_list=every_list))

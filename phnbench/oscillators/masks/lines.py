@@ -74,7 +74,8 @@ def _with_units(texts: list[str]) -> list[str]:
     return joined
 
 
-def line_of(number: int, text: str, separator: str) -> Line:
+def line_of(number: int, text: str, separator: str, *, as_written: bool = False) -> Line:
+    """`as_written` leaves a unit that has a column of its own in that column."""
     # Patterns take too long on a long line, unless it is a row of plain numbers.
     is_cut = len(text) > MAX_LINE and not _PLAIN_NUMBERS.fullmatch(text, 200)
     text = text[:MAX_LINE] if is_cut else text
@@ -83,7 +84,13 @@ def line_of(number: int, text: str, separator: str) -> Line:
     # Columns aligned with several tabs, a table with a border, and one that starts in the second column.
     body = re.sub(r"(?<=\S)\t\t+(?=[^\t]+$)", "\t", body) if body.count("\t\t") and len(body.split()) == 2 else body
     texts = _split(body.lstrip(separator + " "), separator)
-    if texts and texts[0][:1].isdigit() and cell_of(texts[0]) and any(text[-1:].isalpha() for text in texts):
+    if (
+        not as_written
+        and texts
+        and texts[0][:1].isdigit()
+        and cell_of(texts[0])
+        and any(text[-1:].isalpha() for text in texts)
+    ):
         texts = _with_units(texts)
     indent = body[: len(body) - len(body.lstrip(separator + " "))].count(separator) * (separator != " ")
     return Line(number, text.strip()[:_MAX_TEXT], texts, list(map(cell_of, texts)), bool(comment), is_cut, indent)
@@ -102,6 +109,13 @@ def _plain(text: str) -> str:
     return re.sub(r"(?<=[a-z]{2})(?=[KMG][Hh]z|kHz)", " ", text)
 
 
+def _unwrapped(line: str) -> str:
+    """Return the row that a line's only cell holds, as when a spreadsheet has saved a file that it did not split."""
+    if line.startswith('"') and (cell := re.fullmatch(r'"((?:[^"]++|"")*+)"[,;\t ]*', line)):
+        return cell[1].replace('""', '"')
+    return line
+
+
 def numbered_lines(text: str) -> list[tuple[int, str]]:
     """Return the lines with their numbers, with a quoted header that spans several joined into one."""
     if (count := text.count("\n")) > _MAX_LINES:
@@ -115,6 +129,6 @@ def numbered_lines(text: str) -> list[tuple[int, str]]:
                 (end for end in range(index + 1, min(index + 8, len(lines))) if lines[end].count('"') % 2), index
             )
             last = last if not any(re.fullmatch(r"[-+\d.eE,;\s]+", line) for line in lines[index:last]) else index
-        numbered.append((index + 1, " ".join(lines[index : last + 1])))
+        numbered.append((index + 1, _unwrapped(" ".join(lines[index : last + 1]))))
         index = last + 1
     return numbered

@@ -1,30 +1,42 @@
 """Reads one trace from a file, or refuses with the line and the cause."""
 
+import contextlib
 import json
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from phnbench.errors import InputError, located
-from phnbench.oscillators.masks import formats, timelab, workbooks
+from phnbench.oscillators.masks import formats, sentences, timelab, workbooks
 from phnbench.oscillators.masks.json_tables import json_lines
 from phnbench.oscillators.masks.roles import Role
 from phnbench.oscillators.masks.sheets import Sheet
+from phnbench.oscillators.masks.stated import Stated, with_advice
 from phnbench.oscillators.masks.traces import Trace
 from phnbench.text import read_bytes, read_text
 
 MAX_BYTES = 2**23
 _LISTED_TRACES = 8
+_NOTHING = Stated()
 
 
-def read_mask(path: Path, number: int | None = None, carrier_hz: float | None = None) -> Trace:
+class _Wanted(NamedTuple):
+    number: int | None
+    carrier_hz: float | None
+    stated: Stated
+
+
+def read_mask(
+    path: Path, number: int | None = None, carrier_hz: float | None = None, stated: Stated = _NOTHING
+) -> Trace:
     """Return trace `number`, from 1, or the likeliest. `carrier_hz` replaces the file's own in a conversion."""
-    raw = read_bytes(path, MAX_BYTES)
+    raw, wanted = read_bytes(path, MAX_BYTES), _Wanted(number, carrier_hz, stated)
     # What overflows is refused as no level or no offset.
     with located(source=str(path)), np.errstate(all="ignore"):
         if workbooks.is_workbook(raw):
-            return _from_workbook(raw, number, carrier_hz)
+            return _from_workbook(raw, wanted)
         formats.refuse_binary(raw)
         try:
             text = read_text(path, MAX_BYTES)
@@ -32,33 +44,51 @@ def read_mask(path: Path, number: int | None = None, carrier_hz: float | None = 
             raise InputError(f"{error.cause}. If an instrument saved it, export the trace as CSV or ASCII") from None
         formats.refuse_text(text, path)
         if timelab.is_timelab(text):
-            trace = _from_rewritten(timelab.as_table(text), number, carrier_hz)
+            trace = _from_rewritten(timelab.as_table(text), wanted)
             trace.warnings.append(timelab.WARNING)
             return trace
-        # JSON comes pasted with its Markdown fence, or with comment lines.
-        bare = re.sub(r"(?m)^[ \t]*(```|//|#).*", "", text)
-        if re.match(r'\s*(\{|\[\s*[\[{"])', bare):
-            return _from_json(bare, number, carrier_hz)
-        return _choose([Sheet(text)], number, carrier_hz)
+        try:
+            return _from_text(text, wanted)
+        except InputError as error:
+            raise with_advice(error, text) from None
 
 
-def _from_json(text: str, number: int | None, carrier_hz: float | None) -> Trace:
+def _from_text(text: str, wanted: _Wanted) -> Trace:
+    # JSON comes pasted with its Markdown fence, or with comment lines.
+    bare = re.sub(r"(?m)^[ \t]*(```|//|#).*", "", text)
+    if re.match(r'\s*(\{|\[\s*[\[{"])', bare):
+        return _from_json(bare, wanted)
+    if wanted.stated.has_columns or not (points := sentences.points_in(text)):
+        return _choose([Sheet(text, wanted.stated)], wanted)
+    # Such points may be a table too, with further columns that say more.
+    with contextlib.suppress(InputError):
+        sheet = Sheet(text, wanted.stated)
+        if sum(len(table.rows) for table in sheet.tables) >= points.size:
+            return _choose([sheet], wanted)
+    if points.table.count("\n") != text.count("\n"):
+        return _from_rewritten(points.table, wanted)
+    return _choose([Sheet(points.table, wanted.stated)], wanted)
+
+
+def _from_json(text: str, wanted: _Wanted) -> Trace:
     try:
-        lines = "\n".join(json_lines("", json.loads(text)))
+        lines = "\n".join(json_lines("", json.loads(text), every_list=wanted.stated.has_columns))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid JSON: {error}") from None
-    trace = _from_rewritten(lines, number, carrier_hz)
+    trace = _from_rewritten(lines, wanted)
     if floor := re.search(r"(?im)^(?=\w*floor)\w*;(-\d{1,3}(?:\.\d+)?)$", lines):
         trace.floor_dbc_hz = float(floor[1])
     return trace
 
 
-def _from_rewritten(text: str, number: int | None, carrier_hz: float | None) -> Trace:
+def _from_rewritten(text: str, wanted: _Wanted) -> Trace:
     """Read a table whose lines are not the file's, so that messages must not count them."""
+    if wanted.stated.lines:
+        raise InputError("does not have a line for each point, so `lines` cannot choose among them")
     try:
-        trace = _choose([Sheet(text)], number, carrier_hz)
+        trace = _choose([Sheet(text, wanted.stated)], wanted)
     except InputError as error:
         raise InputError(error.cause) from None
     for notes in (trace.remarks, trace.warnings):
@@ -66,26 +96,29 @@ def _from_rewritten(text: str, number: int | None, carrier_hz: float | None) -> 
     return trace
 
 
-def _from_workbook(raw: bytes, number: int | None, carrier_hz: float | None) -> Trace:
-    texts, warnings = workbooks.read_sheets(raw)
+def _from_workbook(raw: bytes, wanted: _Wanted) -> Trace:
+    texts, warnings = workbooks.read_sheets(raw, every_column=wanted.stated.has_columns)
     sheets, errors = list[Sheet](), list[InputError]()
     for name, text in texts:
         try:
             with located(f"sheet {name!r}"):
-                sheets.append(Sheet(text, name))
+                sheets.append(Sheet(text, wanted.stated, name))
         except InputError as error:
             errors.append(InputError(error.cause, error.key.replace(".line", ", line")))
     try:
         if errors and not any(own.role <= Role.CONVERTED for sheet in sheets for own in sheet.candidates):
             raise errors[0]
-        trace = _choose(sheets or [Sheet("")], number, carrier_hz)
+        trace = _choose(sheets or [Sheet("", wanted.stated)], wanted)
     except InputError as error:
-        raise InputError("; ".join([error.cause, *warnings]), error.key) from None
+        at_fault = [text for name, text in texts if f"sheet {name!r}" in error.key] or [text for _, text in texts]
+        refusal = InputError("; ".join([error.cause, *warnings]), error.key)
+        raise with_advice(refusal, max(at_fault, key=len, default="")) from None
     trace.warnings += [*warnings, *(f"left out {error}" for error in errors)]
     return trace
 
 
-def _choose(sheets: list[Sheet], number: int | None, carrier_hz: float | None) -> Trace:
+def _choose(sheets: list[Sheet], wanted: _Wanted) -> Trace:
+    number, carrier_hz, _ = wanted
     offered = sorted(
         ((sheet, own) for sheet in sheets for own in sheet.candidates), key=lambda pair: pair[1].role == Role.OTHER
     )

@@ -13,6 +13,7 @@ from phnbench.oscillators.masks.lines import Line, refusal
 from phnbench.oscillators.masks.omissions import omitted
 from phnbench.oscillators.masks.quantities import quantity_of
 from phnbench.oscillators.masks.roles import Role, is_sum, role_of
+from phnbench.oscillators.masks.stated import Stated
 from phnbench.oscillators.masks.tables import Table, find_tables
 from phnbench.oscillators.masks.traces import Candidate, Trace
 from phnbench.text import hertz
@@ -56,19 +57,20 @@ def _joined(tables: list[Table]) -> list[Table]:
     return joined
 
 
-def _candidates(tables: list[Table], sheet: str) -> list[Candidate]:
+def _candidates(tables: list[Table], sheet: str, stated: Stated) -> list[Candidate]:
     found = list[Candidate]()
     unit, level_unit = None, ""
     for table in (table for table in tables if len(table.rows) > 1):
-        columns = Columns(table)
+        columns = Columns(table, stated)
         caption = headers.caption(table)
-        if headers.OTHER_QUANTITY.search(caption) and not re.search(r"(?i)dbc ?/ ?hz|phase.?noise", caption):
+        is_other = headers.OTHER_QUANTITY.search(caption) and not re.search(r"(?i)dbc ?/ ?hz|phase.?noise", caption)
+        if is_other and not (stated.lines or stated.has_columns):
             continue
         pairs = list(columns.pairs())
         for offset, level in pairs:
             title = columns.titles[level]
-            unit = headers.offset_unit(columns.titles[offset], table.header) or unit
-            level_unit = headers.level_unit(title, table.header, columns.titles) or level_unit
+            unit = stated.offset_unit or headers.offset_unit(columns.titles[offset], table.header) or unit
+            level_unit = stated.quantity or headers.level_unit(title, table.header, columns.titles) or level_unit
             offsets = columns.offsets(offset, unit)
             # Traces that follow each other without a break each start at the same offset.
             starts = [
@@ -118,19 +120,22 @@ def _set_carrier(trace: Trace, found: list[tuple[float, int]]) -> None:
 
 
 class Sheet:
-    def __init__(self, text: str, name: str = "") -> None:
-        tables, self.others, self.separator = find_tables(text)
-        self.name, self.tables = name, _joined(tables)
-        self.candidates = _candidates(self.tables, name)
+    def __init__(self, text: str, stated: Stated, name: str = "") -> None:
+        tables, self.others, self.separator = find_tables(text, stated)
+        self.name, self.text, self.stated, self.tables = name, text, stated, _joined(tables)
+        self.candidates = _candidates(self.tables, name, stated)
 
     def no_trace(self) -> InputError:
+        if self.stated.has_columns:
+            columns = f"{self.stated.offset_column!r} and {self.stated.level_column!r}"
+            return InputError(f"found no two rows with numbers in the columns {columns}")
         last = [line for line in self.others if line.text][-1:]
         lines = max((table.rows for table in self.tables), key=len, default=last)
         cause = (
             "found no trace: two or more rows of an offset and a negative level in dBc/Hz, "
             "or a title that names another unit, such as rad^2/Hz"
         )
-        return refusal(lines[0], cause) if lines else InputError("is empty")
+        return refusal(lines[0], cause) if lines else InputError(cause if self.text.strip() else "is empty")
 
     def trace(self, chosen: Candidate, carrier_hz: float | None, settings: list["Sheet"]) -> Trace:
         """Return a candidate's trace. `settings` are further sheets that may name the carrier."""
@@ -144,7 +149,8 @@ class Sheet:
         if not found and (value := carriers.in_title(self.name)):
             found = [(value, 0)]
         trace = chosen.trace(self.separator, carrier_hz or next((value for value, _ in found if value >= 1e3), None))
-        _check_ends(chosen)
+        if not self.stated.lines:
+            _check_ends(chosen)
         span = f"from {hertz(trace.offsets_hz[0])} to {hertz(trace.offsets_hz[-1])}"
         place = f"on lines {lines[0].number} to {lines[-1].number}" + f" of sheet {self.name!r}" * bool(self.name)
         trace.remarks.insert(0, f"{len(trace.offsets_hz)} points {span}, {place}")

@@ -8,6 +8,7 @@ from phnbench.errors import InputError
 from phnbench.oscillators.masks.cells import Cell
 from phnbench.oscillators.masks.lines import Line, line_of, numbered_lines
 from phnbench.oscillators.masks.sideways import in_columns
+from phnbench.oscillators.masks.stated import Stated
 
 _SEPARATORS = (";", "\t", ",", "|", " ", ":", "@")
 _SAMPLE_LINES = 4000
@@ -30,13 +31,19 @@ def _restore_empty_cells(rows: list[Line]) -> None:
             rows[place] = row._replace(texts=[""] * empty + row.texts, cells=[*[Cell("", "")] * empty, *row.cells])
 
 
-def find_tables(text: str) -> tuple[list[Table], list[Line], str]:
+def find_tables(text: str, stated: Stated) -> tuple[list[Table], list[Line], str]:
     """Return the tables, all other lines, and the separator: the one that makes the most rows."""
     numbered = numbered_lines(text)
     sample = numbered[:: len(numbered) // _SAMPLE_LINES + 1]
+    if stated.has_columns or stated.lines:
+        first = stated.lines[0] if stated.lines else 1
+        sample = [line for line in numbered if line[0] > first - _SAMPLE_LINES // 2][:_SAMPLE_LINES]
+
+    def split(texts: list[tuple[int, str]], separator: str) -> list[Line]:
+        return stated.applied([line_of(*line, separator, as_written=stated.has_columns) for line in texts])
 
     def rows_with(separator: str) -> int:
-        lines = [line_of(*line, separator) for line in sample]
+        lines = split(sample, separator)
         with contextlib.suppress(InputError):
             lines = in_columns(lines)
         # A negative cell is what tells "10,5 -80,3" from a list of four.
@@ -48,7 +55,7 @@ def find_tables(text: str) -> tuple[list[Table], list[Line], str]:
     rows = {separator: rows_with(separator) for separator in _SEPARATORS}
     separator = max(_SEPARATORS, key=rows.__getitem__ if any(rows.values()) else cells_with)
     tables, others, header = list[Table](), list[Line](), list[Line]()
-    for line in in_columns([line_of(*line, separator) for line in numbered]):
+    for line in in_columns(split(numbered, separator)):
         if not line.is_row:
             if tables and not header:
                 tables[-1].after = line

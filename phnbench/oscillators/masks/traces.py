@@ -16,6 +16,10 @@ from phnbench.oscillators.masks.roles import AMPLITUDE_NOISE, Role
 from phnbench.text import hertz
 
 _LEVELS_DB = (-300, 200)
+_MOST_LOGARITHM = 130
+_COUNTS_TIME = re.compile(r"(?i)^\W*(time\w*|zeit|tau|t|n|k|samples?|index|idx|cycles?|seconds?|[mnuμ]?s)(?![a-z])")
+_NO_DENSITY = re.compile(r"(?i)(?:[(\[/_ ]|^)(?:deg(?:rees?)?|°|[mu]?rad(?:ians?)?|[mu]?v|[fpn]s|ui)[)\] ]*$")
+_ABSOLUTE = re.compile(r"db[ (]?(m|w|v|fs|[uμ]v)(?![a-z])|(?<![a-z])[numμ]?[vw]\^?2? ?/\W*(sqrt\W*|rt)?hz")
 
 
 @attrs.define(eq=False)
@@ -68,7 +72,10 @@ class Candidate:
     def trace(self, separator: str, carrier_hz: float | None) -> Trace:
         """Return the trace as L(f) over offsets. The carrier serves an absolute axis and fractional frequency."""
         self._refuse_bad_cells(separator)
-        self._refuse_other_quantities()
+        if not self.columns.stated.offset_unit:
+            self._refuse_other_axes()
+        if not self.columns.stated.quantity:
+            self._refuse_other_quantities()
         offsets, levels = (
             self.columns.offsets(self.offset, self.unit)[self.rows],
             self.columns.values[self.level, self.rows],
@@ -133,24 +140,33 @@ class Candidate:
 
     @property
     def _unit_text(self) -> str:
+        if self.columns.stated.quantity:
+            return self.columns.stated.quantity
         own = self.columns.cells[self.level][self.rows][0].unit
         return own if own and not (own.lower() == "db" and quantity_of(self.level_unit)) else self.level_unit
 
+    def _refuse_other_axes(self) -> None:
+        title, values = self.columns.titles[self.offset], self.columns.values[self.offset, self.rows]
+        if _COUNTS_TIME.search(title) and not re.search(r"(?i)hz|freq|offset", title):
+            raise refusal(self.lines[0], f"the column {title!r} counts time or samples: a time trace, and no spectrum")
+        # The title may be that of the whole trace, with the levels' own logarithm in it.
+        is_logarithm = re.search(r"(?i)log ?10|\bl(o?g|n) ?\(", title) and np.nanmax(values) <= _MOST_LOGARITHM
+        if is_logarithm or "rad/s" in title.lower():
+            raise refusal(self.lines[0], f"the column {title!r} must hold offsets in Hz")
+
     def _refuse_other_quantities(self) -> None:
-        unit, first, title = self._unit_text.lower(), self.lines[0], self.columns.titles[self.offset]
-        if (
-            re.search(r"db[ (]?(m|w|v|fs|[uμ]v)(?![a-z])|(?<![a-z])[numμ]?[vw]\^?2? ?/\W*(sqrt\W*|rt)?hz", unit)
-            and "dbc" not in unit
-        ):
+        unit, first, title = self._unit_text.lower(), self.lines[0], self.columns.titles[self.level]
+        if _ABSOLUTE.search(unit) and "dbc" not in unit:
             raise refusal(
                 first, "the levels are absolute (dBm or the like): a power spectrum, not phase noise in dBc/Hz"
             )
-        if re.search(r"(?i)rad/s|log ?10|\bl(o?g|n) ?\(|^\W*(time|tau)\b", title):
-            raise refusal(first, f"the column {title!r} must hold offsets in Hz")
-        if re.search(
-            rf"{AMPLITUDE_NOISE}|\bs[12][12]\b|^gain\b(?!.*dbc)", name := self.columns.titles[self.level].lower()
-        ) and not re.search(r"phase|pm|pn", name):
-            raise refusal(first, f"the column {self.columns.titles[self.level]!r} is not phase noise")
+        if _NO_DENSITY.search(title) and not re.search(r"(?i)db|hz|psd|s[_ ]?\\?(phi|φ)", title):
+            raise refusal(
+                first, f"the column {title!r} holds no density per hertz: a time trace or a response, and no spectrum"
+            )
+        is_other = re.search(rf"(?i){AMPLITUDE_NOISE}|\bs[12][12]\b|^gain\b(?!.*dbc)", title)
+        if is_other and not re.search(r"(?i)phase|pm|pn", title):
+            raise refusal(first, f"the column {title!r} is not phase noise")
 
     def _one_sideband(self, frequencies: Array, carrier_hz: float | None, trace: Trace) -> tuple[Array, Array]:
         """Return which points to use, and the distance of each from the carrier."""
@@ -190,7 +206,7 @@ class Candidate:
                 trace.warnings.append("the levels hold both sidebands, and were lowered by 3 dB to dBc/Hz")
                 return np.asarray(levels - 10 * np.log10(2))
             return levels
-        if not quantity.in_db and np.mean(levels < -10) > 0.2:
+        if not (quantity.in_db or self.columns.stated.quantity) and np.mean(levels < -10) > 0.2:
             if quantity.symbol == "S_phi":
                 quantity = quantity._replace(in_db=True)
             elif quantity.root is None:

@@ -9,6 +9,7 @@ import json
 import sys
 
 MAX_CELLS = 10**6
+_MOST_EMPTY_COLUMNS = 64
 _MAX_MEMORY_BYTES = 2**30
 
 
@@ -32,7 +33,8 @@ def _sheets(raw: bytes) -> list[tuple[str, list[list[str]]]] | str:
                 if (cells := cells + sheet.start[0] + sheet.height * sheet.width) > MAX_CELLS:
                     return f"spans over {MAX_CELLS:,} cells, which is the limit; save the trace alone"
                 above: list[list[str]] = [[]] * sheet.start[0]
-                sheets.append((about.name, above + [list(map(_text, row)) for row in sheet.to_python()]))
+                left = [""] * min(sheet.start[1], _MOST_EMPTY_COLUMNS)
+                sheets.append((about.name, above + [left + list(map(_text, row)) for row in sheet.to_python()]))
     except calamine.PasswordError:
         return "is a workbook with a password; save it without one"
     except calamine.CalamineError as error:

@@ -43,16 +43,17 @@ def _cells_without_value(raw: bytes) -> int:
         raise InputError(f"is a damaged workbook or zip archive ({str(error)[:200]})") from None
 
 
-def _text(rows: list[list[str]]) -> str:
+def _text(rows: list[list[str]], every_column: bool) -> str:
     used = sorted({column for row in rows for column, cell in enumerate(row) if cell})
     # A lone column holds lines that were pasted unsplit.
     if len(used) == 1:
         return "\n".join(row[used[0]] if row else "" for row in rows)
+    used = list(range(used[-1] + 1)) if every_column and used else used
     return "\n".join("\t".join(row[column].replace('"', "") for column in used if row) for row in rows)
 
 
-def read_sheets(raw: bytes) -> tuple[list[tuple[str, str]], list[str]]:
-    """Return each sheet's name and text, with a line for each row, and warnings."""
+def read_sheets(raw: bytes, *, every_column: bool) -> tuple[list[tuple[str, str]], list[str]]:
+    """Return each sheet's name and text, with a line for each row, and warnings. `every_column` keeps empty ones."""
     missing = _cells_without_value(raw) if raw.startswith(b"PK") else 0
     command = [sys.executable, "-P", workbook_process.__file__]
     try:
@@ -67,4 +68,4 @@ def read_sheets(raw: bytes) -> tuple[list[tuple[str, str]], list[str]]:
     if isinstance(sheets := json.loads(done.stdout), str):
         raise InputError(sheets)
     warning = f"{missing} cell(s) hold an error, or a formula that no spreadsheet has computed, and count as empty"
-    return [(name, _text(rows)) for name, rows in sheets], [warning] * bool(missing)
+    return [(name, _text(rows, every_column)) for name, rows in sheets], [warning] * bool(missing)

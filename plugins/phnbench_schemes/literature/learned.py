@@ -55,10 +55,13 @@ class _State:
         self.turned = self.turned * pb.phasor(-scipy.fft.idct(change, norm="ortho"))
 
 
+def _training_frames(link: pb.Link, symbols: int) -> int:
+    return max(min(-(-symbols // link.shape[0]), _MOST_SAMPLES // link.frame_samples), 1)
+
+
 def _train(point: pb.OperatingPoint, frame: pb.Transmitter, layers: int, symbols: int) -> dict[str, pb.Array]:
     link = point.link
-    count = max(min(-(-symbols // link.shape[0]), _MOST_SAMPLES // link.frame_samples), 1)
-    frames = point.training_frames(frame, count)
+    frames = point.training_frames(frame, _training_frames(link, symbols))
     received, state, bands = frames.received, _State(frames.received), _bands(link.fft_bins)
     sent = received.channel * received.layout.fill(frames.symbols)
     # An estimated channel holds a phase of its own, which the receiver must not take out again.
@@ -115,6 +118,12 @@ class Learned(pb.Scheme):
     training_symbols: int = pb.param(
         256, "OFDM symbols to train on; 0 leaves the weights at zero, which corrects the CPE alone", minimum=0
     )
+
+    def caveats(self, link: pb.Link) -> list[str]:
+        used = _training_frames(link, self.training_symbols) * link.shape[0]
+        if used >= self.training_symbols:
+            return []
+        return [f"it trains on {used:,} symbols, the most on this link, and not on {self.training_symbols:,}."]
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
         frame = pb.CombPilots(pilots=self.pilots or starting_pilots(point), pilot_energy=1)

@@ -44,6 +44,10 @@ class BlockFrame(pb.Transmitter):
         return pb.with_data(link, pilots)
 
 
+def _is_same_in_all_symbols(received: pb.Received) -> bool:
+    return bool((received.layout.pilots == received.layout.pilots[0]).all())
+
+
 @attrs.frozen
 class BlockFit(pb.Compensator):
     """Fits Y_k = Σ Ω_u·β_(k−u)·p_(k−u) where all terms are pilots, convolves and divides by Σ|Ω̂|²."""
@@ -67,7 +71,7 @@ class BlockFit(pb.Compensator):
         rows = received.once(lambda own: self._rows(own.layout))
         sources = rows[:, None] - np.arange(-self.components, self.components + 1)
         pilots, seen = received.layout.pilots, received.spectrum.take(received.link.allocation.start + rows, axis=-1)
-        if received.channel.shape[1] == 1 and received.once(lambda _: (pilots == pilots[0]).all()):
+        if received.channel.shape[1] == 1 and received.once(_is_same_in_all_symbols):
             components = shared_least_squares(received.channel[:, 0].take(sources, axis=-1) * pilots[0, sources], seen)
         else:
             components = least_squares(received.channel.take(sources, axis=-1) * pilots[:, sources], seen)

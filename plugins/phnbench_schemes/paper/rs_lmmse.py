@@ -6,6 +6,8 @@ import numpy as np
 import phnbench as pb
 from phnbench_schemes.paper.reference_frame import CHANNEL_AWARE, ReferenceReceiver, centre, half_width, sent_sequence
 
+# Rounding is a noise of its own, which the inverse must not amplify.
+_LEAST_NOISE = 1e-8
 _CROSS_TERMS = "Use all of Δ; false keeps only its diagonal"
 
 
@@ -46,13 +48,15 @@ class ReferenceLmmse(ReferenceReceiver):
         # Only β0 changes from drop to drop, so one eigendecomposition inverts every drop's covariance.
         strengths, analysis, synthesis = received.once(self._modes)
         at_centre = centre(received.channel, 0)
-        weights = 1 / (pb.power(at_centre) * strengths + received.noise_power)
+        weights = 1 / (pb.power(at_centre) * strengths + max(received.noise_power, _LEAST_NOISE))
         components = (self.observed(received) @ analysis * weights) @ synthesis * at_centre.conj()
         return components, pb.power(at_centre) * (weights @ pb.power(synthesis).sum(axis=1))[..., None]
 
     def _aware(self, received: pb.Received) -> tuple[pb.Array, pb.Array]:
         observed, cross = self._covariances(received, self.faded_sequence(received))
-        weights = np.linalg.solve(observed + received.noise_power * np.eye(observed.shape[-1]), cross).conj()
+        weights = np.linalg.solve(
+            observed + max(received.noise_power, _LEAST_NOISE) * np.eye(observed.shape[-1]), cross
+        ).conj()
         components = (self.observed(received)[..., None, :] @ weights)[..., 0, :]
         return components, np.sum(weights * cross, axis=(2, 3)).real[..., None]
 

@@ -34,7 +34,7 @@ class PilotInterpolation(pb.Compensator):
         if not layout.is_pilot.any() or (layout.is_pilot != layout.is_pilot[0]).any():
             raise pb.Declined("the compensator needs pilots at the same places in every symbol")
         if self.interpolation == "wiener" and len(layout.pilot_places) * link.subcarriers > 2**24:
-            raise pb.Declined("Wiener interpolation takes at most 2^24 pilots times samples", "interpolation")
+            raise pb.Declined("the pilots' interpolation takes at most 2^24 pilots times samples", "pilots")
 
     def compensate(self, received: pb.Received) -> pb.Array:
         places = received.layout.pilot_places

@@ -1,0 +1,67 @@
+"""A cache costs time and nothing else."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import phnbench
+from phnbench import scratch
+from phnbench.kernels.caching import COMPILED_FOLDERS
+
+PACKAGE = Path(phnbench.__file__).parent
+SCRIPT = """
+import numpy as np
+from phnbench.kernels import waves
+from phnbench.kernels.compiling import as_input, noticing
+out = np.empty(2, np.float32)
+with noticing(lambda: print("compiled")):
+    waves.phasors(as_input([1], float), out)
+print(round(float(out[0]), 3))
+"""
+
+
+def printed(folder, **variables):
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")} | variables
+    done = subprocess.run([sys.executable, "-c", SCRIPT], env=variables, cwd=folder, capture_output=True, text=True)
+    return done.stdout.split() or done.stderr
+
+
+def test_a_kernel_is_compiled_again_when_its_helper_changes_or_its_files_are_damaged(folder):
+    shutil.copytree(PACKAGE, "phnbench", ignore=shutil.ignore_patterns("__pycache__"))
+    assert (printed(folder), printed(folder)) == (["compiled", "0.54"], ["0.54"])
+    for pattern, size in (("*.nbc", 100), ("*.nbi", 0)):
+        for file in folder.rglob(pattern):
+            os.truncate(file, size)
+        assert printed(folder) == ["compiled", "0.54"]
+    helpers = folder / "phnbench/kernels/elementary.py"
+    helpers.write_text(helpers.read_text("utf-8").replace("0.5 / np.pi", "0.25 / np.pi"), "utf-8")
+    assert printed(folder) == ["compiled", "0.878"]
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(folder):
+    printed(folder)
+    for file in list(folder.rglob("*.nb?")):
+        file.unlink()
+        file.mkdir()
+    assert printed(folder) == ["compiled", "0.54"]
+
+
+def test_switching_the_compiler_off_is_named(folder):
+    assert "NUMBA_DISABLE_JIT: phnbench's kernels run only compiled" in printed(folder, NUMBA_DISABLE_JIT="1")
+
+
+def test_all_compiled_code_lies_where_the_cache_looks():
+    users = {file.parent.name for file in PACKAGE.rglob("*.py") if "\n@kernel" in file.read_text("utf-8")}
+    assert users == set(COMPILED_FOLDERS)
+
+
+@pytest.mark.parametrize("damage", ["", "other\n", "other\n123"])
+def test_a_damaged_digest_is_computed_again(folder, monkeypatch, damage):
+    monkeypatch.setattr(scratch, "private_folder", lambda: folder)
+    assert (scratch.remembered("x", lambda: "first"), scratch.remembered("x", lambda: "second")) == ("first", "first")
+    (folder / "x").write_text(damage)
+    assert scratch.remembered("x", lambda: "third") == "third"
