@@ -27,6 +27,7 @@ def read(folder, text, **keys):
 
 READ = {
     "rows in one quoted cell": '"Offset (Hz);Phase noise (dBc/Hz)"\n' + rows('"{f};{level}"'),
+    "remarks beside such cells": '"Offset (Hz);L","Remarks"\n' + rows('"{f};{level}","checked"'),
     "quotes in such a cell": '"""Offset (kHz)"",""L""";;\n' + rows('"{khz},{level}";;'),
     "a logarithm in the trace's name": "10*log10(pn) X,10*log10(pn) Y\n" + rows("{f},{level}"),
     "level first": rows("{level} dBc/Hz @ {name} offset"),

@@ -111,9 +111,11 @@ def _plain(text: str) -> str:
 
 def _unwrapped(line: str) -> str:
     """Return the row that a line's only cell holds, as when a spreadsheet has saved a file that it did not split."""
-    if line.startswith('"') and (cell := re.fullmatch(r'"((?:[^"]++|"")*+)"[,;\t ]*', line)):
-        return cell[1].replace('""', '"')
-    return line
+    if not (line.startswith('"') and (cells := re.fullmatch(r'"((?:[^"]++|"")*+)"([,;\t]\D*)?', line))):
+        return line
+    row, rest = cells[1], cells[2] or ""
+    # Beside a remark, only another separator shows that the first cell is a whole row.
+    return row.replace('""', '"') if not re.search(r"\w", rest) or (";" in row and rest[0] == ",") else line
 
 
 def numbered_lines(text: str) -> list[tuple[int, str]]:
