@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 import phnbench as pb
 from phnbench.coding.code import Code
-from phnbench.simulation import outputs, scoring
+from phnbench.scoring import outputs, scorer
 
 # For an MCS table, an index and resource blocks: two points (SNR in dB, BLER) of Sionna 2.2.0 in white noise, on 11
 # symbols, with exact LLRs and 20 flooding sum-product iterations.
@@ -76,11 +76,11 @@ def decoder() -> None:
 
 def genie() -> None:
     """The genie fits the variances to the true errors. No scenario can do that, so the scorer is patched."""
-    score, fit = scoring.Scorer.__call__, outputs.Output.fitted_llrs
+    score, fit = scorer.Scorer.__call__, outputs.Output.fitted_llrs
     sent: list[pb.Array] = []
 
-    def telling(self: scoring.Scorer, *arguments: Any, **options: Any) -> scoring.Scores:
-        sent[:] = [self._levels]
+    def telling(self: scorer.Scorer, *arguments: Any, **options: Any) -> scorer.Scores:
+        sent[:] = [self.truth.levels]
         return score(self, *arguments, **options)
 
     def known(self: outputs.Output, gain: pb.Array, noise_power: float) -> pb.Array:
@@ -90,9 +90,9 @@ def genie() -> None:
     for name, (scenario, overrides) in GENIE.items():
         stop = {"stop": {"tolerance_db": 0.05, "max_frames": 2048}, "metrics": []}
         fitted = needed(scenario, **overrides, **stop)
-        scoring.Scorer.__call__, outputs.Output.fitted_llrs = telling, known  # type: ignore[method-assign]
+        scorer.Scorer.__call__, outputs.Output.fitted_llrs = telling, known  # type: ignore[method-assign]
         told = needed(scenario, **overrides, **stop)
-        scoring.Scorer.__call__, outputs.Output.fitted_llrs = score, fit  # type: ignore[method-assign]
+        scorer.Scorer.__call__, outputs.Output.fitted_llrs = score, fit  # type: ignore[method-assign]
         for scheme, own in fitted.items():
             print(f"| {name} | {scheme} | {own:.2f} | {told[scheme]:.2f} | {own - told[scheme]:+.2f} |")
 

@@ -27,15 +27,17 @@ if TYPE_CHECKING:
     from phnbench.link.decoder import Decoded, Decoder
     from phnbench.link.estimates import Estimates
     from phnbench.link.frames import Frames
-    from phnbench.link.interfaces import Channel, Compensator, Oscillator, Scheme, Setup, Transmitter
+    from phnbench.link.interfaces import Channel, Compensator, Oscillator, Transmitter
     from phnbench.link.layout import Layout
     from phnbench.link.link import Link
+    from phnbench.link.operating_point import OperatingPoint
     from phnbench.link.parameters import param
     from phnbench.link.paths import Paths
     from phnbench.link.phase_statistics import PhaseStatistics
     from phnbench.link.qam import Qam
-    from phnbench.link.received import OperatingPoint, Received
+    from phnbench.link.received import Received
     from phnbench.link.reference import Reference
+    from phnbench.link.scheme import Scheme, Setup
     from phnbench.link.sequences import gold_sequence
     from phnbench.link.signal import (
         Array,
@@ -68,7 +70,9 @@ _HOMES = {
     "discovery.hooks": ("hookimpl",),
     "analysis.results": ("Results",),
     "errors": ("Declined", "InputError", "RunError"),
-    "link.interfaces": ("Channel", "Compensator", "Oscillator", "Scheme", "Setup", "Transmitter"),
+    "link.interfaces": ("Channel", "Compensator", "Oscillator", "Transmitter"),
+    "link.scheme": ("Scheme", "Setup"),
+    "link.operating_point": ("OperatingPoint",),
     "link.decoder": ("Decoded", "Decoder"),
     "link.estimates": ("Estimates",),
     "link.sequences": ("gold_sequence",),
@@ -80,7 +84,7 @@ _HOMES = {
     "link.parameters": ("param",),
     "link.paths": ("Paths",),
     "link.qam": ("Qam",),
-    "link.received": ("OperatingPoint", "Received"),
+    "link.received": ("Received",),
     "link.signal": (
         "Array",
         "known_qpsk",

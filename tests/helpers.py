@@ -1,15 +1,21 @@
 import contextlib
+import io
 import re
 import sqlite3
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import numpy as np
+import pytest
 
 import phnbench as pb
+from phnbench.cli import main
 from phnbench.config.scenario import load
 from phnbench.discovery.registry import Registry
+from phnbench.link.layout import fitted
+from phnbench.simulation.chain import Chain
 
 WIENER = {"kind": "wiener", "variance_rad2_per_s": 1e5}
 PAPER_SCHEMES = ["rs-ls", "rs-lmmse", "sinusoidal-rs", "cpe-only", "decision-feedback", "single-carrier", "no-phn"]
@@ -97,15 +103,44 @@ def environment(given, **overrides):
     return load(given, Registry(), overrides).cases[0].settings.environment
 
 
+def arriving(draws, pilots=None, *, phase_noise=True):
+    """Return the spectrum without noise, of a frame of data or else of some pilots alone."""
+    layout = fitted(pb.DataOnly().layout(draws.link), draws.link)
+    if pilots is not None:
+        layout = pb.Layout(pilots=pilots.reshape(draws.link.shape), data_energy=0 * layout.data_energy)
+    return Chain(draws).send(pb.DataOnly(), layout, phase_noise=phase_noise).receive(0).spectrum
+
+
 def standard_error(row):
     return (row.ser - row.ser_low) / 1.96
 
 
-def command(*words, **options):
-    """Run phnbench. Its signs of life depend on the machine's load, and are left out."""
+def command(*words):
+    """Run phnbench in this process, and with no workers unless some are asked for."""
+    words = list(map(str, words))
+    if words[0] in ("run", "budget", "reproduce", "leaderboard") and "--workers" not in words:
+        words += ["--workers", "1"]
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["phnbench", *words]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    return subprocess.CompletedProcess(words, ended.value.code or 0, out.getvalue(), _without_pulse(err.getvalue()))
+
+
+def process(*words, **options):
+    """The same in a process of its own, for a test of what only a process has."""
     done = subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, check=False, **options)
-    done.stderr = re.sub(r"(?m)^Still .*, after \d+ s\.\n", "", done.stderr)
+    done.stderr = _without_pulse(done.stderr)
     return done
+
+
+def _without_pulse(text):
+    """Signs of life depend on the machine's load."""
+    return re.sub(r"(?m)^Still .*, after \d+ s\.\n", "", text)
 
 
 def qam_ser(order, snr):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from phnbench.analysis.curves import Curve, Panel
 from phnbench.analysis.needs import Need, beats
 from phnbench.coding.code import ENOUGH_ITERATIONS
-from phnbench.simulation.guard import DECODED
+from phnbench.scoring.guard import DECODED
 from phnbench.statistics.crossing import needs_less
 
 _MOST_LEAD_DB = 0.05

@@ -11,7 +11,7 @@ from phnbench.analysis import fairness
 from phnbench.analysis.curves import Curve, Panel
 from phnbench.analysis.needs import Need, beats, need, order_of
 from phnbench.analysis.table import Row, figures, swept_keys, with_interval
-from phnbench.simulation.guard import DECODED
+from phnbench.scoring.guard import DECODED
 from phnbench.statistics.crossing import gap
 from phnbench.theory.information import qam_limit_db
 

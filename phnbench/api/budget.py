@@ -12,7 +12,7 @@ import pandas as pd
 from phnbench.analysis.budget import NO_LIMIT, Budget
 from phnbench.analysis.curves import gather
 from phnbench.analysis.table import Row, with_interval
-from phnbench.api.margins import SHIFT, Margins
+from phnbench.api.margins import SHIFT, LinkSearch
 from phnbench.api.run import Interrupted, PathLike, prepare
 from phnbench.api.session import Prepared, Session, opened
 from phnbench.config.scenario import Case, ScenarioLike
@@ -20,9 +20,9 @@ from phnbench.config.settings import label_of
 from phnbench.config.structure import keys_of
 from phnbench.discovery.registry import Plugin, Registry
 from phnbench.errors import InputError
-from phnbench.link.interfaces import Scheme
 from phnbench.link.parameters import native
-from phnbench.reporting.budget import write_budget
+from phnbench.link.scheme import Scheme
+from phnbench.reporting.budget import write_budget_tables
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.terminal import stage
 from phnbench.runner.planning import plan
@@ -96,7 +96,7 @@ def _bound(case: Case, registry: Registry) -> Scheme:
     raise InputError("a loss is measured from a bound without phase noise, and none is registered", "scheme")
 
 
-def _search(links: list[Margins], prepared: Prepared, session: Session, record: Manifest) -> None:
+def _search(links: list[LinkSearch], prepared: Prepared, session: Session, record: Manifest) -> None:
     """Run round after round until every margin is placed. `record` takes all that was run."""
     while wanted := [(link, cases) for link in links if (cases := link.cases())]:
         scenarios = [
@@ -117,7 +117,7 @@ def _search(links: list[Margins], prepared: Prepared, session: Session, record: 
                 session.tell(line)
 
 
-def _table(rows: Iterable[Row], links: list[Margins], *columns: str) -> pd.DataFrame:
+def _table(rows: Iterable[Row], links: list[LinkSearch], *columns: str) -> pd.DataFrame:
     swept = dict.fromkeys(key for link in links for key in link.case.swept)
     return pd.DataFrame(list(rows), columns=["scenario", *swept, "scheme", *columns])
 
@@ -126,7 +126,7 @@ def _best_first(row: Row) -> float:
     return -float(row["margin_db_high"] if row["status"] == NO_LIMIT else row.get("margin_db", -math.inf))
 
 
-def _budget(links: list[Margins], notes: list[str], *, whole: bool) -> Budget:
+def _budget(links: list[LinkSearch], notes: list[str], *, whole: bool) -> Budget:
     margins = [sorted(link.margins(), key=_best_first) for link in links]
     columns = ("status", *with_interval("margin_db", 0, 0, 0), "loss_db", "end", "frames", "note", "quiet_net_gap_db")
     return Budget(
@@ -159,7 +159,9 @@ def find(
 ) -> Budget:
     folder: Path | None = None if out is None else user_path(out)
     links = [
-        Margins(scenario.name, case, _bound(case, prepared.registry), _ENDS[choose("end", end, _ENDS)], float(loss_db))
+        LinkSearch(
+            scenario.name, case, _bound(case, prepared.registry), _ENDS[choose("end", end, _ENDS)], float(loss_db)
+        )
         for scenario in prepared.scenarios
         for case in scenario.cases
     ]
@@ -178,7 +180,12 @@ def find(
         if folder:
             stage("writing the budget")
             written = Folder(folder, indexed=True)
-            write_budget(written, found, asked, figures=figures)
+            write_budget_tables(written, found, asked)
+            if figures:
+                # Matplotlib and seaborn take a second to import.
+                from phnbench.reporting.budget_page import write_page
+
+                write_page(written, found, asked)
             found = attrs.evolve(found, out=folder, notes=found.notes + written.finish())
     if not finished:
         raise Interrupted(found)

@@ -11,8 +11,8 @@ from phnbench.config.scenario import ScenarioLike
 from phnbench.config.structure import Reader
 from phnbench.discovery.registry import Plugin, Registry
 from phnbench.errors import Declined, InputError, located
-from phnbench.link.interfaces import Scheme
-from phnbench.link.received import OperatingPoint
+from phnbench.link.operating_point import OperatingPoint
+from phnbench.link.scheme import Scheme
 from phnbench.link.signal import power
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.plan import operating_point as point_in

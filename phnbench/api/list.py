@@ -10,7 +10,8 @@ import attrs
 from phnbench.config.scenario import bundled
 from phnbench.config.structure import describe, keys_of, type_name, types_of
 from phnbench.discovery.registry import Plugin, Registry
-from phnbench.link.interfaces import ROLES, Compensator, Scheme, family_of
+from phnbench.link.interfaces import Compensator
+from phnbench.link.scheme import ROLES, Scheme, family_of
 
 
 def parameters_of(cls: type) -> list[dict[str, Any]]:

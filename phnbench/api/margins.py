@@ -14,7 +14,9 @@ from phnbench.analysis.table import Row, with_interval
 from phnbench.config.scenario import Case
 from phnbench.config.settings import Settings, label_of
 from phnbench.errors import InputError
-from phnbench.link.interfaces import Scheme
+from phnbench.link.interfaces import Oscillator
+from phnbench.link.scheme import Scheme
+from phnbench.link.signal import Array
 from phnbench.oscillators.altered import shifted
 from phnbench.runner.planning import PlannedCurve
 from phnbench.simulation.decades import bands_of, decade_shares, decades
@@ -49,32 +51,46 @@ class _Entrant:
     spread: bool = False
 
 
+def _variance_over_a_symbol(settings: Settings, end: str) -> float:
+    statistics = phase_statistics(settings.link, getattr(settings.oscillator, end))
+    return float(statistics.increment_variance[: settings.link.fft_bins].max())
+
+
+def _search_for(loss_db: float, variance: float) -> MarginSearch:
+    lowest, highest = 10 * np.log10(np.divide(_VARIANCES, variance)) / 4
+    return MarginSearch(loss_db=loss_db, lowest_db=4.0 * math.floor(lowest), highest_db=4.0 * math.ceil(highest))
+
+
+def _shares(entrant: _Entrant, margin_db: float, bands: dict[str, list[Oscillator]]) -> Array:
+    """Return each decade's share at the shift and the SNR next to a margin."""
+    shift = min(entrant.curves, key=lambda tried: (math.isinf(entrant.gaps[tried].value), abs(tried - margin_db)))
+    curve, needed = entrant.curves[shift]
+    point = min((p for p in curve.record.points if not p.status), key=lambda p: abs(p.snr_db - needed))
+    environment, model = curve.job.environment, curve.models.get(point.key)
+    plan = make_plan(entrant.scheme, environment, point.snr_db, model.model() if model else None)
+    return decade_shares(plan, environment, bands, shift)
+
+
 def _working_snr_db(panel: Panel, curve: Curve) -> float:
     """Return the SNR that a curve needs, or its highest if it misses the target."""
     needed = crossing(panel.measured(curve), panel.case.targets[0], panel.case.quality, cubic=False).snr_db
     return curve.measured[-1].record.snr_db if math.isnan(needed) else needed
 
 
-class Margins:
+class LinkSearch:
     """Each scheme finds its bracket of shifts with a few frames, which then double until the gap there is sure."""
 
     def __init__(self, scenario: str, case: Case, bound: Scheme, ends: Sequence[str], loss_db: float) -> None:
         self.scenario, self.case, self._bound, settings = scenario, case, bound, case.settings
         link, self.title = settings.link, title_of(scenario, case.swept)
-        variances = {
-            end: phase_statistics(link, getattr(settings.oscillator, end)).increment_variance[: link.fft_bins].max()
-            for end in ("tx", "rx")
-        }
+        variances = {end: _variance_over_a_symbol(settings, end) for end in ("tx", "rx")}
         self.ends = [end for end in ends if variances[end] > 0]
         if not self.ends:
             names = " and ".join(f"oscillator.{end}" for end in ends)
             raise InputError(f"there is no phase noise to shift in {names}; give an oscillator", source=scenario)
         self._alone = all(end in self.ends or not variances[end] for end in variances)
-        limits = 2.5 * np.log10(np.divide(_VARIANCES, sum(variances[end] for end in self.ends)))
-        self._search = MarginSearch(
-            loss_db=loss_db, lowest_db=4.0 * math.floor(limits[0]), highest_db=4.0 * math.ceil(limits[1])
-        )
-        self._entrants = {label_of(own): _Entrant(own) for own in settings.scheme if not own.bound}
+        self._search = _search_for(loss_db, sum(variances[end] for end in self.ends))
+        self._entrants = {label_of(scheme): _Entrant(scheme) for scheme in settings.scheme if not scheme.bound}
         if not self._entrants:
             raise InputError("there is no scheme to budget for, only bounds", "scheme", scenario)
         self._tolerance = min(settings.stop.tolerance_db, _TOLERANCE_DB)
@@ -89,7 +105,7 @@ class Margins:
     def _shifted(self, shift_db: float, schemes: list[Scheme]) -> Settings:
         settings, frames = self.case.settings, self._frames
         keys = [key for end in self.ends for key in (end, f"assumed_{end}")]
-        ends = {key: shifted(own, shift_db) for key in keys if (own := getattr(settings.oscillator, key))}
+        ends = {key: shifted(end, shift_db) for key in keys if (end := getattr(settings.oscillator, key))}
         coarse = frames == self._first < settings.stop.max_frames
         return attrs.evolve(
             settings,
@@ -103,13 +119,13 @@ class Margins:
 
     def cases(self) -> list[Case]:
         """Return what to run next, with the bound first; or nothing at the end."""
-        while entrants := [own for own in self._entrants.values() if not own.status]:
+        while entrants := [entrant for entrant in self._entrants.values() if not entrant.status]:
             wanted: dict[float, list[Scheme]] = {0.0: [self._bound]}
-            for own in entrants:
-                for shift in self._search.wanted(own.gaps, self._frames):
-                    wanted.setdefault(shift, []).append(own.scheme)
+            for entrant in entrants:
+                for shift in self._search.wanted(entrant.gaps, self._frames):
+                    wanted.setdefault(shift, []).append(entrant.scheme)
             if sum(map(len, wanted.values())) > 1:
-                return [Case(self._shifted(s, own), self.case.swept | {SHIFT: s}) for s, own in wanted.items()]
+                return [Case(self._shifted(s, due), self.case.swept | {SHIFT: s}) for s, due in wanted.items()]
             self._settle(entrants)
         return []
 
@@ -126,16 +142,17 @@ class Margins:
     def _settle(self, entrants: list[_Entrant]) -> None:
         """End the searches whose margin is sure enough, and give the others more frames."""
         stop, frames = self.case.settings.stop, self._frames
-        for own in entrants:
-            margin = self._search.margin(own.gaps)
+        for entrant in entrants:
+            margin = self._search.margin(entrant.gaps)
             sure = margin.doubt_db <= self._tolerance
             if frames >= stop.max_frames or (sure and frames > self._first):
-                places = {"inside": statuses.REACHED, "below": self._cause(own), "above": statuses.NO_LIMIT}
-                own.status = places[margin.where]
-                self.notes += [
-                    f"{self.title}: the loss of {label_of(own.scheme)} at its margin is good to ±{margin.doubt_db:.2f} "
-                    f"dB, and not ±{self._tolerance:g}; raise stop.max_frames."
-                ] * (not sure)
+                places = {"inside": statuses.REACHED, "below": self._cause(entrant), "above": statuses.NO_LIMIT}
+                entrant.status = places[margin.where]
+                if not sure:
+                    self.notes.append(
+                        f"{self.title}: the loss of {label_of(entrant.scheme)} at its margin is good to "
+                        f"±{margin.doubt_db:.2f} dB, and not ±{self._tolerance:g}; raise stop.max_frames."
+                    )
         self._frames = self._whole(max(2 * frames, stop.min_frames))
 
     def take(self, panels: Sequence[Panel], curves: Sequence[PlannedCurve]) -> Iterator[str]:
@@ -177,33 +194,41 @@ class Margins:
         return entrant.gaps[shift]
 
     def _rows(self) -> Iterator[tuple[Row, _Entrant]]:
-        for label, own in self._entrants.items():
-            yield {"scenario": self.scenario, **self.case.swept, "scheme": label}, own
+        for label, entrant in self._entrants.items():
+            yield {"scenario": self.scenario, **self.case.swept, "scheme": label}, entrant
 
-    def _margin(self, own: _Entrant) -> float:
-        return self._search.margin(own.gaps).value if own.status == statuses.REACHED else math.nan
+    def _margin(self, entrant: _Entrant) -> float:
+        return self._search.margin(entrant.gaps).value if entrant.status == statuses.REACHED else math.nan
 
     @property
     def failures(self) -> dict[tuple[str, str], str]:
-        return {(self.scenario, label): own.reason for label, own in self._entrants.items() if own.status == "failed"}
+        return {
+            (self.scenario, label): entrant.reason
+            for label, entrant in self._entrants.items()
+            if entrant.status == "failed"
+        }
 
     def margins(self) -> Iterator[Row]:
-        for row, own in self._rows():
-            row |= {"status": own.status or "partial", "loss_db": self._search.loss_db, "end": " and ".join(self.ends)}
-            if own.status in (statuses.REACHED, statuses.NO_LIMIT):
-                row |= with_interval("margin_db", *self._search.margin(own.gaps)[1:4])
-            row["frames"] = max((gap.frames for gap in own.gaps.values()), default=0)
-            yield row | {"note": own.reason.strip().rpartition("\n")[2], "quiet_net_gap_db": own.quiet_gap_db}
+        for row, entrant in self._rows():
+            row |= {
+                "status": entrant.status or "partial",
+                "loss_db": self._search.loss_db,
+                "end": " and ".join(self.ends),
+            }
+            if entrant.status in (statuses.REACHED, statuses.NO_LIMIT):
+                row |= with_interval("margin_db", *self._search.margin(entrant.gaps)[1:4])
+            row["frames"] = max((gap.frames for gap in entrant.gaps.values()), default=0)
+            yield row | {"note": entrant.reason.strip().rpartition("\n")[2], "quiet_net_gap_db": entrant.quiet_gap_db}
 
     def gaps(self) -> Iterator[Row]:
-        for row, own in self._rows():
-            for shift, gap in sorted(own.gaps.items()):
+        for row, entrant in self._rows():
+            for shift, gap in sorted(entrant.gaps.items()):
                 yield row | {SHIFT: shift, "frames": gap.frames} | with_interval("net_gap_db", gap.value, *gap.interval)
 
     def masks(self) -> Iterator[Row]:
         spectra = end_spectra(self.case.settings.environment)
-        for row, own in self._rows():
-            for end in self.ends if math.isfinite(margin := self._margin(own)) else ():
+        for row, entrant in self._rows():
+            for end in self.ends if math.isfinite(margin := self._margin(entrant)) else ():
                 for offset, level in zip(*spectra.get(end.upper(), ([], [])), strict=True):
                     yield row | {"end": end, "offset_hz": offset, "level_dbc_hz": level + margin}
 
@@ -211,17 +236,11 @@ class Margins:
         """Yield the shares at the shift next to each margin, or at the oscillator's own level if there is none."""
         link, ends = self.case.settings.link, self.case.settings.oscillator
         bands = {end: bands_of(getattr(ends, end), link) for end in self.ends}
-        for row, own in self._rows():
-            if not own.curves or own.reason:
+        for row, entrant in self._rows():
+            if not entrant.curves or entrant.reason:
                 continue
-            margin = np.nan_to_num(self._margin(own))
-            shift = min(own.curves, key=lambda tried: (math.isinf(own.gaps[tried].value), abs(tried - margin)))
-            curve, needed = own.curves[shift]
-            point = min((p for p in curve.record.points if not p.status), key=lambda p: abs(p.snr_db - needed))
-            environment, model = curve.job.environment, curve.models.get(point.key)
             try:
-                plan = make_plan(own.scheme, environment, point.snr_db, model.model() if model else None)
-                shares = decade_shares(plan, environment, bands, shift)
+                shares = _shares(entrant, np.nan_to_num(self._margin(entrant)), bands)
             except Exception:
                 cause = traceback.format_exc().strip().rpartition("\n")[2]
                 self.notes.append(f"{self.title}: {row['scheme']} failed on a single decade of phase noise: {cause}")

@@ -21,7 +21,7 @@ from phnbench.config.structure import describe
 from phnbench.discovery.registry import Plugin, Registry
 from phnbench.discovery.watching import watching
 from phnbench.errors import InputError
-from phnbench.link.interfaces import Scheme
+from phnbench.link.scheme import Scheme
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.standings import by_scenario, exceptions, write_tables
 from phnbench.reporting.sweeps import Sweep

@@ -13,8 +13,8 @@ from phnbench.link.frames import Frames
 from phnbench.link.interfaces import Transmitter
 from phnbench.link.layout import fitted
 from phnbench.link.link import Link
+from phnbench.link.operating_point import OperatingPoint
 from phnbench.link.parameters import native
-from phnbench.link.received import OperatingPoint
 from phnbench.link.signal import Array
 from phnbench.simulation import plan
 from phnbench.simulation.draws import chunks

@@ -7,6 +7,7 @@ import numpy as np
 
 from phnbench.channels.antennas import MAX_SIDE, Beamformed
 from phnbench.errors import InputError
+from phnbench.formats.drops.limits import refuse_decibels
 from phnbench.link.interfaces import Channel
 from phnbench.link.link import Link
 from phnbench.link.parameters import param, require_equal_lengths
@@ -16,11 +17,6 @@ from phnbench.link.signal import Array, complex_normal
 _AZIMUTHS, _ZENITHS = (1.6, 360), (3.2, 180)
 _LONGEST_S = 1e-3
 _GAINS = 'Amplitudes before the carrier\'s phase: numbers, pairs [re, im] or text like "0.3-0.1j"'
-
-
-def refuse_decibels(gains: Array, key: str) -> None:
-    if gains.size > 1 and not gains.imag.any() and gains.real.max() <= 0 and gains.real.min() < -1:
-        raise InputError("look like levels in dB; give amplitudes, 10^(dB/20)", key)
 
 
 def _check_paths(channel: "Taps | ListedPaths", *lists: str) -> None:

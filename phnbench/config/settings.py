@@ -10,9 +10,10 @@ from phnbench.channels.listed import Awgn
 from phnbench.coding.code import Code
 from phnbench.config.plausibility import doubts
 from phnbench.errors import InputError
-from phnbench.link.interfaces import Channel, Oscillator, Scheme, kind_of
+from phnbench.link.interfaces import Channel, Oscillator, kind_of
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
+from phnbench.link.scheme import Scheme
 from phnbench.oscillators.wiener import Ideal
 from phnbench.simulation.environment import Environment
 from phnbench.statistics.stopping import Stop

@@ -2,7 +2,8 @@
 
 import pluggy
 
-from phnbench.link.interfaces import Channel, Compensator, Oscillator, Scheme, Transmitter
+from phnbench.link.interfaces import Channel, Compensator, Oscillator, Transmitter
+from phnbench.link.scheme import Scheme
 
 PROJECT = "phnbench"
 hookimpl = pluggy.HookimplMarker(PROJECT)

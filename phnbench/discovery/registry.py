@@ -16,7 +16,8 @@ from phnbench.discovery import builtin, hooks
 from phnbench.discovery.sources import import_file
 from phnbench.discovery.watching import watching
 from phnbench.errors import InputError
-from phnbench.link.interfaces import ROLES, Component, kind_of
+from phnbench.link.interfaces import Component, kind_of
+from phnbench.link.scheme import ROLES
 from phnbench.text import canonical, require_file, unknown, user_path
 
 Plugin = str | os.PathLike[str] | ModuleType | type[Component]

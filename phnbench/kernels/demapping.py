@@ -1,6 +1,6 @@
 """Likelihoods of one axis of a QAM constellation in Gaussian noise.
 
-A position u is measured in the levels' spacing, from the lowest level. With a sharpness s, the spacing squared over the
+A position u is measured in the levels' spacing, from the lowest level. With a precision s, the spacing squared over the
 complex noise's variance, level l has the likelihood exp(−s·(u − l)²). Weights are taken relative to the nearest
 level's, so none overflows. The loops over the positions are innermost, where they vectorise.
 """
@@ -13,7 +13,7 @@ from phnbench.kernels.elementary import at_least, at_most, decay, log_ratio, pro
 _F = np.float32
 # The least exponent, which also limits an LLR.
 _DEPTH = _F(40)
-# Above the first sharpness a third level has a weight below 5e-5, and above the second a seventh has.
+# Above the first precision a third level has a weight below 5e-5, and above the second a seventh has.
 _SHARP, _FAIRLY_SHARP = _F(10), _F(1.2)
 # Powers of a smaller weight are dropped, before they leave the normal numbers.
 _FAINT = _F(1e-6)
@@ -27,17 +27,17 @@ def _nearest(position: np.float32, side: int) -> np.float32:
 
 
 @formula
-def _excess(position: np.float32, nearest: np.float32, level: int, sharpness: np.float32) -> np.float32:
+def _excess(position: np.float32, nearest: np.float32, level: int, precision: np.float32) -> np.float32:
     """Return s·(u − l)² less the same for the nearest level, in a form that is exactly 0 for that one."""
     step = nearest - _F(level)
-    return at_most(at_least(sharpness * step * (_F(2) * (position - nearest) + step), _F(0)), _DEPTH)
+    return at_most(at_least(precision * step * (_F(2) * (position - nearest) + step), _F(0)), _DEPTH)
 
 
 def variance_slopes(positions: Array, gains: Array, profiles: Array, side: int) -> Array:
     """Return the slopes of each row's log-likelihood over the level and the tilt of its variance, and its curvatures.
 
     `profiles` has each row's variance v0 at a gain of 0, its variance v1 at the mean gain, and that gain. The variance
-    v is a straight line through these, and the sharpness is gain over v. A place without gain does not count.
+    v is a straight line through these, and the precision is gain over v. A place without gain does not count.
 
     With d = s·(u − l)² and moments over the levels' posterior, a place has the slope E d − ½ over log v, and minus the
     curvature is E d − var d. The level is log v1 and the tilt log(v1/v0), so log v moves with them by 1 and by
@@ -52,19 +52,22 @@ def variance_slopes(positions: Array, gains: Array, profiles: Array, side: int) 
 @kernel
 def _variance_slopes(positions: Array, gains: Array, profiles: Array, side: int, work: Array, result: Array) -> None:
     count = positions.shape[1]
-    nearest, total, first, second, sharpness, leverage = work[0], work[1], work[2], work[3], work[4], work[5]
+    nearest, total, first, second, precision, leverage = work[0], work[1], work[2], work[3], work[4], work[5]
     for row in range(len(positions)):
         if not np.isnan(profiles[0, row]):
             position, gain, in_null, scale = positions[row], gains[row], _F(profiles[0, row]), _F(1 / profiles[2, row])
             rise = _F(profiles[1, row] - profiles[0, row])
             for i in range(count):
-                precision = _F(1) / (in_null + rise * (gain[i] * scale))
-                sharpness[i], leverage[i] = gain[i] * precision, in_null * precision * (gain[i] * scale - _F(1))
+                inverse_variance = _F(1) / (in_null + rise * (gain[i] * scale))
+                precision[i], leverage[i] = (
+                    gain[i] * inverse_variance,
+                    in_null * inverse_variance * (gain[i] * scale - _F(1)),
+                )
             for i in range(count):
                 nearest[i], total[i], first[i], second[i] = _nearest(position[i], side), 0, 0, 0
             for level in range(side):
                 for i in range(count):
-                    excess = _excess(position[i], nearest[i], level, sharpness[i])
+                    excess = _excess(position[i], nearest[i], level, precision[i])
                     weight = decay(excess)
                     total[i] += weight
                     first[i] += weight * excess
@@ -72,7 +75,7 @@ def _variance_slopes(positions: Array, gains: Array, profiles: Array, side: int,
             by_level = by_tilt = level_level = level_tilt = tilt_tilt = _F(0)
             for i in range(count):
                 offset, mean = position[i] - nearest[i], first[i] / total[i]
-                expected = sharpness[i] * offset * offset + mean
+                expected = precision[i] * offset * offset + mean
                 slope = expected - (_F(0.5) if gain[i] > 0 else _F(0))
                 curvature = expected + mean * mean - second[i] / total[i]
                 by_level += slope
@@ -85,13 +88,13 @@ def _variance_slopes(positions: Array, gains: Array, profiles: Array, side: int,
 
 
 @kernel
-def _log_ratios(positions: Array, sharpness: Array, labels: Array, sums: Array, ratios: Array) -> None:
+def _log_ratios(positions: Array, precision: Array, labels: Array, sums: Array, ratios: Array) -> None:
     """Set log(P(0)/P(1)) of each bit, (frames, bits, symbols, axes), for positions of (frames, symbols, axes)."""
     (side, bits), count = labels.shape, positions.shape[2]
     nearest, weights = sums[2 * bits], sums[2 * bits + 1]
     for frame in range(positions.shape[0]):
         for symbol in range(positions.shape[1]):
-            own, sharp = positions[frame, symbol], sharpness[frame, symbol]
+            own, sharp = positions[frame, symbol], precision[frame, symbol]
             for i in range(count):
                 nearest[i] = _nearest(own[i], side)
             for level in range(side):
@@ -108,12 +111,12 @@ def _log_ratios(positions: Array, sharpness: Array, labels: Array, sums: Array, 
                     zeros[i] = ones[i] = 0
 
 
-def exact_llrs(positions: Array, sharpness: Array, labels: Array) -> Array:
+def exact_llrs(positions: Array, precision: Array, labels: Array) -> Array:
     """Return log(P(0)/P(1)), (frames, bits/2, symbols, 2K), for float32 arrays of (frames, symbols, 2K)."""
     if len(labels) == 2:
-        return np.asarray(np.clip(sharpness * (2 * positions - 1), -_DEPTH, _DEPTH))[:, None]
+        return np.asarray(np.clip(precision * (2 * positions - 1), -_DEPTH, _DEPTH))[:, None]
     ratios = np.empty((len(positions), labels.shape[1], *positions.shape[1:]), np.float32)
-    _log_ratios(positions, sharpness, labels, np.zeros((2 * labels.shape[1] + 2, positions.shape[2]), _F), ratios)
+    _log_ratios(positions, precision, labels, np.zeros((2 * labels.shape[1] + 2, positions.shape[2]), _F), ratios)
     return ratios
 
 
@@ -132,8 +135,8 @@ def _add_priors(metrics: Array, priors: Array, labels: Array, row: Array) -> Non
 
 
 @helper
-def _over_all_levels(positions: Array, sharpness: Array, priors: Array, labels: Array, work: Array) -> None:
-    """Replace positions and their sharpness by the mean and the variance of their levels."""
+def _over_all_levels(positions: Array, precision: Array, priors: Array, labels: Array, work: Array) -> None:
+    """Replace positions and their precision by the mean and the variance of their levels."""
     side, count = len(labels), len(positions)
     least, best, total, first, second, metrics = work[0], work[1], work[2], work[3], work[4], work[5:]
     for i in range(count):
@@ -142,7 +145,7 @@ def _over_all_levels(positions: Array, sharpness: Array, priors: Array, labels: 
         own = metrics[level]
         for i in range(count):
             away = best[i] - _F(level)
-            own[i] = at_most(sharpness[i] * away * (_F(2) * (positions[i] - best[i]) + away), _F(1e30))
+            own[i] = at_most(precision[i] * away * (_F(2) * (positions[i] - best[i]) + away), _F(1e30))
     if len(priors):
         _add_priors(metrics, priors, labels, least[:count])
         for i in range(count):
@@ -161,7 +164,7 @@ def _over_all_levels(positions: Array, sharpness: Array, priors: Array, labels: 
     for i in range(count):
         share = _F(1) / total[i]
         shift = first[i] * share
-        positions[i], sharpness[i] = best[i] + shift, at_least(second[i] * share - shift * shift, _F(0))
+        positions[i], precision[i] = best[i] + shift, at_least(second[i] * share - shift * shift, _F(0))
 
 
 @formula
@@ -171,7 +174,7 @@ def _middle(position: np.float32, side: int) -> np.float32:
 
 
 @helper
-def _over_six_levels(positions: Array, sharpness: Array, side: int, backs: Array) -> None:
+def _over_six_levels(positions: Array, precision: Array, side: int, backs: Array) -> None:
     """The same from the six levels around each position, with two exponentials.
 
     Levels are counted from the nearest, towards the position's other neighbour. The ratio of consecutive weights falls
@@ -179,10 +182,10 @@ def _over_six_levels(positions: Array, sharpness: Array, side: int, backs: Array
     """
     for i in range(len(positions)):
         lean = _F(2) * abs(positions[i] - _middle(positions[i], side))
-        backs[i] = decay(at_most(sharpness[i] * at_least(_F(2) - lean, _F(1)), _DEPTH))
-        sharpness[i] = decay(at_most(sharpness[i] * lean, _DEPTH))
+        backs[i] = decay(at_most(precision[i] * at_least(_F(2) - lean, _F(1)), _DEPTH))
+        precision[i] = decay(at_most(precision[i] * lean, _DEPTH))
     for i in range(len(positions)):
-        one, back, middle = sharpness[i], backs[i], _middle(positions[i], side)
+        one, back, middle = precision[i], backs[i], _middle(positions[i], side)
         way = _F(1) if positions[i] < middle else _F(-1)
         nearest, fall = middle - _F(0.5) * way, back * (one if abs(positions[i] - middle) < _F(0.5) else back)
         behind = nearest if way > 0 else _F(side - 1) - nearest
@@ -194,19 +197,19 @@ def _over_six_levels(positions: Array, sharpness: Array, side: int, backs: Array
         share = _F(1) / (_F(1) + one + back + two + far_back + three)
         shift = (one - back + _F(2) * (two - far_back) + _F(3) * three) * share
         positions[i] = nearest + way * shift
-        sharpness[i] = (one + back + _F(4) * (two + far_back) + _F(9) * three) * share - shift * shift
+        precision[i] = (one + back + _F(4) * (two + far_back) + _F(9) * three) * share - shift * shift
 
 
 @helper
-def _over_two_levels(positions: Array, sharpness: Array, side: int) -> None:
+def _over_two_levels(positions: Array, precision: Array, side: int) -> None:
     """The same from the two levels around each position, which is all that counts where the noise is weak."""
     for i in range(len(positions)):
         middle = _middle(positions[i], side)
-        lean = _F(2) * sharpness[i] * (positions[i] - middle)
+        lean = _F(2) * precision[i] * (positions[i] - middle)
         odds = decay(at_most(abs(lean), _DEPTH))
         farther = odds / (_F(1) + odds)
         positions[i] = middle + (_F(0.5) - farther if lean > 0 else farther - _F(0.5))
-        sharpness[i] = farther * (_F(1) - farther)
+        precision[i] = farther * (_F(1) - farther)
 
 
 @helper
@@ -220,38 +223,40 @@ def _count_below(values: Array, count: int, limit: np.float32) -> int:
 @helper
 def _over_levels_that_count(held: Array, count: int, priors: Array, labels: Array, work: Array, weak: Array) -> None:
     """The same for the first two rows of `held`. A few weak places are gathered, and take a longer way alone."""
-    position, sharpness, side = held[0], held[1], len(labels)
-    found = count if len(priors) else _count_below(sharpness, count if side > 2 else 0, _SHARP)
+    position, precision, side = held[0], held[1], len(labels)
+    found = count if len(priors) else _count_below(precision, count if side > 2 else 0, _SHARP)
     few = found <= count // 4
-    rest, rest_sharpness, found = (held[2], held[3], found) if few else (position, sharpness, count)
+    rest, rest_sharpness, found = (held[2], held[3], found) if few else (position, precision, count)
     if few:
         i = place = 0
         while place < found:
-            weak[place], rest[place], rest_sharpness[place] = i, position[i], sharpness[i]
-            place += sharpness[i] < _SHARP
+            weak[place], rest[place], rest_sharpness[place] = i, position[i], precision[i]
+            place += precision[i] < _SHARP
             i += 1
-        _over_two_levels(position[:count], sharpness, side)
+        _over_two_levels(position[:count], precision, side)
     if len(priors) or (side > 4 and _count_below(rest_sharpness, found, _FAIRLY_SHARP)):
         _over_all_levels(rest[:found], rest_sharpness, priors, labels, work)
     else:
         _over_six_levels(rest[:found], rest_sharpness, side, work[0])
     for i in range(found if few else 0):
-        position[weak[i]], sharpness[weak[i]] = rest[i], rest_sharpness[i]
+        position[weak[i]], precision[weak[i]] = rest[i], rest_sharpness[i]
 
 
 @helper
-def _to_levels(seen: Array, channel: Array, precision: Array, side: int, positions: Array, sharpness: Array) -> None:
-    """Set the positions of all real parts and then of all imaginary ones, and their sharpness."""
+def _to_levels(
+    seen: Array, channel: Array, inverse_variance: Array, side: int, positions: Array, precision: Array
+) -> None:
+    """Set the positions of all real parts and then of all imaginary ones, and their precision."""
     count, middle, square = len(seen) // 2, _F((side - 1) / 2), _F(6 / (side * side - 1))
-    step, later, twin = np.sqrt(square), positions[count:], sharpness[count:]
+    step, later, twin = np.sqrt(square), positions[count:], precision[count:]
     for k in range(count):
         a, b = channel[2 * k], channel[2 * k + 1]
-        sharpness[k] = gain = at_least(a * a + b * b, _F(1e-20))
+        precision[k] = gain = at_least(a * a + b * b, _F(1e-20))
         real, imaginary = product(seen[2 * k], seen[2 * k + 1], a, -b)
         scale = _F(1) / (gain * step)
         positions[k], later[k] = real * scale + middle, imaginary * scale + middle
     for k in range(count):
-        sharpness[k] = twin[k] = sharpness[k] * square * precision[k]
+        precision[k] = twin[k] = precision[k] * square * inverse_variance[k]
 
 
 @helper
@@ -298,8 +303,8 @@ def _posterior_moments(
             common[k] = precisions[row, 0]
         for start in range(0, width, _BLOCK):
             seen, factor = axes[row, start : start + _BLOCK], channel[row, start:] if channel.shape[1] else held[5]
-            precision = precisions[row, start // 2 :] if precisions.shape[1] > 1 else common
-            _to_levels(seen, factor, precision, side, held[0], held[1])
+            inverse_variance = precisions[row, start // 2 :] if precisions.shape[1] > 1 else common
+            _to_levels(seen, factor, inverse_variance, side, held[0], held[1])
             _over_levels_that_count(held, len(seen), priors[(row * width + start) * bits :], labels, work, weak)
             spread = spreads[row, start // 2 : (start + _BLOCK) // 2]
             _from_levels(held[0], held[1], factor, side, means[row, start:], spread)

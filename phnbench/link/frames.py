@@ -1,17 +1,14 @@
 """Received frames with the truth behind them, for training, debugging and notebooks."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 from phnbench.errors import InputError
+from phnbench.link.interfaces import Compensator
+from phnbench.link.received import Received
 from phnbench.link.signal import Array
-
-if TYPE_CHECKING:
-    from phnbench.link.interfaces import Compensator
-    from phnbench.link.received import Received
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -25,16 +22,16 @@ class Frames:
         phase: The true phase of both oscillators together in rad, (frames, symbols, N).
     """
 
-    received: "Received"
+    received: Received
     symbols: Array
     channel: Array
     phase: Array
-    _run: "Callable[[Compensator], Array]"
+    _run: Callable[[Compensator], Array]
 
     def __repr__(self) -> str:
         return "Frames({} frames of {} symbols on {} sub-carriers)".format(*self.symbols.shape)
 
-    def compensate(self, compensator: "Compensator") -> Array:
+    def compensate(self, compensator: Compensator) -> Array:
         """Return a compensator's estimates. It gets only what it declares, and is checked as in a run."""
         return self._run(compensator)
 

@@ -1,8 +1,8 @@
-"""What a scheme may know: when it is designed, and when it receives."""
+"""What a compensator may know when it receives."""
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import scipy.fft
@@ -12,16 +12,12 @@ from phnbench.errors import ContractError, InputError
 from phnbench.kernels.compiling import as_axes, as_input
 from phnbench.kernels.waves import convolve, inverses, multiply_rows
 from phnbench.link.decoder import Decoder
-from phnbench.link.frames import Frames
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
 from phnbench.link.once import identity_of
 from phnbench.link.phase_statistics import PhaseStatistics
 from phnbench.link.reference import Reference
 from phnbench.link.signal import Array, power, read_only, to_time
-
-if TYPE_CHECKING:
-    from phnbench.link.interfaces import Transmitter
 
 SIDE_INFORMATION = (
     "channel",
@@ -36,53 +32,6 @@ _T = TypeVar("_T")
 # Beyond this, three FFTs take less time than the sums.
 _MOST_DIRECT_TAPS = 64
 _MOST_KEPT = 64
-
-
-class OperatingPoint:
-    """What a scheme may be designed for. The report lists what it read besides the link."""
-
-    def __init__(self, link: Link, known: Mapping[str, Any], read: set[str]) -> None:
-        self.link = link
-        self._known = known
-        self._read = read
-
-    def _get(self, name: str) -> Any:
-        self._read.add(name)
-        return self._known[name]
-
-    @property
-    def noise_power(self) -> float:
-        """N0 = 1/SNR."""
-        return cast(float, self._get("noise_power"))
-
-    @property
-    def phase_statistics(self) -> PhaseStatistics:
-        """The statistics of both oscillators together, as the receiver assumes them."""
-        return cast(PhaseStatistics, self._get("phase_statistics"))
-
-    @property
-    def channel_gain(self) -> Array:
-        """|β_k|² of a fixed channel, (K,). All ones for a random one, so that one layout serves all drops."""
-        return cast(Array, self._get("channel_gain"))
-
-    @property
-    def code_rate(self) -> float | None:
-        """The target rate of a coded link, which a scheme's pilots raise; None on an uncoded one."""
-        return cast(float | None, self._known.get("code_rate"))
-
-    def training_frames(self, transmitter: "Transmitter", count: int, part: int = 0) -> Frames:
-        """Return frames of this link at this SNR, from random streams that the benchmark never scores.
-
-        They have the oscillators that schemes are told of, and no carrier offset. Each `part` gives other frames.
-        """
-        return cast(Frames, self._get("training_frames")(transmitter, count, part))
-
-    def trained(self, train: Callable[["OperatingPoint"], Mapping[str, Any]]) -> Mapping[str, Array]:
-        """Return `train(self)`, a model as named arrays of numbers. Call this once in `build`.
-
-        A run trains once for each point. It stores the arrays, hands them to its workers, and reports the time apart.
-        """
-        return cast(Mapping[str, Array], self._known["trained"](lambda: train(self)))
 
 
 class KnownChannel:

@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 
 from phnbench.errors import InputError
+from phnbench.formats.masks.reader import read_mask
+from phnbench.formats.masks.text.stated import Stated
+from phnbench.formats.masks.traces.candidates import Trace
 from phnbench.link.link import Link
 from phnbench.link.parameters import param, require_equal_lengths
 from phnbench.link.signal import Array
-from phnbench.oscillators.masks.reader import read_mask
-from phnbench.oscillators.masks.stated import Stated
-from phnbench.oscillators.masks.traces import Trace
 from phnbench.oscillators.spectral import SHIFT, SHIFTS_DB, SpectralOscillator, carrier_gain
 from phnbench.oscillators.synthesis import cell_powers
 from phnbench.oscillators.wiener import CARRIERS_HZ

@@ -1,4 +1,4 @@
-"""The files and the page of an oscillator budget."""
+"""The tables of an oscillator budget."""
 
 import pandas as pd
 
@@ -44,15 +44,10 @@ def meaning(rows: pd.DataFrame) -> str:
     )
 
 
-def write_budget(folder: Folder, budget: Budget, manifest: Manifest, *, figures: bool) -> None:
+def write_budget_tables(folder: Folder, budget: Budget, manifest: Manifest) -> None:
     for file, (_, text) in resolved_files(folder, [manifest]).items():
         folder.write(file, text)
     write_table(folder, "budget", budget.table)
     for name in ("gaps", "decades", "masks"):
         folder.write(f"{name}.csv", as_csv(getattr(budget, name)))
     write_failures(folder, budget.failures)
-    if figures:
-        # Matplotlib and seaborn take a second to import.
-        from phnbench.reporting.budget_page import write_page
-
-        write_page(folder, budget, manifest)

@@ -19,11 +19,12 @@ from phnbench.config.structure import keys_of
 from phnbench.discovery.registry import Registry
 from phnbench.discovery.watching import watching
 from phnbench.errors import Declined, InputError, located
-from phnbench.link.interfaces import Component, Scheme, family_of, kind_of
+from phnbench.link.interfaces import Component, kind_of
+from phnbench.link.scheme import Scheme, family_of
+from phnbench.provenance.data_files import DataFiles
+from phnbench.provenance.fingerprint import Fingerprinter, named_files, reads_its_label
+from phnbench.provenance.source_text import digest
 from phnbench.runner.describing import citation_of, described, search_of
-from phnbench.runner.fingerprint import Fingerprinter, named_files, reads_its_label
-from phnbench.runner.provenance import DataFiles
-from phnbench.runner.source_text import digest
 from phnbench.runner.worker import Job
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.plan import make_plan
@@ -182,16 +183,19 @@ class _Planner:
             self.curves += again
         return record
 
-    def _curve(self, scheme: Scheme, settings: Settings, case: CaseRecord, job: Job, failure: str) -> PlannedCurve:
+    def _fingerprint(self, scheme: Scheme, settings: Settings, job: Job) -> tuple[Parts, set[str], DataFiles]:
+        """Return what a curve's counts depend on beside its job: as parts, as plugins' modules, and as their files."""
         parts = self.fingerprinter.parts({"scheme": scheme})
         if not reads_its_label(scheme):
             del parts["scheme.label"]
-        plugins = (scheme, settings.channel, settings.oscillator)
+        plugins = (scheme, settings.channel, *attrs.astuple(settings.oscillator, recurse=False))
         modules, name = self.fingerprinter.modules_of(*plugins), _FILES + digest([job.name, parts])
-        named = named_files(scheme, settings.channel, *attrs.astuple(settings.oscillator, recurse=False))
-        files = DataFiles(name, self._remembered.get(name, {}), modules, named)
+        files = DataFiles(name, self._remembered.get(name, {}), modules, named_files(*plugins))
         self.fingerprinter.doubts |= dict.fromkeys(files.doubts)
-        parts |= files.parts()
+        return parts | files.parts(), modules, files
+
+    def _curve(self, scheme: Scheme, settings: Settings, case: CaseRecord, job: Job, failure: str) -> PlannedCurve:
+        parts, modules, files = self._fingerprint(scheme, settings, job)
         case.notes += [f"{label_of(scheme)}: {text}" for text in scheme.caveats(settings.link)]
         record = SchemeRecord(
             label=label_of(scheme),

@@ -15,8 +15,8 @@ from weakref import WeakSet
 import loky
 
 from phnbench.errors import InputError, RunError
+from phnbench.provenance.versions import require_versions, versions
 from phnbench.runner import worker
-from phnbench.runner.versions import require_versions, versions
 
 MAX_WORKERS = 1024
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

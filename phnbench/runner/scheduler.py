@@ -13,12 +13,12 @@ from typing import Any
 import attrs
 
 from phnbench.errors import InputError, RunError
+from phnbench.provenance.plugin_code import PluginCode
+from phnbench.provenance.versions import versions
 from phnbench.runner import worker
 from phnbench.runner.agenda import Agenda
 from phnbench.runner.planning import Planned, PlannedCurve
 from phnbench.runner.pools import Pool
-from phnbench.runner.provenance import PluginCode
-from phnbench.runner.versions import versions
 from phnbench.runner.worker import Batch, Delivery, Failure, Parcel, Site
 from phnbench.store.database import Store
 

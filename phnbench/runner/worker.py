@@ -19,9 +19,10 @@ from threadpoolctl import ThreadpoolController
 
 from phnbench.discovery.watching import done_outside, watching
 from phnbench.errors import RunError
-from phnbench.link.interfaces import Scheme
-from phnbench.runner.provenance import PluginCode, files_read
-from phnbench.runner.versions import require_versions, versions
+from phnbench.link.scheme import Scheme
+from phnbench.provenance.data_files import files_read
+from phnbench.provenance.plugin_code import PluginCode
+from phnbench.provenance.versions import require_versions, versions
 from phnbench.simulation.batch import simulate
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.plan import Plan, make_plan

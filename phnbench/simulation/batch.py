@@ -8,28 +8,24 @@ from typing import TypeVar
 import numpy as np
 
 from phnbench.link.decoder import iterations_spent
-from phnbench.link.received import Received
+from phnbench.link.received import KnownChannel, Received
 from phnbench.link.signal import Array, to_time
+from phnbench.scoring.outputs import Output, checked_output, some_points
+from phnbench.scoring.scorer import Scorer, Scores
+from phnbench.simulation.chain import Chain
 from phnbench.simulation.draws import chunks
 from phnbench.simulation.environment import Environment
-from phnbench.simulation.outputs import checked_output, some_points
 from phnbench.simulation.plan import Plan
-from phnbench.simulation.propagation import Propagation
+from phnbench.simulation.reception import Reception
 from phnbench.simulation.remarks import remarks_on
-from phnbench.simulation.scoring import Scorer, Scores
+from phnbench.simulation.sending import maps_its_own_way
 from phnbench.simulation.stopwatch import Stopwatch
 from phnbench.simulation.tally import Tally
-from phnbench.simulation.transmission import Transmission, maps_its_own_way
 from phnbench.statistics.moments import Moments
 
 # A fixed channel's throughput comes from its profile. A random channel's only makes a figure.
 _PROFILED_BATCHES = {True: 64, False: 8}
 _K = TypeVar("_K")
-
-
-def transmit(plan: Plan, propagate: Propagation, *, gmi: bool) -> tuple[Transmission, Scorer]:
-    sent = Transmission(plan.transmitter, plan.layout, propagate, phase_noise=plan.scheme.phase_noise)
-    return sent, Scorer(plan.layout, sent.draws, sent.levels, gmi=gmi, own_mapping=maps_its_own_way(plan.transmitter))
 
 
 def is_watched(plan: Plan, chunk: int) -> bool:
@@ -39,6 +35,17 @@ def is_watched(plan: Plan, chunk: int) -> bool:
     honest cause for knowing more than an ideal receiver, and so is let pass where no decoder is declared.
     """
     return "decoder" in plan.compensator.needs or (chunk == 0 and not maps_its_own_way(plan.transmitter))
+
+
+def _views(received: Received, channel: KnownChannel, output: Output) -> dict[str, Array]:
+    """Return what a report draws of a point: its frame, and some data before and after compensation."""
+    layout, before = received.layout, received.subcarriers[:4] * channel.inverse[:4]
+    return {
+        "before": some_points(to_time(before) if layout.domain == "time" else before, layout),
+        "after": some_points(output.values, layout),
+        "pilot_energy": layout.is_pilot,
+        "data_energy": layout.is_data,
+    }
 
 
 class _Ledger:
@@ -51,26 +58,21 @@ class _Ledger:
         self.arrays: dict[str, Array] = {}
         self.remarks: list[str] = []
 
-    def add(self, plan: Plan, transmission: Transmission, score: Scorer) -> None:
-        draws, reception = transmission.draws, transmission.receive(plan.noise_power)
-        given, channel = reception.side_information(plan.compensator.needs), reception.channel
-        received = Received(draws.link, plan.layout, reception.spectrum, given, plan.kept)
+    def add(self, plan: Plan, reception: Reception, score: Scorer, chunk: int) -> None:
+        given = reception.side_information(plan.compensator.needs)
+        received = reception.received(given, plan.kept)
         with self._stopwatch.running():
             returned = plan.compensator.compensate(received)
         self.seconds += self._stopwatch.seconds
         output = checked_output(returned, received)
-        self.scores.append(scores := score(output, channel, plan.noise_power, watched=is_watched(plan, draws.index)))
+        scores = score(output, reception.estimate.channel, plan.noise_power, watched=is_watched(plan, chunk))
+        self.scores.append(scores)
         if "decoder" in given:
-            spent = iterations_spent(given["decoder"]) / draws.frames
-            scores.measures["decoder_iterations"] = np.full(draws.frames, spent)
-        if draws.index == 0:
-            before = received.subcarriers[:4] * channel.inverse[:4]
-            self.arrays["before"] = some_points(
-                to_time(before) if plan.layout.domain == "time" else before, plan.layout
-            )
-            self.arrays["after"] = some_points(output.values, plan.layout)
-            self.arrays |= {"pilot_energy": plan.layout.is_pilot, "data_energy": plan.layout.is_data}
-            self.remarks = remarks_on(plan, received, given, output, coded=bool(draws.environment.code))
+            frames = len(output.values)
+            scores.measures["decoder_iterations"] = np.full(frames, iterations_spent(given["decoder"]) / frames)
+        if chunk == 0:
+            self.arrays = _views(received, reception.estimate.channel, output)
+            self.remarks = remarks_on(plan, received, given, output, coded=bool(score.truth.coding))
             if wrong := score.misstatement(output, scores):
                 self.remarks.append(wrong)
 
@@ -96,14 +98,17 @@ def simulate(
     ledgers = {name: _Ledger(stopwatch) for name in plans}
     failures: dict[_K, str] = {}
     for draws in chunks(environment, frames, batch * environment.batch_frames):
-        propagate = Propagation(draws)
+        chain = Chain(draws)
         alive = sorted((name for name in plans if name not in failures), key=lambda name: plans[name].signal)
         for _, names in itertools.groupby(alive, key=lambda name: plans[name].signal):
-            shared = None
+            sent = None
             for name in names:
+                plan = plans[name]
                 try:
-                    shared = shared or transmit(plans[name], propagate, gmi=gmi)
-                    ledgers[name].add(plans[name], *shared)
+                    if sent is None:
+                        sent = chain.send(plan.transmitter, plan.layout, phase_noise=plan.scheme.phase_noise)
+                        score = Scorer(sent.truth, gmi=gmi)
+                    ledgers[name].add(plan, sent.receive(plan.noise_power), score, draws.index)
                 except (Exception, SystemExit):
                     failures[name] = traceback.format_exc()
     profiled = batch < _PROFILED_BATCHES[bool(environment.channel.fixed)]

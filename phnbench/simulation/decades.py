@@ -10,16 +10,14 @@ import numpy as np
 from phnbench.link.decoder import never_passing
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
-from phnbench.link.received import Received
 from phnbench.link.signal import Array, power
 from phnbench.oscillators.altered import Band, shifted
+from phnbench.scoring.outputs import checked_output
+from phnbench.simulation.chain import Chain
 from phnbench.simulation.draws import chunks
 from phnbench.simulation.environment import Environment
-from phnbench.simulation.outputs import checked_output
 from phnbench.simulation.overview import measured_spectrum
 from phnbench.simulation.plan import Plan
-from phnbench.simulation.propagation import Propagation
-from phnbench.simulation.transmission import Transmission
 
 _SAMPLES, _LEAST_FRAMES = 2**19, 8
 # Next to nothing, and yet not silent, so that the frames keep their random start.
@@ -50,16 +48,17 @@ def _error(plan: Plan, environment: Environment) -> float:
     """Return the energy of the error before equalising, so that deep fades do not drown the rest."""
     link, layout, total = environment.link, plan.layout, 0.0
     for draws in chunks(environment, max(_SAMPLES // link.frame_samples, _LEAST_FRAMES)):
-        sent = Transmission(plan.transmitter, layout, Propagation(draws), phase_noise=True)
+        sent = Chain(draws).send(plan.transmitter, layout)
         reception = sent.receive(plan.noise_power)
         given = reception.side_information(plan.compensator.needs)
         if "decoder" in given:
             # A receiver that stops once its blocks pass would leave more error in easy frames than in hard ones.
             given["decoder"] = never_passing(given["decoder"])
-        received = Received(link, layout, reception.spectrum, given, plan.kept)
+        received = reception.received(given, plan.kept)
         values = checked_output(plan.compensator.compensate(received), received).values
-        errors = power(np.where(layout.is_data, values - sent.symbols * layout.data_amplitude, 0))
-        total += float(np.sum(errors if layout.domain == "time" else errors * reception.channel.gain, dtype=float))
+        errors = power(np.where(layout.is_data, values - sent.truth.points * layout.data_amplitude, 0))
+        weights = 1 if layout.domain == "time" else reception.estimate.channel.gain
+        total += float(np.sum(errors * weights, dtype=float))
     return total
 
 

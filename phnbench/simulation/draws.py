@@ -139,6 +139,10 @@ class Draws:
     def rotation(self) -> Array:
         return phasor(self.phase)
 
+    @cached_property
+    def rx_rotation(self) -> Array:
+        return phasor(self.rx_phase)
+
     def windows(self, samples: Array) -> Array:
         """Return the samples that the FFT sees, (frames, symbols, N), of a stream that starts with the first."""
         symbols = samples[:, : self.link.frame_samples].reshape(len(samples), self.link.symbols_per_frame, -1)

@@ -9,14 +9,17 @@ import numpy as np
 
 from phnbench.coding.code import MOST_RATE
 from phnbench.errors import ContractError, Declined
-from phnbench.link.interfaces import Compensator, Scheme, Setup, Transmitter
+from phnbench.link.interfaces import Compensator, Transmitter
 from phnbench.link.layout import Layout, digest, fitted
 from phnbench.link.link import Link
-from phnbench.link.received import SIDE_INFORMATION, OperatingPoint
+from phnbench.link.operating_point import OperatingPoint
+from phnbench.link.received import SIDE_INFORMATION
+from phnbench.link.scheme import Scheme, Setup
 from phnbench.link.signal import Array, power, read_only
 from phnbench.simulation.environment import Environment, stream
+from phnbench.simulation.reception import NO_DECODER
+from phnbench.simulation.sending import maps_its_own_way, modulated
 from phnbench.simulation.stopwatch import process_seconds
-from phnbench.simulation.transmission import NO_DECODER, maps_its_own_way, modulated
 from phnbench.simulation.unscored import as_assumed, unscored_frames
 
 _ROUNDING = 1e-4

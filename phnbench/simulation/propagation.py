@@ -1,7 +1,6 @@
-"""From the transmitter's sub-carriers to the receiver's FFT, before noise."""
+"""The channel: from the sub-carriers of one transmit chain to the samples at one receive chain."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -9,7 +8,7 @@ import scipy.fft
 from phnbench.kernels.compiling import as_axes
 from phnbench.kernels.waves import add_turned
 from phnbench.link.paths import response_of, taps_of
-from phnbench.link.signal import Array, in_fft_order, phasor, power, to_frequency
+from phnbench.link.signal import Array, in_fft_order, phasor, power
 from phnbench.simulation.draws import Draws
 
 # A delay this close to a whole sample is one, whatever rounding made of it.
@@ -18,17 +17,16 @@ _KEPT_VALUES = 2**20
 
 
 class Propagation:
-    """The channel and the oscillators of one chunk.
+    """The paths of one chunk.
 
     Paths that stay inside the prefix act on each sub-carrier alone. The others are evaluated one by one from the
-    continuous-time waveform, which is exact for fractional delays. `estimates` keeps the channel estimates that the
-    chunk's schemes share.
+    continuous-time waveform, which is exact for fractional delays. So are all that carry the transmitter's phase, since
+    each carries it from another instant.
     """
 
     def __init__(self, draws: Draws) -> None:
         self.draws = draws
         self._link = draws.link
-        self.estimates: dict[tuple[float, bool], Any] = {}
         self._kept: dict[tuple[int, ...], Array] = {}
 
     @cached_property
@@ -41,22 +39,12 @@ class Propagation:
         delays_s = self._taps[0]
         return np.broadcast_to(delays_s * self._link.sample_rate_hz, (self.draws.frames, delays_s.shape[1]))
 
-    def __call__(self, sent: Array, *, phase_noise: bool) -> Array:
-        """Return all bins, (frames, symbols, N), for sub-carriers of (frames, symbols, K)."""
-        link, draws = self._link, self.draws
-        delayed_phase = phase_noise and link.tx_phase_noise == "before-channel"
-        separate = self._outside_prefix | (delayed_phase & (np.abs(self._delays) >= 0.5).any(axis=0))
-        if separate.any():
-            return self._path_by_path(sent, np.flatnonzero(separate), phase_noise, delayed_phase)
-        bins: Array = sent * draws.channel.response
-        if link.fft_bins > link.subcarriers:
-            bins = np.pad(bins, [(0, 0), (0, 0), (link.allocation.start, link.fft_bins - link.allocation.stop)])
-        if phase_noise:
-            # The rotation is a convolution of the bins, which does not mind where they start.
-            samples = scipy.fft.ifft(bins, overwrite_x=True)
-            samples *= draws.rotation
-            bins = scipy.fft.fft(samples, overwrite_x=True)
-        return bins
+    def _separate(self, *, with_tx_phase: bool) -> Array:
+        """Return the paths that must be evaluated in time."""
+        return np.flatnonzero(self._outside_prefix | (with_tx_phase & (np.abs(self._delays) >= 0.5).any(axis=0)))
+
+    def acts_on_each_subcarrier(self, *, with_tx_phase: bool) -> bool:
+        return not len(self._separate(with_tx_phase=with_tx_phase))
 
     def _groups(self, paths: Array) -> list[tuple[int, ...]]:
         """Return the paths that can go as one: those inside the prefix that meet the same samples of the phase."""
@@ -74,7 +62,8 @@ class Propagation:
                 self._kept[group] = response
         return response
 
-    def _path_by_path(self, sent: Array, separate: Array, phase_noise: bool, delayed_phase: bool) -> Array:
+    def samples(self, sent: Array, *, with_tx_phase: bool) -> Array:
+        """Return what arrives in the FFT's windows, (frames, symbols, N), of sub-carriers of (frames, symbols, K)."""
         link, draws = self._link, self.draws
         samples = np.zeros((*sent.shape[:2], link.fft_bins), np.complex64)
         bins, rest = in_fft_order(sent, link.fft_bins), in_fft_order(draws.channel.response, link.fft_bins)
@@ -83,23 +72,21 @@ class Propagation:
         def waveform(response: Array) -> Array:
             return np.asarray(scipy.fft.ifft(np.multiply(bins, response, out=work), norm="ortho", overwrite_x=True))
 
-        for group in self._groups(separate):
+        for group in self._groups(self._separate(with_tx_phase=with_tx_phase)):
             path, response = group[0], self._response(group)
             wave = waveform(response)
             rest -= response
             if self._outside_prefix[path]:
                 self._let_neighbours_in(wave, response, self._delays[:, path])
-            if delayed_phase:
+            if with_tx_phase:
                 self._add_as_sent(samples, wave, self._tx_starts[path])
             else:
                 samples += wave
-        if delayed_phase:
+        if with_tx_phase:
             self._add_as_sent(samples, waveform(rest), np.full(len(sent), draws.tx_margin))
-            samples *= self._rx_rotation
         else:
             samples += waveform(rest)
-            samples *= draws.rotation if phase_noise else 1
-        return to_frequency(samples)
+        return samples
 
     @cached_property
     def _lead(self) -> Array:
@@ -143,10 +130,6 @@ class Propagation:
         shift = shift[frame, sample]
         source = np.clip(np.arange(wave.shape[1]) + (shift + reach)[:, None], 0, symbols.shape[1] - 1)
         wave[frame, :, sample] = symbols[frame[:, None], source, ((sample - shift * period) % size)[:, None]]
-
-    @cached_property
-    def _rx_rotation(self) -> Array:
-        return phasor(self.draws.rx_phase)
 
     @cached_property
     def _tx_streams(self) -> Array:

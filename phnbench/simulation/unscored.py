@@ -1,5 +1,7 @@
 """Frames for users to look at and to train on, from streams of their own."""
 
+from collections.abc import Collection
+
 import attrs
 import numpy as np
 
@@ -7,13 +9,13 @@ from phnbench.errors import InputError
 from phnbench.link.frames import Frames
 from phnbench.link.interfaces import Compensator, Transmitter
 from phnbench.link.layout import fitted
-from phnbench.link.received import SIDE_INFORMATION, KnownChannel, Received
+from phnbench.link.received import SIDE_INFORMATION, Received
 from phnbench.link.signal import Array
+from phnbench.scoring.outputs import checked_output
+from phnbench.simulation.chain import Chain
 from phnbench.simulation.draws import chunks
 from phnbench.simulation.environment import Environment
-from phnbench.simulation.outputs import checked_output
-from phnbench.simulation.propagation import Propagation
-from phnbench.simulation.transmission import Estimate, Reception, Transmission
+from phnbench.simulation.reception import joined
 
 MAX_SAMPLES = 2**24
 
@@ -35,32 +37,31 @@ def unscored_frames(
     if part < 0:
         raise InputError(f"must be 0 or more, not {part}", "part")
     apart, layout = attrs.evolve(environment, branch=(int(part),)), fitted(transmitter.layout(link), link)
-    pieces = []
+    receptions, points, responses = [], [], []
     for draws in chunks(apart, count):
-        sent = Transmission(transmitter, layout, Propagation(draws), phase_noise=True)
-        pieces.append((*sent.bins(noise_power), sent.symbols, draws.responses, draws.phase))
-    spectrum, seen, symbols, channel, phase = map(np.concatenate, zip(*pieces, strict=True))
-    reception = Reception(
-        environment, layout, spectrum, Estimate.of(seen, KnownChannel(channel), environment), lambda: phase, noise_power
-    )
+        sent = Chain(draws).send(transmitter, layout)
+        receptions.append(sent.receive(noise_power))
+        points.append(sent.truth.points)
+        responses.append(draws.responses)
+    reception, channel = joined(receptions)._replace(environment=environment), np.concatenate(responses)
 
-    def received(needs: list[str]) -> Received:
-        return Received(link, layout, reception.spectrum, reception.side_information(needs), {})
+    def received(needs: Collection[str]) -> Received:
+        return reception.received(reception.side_information(needs), {})
 
     def run(compensator: Compensator) -> Array:
         if not isinstance(compensator, Compensator):
             raise InputError(
                 f"takes an instance of a Compensator, as in MyReceiver(), not {compensator!r}", "compensate"
             )
-        own = received(list(compensator.needs))
         compensator.check(layout, link)
-        return checked_output(compensator.compensate(own), own).values
+        given = received(compensator.needs)
+        return checked_output(compensator.compensate(given), given).values
 
-    withheld = ["true_phase", *["decoder"] * (not environment.code)]
+    withheld = ("true_phase",) if environment.code else ("true_phase", "decoder")
     return Frames(
         received=received([name for name in SIDE_INFORMATION if name not in withheld]),
-        symbols=symbols,
+        symbols=np.concatenate(points),
         channel=channel[:, link.symbol_indices] if channel.shape[1] > 1 else channel,
-        phase=phase[:, link.symbol_indices],
+        phase=reception.phase()[:, link.symbol_indices],
         run=run,
     )

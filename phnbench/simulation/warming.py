@@ -21,8 +21,8 @@ from phnbench.link.link import Link
 from phnbench.link.paths import response_of
 from phnbench.link.qam import Qam
 from phnbench.link.signal import complex_normal, phase_error, phasor, power, rotated, weighted_sum
+from phnbench.scoring.variance import fitted_profile
 from phnbench.simulation.environment import stream
-from phnbench.simulation.variance import fitted_profile
 
 
 def warm_up(notify: Callable[[str], None], *, coded: bool) -> None:

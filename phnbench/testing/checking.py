@@ -10,10 +10,11 @@ import attrs
 from phnbench.config.structure import Reader
 from phnbench.discovery.registry import Plugin, Registry, role_of
 from phnbench.errors import Declined, InputError, located
-from phnbench.link.interfaces import ROLES, Channel, Compensator, Component, Oscillator, Scheme, Transmitter, kind_of
+from phnbench.link.interfaces import Channel, Compensator, Component, Oscillator, Transmitter, kind_of
+from phnbench.link.scheme import ROLES, Scheme
 from phnbench.testing.draws import check_channel, check_oscillator
 from phnbench.testing.receivers import Inverse, Paired, check_scheme, usable_links
-from phnbench.testing.sheet import Check, Sheet, Tried, Waived
+from phnbench.testing.sheet import Check, Checklist, Tried, Waived
 
 Checked = str | Component | type[Component]
 
@@ -30,7 +31,7 @@ def check(component: Checked, *, plugins: Iterable[Plugin] = (), keys: Mapping[s
         cls = one if isinstance(one, type) else type(one)
         if not issubclass(cls, Component) or not (role := role_of(cls)):
             raise InputError(f"{one!r} is not a scheme, transmitter, compensator, channel or oscillator")
-        sheet = Sheet()
+        sheet = Checklist()
         sheet.waivers |= dict(cls.waivers)
         _check_fields(sheet, cls)
         instance = _made(cls, role, keys or {}, registry) if isinstance(one, type) else one
@@ -61,7 +62,7 @@ def _made(cls: type[Component], role: str, keys: Mapping[str, Any], registry: Re
     return made
 
 
-def _check_fields(sheet: Sheet, cls: type) -> None:
+def _check_fields(sheet: Checklist, cls: type) -> None:
     fields = attrs.fields_dict(cls)
     own = [base for base in cls.__mro__ if "__attrs_attrs__" not in vars(base)]
     loose = [
@@ -73,7 +74,7 @@ def _check_fields(sheet: Sheet, cls: type) -> None:
     )
 
 
-def _check(sheet: Sheet, component: Component, registry: Registry) -> None:
+def _check(sheet: Checklist, component: Component, registry: Registry) -> None:
     if isinstance(component, Channel):
         check_channel(sheet, component)
     elif isinstance(component, Oscillator):
@@ -86,7 +87,7 @@ def _check(sheet: Sheet, component: Component, registry: Registry) -> None:
         _check_on_a_frame(sheet, component, registry)
 
 
-def _check_on_a_frame(sheet: Sheet, compensator: Compensator, registry: Registry) -> None:
+def _check_on_a_frame(sheet: Checklist, compensator: Compensator, registry: Registry) -> None:
     """A compensator may suit only some frames, so it must pass on one of those that it accepts."""
     outcomes = []
     for entry in (entry for entry in registry.entries if entry.role == "transmitter"):
@@ -95,7 +96,7 @@ def _check_on_a_frame(sheet: Sheet, compensator: Compensator, registry: Registry
             usable_links(scheme)
         except (Declined, InputError):
             continue
-        outcomes.append(Sheet())
+        outcomes.append(Checklist())
         outcomes[-1].tried.append(f"with the frame {entry.kind}")
         check_scheme(outcomes[-1], scheme)
         if not outcomes[-1].failures:

@@ -10,14 +10,14 @@ from phnbench.link.link import Link
 from phnbench.link.signal import Array, power
 from phnbench.simulation.environment import draw_continuous, draw_paths, stream
 from phnbench.simulation.overview import measured_spectrum
-from phnbench.testing.sheet import Sheet
+from phnbench.testing.sheet import Checklist
 
 _LINK = Link(subcarriers=256, spacing_hz=480e3, carrier_hz=60e9, symbols_per_frame=2)
 _LEVEL = 1e-6
 _SIGMAS = 5
 
 
-def _check_draws(sheet: Sheet, draw: Callable[[int, int], Array], *, fixed: bool) -> Array:
+def _check_draws(sheet: Checklist, draw: Callable[[int, int], Array], *, fixed: bool) -> Array:
     """Check a function from a seed and a batch size to one number for each frame, and return a large batch."""
     batch = draw(0, 1024)
     for name in ("runs", "shape", "finite"):
@@ -50,7 +50,7 @@ def _check_draws(sheet: Sheet, draw: Callable[[int, int], Array], *, fixed: bool
     return batch
 
 
-def check_channel(sheet: Sheet, channel: Channel) -> None:
+def check_channel(sheet: Checklist, channel: Channel) -> None:
     def draw(seed: int, drops: int) -> Array:
         paths = draw_paths(channel, stream(seed, 0, "check"), drops, _LINK)
         longest = np.abs(paths.delays_s).max()
@@ -70,7 +70,7 @@ def check_channel(sheet: Sheet, channel: Channel) -> None:
         )
 
 
-def check_oscillator(sheet: Sheet, oscillator: Oscillator) -> None:
+def check_oscillator(sheet: Checklist, oscillator: Oscillator) -> None:
     samples = _LINK.frame_samples
 
     def phase(seed: int, frames: int) -> Array:

@@ -11,20 +11,23 @@ import numpy as np
 from phnbench.channels.listed import Taps
 from phnbench.coding.code import Code
 from phnbench.errors import ContractError, Declined
-from phnbench.link.interfaces import Channel, Compensator, Oscillator, Scheme, Setup, Transmitter
+from phnbench.link.interfaces import Channel, Compensator, Oscillator, Transmitter
 from phnbench.link.layout import digest
 from phnbench.link.link import Link
+from phnbench.link.operating_point import OperatingPoint
 from phnbench.link.paths import Paths
-from phnbench.link.received import OperatingPoint, Received
+from phnbench.link.received import Received
+from phnbench.link.scheme import Scheme, Setup
 from phnbench.link.signal import Array, power, to_time
 from phnbench.oscillators.wiener import Ideal, Wiener
-from phnbench.simulation.batch import is_watched, transmit
+from phnbench.scoring.guard import RULE
+from phnbench.scoring.outputs import Output, checked_output
+from phnbench.scoring.scorer import Scorer
+from phnbench.simulation.batch import is_watched
+from phnbench.simulation.chain import Chain
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
-from phnbench.simulation.guard import RULE
-from phnbench.simulation.outputs import Output, checked_output
 from phnbench.simulation.plan import Plan, make_plan
-from phnbench.simulation.propagation import Propagation
 from phnbench.simulation.remarks import (
     FIRST_SYMBOL,
     SUPERIMPOSED,
@@ -32,8 +35,8 @@ from phnbench.simulation.remarks import (
     reads_first_symbol_only,
     waivers_of,
 )
-from phnbench.simulation.transmission import maps_its_own_way
-from phnbench.testing.sheet import Sheet
+from phnbench.simulation.sending import maps_its_own_way
+from phnbench.testing.sheet import Checklist
 
 _FRAMES = 4
 _LINKS = (Link(power_mask=5), Link(subcarriers=300, symbols_per_frame=3, power_mask=2, modulation="64qam"))
@@ -100,24 +103,25 @@ def usable_links(scheme: Scheme) -> list[_Setting]:
 class _Trial:
     """A few frames through a plan, or some of them alone."""
 
-    def __init__(self, plan: Plan, environment: Environment, frames: slice = slice(None)) -> None:
+    def __init__(self, plan: Plan, environment: Environment, frames: slice | None = None) -> None:
         self.plan, self.draws = plan, Draws(environment, 0, _FRAMES)
-        sent, self._score = transmit(plan, Propagation(self.draws), gmi=True)
-        self._reception = sent.receive(plan.noise_power, frames)
+        sent = Chain(self.draws).send(plan.transmitter, plan.layout, phase_noise=plan.scheme.phase_noise)
+        self._score, self._reception = Scorer(sent.truth, gmi=True), sent.receive(plan.noise_power)
+        if frames:
+            self._reception = self._reception.of_frames(frames)
         self.given = self._reception.side_information(plan.compensator.needs)
-        kept = plan.kept if frames == slice(None) else {}
-        self.received = Received(environment.link, plan.layout, self._reception.spectrum, self.given, kept)
+        self.received = self._reception.received(self.given, {} if frames else plan.kept)
 
     @cached_property
     def output(self) -> Output:
         return checked_output(self.plan.compensator.compensate(self.received), self.received)
 
     def measures(self) -> dict[str, Array]:
-        channel, watched = self._reception.channel, is_watched(self.plan, 0)
+        channel, watched = self._reception.estimate.channel, is_watched(self.plan, 0)
         return self._score(self.output, channel, self.plan.noise_power, watched=watched).measures
 
     def misstatement(self) -> str:
-        scores = self._score(self.output, self._reception.channel, self.plan.noise_power)
+        scores = self._score(self.output, self._reception.estimate.channel, self.plan.noise_power)
         return self._score.misstatement(self.output, scores)
 
 
@@ -128,7 +132,7 @@ def _described(setting: _Setting) -> str:
     return f"{link.subcarriers} sub-carriers, {symbols}, {modulation} and a mask of {link.power_mask:g}"
 
 
-def check_scheme(sheet: Sheet, scheme: Scheme) -> None:
+def check_scheme(sheet: Checklist, scheme: Scheme) -> None:
     try:
         links = usable_links(scheme)
     except Declined as error:
@@ -145,7 +149,7 @@ def check_scheme(sheet: Sheet, scheme: Scheme) -> None:
         _on_a_moving_link(sheet, scheme, links[0])
 
 
-def _on_a_noisy_link(sheet: Sheet, scheme: Scheme, environment: Environment) -> None:
+def _on_a_noisy_link(sheet: Checklist, scheme: Scheme, environment: Environment) -> None:
     plan, again = make_plan(scheme, environment, 25), make_plan(scheme, environment, 25)
     sheet.waivers |= waivers_of(plan)
     energy = plan.layout.subcarrier_energy()
@@ -187,7 +191,7 @@ def _on_a_noisy_link(sheet: Sheet, scheme: Scheme, environment: Environment) -> 
         )
 
 
-def _on_a_clean_link(sheet: Sheet, scheme: Scheme, setting: _Setting) -> None:
+def _on_a_clean_link(sheet: Checklist, scheme: Scheme, setting: _Setting) -> None:
     link, environment = setting.link, _environment(setting, Ideal(), 0.05)
     plan = make_plan(scheme, environment, 70)
     if isinstance(plan.compensator, Inverse) and maps_its_own_way(plan.transmitter):
@@ -241,11 +245,11 @@ class _Moving(Channel):
         return Paths(delays_s=[0, 1 / link.sample_rate_hz], gains=[1, 0.1], dopplers_hz=[turn_hz, -2 * turn_hz])
 
 
-def _on_a_moving_link(sheet: Sheet, scheme: Scheme, setting: _Setting) -> None:
+def _on_a_moving_link(sheet: Checklist, scheme: Scheme, setting: _Setting) -> None:
     """A scheme may be meant for links at rest alone, so what goes wrong here is advice and not a failure."""
     link = attrs.evolve(setting.link, symbols_per_frame=max(setting.link.symbols_per_frame, 4))
     environment = attrs.evolve(_environment(setting._replace(link=link), Ideal(), 0), channel=_Moving(flat_centre=8))
-    own = Sheet()
+    own = Checklist()
     with own.attempt(), contextlib.suppress(Declined):
         trial = _Trial(plan := make_plan(scheme, environment, 70), environment)
         stale = reads_first_symbol_only(plan, trial.received, trial.given, trial.output)

@@ -44,7 +44,7 @@ class Tried(Check):
     """No check: `name` says which frame and links the others ran on."""
 
 
-class Sheet:
+class Checklist:
     """Keeps the first problem under each check's name, with the `setting` in which it showed."""
 
     def __init__(self) -> None:

@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from phnbench.errors import Declined, InputError
-from phnbench.link.interfaces import Scheme
+from phnbench.link.operating_point import OperatingPoint
 from phnbench.link.parameters import param
-from phnbench.link.received import OperatingPoint
+from phnbench.link.scheme import Scheme
 from phnbench.link.signal import power
 from phnbench.theory.bounds import Bounds, ReferenceDesign
 from phnbench.theory.sequences import BARKER, MAX_LENGTH, Family, reference_sequence

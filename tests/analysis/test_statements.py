@@ -6,7 +6,7 @@ import pytest
 
 import phnbench as pb
 from helpers import WIENER, coded, command, run, scenario
-from phnbench.simulation import calibration
+from phnbench.scoring import calibration
 
 SLOT = {"spacing_hz": 120e3, "resource_blocks": 16, "symbols_per_frame": 14, "channel_estimate": "dmrs"}
 

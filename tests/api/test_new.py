@@ -6,7 +6,7 @@ import tomllib
 import pytest
 
 import phnbench as pb
-from helpers import command
+from helpers import command, process
 
 
 def test_a_new_package_registers_and_passes_its_own_tests(folder):
@@ -17,7 +17,7 @@ def test_a_new_package_registers_and_passes_its_own_tests(folder):
     (info := package / "my_idea-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: my-idea\nVersion: 1")
     (info / "entry_points.txt").write_text(f"[phnbench]\nidea = {module}\nbroken = no_such_module")
-    done = command("check", "my-idea", env=os.environ | {"PYTHONPATH": str(package)})
+    done = process("check", "my-idea", env=os.environ | {"PYTHONPATH": str(package)})
     assert (done.returncode, "my-idea (no_such_module) failed to load" in done.stderr) == (0, True)
 
 

@@ -57,17 +57,17 @@ def test_the_decoder_is_layered_corrected_min_sum_bit_for_bit(number, size, rows
 def random_axes(order, seed):
     rng, qam = np.random.default_rng(seed), pb.Qam(order)
     positions = rng.uniform(-2, qam.side + 1, (2, 3, 50)).astype(np.float32)
-    sharpness = (10 ** rng.uniform(-2, 1.5, positions.shape)).astype(np.float32)
-    return qam, positions, sharpness, sharpness[..., None] * (positions[..., None] - np.arange(qam.side)) ** 2
+    precision = (10 ** rng.uniform(-2, 1.5, positions.shape)).astype(np.float32)
+    return qam, positions, precision, precision[..., None] * (positions[..., None] - np.arange(qam.side)) ** 2
 
 
 @given(st.sampled_from([4, 16, 64, 256, 1024]), st.integers(0, 999))
 def test_llrs_are_the_logarithms_of_sums_over_the_levels(order, seed):
-    qam, positions, sharpness, distances = random_axes(order, seed)
+    qam, positions, precision, distances = random_axes(order, seed)
     expected = [
         logsumexp(-distances[..., bit == 0], -1) - logsumexp(-distances[..., bit == 1], -1) for bit in qam.labels.T
     ]
-    found = exact_llrs(positions, sharpness, qam.labels)
+    found = exact_llrs(positions, precision, qam.labels)
     assert found.clip(-24, 24) == pytest.approx(np.stack(expected, axis=1).clip(-24, 24), abs=2e-3)
 
 

@@ -10,7 +10,7 @@ import matplotlib as mpl
 import pytest
 
 import phnbench as pb
-from helpers import SMALL_TOML, command, run, scenario
+from helpers import SMALL_TOML, command, process, run, scenario
 from phnbench.api.run import command_line
 from phnbench.reporting import terminal
 from phnbench.reporting.folder import Folder
@@ -90,7 +90,7 @@ def test_the_largest_frames_run_in_three_gigabytes(folder, kind, size, symbols):
         "stop.max_frames=1",
     ]
     words = [word for key in (*keys, f"scheme={kind}", "snr_db=20") for word in ("--set", key)]
-    done = command(
+    done = process(
         "run",
         "uma-los",
         *words,

@@ -8,7 +8,19 @@ import pandas as pd
 import pytest
 
 import phnbench as pb
-from helpers import COMMAND, COUNTS, PLUGIN, SMALL_TOML, command, counts, frames, run, scenario, wait_for_batches
+from helpers import (
+    COMMAND,
+    COUNTS,
+    PLUGIN,
+    SMALL_TOML,
+    command,
+    counts,
+    frames,
+    process,
+    run,
+    scenario,
+    wait_for_batches,
+)
 from phnbench.runner.pools import Processes
 
 STOPPING = {"relative_error": 0.15, "max_frames": 3000}
@@ -120,7 +132,7 @@ def test_a_full_disk_gets_a_message_and_loses_nothing(folder):
     (folder / "small.toml").write_text(SMALL_TOML, "utf-8")
     before = counts(run("small.toml", out="out"))
     size = (folder / "out/results.sqlite").stat().st_size + 20000
-    done = command(
+    done = process(
         "run",
         "small.toml",
         "--out",

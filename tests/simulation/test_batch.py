@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import phnbench as pb
-from helpers import WIENER, coded, environment, run, scenario
+from helpers import WIENER, arriving, coded, environment, run, scenario
 from phnbench.link.signal import complex_normal, normal
+from phnbench.scoring.outputs import Output
+from phnbench.scoring.scorer import Scorer
+from phnbench.scoring.truth import Truth
 from phnbench.simulation.batch import simulate
 from phnbench.simulation.draws import Draws
-from phnbench.simulation.outputs import Output
 from phnbench.simulation.plan import make_plan
-from phnbench.simulation.propagation import Propagation
-from phnbench.simulation.scoring import Scorer
 from phnbench_schemes import NoPhaseNoise
 
 
@@ -24,9 +24,9 @@ def test_the_scorer_counts_as_a_plain_loop_does(order, size, seed):
     draws, qam = Draws(shared, 0, 3), shared.link.qam
     layout = pb.CombPilots(pilots=2, pilot_energy=1.5).layout(shared.link)
     estimates = layout.fill(draws.symbols) + 0.4 * draws.noise
-    scores = Scorer(layout, draws, draws.levels, gmi=False, own_mapping=False)(
-        Output(layout, draws.link.qam, estimates.astype(np.complex64)), draws.channel, 0.1
-    ).measures
+    scores = Scorer(
+        Truth(shared.link, layout, draws.levels, draws.symbols, draws.channel, True, False, None), gmi=False
+    )(Output(layout, draws.link.qam, estimates.astype(np.complex64)), draws.channel, 0.1).measures
     data = layout.is_data[0]
     axes = np.ascontiguousarray(estimates[:, 0, data] / layout.data_amplitude[0, data]).view(np.float32)
     levels = np.abs(axes[..., None] - (np.arange(qam.side) - (qam.side - 1) / 2) * qam.spacing).argmin(axis=-1)
@@ -47,7 +47,7 @@ def test_noise_is_circular_gaussian():
 def test_the_snr_is_that_of_a_sub_carrier_and_not_that_in_time():
     shared = environment(scenario(link={"subcarriers": 52, "fft_size": 64}))
     draws = Draws(shared, 0, 256)
-    signal = pb.to_time(Propagation(draws)(draws.symbols, phase_noise=False))
+    signal = pb.to_time(arriving(draws, phase_noise=False))
     assert 10 * np.log10(pb.power(pb.to_time(draws.noise)).mean() / pb.power(signal).mean()) == pytest.approx(
         0.902, abs=0.15
     )
@@ -59,7 +59,7 @@ def test_an_offset_leaks_towards_the_higher_sub_carrier():
     shared = environment(scenario(link={"subcarriers": 64}, oscillator={"rx": {"kind": "ideal", "offset_hz": 1e5}}))
     draws = Draws(shared, 0, 1)
     tone = (np.arange(64) == 32).astype(np.complex64)[None, None]
-    below, centre, above = Propagation(draws)(tone, phase_noise=True)[0, 0, 31:34] / draws.rotation[0, 0, 0]
+    below, centre, above = arriving(draws, tone)[0, 0, 31:34] / draws.rotation[0, 0, 0]
     assert [abs(below), abs(centre), np.angle(centre), abs(above)] == pytest.approx(
         [0.08946, 0.98364, 0.30925, 0.10933], abs=1e-5
     )

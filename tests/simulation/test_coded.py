@@ -4,7 +4,7 @@ from scipy import stats
 
 import phnbench as pb
 from helpers import PLUGIN, WIENER, coded, command, counts, frames, run
-from phnbench.simulation.variance import fitted_profile
+from phnbench.scoring.variance import fitted_profile
 
 SCHEMES = [e["kind"] for e in pb.available()["schemes"] if e["origin"] == "phnbench" and e["kind"] != "pair"]
 SLOT = {"resource_blocks": 32, "spacing_hz": 480e3, "carrier_hz": 60e9, "symbols_per_frame": 14}

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 import phnbench as pb
-from helpers import WIENER, counts, environment, run, scenario
+from helpers import WIENER, arriving, counts, environment, run, scenario
 from phnbench.simulation.draws import Draws
-from phnbench.simulation.propagation import Propagation
 
 SCHEMES = [
     entry["kind"]
@@ -44,7 +43,7 @@ def test_the_link_equals_a_waveform_built_sample_by_sample(where):
         expected[symbol, sample] += (
             draws.paths.gains[0, path] * wave * np.exp(1j * (tx + draws.rx_phase[0, symbol, sample]))
         )
-    assert pb.to_time(Propagation(draws)(draws.symbols, phase_noise=True))[0] == pytest.approx(expected, abs=1e-4)
+    assert pb.to_time(arriving(draws))[0] == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize("late", [16, -16])

@@ -3,6 +3,7 @@
 from typing import Literal, cast
 
 import attrs
+import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.shared.design import (
@@ -13,7 +14,7 @@ from phnbench_schemes.shared.design import (
     pilot_counts,
     working_noise,
 )
-from phnbench_schemes.shared.pilots import require_pilots, without_common_phase
+from phnbench_schemes.shared.pilots import require_pilots
 
 
 @attrs.frozen
@@ -27,7 +28,9 @@ class CommonPhase(pb.Compensator):
         require_pilots(layout)
 
     def compensate(self, received: pb.Received) -> pb.Array:
-        return without_common_phase(received)
+        seen, expected = received.at_pilots()
+        common_phase = np.angle(np.vecdot(expected, seen))
+        return received.equalised(-common_phase[..., None])
 
 
 @attrs.frozen

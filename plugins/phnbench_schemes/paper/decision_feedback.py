@@ -7,11 +7,11 @@ import numpy as np
 import scipy.fft
 
 import phnbench as pb
-from phnbench_schemes.paper.cpe_only import CombScheme
+from phnbench_schemes.paper.cpe_only import CombScheme, CommonPhase
 from phnbench_schemes.paper.rs_ls import RsLs
 from phnbench_schemes.shared.design import locking_pilots
 from phnbench_schemes.shared.fitting import MOST_SHARE
-from phnbench_schemes.shared.pilots import require_pilots, without_common_phase
+from phnbench_schemes.shared.pilots import require_pilots
 
 _ROUNDS = "Rounds of deciding and fitting"
 _DECISIONS = "`soft` feeds back each symbol's posterior mean, less the share that only follows its input"
@@ -43,7 +43,7 @@ class FeedbackFit(pb.Compensator):
 
     def compensate(self, received: pb.Received) -> pb.Array:
         layout = received.layout
-        estimates = without_common_phase(received)
+        estimates = CommonPhase().compensate(received)
         for _ in range(self.rounds):
             if self.decisions == "soft":
                 symbols = self._soft_symbols(received, estimates)

@@ -2,7 +2,7 @@
 
 Each side hands the other only what it has learnt by itself. A soft decision follows its own input by a share α, and
 the smoother follows the decisions by a share γ; both are taken out again, so that no sample's noise comes back to it
-as evidence.
+as evidence. `smoother/plain.py` has the round in plain NumPy.
 """
 
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class Symbols(NamedTuple):
         modes: The turn that undoes the estimated phase, as the smoother holds it.
         turned: The samples after that turn.
         subcarriers: Their sub-carriers, without what the decisions have put into them.
-        doubt: The variance of the phase's error.
+        phase_variance: The variance of the phase's error.
         noise_power: The noise that the phase does not explain.
     """
 
@@ -44,13 +44,13 @@ class Symbols(NamedTuple):
     modes: pb.Array
     turned: pb.Array
     subcarriers: pb.Array
-    doubt: pb.Array
+    phase_variance: pb.Array
     noise_power: pb.Array
 
     @property
     def noise(self) -> pb.Array:
         """The power of the error that is expected in the sub-carriers."""
-        return np.asarray(self.noise_power + self.doubt * self.signal)
+        return np.asarray(self.noise_power + self.phase_variance * self.signal)
 
     def rows(self, chosen: pb.Array) -> "Symbols":
         return Symbols(*(values[chosen] for values in self))
@@ -78,7 +78,7 @@ def from_pilots(received: pb.Received, view: View, prior: pb.Array, noise_power:
     """Return all symbols of the frames with the phase that their pilots show."""
     link, terms = received.link, channel_terms(received.layout, view.channel)
     samples, common = view.samples.reshape(-1, link.fft_bins), common_phases(received, view).reshape(-1, 1)
-    modes, doubt = pilot_start(received, view, pb.rotated(terms["pilots"], common), prior, noise_power)
+    modes, phase_variance = pilot_start(received, view, pb.rotated(terms["pilots"], common), prior, noise_power)
     modes *= -1
     back = modes.copy()
     back[:, :1] -= common * link.fft_bins**0.5
@@ -92,15 +92,15 @@ def from_pilots(received: pb.Received, view: View, prior: pb.Array, noise_power:
         modes=phase_of(modes, link.fft_bins) if smoother.in_time else held,
         turned=turned,
         subcarriers=subcarriers_of(link, turned),
-        doubt=doubt,
-        noise_power=np.full_like(doubt, max(noise_power, LEAST_NOISE)),
+        phase_variance=phase_variance,
+        noise_power=np.full_like(phase_variance, max(noise_power, LEAST_NOISE)),
     )
 
 
 def tracked(received: pb.Received, view: View, prior: pb.Array, rounds: int, smoother: Smoother) -> pb.Array:
     """Return the sub-carriers without their phase noise, and not yet equalised: from the pilots on, by decisions."""
     symbols = from_pilots(received, view, prior, received.noise_power, smoother)
-    result, rows = symbols.subcarriers, np.arange(len(symbols.doubt))
+    result, rows = symbols.subcarriers, np.arange(len(symbols.phase_variance))
     for _ in range(rounds):
         symbols, moving, _ = one_round(symbols, received, smoother)
         if len(rows) == len(result):
@@ -147,13 +147,15 @@ def one_round(symbols: Symbols, received: pb.Received, smoother: Smoother, prior
     error = pb.phase_error(samples_of(link, decided), turned)
     error *= scale / (1 - alpha)
     error_noise = (noise_power + noise * alpha / (1 - alpha)) * scale / 2
-    step, in_time, freedom = smoother.step(error, symbols.strength, error_noise, symbols.modes)
-    gamma = np.minimum(freedom * size / count, 1) / 2
+    step, in_time, followed_share = smoother.step(error, symbols.strength, error_noise, symbols.modes)
+    gamma = np.minimum(followed_share * size / count, 1) / 2
     turned = pb.rotated(turned, in_time)
-    doubt = freedom * error_noise / (1 - gamma)
+    phase_variance = followed_share * error_noise / (1 - gamma)
     # The echo of the decisions is γ·(decided − α·seen)/(1 − α).
     echo = gamma / (1 - alpha) / (1 - gamma)
     subcarriers = pb.weighted_sum([1 / (1 - gamma), -echo, echo * alpha], [subcarriers_of(link, turned), decided, seen])
-    after = symbols._replace(modes=symbols.modes + step, turned=turned, subcarriers=subcarriers, doubt=doubt)
-    gain = _energy(in_time) * symbols.signal * (alpha**2 + freedom**2)
+    after = symbols._replace(
+        modes=symbols.modes + step, turned=turned, subcarriers=subcarriers, phase_variance=phase_variance
+    )
+    gain = _energy(in_time) * symbols.signal * (alpha**2 + followed_share**2)
     return Round(after, (gain > _SETTLED * noise_power)[:, 0], measured)

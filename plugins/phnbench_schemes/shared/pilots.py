@@ -17,11 +17,6 @@ def pilot_correlation(received: pb.Received, view: View | None = None) -> pb.Arr
     return np.asarray(np.vecdot(expected, seen))
 
 
-def without_common_phase(received: pb.Received) -> pb.Array:
-    """Return the equalised sub-carriers, turned back by each symbol's CPE."""
-    return received.equalised(-np.angle(pilot_correlation(received))[..., None])
-
-
 def require_pilots(layout: pb.Layout, count: int = 1) -> None:
     """Decline a frame with fewer pilots than `count` in any symbol."""
     if (least := layout.is_pilot.sum(axis=-1).min()) < count:

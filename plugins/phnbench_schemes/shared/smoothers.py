@@ -99,8 +99,8 @@ def on_grid(step: Step, stride: int) -> Smoother:
     def coarse(
         error: pb.Array, weights: pb.Array, noise: pb.Array, modes: pb.Array
     ) -> tuple[pb.Array, pb.Array, pb.Array]:
-        change, in_time, freedom = step(pooled(error, stride), weights, noise, modes)
-        return change, (in_time.reshape(-1, _RUNS) @ _runs(stride)).reshape(error.shape), freedom / stride
+        change, in_time, followed_share = step(pooled(error, stride), weights, noise, modes)
+        return change, (in_time.reshape(-1, _RUNS) @ _runs(stride)).reshape(error.shape), followed_share / stride
 
     return Smoother(coarse if stride > 1 else step, stride=stride)
 

@@ -54,7 +54,7 @@ class _Loop:
         if blind:
             scale = self._rows(pilot_misfit(received, view))[:, None] / (2 * _USUAL_ICI)
             self.symbols = symbols._replace(
-                doubt=symbols.doubt * scale, noise_power=np.maximum(noise_power * scale, LEAST_NOISE)
+                phase_variance=symbols.phase_variance * scale, noise_power=np.maximum(noise_power * scale, LEAST_NOISE)
             )
 
     def _rows(self, frames: pb.Array) -> pb.Array:
@@ -68,7 +68,7 @@ class _Loop:
         for _ in range(rounds):
             before = self.symbols
             after, _, noise = one_round(before, self._received, self._smoother, priors)
-            unexplained = self._frames(noise - before.doubt * before.signal).mean(axis=1)
+            unexplained = self._frames(noise - before.phase_variance * before.signal).mean(axis=1)
             least = np.maximum(before.noise_power / 3, self._floor)
             self.symbols = after._replace(noise_power=np.maximum(self._rows(unexplained), least))
         step = self.symbols.modes - start
@@ -91,7 +91,7 @@ class _Loop:
     def keep(self, frames: pb.Array) -> None:
         if len(frames) < len(self.open):
             self.open, self._channel = self.open[frames], self._channel[frames]
-            self.symbols = self.symbols.rows(self._frames(np.arange(len(self.symbols.doubt)))[frames].ravel())
+            self.symbols = self.symbols.rows(self._frames(np.arange(len(self.symbols.phase_variance)))[frames].ravel())
 
 
 @attrs.frozen

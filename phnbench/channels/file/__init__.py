@@ -1,5 +1,0 @@
-"""A channel whose drops another program made."""
-
-from phnbench.channels.file.channel import FileChannel
-
-__all__ = ["FileChannel"]

@@ -1,0 +1,1 @@
+"""Other tools' files as plain arrays. Nothing here knows of a link."""

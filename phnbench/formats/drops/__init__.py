@@ -1,0 +1,1 @@
+"""Channel drops in NumPy's and MATLAB's files."""

@@ -1,0 +1,127 @@
+"""From a file's arrays to drops: which axis is which, and whether the values can be paths."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phnbench.errors import InputError, located
+from phnbench.formats.drops.arrays import is_numpy, named_arrays
+from phnbench.formats.drops.limits import MAX_BYTES, refuse_decibels, refuse_many_elements
+from phnbench.kernels.compiling import Array
+from phnbench.text import canonical, read_bytes
+
+_UNITS_S = {"ns": 1e-9, "us": 1e-6}
+_STEMS = ("delays", "delay", "tau", "path_delays")
+_DELAYS = ("delays_s", *_STEMS, *(f"{stem}_{unit}" for unit in (*_UNITS_S, "s") for stem in _STEMS))
+_GAINS = ("gains", "gain", "a", "coeff", "path_gains")
+_SHORTEST_S, _LONGEST_S = 1e-11, 1e-3
+
+
+def _matrix(arrays: Mapping[str, Any], names: tuple[str, ...], transpose: bool | None) -> tuple[str, Array, bool]:
+    """Return the first of the named arrays with two axes, and whether it had more."""
+    present = {canonical(name): name for name in arrays if not name.startswith("__")}
+    name = next((present[key] for key in map(canonical, names) if key in present), None)
+    if name is None:
+        raise InputError(
+            f"has no array called {' or '.join(names[:6])}; it has {', '.join(present.values())[:400] or 'none'}"
+        )
+    values = np.asarray(arrays[name])
+    if values.dtype == object and values.size and all(np.asarray(cell).dtype.kind in "iufc" for cell in values.flat):
+        # A cell array, with a vector for each drop.
+        width = max(np.size(cell) for cell in values.flat)
+        refuse_many_elements((values.size, width), name)
+        values = np.array([np.append(cell, np.full(width - np.size(cell), np.nan)) for cell in values.flat])
+    if values.dtype.kind not in "iufc" or not values.size:
+        raise InputError("must be an array of numbers, and not empty", name)
+    # Differences of small integers would wrap around.
+    values = values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+    if values.ndim > 2:
+        # Sionna's arrays have an axis for each of link ends, antennas and time.
+        long = [axis for axis, size in enumerate(values.shape) if size > 1]
+        if len(long) > 2:
+            raise InputError(f"has shape {values.shape}; give (drops, paths), after the beams and at one instant", name)
+        if transpose and len(long) == 1:
+            # QuaDRiGa has (rx, tx, paths, snapshots), and MATLAB leaves out the last axis of one snapshot.
+            are_drops = long[0] == values.ndim - 1 > 2
+            return name, values.reshape((1, -1) if are_drops else (-1, 1)), True
+        drops = values.shape[long[0]] if len(long) == 2 or (long and long[0] < values.ndim - 2) else 1
+        return name, values.reshape(drops, -1), True
+    return name, np.atleast_2d(values), False
+
+
+def _is_transposed(delays: Array, name: str, *, matlab: bool) -> bool:
+    """Return whether the paths run down the columns. Programs list a drop's paths by delay, which gives a hint."""
+    down, across = (bool((np.diff(delays.real, axis=axis) >= 0).all()) for axis in (0, 1))
+    down = down and bool((delays[-1].real > delays[0].real).all())
+    # MATLAB users keep one drop's paths in a column.
+    column = matlab and delays.shape[1] == 1 and np.ptp(delays.real) > 0
+    if (column and not down) or (down and not across and len(delays) > 2):
+        raise InputError(f"has shape {delays.shape}, which may be (paths, drops); set transpose to true or false", name)
+    return bool(column)
+
+
+def _refuse_wrong_unit(delays_s: Array, name: str) -> None:
+    """Refuse delays, counted from each drop's strongest path, that no radio channel has."""
+    longest = np.nanmax(np.abs(delays_s))
+    if longest > _LONGEST_S:
+        slip = "nanoseconds or samples" if longest >= 10 else "microseconds, or in units of the delay spread"
+        slip = "a smaller unit than their name says" if _seconds(name) < 1 else slip
+        raise InputError(
+            f"reach {longest:g} s, and the limit is {_LONGEST_S:g} s. Are they in {slip}? "
+            "Then give them in seconds, or call them delays_ns or delays_us",
+            name,
+        )
+    if 0 < longest < _SHORTEST_S and _seconds(name) < 1:
+        raise InputError(f"span only {longest:g} s. Are they in seconds already? Then call them delays_s", name)
+
+
+def _seconds(name: str) -> float:
+    return _UNITS_S.get(canonical(name)[-2:], 1)
+
+
+def _is_known(name: str) -> bool:
+    return canonical(name) in map(canonical, _DELAYS + _GAINS)
+
+
+def read_drops(path: Path, transpose: bool | None, most_paths: int) -> tuple[Array, Array]:
+    """Return the delays in seconds from each drop's strongest path, and the gains, both (drops, paths)."""
+    raw = read_bytes(path, MAX_BYTES)
+    with located(source=str(path)), np.errstate(all="ignore"):
+        arrays, matlab = named_arrays(raw, _is_known), not is_numpy(raw)
+        del raw
+        delay_name, delays, _ = _matrix(arrays, _DELAYS, transpose)
+        gain_name, gains, folded = _matrix(arrays, _GAINS, transpose)
+        del arrays
+        if transpose is None:
+            transpose = delays.shape == gains.shape and _is_transposed(delays, delay_name, matlab=matlab)
+        if transpose:
+            delays, gains = delays.T, gains.T
+        # With further axes, a longer one may be antennas, or real and imaginary parts: no drops that share delays.
+        if not (folded and len(gains) > 1) and delays.shape in ((1, gains.shape[1]), (gains.shape[1], 1)):
+            delays = np.broadcast_to(delays.ravel(), gains.shape)
+        if delays.shape != gains.shape:
+            raise InputError(
+                f"has shape {delays.shape} and {gain_name} has {gains.shape}; both must be (drops, paths)", delay_name
+            )
+        if gains.shape[1] > most_paths:
+            raise InputError(
+                f"has {gains.shape[1]} paths; the limit is {most_paths}. Is transpose = true missing?", gain_name
+            )
+        absent = (gains == 0) | (np.isnan(gains) & np.isnan(delays))
+        for name, wrong, cause in (
+            (gain_name, ~np.isfinite(gains), "is not finite"),
+            (delay_name, ~np.isfinite(delays) | (delays.imag != 0), "is not a finite real number"),
+        ):
+            if (wrong := wrong & ~absent).any():
+                drop, place = np.unravel_index(wrong.argmax(), wrong.shape)
+                raise InputError(f"path {place} of drop {drop} {cause}", name)
+        delays = np.where(absent, np.nan, delays.real) * _seconds(delay_name)
+        if absent.all():
+            raise InputError("are all zero, so no signal arrives", gain_name)
+        gains = np.where(absent, 0, gains)
+        refuse_decibels(gains, gain_name)
+        delays -= np.take_along_axis(delays, np.abs(gains).argmax(axis=1, keepdims=True), axis=1)
+        _refuse_wrong_unit(delays, delay_name)
+    return np.nan_to_num(delays, copy=False), gains

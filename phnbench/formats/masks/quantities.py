@@ -1,0 +1,70 @@
+"""The measures of phase noise that a column may hold, and their conversion to L(f), as in IEEE Std 1139."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from phnbench.kernels.compiling import Array
+
+_PER_ROOT = r" ?/ ?\(?(?:(?:√|sqrt|rt|root)\W{0,2}hz|hz\W{0,3}(?:1/2|0?\.5))"
+_SQUARED = r"(?:\^|\*\*)?\{?2\}?"
+_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15, "k": 1e3, "M": 1e6}
+_UNIT = re.compile(
+    rf"(?:(?<![a-zA-Z])|(?<=dB))([muμnpfkM]?)(?i:(rad|deg|°|hz|s)(?:({_PER_ROOT})|{_SQUARED}(?: ?/ ?|_per_|_)hz))"
+)
+_BASES = {"rad": "S_phi", "deg": "S_phi", "°": "S_phi", "hz": "S_nu", "s": "S_x"}
+_NAMES = {
+    "S_y": r"(?<![a-z])s[_ ]?y(?![a-z])|fractional.freq",
+    "S_nu": r"(?<![a-z])s[_ ]?(?:nu|ν|[δ∆]?f|δν)(?![a-z])|(?:freq[a-z]*|\bfm)[ _-]?noise",
+    "S_phi": r"(?<![a-z])(?:db)?rad(?!/s)(?:ians?)?(?![a-z])|s[_ ]?\\?(?:phi|φ)",
+}
+
+
+class Quantity(NamedTuple):
+    """`scale` takes a linear value to SI units. `root` is None where the text does not say."""
+
+    symbol: str
+    in_db: bool
+    root: bool | None
+    scale: float = 1.0
+
+    @property
+    def needs_carrier(self) -> bool:
+        return self.symbol in ("S_y", "S_x")
+
+    def to_dbc_hz(self, values: Array, offsets_hz: Array, carrier_hz: float) -> Array:
+        """Return L = S_phi/2, with S_phi = S_nu/f² = S_y·carrier²/f² = S_x·(2π·carrier)²."""
+        decibels = values if self.in_db else (20 if self.root else 10) * np.log10(values)
+        radians: dict[str, Array | float] = {
+            "S_nu": 1 / offsets_hz,
+            "S_y": carrier_hz / offsets_hz,
+            "S_x": 2 * np.pi * carrier_hz,
+        }
+        sidebands = 1 if self.symbol == "L" else 2
+        return np.asarray(decibels + 20 * np.log10(self.scale * radians.get(self.symbol, 1)) - 10 * np.log10(sidebands))
+
+
+def quantity_of(text: str) -> Quantity | None:
+    """Return the quantity that a title names, or None for dBc/Hz and for a title that names none.
+
+    >>> quantity_of("Frequency noise (Hz/√Hz)"), quantity_of("L (dBc/Hz)")
+    (Quantity(symbol='S_nu', in_db=False, root=True, scale=1.0), None)
+    """
+    lower = text.lower()
+    in_db = "db" in lower
+    if "dbc" in lower:
+        return None
+    if unit := _UNIT.search(text):
+        base = unit[2].lower()
+        scale = _PREFIXES[unit[1]] * (np.pi / 180 if base in ("deg", "°") else 1)
+        # Some write L(f) itself in rad²/Hz.
+        is_single = base == "rad" and not in_db and re.match(r"\W*(l\W?\(f|ssb)", lower)
+        return Quantity("L" if is_single else _BASES[base], in_db, bool(unit[3]), scale)
+    root = True if re.search(f"{_PER_ROOT}|√|sqrt", lower) else (False if re.search(r"1 ?/ ?hz|psd", lower) else None)
+    if symbol := next((symbol for symbol, name in _NAMES.items() if re.search(name, lower)), None):
+        is_density = re.search(r"(?<![a-z])s[_ \\]?(y|nu|ν|f|phi|φ)", lower)
+        return Quantity(symbol, in_db, False if root is None and is_density else root)
+    if not in_db and re.search(r"\bl\W?\(f|ssb|phase.?noise", lower) and re.search(r"1 ?/ ?hz|\blin(ear)?\b", lower):
+        return Quantity("L", False, bool(root))
+    return None

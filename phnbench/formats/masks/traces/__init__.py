@@ -1,0 +1,1 @@
+"""From tables of numbers to a trace: its columns, units and carrier."""

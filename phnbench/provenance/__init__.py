@@ -1,0 +1,1 @@
+"""Which code and data made a count."""

@@ -1,0 +1,181 @@
+"""What a result depends on, as named parts: parameters, the contents of files, and code."""
+
+import functools
+import hashlib
+import importlib.metadata
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import attrs
+
+from phnbench.config.structure import describe
+from phnbench.discovery.sources import (
+    Source,
+    closure,
+    imports_of,
+    is_framework,
+    is_installed,
+    source_of,
+)
+from phnbench.discovery.watching import contents_of
+from phnbench.provenance.live_code import LiveCode
+from phnbench.provenance.source_text import digest, meaning, rebound_globals, unwritten_globals
+from phnbench.scratch import remembered
+from phnbench.store.parts import CODE, FRAMEWORK, PYTHON, Parts
+
+_FOUNDATIONS = {"phnbench", "phnbench_schemes", "attr", "attrs", "numpy", "scipy"}
+_SIMULATION = ("phnbench.simulation.batch", "phnbench.theory")
+
+
+@functools.cache
+def _framework_text() -> str:
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"\0".join(file.name.encode() + file.read_bytes() for file in files)).hexdigest()
+
+
+@functools.cache
+def framework_digest(modules: tuple[str, ...] = _SIMULATION) -> str:
+    # Parsing the modules takes a second, so the answer is kept for as long as no byte of them changes.
+    return remembered(
+        f"digest-{digest([modules, _framework_text()])}",
+        lambda: digest({name: meaning(source.text) for name, source in closure(modules).items()}),
+    )
+
+
+def _classes(value: Any) -> Iterator[type]:
+    if attrs.has(type(value)):
+        yield type(value)
+        for field in attrs.fields(type(value)):
+            if field.init:
+                yield from _classes(getattr(value, field.name))
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _classes(item)
+
+
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _flattened(f"{name}.{key}", item)
+    else:
+        yield name, value if len(json.dumps(value)) < 200 else f"<{digest(value)}>"
+
+
+@functools.cache
+def _distributions() -> Mapping[str, list[str]]:
+    return importlib.metadata.packages_distributions()
+
+
+def library_versions(sources: Mapping[str, Source], imported: Iterable[str] = ()) -> dict[str, str]:
+    """Return the versions of the libraries that some modules import, beyond those that phnbench itself stands on."""
+    names = [*imported, *(options[-1] for source in sources.values() for options in imports_of(source.text, ""))]
+    own = {name.partition(".")[0] for name in sources} | _FOUNDATIONS | sys.stdlib_module_names
+    return {
+        package: importlib.metadata.version(package)
+        for top in sorted({name.partition(".")[0] for name in names} - own)
+        for package in _distributions().get(top, ())
+    }
+
+
+def _extensions(sources: Mapping[str, Source]) -> dict[str, str]:
+    """Return the digests of the compiled modules that some modules import, unless a version stands for them."""
+    names = {name for source in sources.values() for options in imports_of(source.text, "") for name in options}
+    files = {name: str(getattr(sys.modules.get(name), "__file__", "")) for name in sorted(names)}
+    return {
+        name: contents_of(file)
+        for name, file in files.items()
+        if file.endswith(tuple(EXTENSION_SUFFIXES))
+        and name.partition(".")[0] not in sys.stdlib_module_names
+        and not is_installed(file)
+    }
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if attrs.has(type(value)):
+        own = [
+            getattr(value, field.name) for field in attrs.fields(type(value)) if field.init and field.name != "label"
+        ]
+        is_plugin = not is_framework(type(value).__module__)
+        yield from _texts(tuple(item for item in own if is_plugin or attrs.has(type(item))))
+    elif isinstance(value, tuple):
+        yield from (text for item in value for text in _texts(item))
+    elif isinstance(value, str):
+        yield value
+
+
+def named_files(*values: Any) -> list[str]:
+    """Return the text fields of plugins that name a file, which a library may read without Python's knowing."""
+    return [text for text in _texts(values) if os.path.isfile(text) or ("/" in text.strip("/") and os.path.isdir(text))]  # noqa: PTH112, PTH113
+
+
+def reads_its_label(scheme: object) -> bool:
+    own = [base for base in type(scheme).__mro__ if not is_framework(base.__module__)]
+    members = [getattr(m, "fget", m) for base in own for name, m in vars(base).items() if not name.startswith("__")]
+    return any("label" in member.__code__.co_names for member in members if isinstance(member, FunctionType))
+
+
+class Fingerprinter:
+    """Reads each class's code once for a run. `modules` has all that it has met, and `doubts` what it cannot see."""
+
+    def __init__(self) -> None:
+        self.modules: set[str] = set()
+        self.doubts: dict[str, None] = {}
+        self._classes: dict[type, tuple[Parts, set[str]]] = {}
+        self._contents = functools.cache(contents_of)
+
+    def parts(self, named: Mapping[str, Any]) -> Parts:
+        parts: Parts = {FRAMEWORK: framework_digest()}
+        for name, value in named.items():
+            parts.update(_flattened(name, describe(value, self._leaf)))
+            for cls in _classes(value):
+                if cls not in self._classes:
+                    self._classes[cls] = self._code(cls)
+                parts.update(self._classes[cls][0])
+        return parts
+
+    def modules_of(self, *values: Any) -> set[str]:
+        """Return the plugin modules behind values whose parts have been taken."""
+        return {name for cls in _classes(values) for name in self._classes[cls][1]}
+
+    def _leaf(self, value: Any) -> str:
+        return f"<{self._contents(value) if isinstance(value, Path) else digest(self._code(value)[0])}>"
+
+    def _code(self, value: Any) -> tuple[Parts, set[str]]:
+        code = LiveCode()
+        bases = getattr(value, "__mro__", [value])
+        live = [code.of(base) for base in bases]
+        # Following a library such as pandas through all its imports would take many seconds.
+        homes = {"phnbench", *(str(getattr(base, "__module__", "")).partition(".")[0] for base in bases)}
+        libraries = {
+            name: digest(source.text)
+            for name in code.modules
+            if name.partition(".")[0] not in homes and (source := source_of(name)) and is_installed(source.path)
+        }
+        code.modules -= libraries.keys()
+        self.modules |= code.modules
+        name, home = getattr(value, "__name__", ""), str(getattr(value, "__module__", ""))
+        if is_framework(home):
+            own = tuple(sorted(name for name in code.modules if is_framework(name) and name != "phnbench"))
+            return {f"{FRAMEWORK}'s {name}": framework_digest(own)}, set()
+        sources = closure(name for name in code.modules if not is_framework(name))
+        parts: Parts = {CODE + name: digest([live, libraries])}
+        parts |= {f"the version of {key}": own for key, own in library_versions(sources, libraries).items()}
+        parts |= {CODE + key: contents for key, contents in _extensions(sources).items()}
+        if code.has_bytecode:
+            parts[PYTHON] = "{}.{}".format(*sys.version_info)
+        for module, source in sources.items():
+            file = "/".join(Path(source.path).parts[-module.count(".") - 1 - source.is_package :])
+            parts[CODE + file] = meaning(source.text)
+            for key, item in unwritten_globals(module, source.text).items():
+                parts[f"{key} in {file}"] = f"<{digest(LiveCode().of(item))}>"
+            code.counters |= rebound_globals(source.text)
+        for key in sorted(code.counters):
+            doubt = f"a plugin keeps state in its global {key}, which no fingerprint covers. Stored counts are reused"
+            self.doubts[f"{doubt} whatever it holds; if it affects them, make it a field."] = None
+        return parts, {home, *sources}

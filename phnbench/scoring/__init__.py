@@ -1,0 +1,1 @@
+"""From a scheme's output and the truth: LLRs, counts and guards."""

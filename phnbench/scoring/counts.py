@@ -1,0 +1,69 @@
+"""Uncoded errors, their energy, and the rate that Gaussian signalling would have with them."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from phnbench.errors import ContractError
+from phnbench.kernels.compiling import as_axes
+from phnbench.kernels.counting import capacities, count_errors, counting_space, intercept_weights
+from phnbench.link.signal import Array
+from phnbench.scoring.truth import Truth
+
+
+class _Totals(NamedTuple):
+    """The rows of the array that the kernels fill, each with a value for each frame."""
+
+    symbol_errors: Array
+    bit_errors: Array
+    error_energy: Array
+    weighted_energy: Array
+    intercept: Array
+    rate: Array
+
+
+_FIT = slice(_Totals._fields.index("weighted_energy"), None)
+
+
+class Counter:
+    """Counts the errors of estimates of one truth."""
+
+    def __init__(self, truth: Truth) -> None:
+        self._truth, layout = truth, truth.layout
+        self._scale = np.repeat(layout.data_scale / truth.link.qam.spacing, 2, axis=-1)
+        self._uses = layout.is_data.sum(axis=0).astype(np.float32)
+        self._places, self._space = int(np.count_nonzero(layout.is_data)), counting_space(len(self._uses))
+
+    def __call__(self, values: Array, noise_power: float) -> tuple[dict[str, Array], Array]:
+        """Return the measures of each frame, and the sum over the frames of |error|² at each of the K places."""
+        truth, (weights, mean_gain) = self._truth, self._regression
+        rows, profile = np.empty((len(_Totals._fields), len(values))), np.zeros(values.shape[2], np.float32)
+        side, totals = truth.link.qam.side, _Totals(*rows)
+        if not count_errors(as_axes(values), self._scale, truth.levels, side, weights, self._space, rows, profile):
+            raise ContractError("compensate() returned estimates that are not finite (NaN or infinity)", "finite")
+        measures = {
+            "error_energy": totals.error_energy,
+            "symbol_errors": totals.symbol_errors,
+            "bit_errors": totals.bit_errors,
+        }
+        if not truth.is_fixed:
+            # One error sample says little, so g·|error|² is fitted over the frame as a + b·g: the noise is white, and
+            # ICI follows the gain of its neighbours. A DFT spreads both evenly, and a is then all of it.
+            floor = np.inf if truth.layout.domain == "time" else noise_power
+            capacities(weights[0], mean_gain, self._uses, self._places, floor, rows[_FIT])
+            measures["rate"] = totals.rate
+        return measures, profile
+
+    @cached_property
+    def _regression(self) -> tuple[Array, Array]:
+        """Each place's gain g and its weight on |error|² for the fit's a, (2, frames or 1, K), and g's mean."""
+        truth, uses = self._truth, self._uses
+        if truth.is_fixed or truth.layout.domain == "time":
+            return np.ones((2, 1, len(uses)), np.float32), np.ones(1, np.float32)
+        gain, energy = truth.channel.gain, truth.layout.data_energy.sum(axis=0) / np.maximum(uses, 1)
+        gains, intercepts = weights = np.empty((2, len(gain), len(energy)), np.float32)
+        np.multiply(gain[:, 0] if gain.shape[1] == 1 else gain.mean(axis=1), energy, out=gains)
+        mean = np.maximum(gains @ uses / self._places, 1e-20)
+        intercept_weights(gains, mean, uses, intercepts)
+        return weights, mean

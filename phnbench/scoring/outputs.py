@@ -1,0 +1,134 @@
+"""What a compensator returned: checked, and in the forms that scoring and decoding take."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from phnbench.errors import ContractError
+from phnbench.kernels.demapping import exact_llrs
+from phnbench.link.estimates import Estimates
+from phnbench.link.layout import Layout
+from phnbench.link.qam import Qam
+from phnbench.link.received import Received
+from phnbench.link.signal import Array, power
+from phnbench.scoring.variance import fitted_profile
+
+_FARTHEST, _SHARPEST = 1e6, 1e12
+_SOME_POINTS = 1024
+
+
+def some_points(frames: Array, layout: Layout) -> Array:
+    """Return up to 1,024 values from the data places of the first four frames, at the constellation's scale."""
+    places = np.flatnonzero(layout.is_data)
+    count = len(frames[:4]) * len(places)
+    frame, index = np.divmod(np.arange(0, count, -(-count // _SOME_POINTS)), len(places))
+    symbol, place = np.unravel_index(places[index], layout.is_data.shape)
+    return np.asarray(frames[frame, symbol, place] * layout.data_scale[symbol, place], np.complex64)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Output:
+    """`values` are the estimates. `variances`, `own_llrs` and `own_gain`, |β_k|², are there if it gave them."""
+
+    layout: Layout
+    qam: Qam
+    values: Array
+    variances: Array | None = None
+    own_llrs: Array | None = None
+    own_gain: Array | None = None
+
+    @cached_property
+    def _positions(self) -> Array:
+        """Each axis in the levels' spacing, from the lowest; in the middle where there is no data."""
+        data = np.repeat(self.layout.is_data, 2, axis=-1)
+        positions = np.zeros((len(self.values), *data.shape), np.float32)
+        scale = np.repeat(self.layout.data_scale / self.qam.spacing, 2, axis=-1)
+        with np.errstate(over="ignore"):
+            np.multiply(self.values.view(np.float32), scale, out=positions, where=True if data.all() else data)
+        positions += (self.qam.side - 1) / 2
+        return np.clip(positions, -_FARTHEST, _FARTHEST, out=positions)
+
+    def _per_axis(self, gain: Array) -> Array:
+        """Return a gain on the frame as one on the positions, (frames, symbols, 2K)."""
+        axes = np.empty(self.values.shape, np.complex64)
+        axes.real = axes.imag = gain * (self.layout.data_energy * self.qam.spacing**2)
+        return axes.view(np.float32)
+
+    def stated_llrs(self) -> Array | None:
+        """Return the LLRs that follow from what the compensator said, (frames, bits/2, symbols, 2K), if it did."""
+        if self.own_llrs is not None:
+            pairs: Array = np.stack(np.unstack(self.own_llrs.view(np.complex64), axis=-1), axis=1)
+            return pairs.view(np.float32)
+        if self.variances is not None:
+            return exact_llrs(
+                self._positions, self._per_axis(1 / np.maximum(self.variances, 1 / _SHARPEST)), self.qam.labels
+            )
+        return None
+
+    def _gains(self, gain: Array) -> Array:
+        gain = gain if self.own_gain is None else self.own_gain
+        # A DFT spreads the error evenly. The mean gain then only scales the floor.
+        return self._per_axis(gain.mean(axis=-1, keepdims=True) if self.layout.domain == "time" else gain)
+
+    def fitted_llrs(self, gain: Array, noise_power: float) -> Array:
+        """Return LLRs to decode, from the receiver's |β_k|² and variances that are fitted blindly to each symbol."""
+        gains = self._gains(gain)
+        profile = fitted_profile(self._positions, gains, self.qam.side, noise_power).leaning(noise_power)
+        return exact_llrs(self._positions, profile.precision(gains), self.qam.labels)
+
+    def measured_llrs(self, gain: Array, noise_power: float, levels: Array) -> Array:
+        """Return LLRs to measure a rate with. Their variances are fitted to the errors from the levels sent."""
+        gains = self._gains(gain)
+        profile = fitted_profile(self._positions - levels, gains, 1, noise_power)
+        return exact_llrs(self._positions, profile.precision(gains), self.qam.labels)
+
+    def is_decided(self, noise_power: float) -> bool:
+        """Whether the values are constellation points, although there is noise enough to move an estimate off one."""
+        points = some_points(self.values, self.layout)
+        offsets = (points - self.qam.decide(points)).view(np.float32)
+        return noise_power > 1e-7 and bool(np.mean(np.abs(offsets) < 1e-5 * self.qam.spacing) > 0.9)
+
+
+def _real(name: str, values: object, shape: tuple[int, ...], is_data: Array) -> Array:
+    """Return variances or LLRs as float32, with 0 where there is no data."""
+    array = np.asarray(values)
+    wanted = "that broadcast to" if len(shape) == 3 else "of shape"
+    sizes = zip(array.shape[::-1], shape[::-1], strict=False)
+    fits = array.ndim <= 3 and all(own in (1, size) for own, size in sizes) if len(shape) == 3 else array.shape == shape
+    if array.dtype.kind not in "fiu" or not fits:
+        raise ContractError(f"the {name} are {array.dtype} of shape {array.shape}; give real numbers {wanted} {shape}")
+    array = np.clip(np.broadcast_to(array, shape), -1e30, 1e30).astype(np.float32, order="C", copy=False)
+    array[:, ~is_data] = 0
+    if np.isnan(array).any() or (name == "variances" and array.min() < 0):
+        raise ContractError(f"the {name} hold NaN{' or a negative value' * (name == 'variances')}", "finite")
+    return np.asarray(array)
+
+
+def _decided(llrs: Array, layout: Layout, qam: Qam) -> Array:
+    ones = (llrs < 0).reshape(*llrs.shape[:-1], -1, 2).swapaxes(-1, -2)
+    levels = np.bitwise_xor.accumulate(~ones, axis=-1) @ (1 << np.arange(qam.bits // 2)[::-1])
+    return layout.fill(qam.symbols(levels.reshape(*llrs.shape[:2], -1)))
+
+
+def checked_output(returned: object, received: Received) -> Output:
+    link, layout, shape = received.link, received.layout, received.subcarriers.shape
+    values, variances, llrs, gain = returned, None, None, None
+    if isinstance(returned, Estimates):
+        values = returned.values
+        if returned.variances is not None:
+            variances = _real("variances", returned.variances, shape, layout.is_data)
+        if returned.channel is not None:
+            gain = _real("channel's gains", power(np.asarray(returned.channel)), shape, layout.is_data)
+        if returned.llrs is not None:
+            llrs = _real("LLRs", returned.llrs, (*shape, link.qam.bits), layout.is_data)
+            values = _decided(llrs, layout, link.qam) if values is None else values
+    if getattr(values, "shape", None) == received.spectrum.shape and layout.domain == "frequency":
+        # A compensator that works on the FFT's samples need not know that the allocation can be narrower.
+        values = np.asarray(values)[..., link.allocation]
+    if not isinstance(values, np.ndarray) or values.shape != shape or values.dtype.kind != "c":
+        found = f"{values.dtype} of shape {values.shape}" if isinstance(values, np.ndarray) else type(values)
+        raise ContractError(f"compensate() returned {found}; return complex frames of shape {shape}")
+    if values.dtype != np.complex64 or values.strides[-1] != 8:
+        values = np.ascontiguousarray(values, np.complex64)
+    return Output(layout, link.qam, values, variances, llrs, gain)
