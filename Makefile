@@ -7,7 +7,7 @@ report: .venv/installed
 	$(BIN)/phnbench run uma-los-coded uma-los uma-nlos uma-nlos-flat-centre --out reports/latest
 
 test: .venv/installed-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -2,9 +2,8 @@ import io
 import re
 import runpy
 import shlex
-import subprocess
-import sys
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -26,7 +25,8 @@ def blocks(page, language):
 
 def run_script(*parts):
     Path("script.py").write_text("\n".join([*parts, "assert set(results.table.status) == {'ok'}"]), "utf-8")
-    subprocess.run([sys.executable, "script.py"], check=True)
+    with mock.patch("loky.cpu_count", lambda: 1):
+        runpy.run_path("script.py")
 
 
 def follow(page):
@@ -91,7 +91,10 @@ def documented_columns(file):
 
 
 def test_every_column_is_named_and_no_other(folder):
-    given = [scenario("cpe-only", "no-phn", count=8, metrics=["gmi"]), coded("cpe-only", "no-phn", name="b", count=8)]
+    given = [
+        scenario("cpe-only", "no-phn", count=8, metrics=["gmi", "breakdown"]),
+        coded("cpe-only", "no-phn", name="b", count=8),
+    ]
     run(given, out="out")
     pb.budget(scenario("cpe-only", count=8, target_ser=0.1), out="out2", workers=1, progress=False, figures=False)
     files = [*folder.glob("*/*.csv"), ROOT / "reports/leaderboard/leaderboard.csv", ROOT / "reports/paper/claims.csv"]

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
 
 from phnbench.errors import InputError
 from phnbench.link.phase_statistics import PhaseStatistics
@@ -49,6 +48,9 @@ def qam_loss(snrs_db: Sequence[float], losses: Sequence[float], order: int) -> A
     That is L(SNR) − L(α·SNR): what the samples tell of the phase with the data, less what they tell without it.
     α = 1 − (1 + SNR)·mmse is the share of the phase's Fisher information that is left when the data is unknown.
     """
+    # Every worker imports this module, and none needs the interpolation, which is slow to import.
+    from scipy.interpolate import PchipInterpolator
+
     known = PchipInterpolator(snrs_db, losses)
     share = np.maximum(1 - (1 + 10 ** (SNRS_DB / 10)) * uncertainty(order).mmse, 1e-9)
     blind_db = SNRS_DB + 10 * np.log10(share)

@@ -7,6 +7,7 @@ import pytest
 import phnbench as pb
 from helpers import WIENER, coded, command, run, scenario
 from phnbench.scoring import calibration
+from phnbench_schemes import Learned
 
 SLOT = {"spacing_hz": 120e3, "resource_blocks": 16, "symbols_per_frame": 14, "channel_estimate": "dmrs"}
 
@@ -71,8 +72,7 @@ def test_a_sweep_keeps_at_most(path):
 
 
 def test_a_cap_on_training_is_said():
-    learned = {"kind": "learned", "layers": 1, "training_symbols": 10**6}
-    assert "trains on 16,384 symbols" in run(scenario(learned, count=8)).notes[0]
+    assert "trains on 16,384 symbols" in Learned(training_symbols=10**6).caveats(pb.Link(subcarriers=256))[0]
 
 
 def with_echo(delay_s):

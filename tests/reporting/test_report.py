@@ -8,6 +8,7 @@ import pytest
 
 import phnbench as pb
 from helpers import PLUGIN, command, run, scenario
+from thrift import with_every_form
 
 LABELS = ["<script>alert(1)</script>", "$a_", "[bold]x[/red]", "../x", "=1+1", "_a|b & 50% \\x", "\x1b[31m"]
 
@@ -18,7 +19,8 @@ def out(tmp_path_factory):
     schemes = [{"kind": "cpe-only", "label": label, "pilots": 4 + index} for index, label in enumerate(LABELS)]
     keys = {"name": "../<b>$x_", "snr_db": [10, 20, 40], "metrics": ["gmi"], "sweep": {"link.subcarriers": [64, 128]}}
     declined = {"kind": "rs-ls", "guard": 40}
-    run(scenario(*schemes, declined, "no-phn", count=32, **keys), out=out, figures=True)
+    with with_every_form():
+        run(scenario(*schemes, declined, "no-phn", count=32, **keys), out=out, figures=True)
     return out
 
 
@@ -41,6 +43,7 @@ def test_each_figure_and_table_comes_in_three_forms(out):
     charts = {f"{measure}-{facet}" for measure in ("ser", "ber", "evm", "throughput", "gmi") for facet in (1, 2)}
     assert names >= charts | {"frames", "constellations", "evm-profile", "spectra", "cost"}
     assert len(list(out.glob("figures/*"))) == 3 * len(names)
+    assert all(path.stat().st_size for path in out.glob("figures/*"))
     assert len(list(out.glob("tables/*"))) == 2 * len(list(out.glob("*.csv"))) == 6
 
 

@@ -33,10 +33,10 @@ def test_a_de_ici_filter_of_one_tap_is_the_common_phase(keys):
     ids=lambda value: getattr(value, "kind", ""),
 )
 def test_pilots_that_are_chosen_for_a_narrow_link_beat_the_default(scheme, link):
-    auto = scheme.variants["auto"]
+    auto = scheme.variants["auto"] | ({"components": 8} if "components" in scheme.variants["auto"] else {})
     fixed = {key: value for key, value in auto.items() if value != "auto"}
     schemes = {"kind": scheme.kind, "label": "auto"} | auto, {"kind": scheme.kind} | fixed
-    stop = frames(128) | {"tolerance_db": 0.25}
+    stop = frames(64) | {"tolerance_db": 0.25}
     ranking = run(coded(*schemes, **link, code={"mcs": 14}, snr_db="auto", stop=stop)).ranking
     assert ranking.scheme[0] == "auto"
 

@@ -56,7 +56,7 @@ def test_the_data_gives_it_a_better_channel_than_the_bounds_and_the_report_says_
     link = {"subcarriers": 256, "symbols_per_frame": 8, "channel_estimate": "least-squares"}
     results = run(coded("turbo-smoother", "no-phn", link=link, snr_db=8.5, count=32))
     assert results.table.bler.tolist() == [0, 1]
-    assert any("gap can be negative" in note for note in results.notes)
+    assert any("Likely cause: it estimates the channel better" in note for note in results.notes)
 
 
 def test_blind_is_told_nothing_of_the_noise_or_the_oscillators():

@@ -58,7 +58,7 @@ def restore(version):
 )
 def test_a_store_of_each_format_opens_whole_and_is_left_as_it_is(folder, version, figures):
     expected, before = restore(version), (folder / "results.sqlite").read_bytes()
-    table = pb.report(folder, out="out").table
+    table = pb.report(folder, out="out", figures=version == 2).table
     assert table[COUNTS].fillna(-1).to_numpy().tolist() == expected[COUNTS].fillna(-1).to_numpy().tolist()
     for name in figures:
         assert table[name].astype(float).tolist() == pytest.approx(expected[name].tolist(), nan_ok=True)
@@ -67,7 +67,7 @@ def test_a_store_of_each_format_opens_whole_and_is_left_as_it_is(folder, version
 
 def test_a_stored_breakdown_and_family_come_back(folder):
     restore(3)
-    row = pb.report(folder, out="out").ranking.iloc[1]
+    row = pb.report(folder).ranking.iloc[1]
     assert (row.scheme, row.family, round(row.quiet_gap_db, 2)) == ("cpe-only", "common-phase", 2.15)
 
 

@@ -1,0 +1,45 @@
+"""What the tests do without: a new interpreter for each worker, and three files for a figure."""
+
+import contextlib
+import gc
+import multiprocessing
+import os
+from pathlib import Path
+from unittest import mock
+
+import loky
+from matplotlib.figure import Figure
+
+_SAVE, _EXECUTOR = Figure.savefig, loky.ProcessPoolExecutor
+
+
+def _svg_alone(figure, file, **options):
+    if options.get("format") not in ("png", "pdf"):
+        _SAVE(figure, file, **options)
+
+
+def _forked(workers, initializer, initargs, env):
+    """Return workers that are forked from a process which has imported phnbench, and has met no plugin."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["warm_worker"])
+    from warm_worker import start
+
+    return _EXECUTOR(workers, context=context, initializer=start, initargs=(initializer, dict(os.environ) | env))
+
+
+@contextlib.contextmanager
+def thrifty():
+    # The collector need not go through all that has been imported, again and again.
+    gc.freeze()
+    executor = _forked if "forkserver" in multiprocessing.get_all_start_methods() else _EXECUTOR
+    paths = os.pathsep.join(filter(None, [str(Path(__file__).parent), os.getenv("PYTHONPATH")]))
+    with (
+        mock.patch.object(Figure, "savefig", _svg_alone),
+        mock.patch.object(loky, "ProcessPoolExecutor", executor),
+        mock.patch.dict(os.environ, PYTHONPATH=paths),
+    ):
+        yield
+
+
+def with_every_form():
+    return mock.patch.object(Figure, "savefig", _SAVE)
