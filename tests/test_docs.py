@@ -25,7 +25,7 @@ def blocks(page, language):
 
 def run_script(*parts):
     Path("script.py").write_text("\n".join([*parts, "assert set(results.table.status) == {'ok'}"]), "utf-8")
-    with mock.patch("loky.cpu_count", lambda: 1):
+    with mock.patch("loky.cpu_count", return_value=1):
         runpy.run_path("script.py")
 
 
