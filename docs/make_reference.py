@@ -8,6 +8,7 @@ import phnbench as pb
 from phnbench.api.list import parameters_of
 from phnbench.coding.code import Code
 from phnbench.config.settings import Oscillators, Range, Settings
+from phnbench.impairments.ends import Impairments
 from phnbench.statistics.stopping import Stop
 
 PAGE = Path(__file__).with_name("reference.md")
@@ -41,16 +42,21 @@ def reference() -> str:
         "[link]": pb.Link,
         "[code]": Code,
         "[oscillator]": Oscillators,
+        "[impairment]": Impairments,
         "[stop]": Stop,
     }
     for title, cls in tables.items():
         parts += [f"## {title}", _table(parameters_of(cls))]
     listing = pb.available()
-    for role in (*_COMMON, "transmitters", "compensators"):
+    for role in (*_COMMON, "impairments", "transmitters", "compensators"):
         common = parameters_of(_COMMON[role]) if role in _COMMON else []
         parts += [
             f"## {role.capitalize()}",
-            "All have these keys." if common else "For the scheme `pair`.",
+            "All have these keys."
+            if common
+            else "For either end."
+            if role == "impairments"
+            else "For the scheme `pair`.",
             _table(common),
         ]
         for entry in (entry for entry in listing[role] if entry["origin"] == "phnbench"):

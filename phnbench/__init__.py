@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from phnbench.link.decoder import Decoded, Decoder
     from phnbench.link.estimates import Estimates
     from phnbench.link.frames import Frames
-    from phnbench.link.interfaces import Channel, Compensator, Oscillator, Transmitter
+    from phnbench.link.interfaces import Channel, Compensator, Impairment, Oscillator, Transmitter
     from phnbench.link.layout import Layout
     from phnbench.link.link import Link
     from phnbench.link.operating_point import OperatingPoint
@@ -70,7 +70,7 @@ _HOMES = {
     "discovery.hooks": ("hookimpl",),
     "analysis.results": ("Results",),
     "errors": ("Declined", "InputError", "RunError"),
-    "link.interfaces": ("Channel", "Compensator", "Oscillator", "Transmitter"),
+    "link.interfaces": ("Channel", "Compensator", "Impairment", "Oscillator", "Transmitter"),
     "link.scheme": ("Scheme", "Setup"),
     "link.operating_point": ("OperatingPoint",),
     "link.decoder": ("Decoded", "Decoder"),
@@ -105,10 +105,10 @@ _HOMES = {
 
 __all__ = [
     "Array", "Budget", "Channel", "CombPilots", "Compensator", "DataOnly", "Declined", "Decoded", "Decoder", "Design",
-    "Estimates", "Frames", "InputError", "Interrupted", "Layout", "Link", "OperatingPoint", "Oscillator", "Paths",
-    "PhaseStatistics", "Qam", "Received", "Reference", "ReferenceSignal", "Results", "RunError", "Scheme", "Setup",
-    "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter", "__version__", "available", "budget", "check",
-    "design", "frames", "gold_sequence", "hookimpl", "known_qpsk", "leaderboard", "new", "operating_point",
+    "Estimates", "Frames", "Impairment", "InputError", "Interrupted", "Layout", "Link", "OperatingPoint", "Oscillator",
+    "Paths", "PhaseStatistics", "Qam", "Received", "Reference", "ReferenceSignal", "Results", "RunError", "Scheme",
+    "Setup", "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter", "__version__", "available", "budget",
+    "check", "design", "frames", "gold_sequence", "hookimpl", "known_qpsk", "leaderboard", "new", "operating_point",
     "oscillator", "param", "phase_error", "phasor", "power", "report", "reproduce", "rotated", "run", "sample",
     "smoothed_over_delay", "testing", "theory", "to_frequency", "to_time", "weighted_sum", "with_data",
 ]  # fmt: skip

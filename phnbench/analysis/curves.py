@@ -86,6 +86,10 @@ class Point:
         return next(iter(self.series.values())).arrays["data_energy"].size
 
     @property
+    def backoff_db(self) -> float:
+        return self.record.emission.get("backoff_db", 0)
+
+    @property
     def remarks(self) -> list[str]:
         return list(dict.fromkeys(remark for series in self.series.values() for remark in series.remarks))
 

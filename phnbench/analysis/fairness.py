@@ -23,7 +23,8 @@ def leads_in_white_noise(panel: Panel, scheme: Need, bound: Need) -> bool:
 
     A scheme that has the means to decode or to shape is taken at its figure. Another's lead must be significant.
     """
-    if not panel.case.flat or panel.case.reference_symbols or scheme.net.status == "not reached":
+    case = panel.case
+    if not case.flat or case.reference_symbols or case.impaired or scheme.net.status == "not reached":
         return False
     if not scheme.net.status == bound.net.status == "reached":
         return beats(panel, scheme, bound)
@@ -45,6 +46,10 @@ def _causes(panel: Panel, curve: Curve) -> Iterator[str]:
     case, records = panel.case, [point.record for point in curve.measured]
     if curve.has_own_mapping:
         yield "its own mapping gains from coding or shaping"
+    if case.impaired and any(record.domain == "time" for record in records):
+        yield "its waveform has lower peaks, and so suffers less from the impairments or needs less back-off"
+    elif case.impaired:
+        yield "it undoes some of the impairments, or its frame suffers less from them"
     if case.reference_symbols:
         yield "it estimates the channel better, from pilots or data that the bound does not use for that"
     if not case.flat and any(record.domain == "time" for record in records):
@@ -64,8 +69,7 @@ def lead_over_bound(panel: Panel, scheme: Need, bound: Need) -> str:
         )
         return f"leads the bound {bound.curve.scheme.label}, which compensation alone cannot do. Likely cause: {cause}"
     if scheme.gross.status == bound.gross.status == "reached" and needs_less(scheme.gross, bound.gross):
-        return (
-            f"needs less SNR than the bound {bound.curve.scheme.label}. Likely cause: it spends the same energy on "
-            "less data, which the net gap charges"
-        )
+        has_more_backoff = scheme.curve.measured[0].backoff_db > bound.curve.measured[0].backoff_db
+        cause = "it has more back-off" if has_more_backoff else "it spends the same energy on less data"
+        return f"needs less SNR than the bound. Likely cause: {cause}, which the net gap charges"
     return ""

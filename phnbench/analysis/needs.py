@@ -13,10 +13,11 @@ from phnbench.statistics.paired import LEVEL
 
 
 class Need(NamedTuple):
-    """A curve's crossing, the same in net SNR, and the data bits for each place there."""
+    """A curve's crossing; the same at the amplifier's saturation, and in net SNR; and its data bits for each place."""
 
     curve: Curve
     gross: Crossing
+    saturated: Crossing
     net: Crossing
     bits: float
 
@@ -30,22 +31,30 @@ def _credit_db(bits: Array | float) -> Array:
     return np.asarray(10 * np.log10(np.expm1(bits * math.log(2))))
 
 
-def need(panel: Panel, curve: Curve, target: float) -> Need:
-    """The net SNR is the SNR less 10·log10(2^b − 1), what b bits for each place need at capacity.
+def _charge_db(panel: Panel, point: Point) -> float:
+    """Return what turns a point's SNR into net SNR: its back-off, less the credit for the data that it carries."""
+    return point.backoff_db - (0 if panel.case.payload_bits else float(_credit_db(_bits(panel, point))))
 
-    Each point is moved by its own b, so a frame that changes with the SNR gains nothing between two points.
+
+def need(panel: Panel, curve: Curve, target: float) -> Need:
+    """The net SNR is that at saturation less 10·log10(2^b − 1), what b bits for each place need at capacity.
+
+    Each point is moved by its own b and back-off, so a frame that changes with the SNR gains nothing by that.
     """
     case, points = panel.case, panel.measured(curve)
-    gross = crossing(points, target, case.quality, cubic=not case.auto)
+
+    def moved(shifts_db: list[float]) -> Crossing:
+        shifted = [point._replace(snr_db=point.snr_db + shift) for point, shift in zip(points, shifts_db, strict=True)]
+        return crossing(shifted, target, case.quality, cubic=not case.auto)
+
+    gross = moved([0] * len(points))
+    saturated = moved([point.backoff_db for point in curve.measured]) if case.amplified else gross
     if case.payload_bits:
-        return Need(curve, gross, gross, 1)
-    bits = np.array([_bits(panel, point) for point in curve.measured])
-    credits = _credit_db(bits)
-    moved = [point._replace(snr_db=point.snr_db - credit) for point, credit in zip(points, credits, strict=True)]
-    net = crossing(moved, target, case.quality, cubic=not case.auto)
+        return Need(curve, gross, saturated, saturated, 1)
+    net, bits = moved([_charge_db(panel, point) for point in curve.measured]), [_bits(panel, p) for p in curve.measured]
     if gross.status == "not reached" or np.ptp(bits) == 0:
-        return Need(curve, gross, net, float(bits[-1]))
-    return Need(curve, gross, net, math.log2(1 + 10 ** ((gross.snr_db - net.snr_db) / 10)))
+        return Need(curve, gross, saturated, net, bits[-1])
+    return Need(curve, gross, saturated, net, math.log2(1 + 10 ** ((saturated.snr_db - net.snr_db) / 10)))
 
 
 def order_of(panel: Panel, found: Need, target: float) -> tuple[float, ...]:
@@ -81,14 +90,12 @@ def beats(panel: Panel, first: Need, second: Need) -> bool:
     difference = paired(pair).difference(0, 1)
     if not (difference.mean < 0 and difference.p_value < LEVEL):
         return False
-    if panel.case.payload_bits or first.net.status == "not reached":
+    if first.net.status == "not reached" or (charge_db := _charge_db(panel, pair[0]) - _charge_db(panel, pair[1])) <= 0:
         return True
-    # Fewer errors are no lead if they were bought with less data.
+    # Fewer errors are no lead if they were bought with less data or more back-off.
     worse = pair[1].moments(panel.case.measure).mean / pair[1].trials
-    qualities = panel.case.quality(
-        np.array([worse, np.clip(worse + difference.mean + difference.half_width, 1e-30, 1)])
-    )
-    return bool(qualities[1] - qualities[0] > _credit_db(_bits(panel, pair[1])) - _credit_db(_bits(panel, pair[0])))
+    qualities = panel.case.quality(np.clip([worse, worse + difference.mean + difference.half_width], 1e-30, 1 - 1e-9))
+    return not panel.case.payload_bits and bool(qualities[1] - qualities[0] > charge_db)
 
 
 def net_crossing(panel: Panel, curve: Curve) -> Crossing:

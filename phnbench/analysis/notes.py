@@ -25,6 +25,20 @@ def _on_behaviour(panel: Panel) -> Iterator[str]:
             yield f"{name}: the search for the SNRs of {label} has not ended. The same command resumes it."
         if quiet and quiet.failures and not curve.failures:
             yield f"{name}: {label} failed with the oscillators off, so its breakdown may be missing."
+        if curve.measured and curve.has_decoder and panel.case.impaired:
+            yield (
+                f"{name}: {label} has the decoder. The guard against gain from decoding compares it with a receiver "
+                "without impairments, and so is loose on this link."
+            )
+        if (
+            panel.case.amplified
+            and panel.case.reference_symbols
+            and any(p.record.domain == "time" for p in curve.measured)
+        ):
+            yield (
+                f"{name}: the reference symbols are OFDM's for {label} too, so the amplifier distorts them more than "
+                "its data. NR would send ones of low peaks, and a known channel is the fairer comparison."
+            )
         if curve.measured and stops_early(panel, curve):
             yield (
                 f"{name}: {label} has the decoder, and the link's own decoding stops after {panel.case.iterations} "

@@ -25,6 +25,9 @@ _COLUMNS = (
 _BREAKDOWN = (*with_interval("quiet_gap_db", 0, 0, 0), *with_interval("quiet_net_gap_db", 0, 0, 0))
 
 
+_AMPLIFIER = ("backoff_db", *with_interval("saturated_snr_db", 0, 0, 0))
+
+
 def _top(curve: Curve, panel: Panel) -> Row:
     """Return what does not depend on the target: the figures at the highest SNR, the cost, and what was known."""
     points = curve.measured
@@ -69,6 +72,9 @@ def _figures(found: Need, bound: Need | None, whole_bits: float) -> Row:
     nearest = min(found.curve.measured, key=lambda point: abs(point.record.snr_db - np.nan_to_num(snr_db, nan=1e3)))
     if (iterations := nearest.moments("decoder_iterations")).frames:
         row["decoder_iterations"] = iterations.mean
+    if nearest.backoff_db:
+        row |= with_interval("saturated_snr_db", found.saturated.snr_db, *found.saturated.interval)
+        row["backoff_db"] = nearest.backoff_db if math.isnan(snr_db) else round(found.saturated.snr_db - snr_db, 9)
     if bound and found is not bound:
         row |= with_interval("gap_db", *gap(found.gross, bound.gross))
         row |= with_interval("net_gap_db", *gap(found.net, bound.net))
@@ -128,5 +134,6 @@ def ranking_table(panels: Sequence[Panel]) -> pd.DataFrame:
                 {"scenario": panel.case.scenario, **panel.case.swept} | row for row in _at_target(panel, target, tops)
             ]
     breakdown = _BREAKDOWN if any(panel.case.breakdown for panel in panels) else ()
-    table = pd.DataFrame(rows, columns=["scenario", "scheme", *swept_keys(panels), *_COLUMNS, *breakdown])
+    amplifier = _AMPLIFIER if any(panel.case.amplified for panel in panels) else ()
+    table = pd.DataFrame(rows, columns=["scenario", "scheme", *swept_keys(panels), *_COLUMNS, *breakdown, *amplifier])
     return table.astype({"rank": "Int64", "beats_next": "boolean"})

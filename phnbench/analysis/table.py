@@ -17,6 +17,7 @@ from phnbench.store.manifest import CaseRecord
 _COUNTS = ("frames", "symbols", "symbol_errors", "bit_errors")
 _CODED = ("payload_bits", "block_errors", "code_rate")
 _MEASURES = ("ser", "ber", "evm_db", "evm_percent", "throughput", "gmi")
+_EMISSION = ("papr_db", "tx_evm_db", "aclr_db", "backoff_db")
 Row = dict[str, Any]
 
 
@@ -98,6 +99,14 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
         *with_interval("goodput", 0, 0, 0),
         "decoder_iterations",
     ] * coded
+    emitted = {
+        key
+        for panel in panels
+        for curve in panel.curves.values()
+        for p in curve.points.values()
+        for key in p.record.emission
+    }
+    columns += [key for key in _EMISSION if key in emitted]
     columns += ["status", "stop_reason", "note"]
     rows = []
     for panel in panels:
@@ -105,7 +114,7 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
             for snr_db, point in sorted(curve.points.items()):
                 reasons = dict.fromkeys(series.prefix.stop_reason for series in point.series.values())
                 row = {"scenario": panel.case.scenario, "scheme": label, **panel.case.swept, "snr_db": snr_db}
-                row |= figures(panel.case, point) if point.series else {}
+                row |= (figures(panel.case, point) if point.series else {}) | point.record.emission
                 row |= {"status": point.status, "stop_reason": " ".join(reasons).strip()}
                 row["note"] = point.record.reason.strip().rpartition("\n")[2]
                 rows.append(row | {f"chosen_{k}" if k in columns else k: v for k, v in point.record.chosen.items()})

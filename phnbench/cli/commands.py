@@ -141,7 +141,7 @@ def list_all(
     plugin: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
-    """List schemes, frames, channels, oscillators and scenarios."""
+    """List schemes, frames, channels, oscillators, impairments and scenarios."""
     from phnbench.api.list import available
     from phnbench.cli.printing import print_listing
 
@@ -189,13 +189,14 @@ def reproduce(
 
 @app.command()
 def new(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="The scheme's kind, such as my-idea.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The plugin's kind, such as my-idea.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put the folder NAME.")] = Path(),
+    role: Annotated[str, typer.Option(metavar="scheme|impairment", help="What the plugin is.")] = "scheme",
 ) -> None:
-    """Write a plugin package with a working scheme, a scenario and a test."""
+    """Write a plugin package with a working scheme or impairment, a scenario and a test."""
     from phnbench.api.new import new
 
-    folder = new(name, out)
+    folder = new(name, out, role=role)
     steps = (
         f"cd {shlex.quote(str(folder))}",
         'pip install -e ".[test]"',

@@ -66,7 +66,10 @@ class Mapping:
     def levels(self, words: Array) -> Array:
         """Return the constellation's levels for code words, (frames, symbols, 2K), real and imaginary in turn."""
         levels = np.zeros((len(words), self._shape[0] * self._shape[1], 2), np.uint8)
-        _label(words, self._bounds, self._sources, self._flips, self._places, levels)
+        sources, flips = self._sources, self._flips
+        if self._bits == 1:
+            sources, flips = sources.repeat(2, axis=1), flips.repeat(2, axis=1)
+        _label(words, self._bounds, sources, flips, self._places, levels)
         return levels.reshape(len(words), self._shape[0], -1)
 
     @cached_property
@@ -98,8 +101,9 @@ class Mapping:
         """Return the payloads, (frames, A/8), and whether all their CRCs hold. A frame ends at a block that fails.
 
         `llrs` is log(P(0)/P(1)) as float32 of (frames, bits/2, symbols, 2K): each bit of an axis, for all axes.
+        BPSK has (frames, 1, symbols, K).
         """
-        block, steps = self.block, (2, 2 * math.prod(self._shape))
+        block, steps = self.block, (min(self._bits, 2), 2 * math.prod(self._shape))
         messages, passed = (
             np.zeros((len(llrs), block.blocks, block.block_bits // 8), np.uint8),
             np.ones(len(llrs), bool),

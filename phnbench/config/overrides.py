@@ -16,6 +16,7 @@ from phnbench.text import canonical, unknown
 
 Table = dict[str, Any]
 _N = TypeVar("_N")
+_ENDS = ["tx", "rx"]
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -73,22 +74,43 @@ def _having(tables: Mapping[_N, Any], path: str, reader: Reader, role: str) -> l
     ]
 
 
-def _schemes(schemes: list[Any], path: str, reader: Reader) -> tuple[list[Table], str]:
-    """Return the schemes that a path starts with, by label, kind, place or `*`, and the rest of the path."""
-    schemes[:] = map(_as_table, schemes)
-    tables = [scheme for scheme in schemes if isinstance(scheme, dict)]
+def _listed(entries: list[Any], path: str, reader: Reader, role: str) -> tuple[list[Table], str]:
+    """Return the entries of a list that a path starts with, by label, kind, place or `*`, and the rest of the path."""
+    entries[:] = map(_as_table, entries)
+    tables = [entry for entry in entries if isinstance(entry, dict)]
     parts = path.split(".")
     for split in range(len(parts) - 1, 0, -1):
         name, rest = ".".join(parts[:split]), ".".join(parts[split:])
-        by_label = [scheme for scheme in tables if _names(scheme)[0] == name]
-        by_kind = [scheme for scheme in tables if canonical(_names(scheme)[1]) == canonical(name) != ""]
-        unlabelled = [scheme for scheme in by_kind if not _names(scheme)[0]]
+        by_label = [entry for entry in tables if _names(entry)[0] == name]
+        by_kind = [entry for entry in tables if canonical(_names(entry)[1]) == canonical(name) != ""]
+        unlabelled = [entry for entry in by_kind if not _names(entry)[0]]
         if chosen := by_label or unlabelled or by_kind or (tables[int(name) :][:1] if name.isdecimal() else []):
             return chosen, rest
     if len(parts) > 1 and parts[0] != "*":
-        raise InputError(unknown("scheme", parts[0], [name for scheme in tables for name in _names(scheme) if name]))
+        raise InputError(unknown(role, parts[0], [name for entry in tables for name in _names(entry) if name]))
     rest = path.removeprefix("*.")
-    return [tables[place] for place in _having(dict(enumerate(tables)), rest, reader, "scheme")], rest
+    return [tables[place] for place in _having(dict(enumerate(tables)), rest, reader, role)], rest
+
+
+def list_impairments(document: Table) -> None:
+    """Turn an end's one impairment, or its kind alone, into a list of one."""
+    ends = document.get("impairment")
+    for end, given in ends.items() if isinstance(ends, dict) else ():
+        if isinstance(given, Mapping | str | Component | type):
+            document["impairment"][end] = [given]
+
+
+def _impairments(document: Table, path: str, reader: Reader) -> tuple[list[Table], str]:
+    """Return the impairments that a path reaches, which starts with their end or else means both."""
+    list_impairments(document)
+    ends, (first, _, rest) = document.get("impairment"), path.partition(".")
+    names, path = ([first], rest) if first in _ENDS else (_ENDS, rest if first == "*" and "." in rest else path)
+    lists = [given for name in names if isinstance(ends, dict) and isinstance(given := ends.get(name), list)]
+    for given in lists:
+        given[:] = map(_as_table, given)
+    if not any(lists):
+        raise InputError('there is no such impairment; give one first, as in impairment.tx={kind="rapp",backoff_db=6}')
+    return _listed([entry for given in lists for entry in given], path, reader, "impairment")
 
 
 def places(table: Table, path: str, reader: Reader, role: str = "") -> Iterator[tuple[Table, str, str]]:
@@ -97,11 +119,14 @@ def places(table: Table, path: str, reader: Reader, role: str = "") -> Iterator[
     if not rest:
         yield table, head, role
     elif head == "scheme" and not role and isinstance(table.get(head), list):
-        chosen, rest = _schemes(table[head], rest, reader)
+        chosen, rest = _listed(table[head], rest, reader, head)
         for scheme in chosen:
             yield from places(scheme, rest, reader, head)
+    elif head == "impairment" and not role and rest not in _ENDS:
+        chosen, rest = _impairments(table, rest, reader)
+        yield from ((impairment, rest, head) for impairment in chosen)
     else:
-        names = [head[:-1] + end for end in ("tx", "rx")] if role == "oscillator" and head.endswith("*") else [head]
+        names = [head[:-1] + end for end in _ENDS] if role == "oscillator" and head.endswith("*") else [head]
         for key in _having({name: _as_table(table.get(name)) for name in names}, rest, reader, "oscillator"):
             table[key] = _as_table(table.get(key, {}))
             if not isinstance(table[key], dict):

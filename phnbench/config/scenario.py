@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 
 from phnbench.coding.code import Code
-from phnbench.config.overrides import Table, assign, copied, places
+from phnbench.config.overrides import Table, assign, copied, list_impairments, places
 from phnbench.config.settings import FORMAT, Range, Settings
 from phnbench.config.structure import Reader, describe
 from phnbench.config.syntax import parse
@@ -104,6 +104,7 @@ def _case(document: Table, point: Iterable[tuple[str, Any]], reader: Reader) -> 
         with located(f"sweep.{key}"):
             assign(document, key, value, reader)
     _take_modulation_from_mcs(document, reader)
+    list_impairments(document)
     settings = reader.read(document, Settings)
     described = describe(settings, lambda value: getattr(value, "name", str(value)))
     swept = {}
@@ -118,6 +119,8 @@ def _case(document: Table, point: Iterable[tuple[str, Any]], reader: Reader) -> 
 def _cell(value: Any) -> Any:
     if isinstance(value, dict):
         return " ".join(str(_cell(item)) if key == "kind" else f"{key}={_cell(item)}" for key, item in value.items())
+    if value and isinstance(value, list) and all(isinstance(item, dict) for item in value):
+        return ", ".join(map(_cell, value))
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
 
 
@@ -190,6 +193,8 @@ def _swept(document: Table, axes: dict[str, tuple[Any, ...]], reader: Reader, so
 
     name = settings.name if as_shown(settings.name) else stem
     resolved = describe(attrs.evolve(settings, name=name), as_written)
+    if not settings.impairment:
+        del resolved["impairment"]
     # Keys that follow from others are left out where a sweep may move those others.
     if axes and settings.link.resource_blocks:
         del resolved["link"]["subcarriers"]

@@ -10,6 +10,7 @@ from phnbench.channels.listed import Awgn
 from phnbench.coding.code import Code
 from phnbench.config.plausibility import doubts
 from phnbench.errors import InputError
+from phnbench.impairments.ends import Impairments
 from phnbench.link.interfaces import Channel, Oscillator, kind_of
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
@@ -93,6 +94,9 @@ class Settings:
     code: Code | None = param(None, "Its presence makes the link coded")
     channel: Channel = param(Awgn(), "A channel's `kind` and keys")
     oscillator: Oscillators = param(Oscillators(), "The oscillators, each with its `kind` and keys")
+    impairment: Impairments = param(
+        attrs.Factory(Impairments), "The lists `tx` and `rx`, each entry with its `kind` and keys"
+    )
     scheme: tuple[Scheme, ...] = param((), "The schemes, each with its `kind` and keys")
     stop: Stop = param(Stop(), "The stopping rule")
 
@@ -175,6 +179,7 @@ class Settings:
             assumed=assumed,
             seed=self.seed,
             code=self.code,
+            impairments=self.impairment,
         )
 
 

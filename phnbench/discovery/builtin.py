@@ -1,11 +1,13 @@
-"""The framework's own channels, oscillators and frames, registered like any plugin's."""
+"""The framework's own channels, oscillators, impairments and frames, registered like any plugin's."""
 
 from phnbench.channels.delay_lines import Cdl, Tdl
 from phnbench.channels.file import FileChannel
 from phnbench.channels.listed import Awgn, ListedPaths, Taps
 from phnbench.channels.tr38901 import Indoor, Uma, Umi
 from phnbench.discovery.hooks import hookimpl
-from phnbench.link.interfaces import Channel, Oscillator, Transmitter
+from phnbench.impairments.amplifiers import AmAm, MemoryPolynomial, Rapp
+from phnbench.impairments.baseband import Adc, EvmFloor, IqImbalance
+from phnbench.link.interfaces import Channel, Impairment, Oscillator, Transmitter
 from phnbench.oscillators.mask import Mask
 from phnbench.oscillators.presets import PRESETS
 from phnbench.oscillators.spectral import OrnsteinUhlenbeck, PoleZero
@@ -26,3 +28,8 @@ def phnbench_channels() -> list[type[Channel]]:
 @hookimpl
 def phnbench_oscillators() -> list[type[Oscillator]]:
     return [Ideal, Wiener, OrnsteinUhlenbeck, PoleZero, Mask, *PRESETS]
+
+
+@hookimpl
+def phnbench_impairments() -> list[type[Impairment]]:
+    return [Rapp, AmAm, MemoryPolynomial, IqImbalance, Adc, EvmFloor]

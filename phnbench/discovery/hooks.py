@@ -2,7 +2,7 @@
 
 import pluggy
 
-from phnbench.link.interfaces import Channel, Compensator, Oscillator, Transmitter
+from phnbench.link.interfaces import Channel, Compensator, Impairment, Oscillator, Transmitter
 from phnbench.link.scheme import Scheme
 
 PROJECT = "phnbench"
@@ -33,3 +33,8 @@ def phnbench_channels() -> list[type[Channel]] | None:
 @_hookspec
 def phnbench_oscillators() -> list[type[Oscillator]] | None:
     """Return the plugin's oscillators."""
+
+
+@_hookspec
+def phnbench_impairments() -> list[type[Impairment]] | None:
+    """Return the plugin's impairments."""

@@ -82,7 +82,7 @@ class Registry:
 
     def _add(self, component: object, origin: str) -> str | None:
         if not (isinstance(component, type) and issubclass(component, Component) and (role := role_of(component))):
-            return f"{component!r} is not a subclass of Scheme, Transmitter, Compensator, Channel or Oscillator"
+            return f"{component!r} is not a subclass of {', '.join(base.__name__ for base in ROLES.values())}"
         if inspect.isabstract(component):
             return f"{component.__name__} must define {', '.join(vars(component)['__abstractmethods__'])}()"
         kind = kind_of(component)

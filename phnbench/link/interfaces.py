@@ -110,6 +110,23 @@ class Oscillator(Component, ABC):
 
 
 @attrs.frozen
+class Impairment(Component, ABC):
+    """Distorts the samples at one end of the link. The harness scales the result, and finds its linear gain."""
+
+    @abstractmethod
+    def apply(self, rng: np.random.Generator, samples: Array, link: Link) -> Array:
+        """Return the distorted samples, in the same shape. All randomness must come from `rng`.
+
+        `samples` is complex with a mean power of 1, and its last axis is one period of an OFDM symbol. A transmitter's
+        are oversampled at least four times, so their rate is `link.spacing_hz` times that axis's length.
+        """
+
+    def notes(self, link: Link) -> list[str]:
+        """Return what a reader of the results should know, or raise InputError if the link cannot have this model."""
+        return []
+
+
+@attrs.frozen
 class Compensator(Component, ABC):
     """Turns what was received into estimates of the data symbols.
 

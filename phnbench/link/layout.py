@@ -34,11 +34,14 @@ class Layout:
         pilots: The known values; 0 where there is none.
         data_energy: The mean energy of the data symbol at each place; 0 where there is none.
         domain: Whether the K places are sub-carriers, or samples that a DFT spreads over the sub-carriers.
+        quarter_turns: Whether the data at every odd place is multiplied by j, as π/2-BPSK is. The harness sets this,
+            and `data_amplitude` and `data_scale` then hold the turns.
     """
 
     pilots: Array = attrs.field(converter=_values)
     data_energy: Array = attrs.field(converter=_energies)
     domain: Domain = attrs.field(default="frequency", validator=attrs.validators.in_(("frequency", "time")))
+    quarter_turns: bool = False
 
     def __repr__(self) -> str:
         return (
@@ -63,7 +66,10 @@ class Layout:
     @cached_property
     def data_amplitude(self) -> Array:
         """What a constellation point is multiplied by at each place."""
-        return read_only(np.sqrt(self.data_energy))
+        amplitude = np.sqrt(self.data_energy)
+        if self.quarter_turns:
+            return read_only(amplitude * np.resize(np.array([1, 1j], np.complex64), amplitude.shape[-1]))
+        return read_only(amplitude)
 
     @cached_property
     def data_scale(self) -> Array:
@@ -103,7 +109,12 @@ def fitted(layout: Layout, link: Link) -> Layout:
             raise ContractError("the layout has values that are not finite; look for a division by zero", "finite")
         return np.broadcast_to(values, link.shape)
 
-    layout = Layout(pilots=rows(layout.pilots), data_energy=rows(layout.data_energy), domain=layout.domain)
+    layout = Layout(
+        pilots=rows(layout.pilots),
+        data_energy=rows(layout.data_energy),
+        domain=layout.domain,
+        quarter_turns=layout.domain == "time" and link.qam.bits == 1,
+    )
     if (layout.data_energy < 0).any() or not layout.is_data.any():
         raise ContractError("the layout needs data_energy > 0 somewhere, and nowhere below 0")
     return layout
@@ -112,5 +123,7 @@ def fitted(layout: Layout, link: Link) -> Layout:
 def digest(layout: Layout) -> str:
     """Return a name that equal layouts share."""
     return hashlib.sha256(
-        layout.pilots.tobytes() + layout.data_energy.tobytes() + f"{layout.domain}{layout.pilots.shape}".encode()
+        layout.pilots.tobytes()
+        + layout.data_energy.tobytes()
+        + f"{layout.domain}{layout.pilots.shape}{layout.quarter_turns}".encode()
     ).hexdigest()

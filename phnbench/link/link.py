@@ -9,8 +9,9 @@ import numpy as np
 
 from phnbench.errors import InputError
 from phnbench.link.parameters import param
-from phnbench.link.qam import ORDERS, Qam, modulation_name
+from phnbench.link.qam import ORDERS, Qam, constellation, modulation_name
 from phnbench.link.signal import Array, read_only
+from phnbench.text import hertz
 
 MAX_SUBCARRIERS = 2**18
 MAX_FRAME_SAMPLES = 2**22
@@ -40,7 +41,11 @@ class Link:
         minimum=2,
         maximum=MAX_SUBCARRIERS,
     )
-    modulation: str = param("16qam", "qpsk, 16qam, 64qam, 256qam or 1024qam", converter=modulation_name)
+    modulation: str = param(
+        "16qam",
+        "qpsk, 16qam, 64qam, 256qam, 1024qam; or pi/2-bpsk, which is BPSK unless spread",
+        converter=modulation_name,
+    )
     power_mask: float | None = param(
         None, "Most energy on one sub-carrier, in Es/K; no mask when absent", minimum=1, symbol="Ē"
     )
@@ -72,8 +77,17 @@ class Link:
     dmrs_symbols: tuple[int, ...] | int | None = param(
         None, "The DM-RS symbols' places, from 0. When absent: 2 and 11 in a frame of 14 or more, else 0", minimum=0
     )
+    channel_bandwidth_hz: float | None = param(
+        None, "The distance to the adjacent channel, for the ACLR; the allocation's width when absent", above=0
+    )
 
     def __attrs_post_init__(self) -> None:
+        if (
+            self.channel_bandwidth_hz
+            and not 0.999 <= self.channel_bandwidth_hz / self.spacing_hz / self.subcarriers <= 4
+        ):
+            width = hertz(self.subcarriers * self.spacing_hz)
+            raise InputError(f"must be from one to four times the allocation's {width}", "channel_bandwidth_hz")
         if self.resource_blocks and self.subcarriers != 12 * self.resource_blocks:
             raise InputError(
                 f"{self.resource_blocks} resource blocks are {12 * self.resource_blocks} sub-carriers, not "
@@ -108,7 +122,7 @@ class Link:
     @cached_property
     def qam(self) -> Qam:
         """The modulation's constellation."""
-        return Qam(ORDERS[self.modulation])
+        return constellation(ORDERS[self.modulation])
 
     @cached_property
     def fft_bins(self) -> int:

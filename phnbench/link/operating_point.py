@@ -24,7 +24,7 @@ class OperatingPoint:
 
     @property
     def noise_power(self) -> float:
-        """N0 = 1/SNR."""
+        """N0 = 1/SNR, without the impairments' distortion, which depends on the frame that is yet to be chosen."""
         return cast(float, self._get("noise_power"))
 
     @property

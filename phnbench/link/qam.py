@@ -1,4 +1,4 @@
-"""Square QAM with the Gray labels of 3GPP TS 38.211, 5.1."""
+"""Square QAM and BPSK, with the Gray labels of 3GPP TS 38.211, 5.1."""
 
 import re
 from functools import cached_property
@@ -15,7 +15,8 @@ from phnbench.link.parameters import native
 from phnbench.link.signal import Array
 from phnbench.text import canonical, choose
 
-ORDERS = {"qpsk": 4, "16qam": 16, "64qam": 64, "256qam": 256, "1024qam": 1024}
+ORDERS = {"qpsk": 4, "16qam": 16, "64qam": 64, "256qam": 256, "1024qam": 1024, "pi/2-bpsk": 2}
+_ZERO = np.complex64((1 + 1j) / 2**0.5)
 
 
 def modulation_name(text: str) -> str:
@@ -24,7 +25,8 @@ def modulation_name(text: str) -> str:
     >>> [modulation_name(name) for name in ("16-QAM", "QAM 64", "4qam")]
     ['16qam', '64qam', 'qpsk']
     """
-    name = re.sub(r"^qam(\d+)$", r"\1qam", canonical(text))
+    name = re.sub(r"^qam(\d+)$", r"\1qam", canonical(text).replace("π", "pi"))
+    text = "pi/2-bpsk" if name == "pi2bpsk" else text
     with located("modulation"):
         return "qpsk" if name == "4qam" else choose("modulation", name if name in ORDERS else text, ORDERS)
 
@@ -163,3 +165,52 @@ class Qam:
         rate = np.asarray(ser)
         tail = rate / (1 + np.sqrt(1 - rate)) / (2 * (1 - 1 / self.side))
         return np.asarray(2 * (ndtri(np.minimum(tail, 0.4999)) / self.spacing) ** 2)
+
+
+@attrs.frozen
+class Bpsk(Qam):
+    """±(1 + j)/√2: the two points of QPSK whose axes agree. Each axis has QPSK's levels, and both carry the one bit."""
+
+    def __attrs_post_init__(self) -> None:
+        pass
+
+    @cached_property
+    def side(self) -> int:
+        return 2
+
+    @cached_property
+    def spacing(self) -> float:
+        return 2**0.5
+
+    @cached_property
+    def labels(self) -> Array:
+        return Qam(4).labels
+
+    def symbols(self, levels: Array) -> Array:
+        return Qam.symbols(self, levels[..., ::2].repeat(2, axis=-1))
+
+    def decide(self, estimates: Array) -> Array:
+        return np.asarray(np.where(np.real(estimates) + np.imag(estimates) < 0, -_ZERO, _ZERO))
+
+    def soft_decide(
+        self, estimates: Array, variance: ArrayLike, priors: Array | None = None, *, channel: Array | None = None
+    ) -> tuple[Array, Array]:
+        gain = np.complex64(1) if channel is None else np.asarray(channel, np.complex64)
+        llrs = self.llrs(np.asarray(estimates) * gain.conj(), variance)
+        mean = np.tanh((llrs if priors is None else llrs + _without_nan("priors", priors, np.float32))[..., 0] / 2)
+        return np.asarray(gain * _ZERO * mean), np.asarray(np.abs(gain) ** 2 * (1 - mean**2))
+
+    def llrs(self, estimates: Array, variance: ArrayLike) -> Array:
+        estimates = _without_nan("estimates", estimates, np.complex64)
+        llrs = 8**0.5 * (estimates.real + estimates.imag) * _precision(variance, estimates.shape)
+        return np.asarray(np.clip(llrs, -40, 40), np.float32)[..., None]
+
+    def awgn_ser(self, snr: ArrayLike) -> Array:
+        return np.asarray(ndtr(-np.sqrt(2 * np.asarray(snr))))
+
+    def awgn_snr(self, ser: ArrayLike) -> Array:
+        return np.asarray(ndtri(np.minimum(ser, 0.4999)) ** 2 / 2)
+
+
+def constellation(order: int) -> Qam:
+    return Bpsk(2) if order == 2 else Qam(order)

@@ -34,6 +34,10 @@ def uncertainty(order: int) -> Uncertainty:
     >>> float(np.interp(0.187, SNRS_DB, uncertainty(4).label_bits).round(2))  # QPSK's limit at rate 1/2
     1.0
     """
+    if order == 2:
+        # It is one axis of QPSK at twice the SNR.
+        mmse, *bits = (np.interp(SNRS_DB + 10 * np.log10(2), SNRS_DB, values) for values in uncertainty(4))
+        return Uncertainty(mmse, bits[0] / 2, bits[1] / 2)
     qam = Qam(order)
     points = (np.arange(qam.side) - (qam.side - 1) / 2) * qam.spacing
     # The constellation is symmetric, so half of its levels are sent.

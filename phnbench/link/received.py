@@ -120,7 +120,7 @@ class Received:
 
     @property
     def noise_power(self) -> float:
-        """N0, on a sub-carrier and in a sample alike. Needs "noise_power"."""
+        """N0, on a sub-carrier and in a sample alike, plus any impairments' mean distortion. Needs "noise_power"."""
         return cast(float, self._get("noise_power"))
 
     @property

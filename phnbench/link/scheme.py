@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import attrs
 
-from phnbench.link.interfaces import Channel, Compensator, Component, Oscillator, Transmitter, kind_of
+from phnbench.link.interfaces import Channel, Compensator, Component, Impairment, Oscillator, Transmitter, kind_of
 from phnbench.link.link import Link
 from phnbench.link.operating_point import OperatingPoint
 from phnbench.link.parameters import param
@@ -58,4 +58,5 @@ ROLES: dict[str, type[Component]] = {
     "compensator": Compensator,
     "channel": Channel,
     "oscillator": Oscillator,
+    "impairment": Impairment,
 }

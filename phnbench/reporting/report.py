@@ -23,7 +23,8 @@ _HOW_TO_READ = (
     "All schemes see the same channels, phase noise and noise, and spend the same energy. The bound is that link "
     "without phase noise or pilots, and a scheme's gap is the further SNR that it needs to meet the target error "
     "rate. Schemes are ranked by the net gap. On a coded link all carry the same payload, so that is the gap itself; "
-    "on an uncoded one it adds what the data that a scheme does not carry would cost in SNR.",
+    "on an uncoded one it adds what the data that a scheme does not carry would cost in SNR. With an "
+    "amplifier it adds the back-off too.",
     "Brackets and bands are 95 % intervals over frames; one that reaches ∞ needs more frames or more SNRs. “Beats "
     "next” is “yes” where the lead over the next row is significant. The gap with ideal oscillators is what pilots, "
     "waveform and the receiver's own noise cost; the rest of a gap is the phase noise's. The limit is an estimate of "

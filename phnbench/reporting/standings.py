@@ -13,6 +13,7 @@ from phnbench.store.manifest import Manifest
 
 Row = dict[Any, Any]
 _MOST_COLUMNS = 11
+AT_SATURATION = "saturated_snr_db", "SNR at saturation (dB)"
 
 
 class Standing(NamedTuple):
@@ -46,10 +47,13 @@ class Standing(NamedTuple):
             by_label = {row["scheme"]: row for row in unordered}
             rows = [by_label[row["scheme"]] for row in first]
             columns.append((f"SNR for {target} (dB)", list(map(needed, rows))))
+            if case.amplified:
+                columns.append(("Back-off (dB)", [_number(row["backoff_db"], ".2f") for row in rows]))
+                columns.append(("At saturation (dB)", [_number(row["saturated_snr_db"], ".2f") for row in rows]))
             columns.append(("Gap to bound (dB)", [with_range(row, "gap_db") for row in rows]))
             if case.breakdown:
                 columns.append(("Gap with ideal oscillators (dB)", [with_range(row, "quiet_gap_db") for row in rows]))
-            if not case.payload_bits:
+            if case.amplified or not case.payload_bits:
                 columns.append(("Net gap (dB)", [with_range(row, "net_gap_db") for row in rows]))
         if not case.payload_bits:
             columns.append(("Payload", [_number(row["payload_share"], ".1%") for row in first]))
@@ -101,7 +105,13 @@ class Standing(NamedTuple):
                 text = (
                     f"{', '.join(self.firsts[:-1])} and {self.firsts[-1]} share first place with the same counts: each"
                 )
-            text += f" needs {limit}{best['snr_needed_db']:.1f} dB for {target}"
+            if case.amplified:
+                text = f"Ranked by the SNR at the amplifier's saturation, {text} needs {limit}"
+                text += (
+                    f"{best['saturated_snr_db']:.1f} dB for {target}, {best['backoff_db']:.1f} dB of back-off included"
+                )
+            else:
+                text += f" needs {limit}{best['snr_needed_db']:.1f} dB for {target}"
         if pd.notna(gap := best["net_gap_db"]) and (bound := self.panel.bound):
             text += f", {abs(gap):.2f} dB {'more' if gap >= 0 else 'less'} than the bound {bound.scheme.label}"
             text += " once its overhead is counted" * (not case.payload_bits)
@@ -164,7 +174,11 @@ def cost_of(rows: list[Row]) -> tuple[str, str]:
     """Return the column that says what schemes cost in SNR, and its name: the net gap, where there is a bound."""
     if any(pd.notna(row["net_gap_db"]) for row in rows):
         return "net_gap_db", "Net gap (dB)"
-    return "snr_needed_db", "SNR needed (dB)"
+    return (
+        AT_SATURATION
+        if any(pd.notna(row.get("saturated_snr_db")) for row in rows)
+        else ("snr_needed_db", "SNR needed (dB)")
+    )
 
 
 def _joined(all_standings: list[Standing]) -> Table:
@@ -177,7 +191,7 @@ def _joined(all_standings: list[Standing]) -> Table:
         header, target = list[str](), ""
         for name in table.header:
             target = name if name.startswith("SNR for") else target
-            header.append(f"{name}, {target}" if name.startswith(("Gap", "Net gap")) else name)
+            header.append(f"{name}, {target}" if name.startswith(("Gap", "Net gap", "Back-off", "At sat")) else name)
         rows += [{"Link": standing.panel.title} | dict(zip(header, row, strict=True)) for row in table.rows]
     return Table.of(pd.DataFrame(rows))
 

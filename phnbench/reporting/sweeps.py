@@ -7,7 +7,7 @@ import pandas as pd
 
 from phnbench.analysis.needs import leads
 from phnbench.reporting.exports import Table
-from phnbench.reporting.standings import Row, Standing, at_top, cost_of
+from phnbench.reporting.standings import AT_SATURATION, Row, Standing, at_top, cost_of
 
 
 def _result(row: Row) -> str:
@@ -15,6 +15,8 @@ def _result(row: Row) -> str:
         return f"{row['net_gap_db']:.2f} dB"
     if row["status"] == "not reached":
         return at_top(row)
+    if pd.notna(saturated_db := row.get("saturated_snr_db")):
+        return f"needs {'at most ' * (row['status'] == 'at most')}{saturated_db:.1f} dB at saturation"
     return f"needs {'at most ' * (row['status'] == 'at most')}{row['snr_needed_db']:.1f} dB"
 
 
@@ -71,7 +73,28 @@ class Sweep(NamedTuple):
 
     @property
     def cost(self) -> tuple[str, str]:
+        # The bound's own back-off moves along, so a gap to it would not compare two points.
+        if self._backoff_key:
+            return AT_SATURATION
         return cost_of([row for own in self.standings for row in own.ranked])
+
+    @property
+    def _backoff_key(self) -> str | None:
+        case = self.standings[0].panel.case
+        return next((key for key in case.swept if key.endswith("backoff_db") and case.amplified), None)
+
+    def _best_backoffs(self) -> str:
+        """Return each scheme's least SNR at saturation in words, if the back-off is all that is swept."""
+        rows = self.rows[self.rows["status"] == "reached"]
+        if list(self.values) != [self._backoff_key] or rows.empty:
+            return ""
+        first, *others = rows.sort_values("saturated_snr_db").drop_duplicates("scheme").to_dict("records")
+        rest = [f"{row['scheme']} {row['saturated_snr_db']:.1f} dB, at {row['backoff_db']:g} dB" for row in others]
+        return (
+            f"Ranked by the SNR at the amplifier's saturation, with each scheme at its best back-off, "
+            f"{first['scheme']} is first: it needs {first['saturated_snr_db']:.1f} dB, at a back-off of "
+            f"{first['backoff_db']:g} dB"
+        ) + (f". Then come {'; '.join(rest)}." if rest else ".")
 
     @property
     def values(self) -> pd.DataFrame:
@@ -86,7 +109,10 @@ class Sweep(NamedTuple):
         return table[kept]
 
     def headline(self) -> str:
-        return first_places(self.standings, "points")
+        text = first_places(self.standings, "points")
+        if any(standing.panel.case.amplified for standing in self.standings):
+            return self._best_backoffs() or f"Ranks follow the SNR at the amplifier's saturation: {text}"
+        return text
 
     def table(self) -> Table:
         """Return a row for each scheme, in the order of its mean rank."""

@@ -11,7 +11,7 @@ from phnbench.config.scenario import Case
 from phnbench.config.settings import Settings
 from phnbench.config.structure import keys_of
 from phnbench.errors import InputError, located
-from phnbench.link.interfaces import Channel, Component, Oscillator
+from phnbench.link.interfaces import Channel, Component, Impairment, Oscillator
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.overview import delay_notes, end_spectra, estimator_notes, motion_notes, summary
@@ -51,6 +51,8 @@ def described(scenario: str, case: Case, parts: Parts, environment: Environment)
         payload_bits=environment.block.payload_bits if environment.block else 0,
         iterations=settings.code.iterations if settings.code else 0,
         auto=settings.auto,
+        impaired=bool(settings.impairment),
+        amplified=bool(settings.impairment.amplifier),
         schemes=[],
     )
     failure = ""
@@ -64,11 +66,13 @@ def described(scenario: str, case: Case, parts: Parts, environment: Environment)
     return record, failure
 
 
-def _components(settings: Settings) -> dict[str, Channel | Oscillator]:
+def _components(settings: Settings) -> dict[str, Channel | Oscillator | Impairment]:
+    components: dict[str, Channel | Oscillator | Impairment] = {"channel": settings.channel}
     ends = settings.oscillator
-    return {"channel": settings.channel} | {
-        f"oscillator.{key}": end for key in keys_of(type(ends)) if (end := getattr(ends, key))
-    }
+    components |= {f"oscillator.{key}": end for key in keys_of(type(ends)) if (end := getattr(ends, key))}
+    for key, stages in (("tx", settings.impairment.tx), ("rx", settings.impairment.rx)):
+        components |= {f"impairment.{key}[{index}]": stage for index, stage in enumerate(stages)}
+    return components
 
 
 def _add_what_draws_show(record: CaseRecord, settings: Settings, environment: Environment) -> None:
@@ -89,7 +93,7 @@ def _add_what_draws_show(record: CaseRecord, settings: Settings, environment: En
 
 
 def _information_loss(environment: Environment) -> list[list[float]]:
-    if not environment.code or environment.silent:
+    if not environment.code or environment.silent or environment.impairments or environment.link.qam.bits == 1:
         return []
     snrs = list(map(float, range(-20, 61, 2)))
     return [snrs, information_loss(environment.true_statistics, environment.link.subcarriers, snrs).round(8).tolist()]

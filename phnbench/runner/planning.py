@@ -19,6 +19,7 @@ from phnbench.config.structure import keys_of
 from phnbench.discovery.registry import Registry
 from phnbench.discovery.watching import watching
 from phnbench.errors import Declined, InputError, located
+from phnbench.impairments.ends import Impairments
 from phnbench.link.interfaces import Component, kind_of
 from phnbench.link.scheme import Scheme, family_of
 from phnbench.provenance.data_files import DataFiles
@@ -168,8 +169,10 @@ class _Planner:
 
     def _case(self, name: str, case: Case) -> CaseRecord:
         settings = case.settings
-        named = {key: getattr(settings, key) for key in ("link", "code", "channel", "oscillator")}
-        parts = self.fingerprinter.parts({key: value for key, value in named.items() if value is not None})
+        named = {key: getattr(settings, key) for key in ("link", "code", "channel", "oscillator", "impairment")}
+        parts = self.fingerprinter.parts(
+            {key: value for key, value in named.items() if value is not None and value != Impairments()}
+        )
         shared = digest([parts, settings.seed])
         job = Job(shared, self._environments.setdefault(shared, settings.environment), gmi="gmi" in settings.metrics)
         record, failure = described(name, case, parts, job.environment)
@@ -188,7 +191,8 @@ class _Planner:
         parts = self.fingerprinter.parts({"scheme": scheme})
         if not reads_its_label(scheme):
             del parts["scheme.label"]
-        plugins = (scheme, settings.channel, *attrs.astuple(settings.oscillator, recurse=False))
+        plugins: tuple[object, ...] = (scheme, settings.channel, *attrs.astuple(settings.oscillator, recurse=False))
+        plugins += (*settings.impairment.tx, *settings.impairment.rx)
         modules, name = self.fingerprinter.modules_of(*plugins), _FILES + digest([job.name, parts])
         files = DataFiles(name, self._remembered.get(name, {}), modules, named_files(*plugins))
         self.fingerprinter.doubts |= dict.fromkeys(files.doubts)
@@ -255,6 +259,7 @@ class _Planner:
         point.chosen = {str(name): _plain(value) for name, value in built.parameters.items()}
         point.given, point.designed_with = list(built.compensator.needs), list(built.designed_with)
         point.symbols, point.domain = int(built.layout.is_data.sum()), built.layout.domain
+        point.emission = built.emission.figures if built.emission else {}
         if environment.block:
             point.code_rate = environment.block.own_rate(point.symbols * environment.link.qam.bits)
         return point, ""

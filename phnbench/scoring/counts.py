@@ -31,7 +31,7 @@ class Counter:
 
     def __init__(self, truth: Truth) -> None:
         self._truth, layout = truth, truth.layout
-        self._scale = np.repeat(layout.data_scale / truth.link.qam.spacing, 2, axis=-1)
+        self._scale = np.repeat(np.abs(layout.data_scale) / truth.link.qam.spacing, 2, axis=-1)
         self._uses = layout.is_data.sum(axis=0).astype(np.float32)
         self._places, self._space = int(np.count_nonzero(layout.is_data)), counting_space(len(self._uses))
 
@@ -47,6 +47,9 @@ class Counter:
             "symbol_errors": totals.symbol_errors,
             "bit_errors": totals.bit_errors,
         }
+        if truth.link.qam.bits == 1:
+            wrong = ((values.real + values.imag >= 0) != truth.levels[..., ::2]) & truth.layout.is_data
+            totals.symbol_errors[:] = totals.bit_errors[:] = wrong.sum(axis=(1, 2))
         if not truth.is_fixed:
             # One error sample says little, so g·|error|² is fitted over the frame as a + b·g: the noise is white, and
             # ICI follows the gain of its neighbours. A DFT spreads both evenly, and a is then all of it.

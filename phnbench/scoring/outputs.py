@@ -39,13 +39,27 @@ class Output:
     own_gain: Array | None = None
 
     @cached_property
+    def upright(self) -> Array:
+        """The values without the layout's quarter turns, so that their axes are the constellation's."""
+        if not self.layout.quarter_turns:
+            return self.values
+        return np.asarray(self.values * np.resize(np.array([1, -1j], np.complex64), self.values.shape[-1]))
+
+    def _for_bits(self, llrs: Array) -> Array:
+        """Return the LLRs of the axes as those of the bits. BPSK has one bit on both."""
+        return np.asarray(llrs[..., ::2] + llrs[..., 1::2]) if self.qam.bits == 1 else llrs
+
+    def _llrs(self, precision: Array) -> Array:
+        return self._for_bits(exact_llrs(self._positions, precision, self.qam.labels))
+
+    @cached_property
     def _positions(self) -> Array:
         """Each axis in the levels' spacing, from the lowest; in the middle where there is no data."""
         data = np.repeat(self.layout.is_data, 2, axis=-1)
         positions = np.zeros((len(self.values), *data.shape), np.float32)
-        scale = np.repeat(self.layout.data_scale / self.qam.spacing, 2, axis=-1)
+        scale = np.repeat(np.abs(self.layout.data_scale) / self.qam.spacing, 2, axis=-1)
         with np.errstate(over="ignore"):
-            np.multiply(self.values.view(np.float32), scale, out=positions, where=True if data.all() else data)
+            np.multiply(self.upright.view(np.float32), scale, out=positions, where=True if data.all() else data)
         positions += (self.qam.side - 1) / 2
         return np.clip(positions, -_FARTHEST, _FARTHEST, out=positions)
 
@@ -57,13 +71,13 @@ class Output:
 
     def stated_llrs(self) -> Array | None:
         """Return the LLRs that follow from what the compensator said, (frames, bits/2, symbols, 2K), if it did."""
+        if self.own_llrs is not None and self.qam.bits == 1:
+            return self.own_llrs[:, None, ..., 0]
         if self.own_llrs is not None:
             pairs: Array = np.stack(np.unstack(self.own_llrs.view(np.complex64), axis=-1), axis=1)
             return pairs.view(np.float32)
         if self.variances is not None:
-            return exact_llrs(
-                self._positions, self._per_axis(1 / np.maximum(self.variances, 1 / _SHARPEST)), self.qam.labels
-            )
+            return self._llrs(self._per_axis(1 / np.maximum(self.variances, 1 / _SHARPEST)))
         return None
 
     def _gains(self, gain: Array) -> Array:
@@ -75,13 +89,13 @@ class Output:
         """Return LLRs to decode, from the receiver's |β_k|² and variances that are fitted blindly to each symbol."""
         gains = self._gains(gain)
         profile = fitted_profile(self._positions, gains, self.qam.side, noise_power).leaning(noise_power)
-        return exact_llrs(self._positions, profile.precision(gains), self.qam.labels)
+        return self._llrs(profile.precision(gains))
 
     def measured_llrs(self, gain: Array, noise_power: float, levels: Array) -> Array:
         """Return LLRs to measure a rate with. Their variances are fitted to the errors from the levels sent."""
         gains = self._gains(gain)
         profile = fitted_profile(self._positions - levels, gains, 1, noise_power)
-        return exact_llrs(self._positions, profile.precision(gains), self.qam.labels)
+        return self._llrs(profile.precision(gains))
 
     def is_decided(self, noise_power: float) -> bool:
         """Whether the values are constellation points, although there is noise enough to move an estimate off one."""
@@ -106,6 +120,8 @@ def _real(name: str, values: object, shape: tuple[int, ...], is_data: Array) -> 
 
 
 def _decided(llrs: Array, layout: Layout, qam: Qam) -> Array:
+    if qam.bits == 1:
+        return layout.fill(qam.decide(llrs[..., 0]))
     ones = (llrs < 0).reshape(*llrs.shape[:-1], -1, 2).swapaxes(-1, -2)
     levels = np.bitwise_xor.accumulate(~ones, axis=-1) @ (1 << np.arange(qam.bits // 2)[::-1])
     return layout.fill(qam.symbols(levels.reshape(*llrs.shape[:2], -1)))

@@ -33,7 +33,7 @@ class Scorer:
     def __call__(self, output: Output, channel: KnownChannel, noise_power: float, *, watched: bool = False) -> Scores:
         """`channel` is the receiver's, from which LLRs are made. If `watched`, they are searched for decoded bits."""
         truth, stated = self.truth, self._stated_llrs(output)
-        measures, profile = self._count(output.values, noise_power)
+        measures, profile = self._count(output.upright, noise_power)
         if self._gmi:
             llrs = output.measured_llrs(channel.gain, noise_power, truth.levels) if stated is None else stated
             measures["gmi"] = self._information(llrs)
@@ -54,18 +54,22 @@ class Scorer:
         return output.stated_llrs() if self.truth.coding or self._gmi else None
 
     @property
-    def _data_axes(self) -> Array:
-        return np.repeat(self.truth.layout.is_data, 2, axis=-1)
+    def _axes(self) -> tuple[Array, Array]:
+        """The levels that the LLRs' last axis stands for, and which of them are data."""
+        levels, is_data = self.truth.levels, self.truth.layout.is_data
+        return (levels[..., ::2], is_data) if self.truth.link.qam.bits == 1 else (levels, is_data.repeat(2, axis=-1))
 
     def _sign_counts(self, llrs: Array) -> Array:
-        return sign_counts(llrs, self.truth.levels, self.truth.link.qam.labels, self._data_axes)
+        levels, is_data = self._axes
+        return sign_counts(llrs, levels, self.truth.link.qam.labels, is_data)
 
     def _information(self, llrs: Array) -> Array:
         """Return the bits that a bit-wise decoder gets from each frame's LLRs."""
-        against = np.moveaxis(2 * self.truth.link.qam.labels.astype(np.float32)[self.truth.levels] - 1, -1, 1)
+        levels, is_data = self._axes
+        against = np.moveaxis(2 * self.truth.link.qam.labels.astype(np.float32)[levels] - 1, -1, 1)
         against *= np.clip(llrs, -_MOST_LLR, _MOST_LLR)
         information = (1 - np.log2(1 + np.exp(against))).sum(axis=1)
-        return np.asarray((information * self._data_axes).sum(axis=(1, 2), dtype=float))
+        return np.asarray((information * is_data).sum(axis=(1, 2), dtype=float))
 
 
 def _block_errors(llrs: Array, coding: Coding) -> Array:

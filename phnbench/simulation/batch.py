@@ -72,6 +72,8 @@ class _Ledger:
             scores.measures["decoder_iterations"] = np.full(frames, iterations_spent(given["decoder"]) / frames)
         if chunk == 0:
             self.arrays = _views(received, reception.estimate.channel, output)
+            if plan.emission:
+                self.arrays |= {"peaks_db": plan.emission.peaks_db, "spectrum": plan.emission.spectrum}
             self.remarks = remarks_on(plan, received, given, output, coded=bool(score.truth.coding))
             if wrong := score.misstatement(output, scores):
                 self.remarks.append(wrong)

@@ -1,26 +1,34 @@
 """The whole way of a frame, from its bits to what a scheme sees. Every command that needs frames calls this.
 
-    bits → map → transmitter's oscillators → channel → receiver's oscillators → noise → FFT → channel estimate
+    bits → map → transmitter's impairments → its oscillator → channel → receiver's oscillator → noise
+         → receiver's impairments → FFT → channel estimate
 
 Data is (frames, layers, symbols, K), and samples and spectra are (frames, receive chains, symbols, N). Work is shared
 at three levels: a `Chain` serves all schemes, a `Transmission` all the SNRs of one frame, and `receive` is for one SNR.
 """
 
 from functools import cached_property
+from typing import cast
 
+import attrs
 import numpy as np
 
 from phnbench.link.interfaces import Transmitter
 from phnbench.link.layout import Layout
+from phnbench.link.received import KnownChannel
 from phnbench.link.signal import Array, to_frequency, to_time
 from phnbench.scoring.truth import Coding, Truth
 from phnbench.simulation import shortcuts
 from phnbench.simulation.draws import Draws, mapping_of
+from phnbench.simulation.emission import Emission, emission_of, frame_key, oversampled_size
+from phnbench.simulation.front_end import FrontEnd, linear_part, rms, staged
 from phnbench.simulation.propagation import Propagation
 from phnbench.simulation.reception import ChannelEstimate, Reception
 from phnbench.simulation.sending import mapped, maps_its_own_way
 
 _KEPT_VALUES = 2**20
+# The branch of the streams on which a receiver's impairments are calibrated.
+_PROBE = 2**31
 
 
 class Chain:
@@ -37,15 +45,25 @@ class Chain:
         draws, link = self.draws, self.draws.link
         levels, points = draws.data_for(layout)
         sent = mapped(transmitter, layout, points[:, None], link)
+        emission = emission_of(draws.environment.impairments, transmitter, layout, link)
+        if emission:
+            sent = to_frequency(
+                self.impaired("tx", emission.front_end, to_time(sent, oversampled_size(link))), link.subcarriers
+            )
         truth = self._truth(layout, levels, points, own_mapping=maps_its_own_way(transmitter))
+        return Transmission(self, transmitter, truth, self._propagated(sent, phase_noise), emission, phase_noise)
+
+    def _propagated(self, sent: Array, phase_noise: bool) -> Array:
+        """Return the spectrum after both oscillators and the channel."""
+        draws, link = self.draws, self.draws.link
         is_delayed = phase_noise and link.tx_phase_noise == "before-channel"
         if not self.plain and self._paths[0][0].acts_on_each_subcarrier(with_tx_phase=is_delayed):
-            return Transmission(self, truth, shortcuts.fused(draws, sent, phase_noise=phase_noise), phase_noise)
+            return shortcuts.fused(draws, sent, phase_noise=phase_noise)
         samples = self._through_channel(sent, with_tx_phase=is_delayed)
         if phase_noise:
             # A transmitter's oscillator that acts after the channel turns the samples together with the receiver's.
             samples *= (draws.rx_rotation if is_delayed else draws.rotation)[:, None]
-        return Transmission(self, truth, to_frequency(samples), phase_noise)
+        return to_frequency(samples)
 
     def _through_channel(self, sent: Array, *, with_tx_phase: bool) -> Array:
         arrivals = (
@@ -53,6 +71,13 @@ class Chain:
             for by_layer in self._paths
         )
         return np.stack(list(arrivals), axis=1)
+
+    def impaired(self, end: str, front_end: FrontEnd, samples: Array) -> Array:
+        """Return samples after an end's impairments, which draw the same for all schemes, and always a whole chunk."""
+        draws, whole = self.draws, self.draws.environment.chunk_frames
+        rows = samples if len(samples) == whole else np.resize(samples, (whole, *samples.shape[1:]))
+        output = front_end(lambda role: draws.stream(f"{end} {role}"), rows.reshape(-1, *rows.shape[2:]), draws.link)
+        return output.reshape(rows.shape)[: len(samples)]
 
     def _truth(self, layout: Layout, levels: Array, points: Array, *, own_mapping: bool) -> Truth:
         draws, environment = self.draws, self.draws.environment
@@ -66,40 +91,91 @@ class Chain:
     def noise_samples(self) -> Array:
         return to_time(self.draws.noise[:, None])
 
-    def estimate(self, seen: Array, noise_power: float, *, phase_noise: bool) -> ChannelEstimate:
-        """Return the channel from the reference symbols. Schemes share it, unless their data leaks into those."""
+    def estimate(self, seen: Array, noise_power: float, gain: Array | None, *, phase_noise: bool) -> ChannelEstimate:
+        """Return the channel from the reference symbols, or the true one with the impairments' linear `gain`.
+
+        Schemes share it, unless their data leaks into those symbols or their impairments' gains differ.
+        """
         draws, key = self.draws, (noise_power if seen.size else 0, phase_noise)
-        if (kept := self._estimates.get(key)) and np.array_equal(kept.seen.view(np.uint64), seen.view(np.uint64)):
+        kept = self._estimates.get(key)
+        if kept and np.array_equal(kept.seen.view(np.uint64), seen.view(np.uint64)):
             return kept
-        estimate = ChannelEstimate.of(seen, draws.channel, draws.environment)
+        channel = draws.channel if gain is None else KnownChannel(draws.channel.response * gain)
+        estimate = ChannelEstimate.of(seen, channel, draws.environment)
         if not phase_noise:
-            estimate = estimate.following(draws.channel, draws.link)
-        if len(self._estimates) * estimate.channel.response.size < _KEPT_VALUES:
+            estimate = estimate.following(channel, draws.link)
+        if gain is None and len(self._estimates) * estimate.channel.response.size < _KEPT_VALUES:
             self._estimates[key] = estimate
         return estimate
 
 
+@attrs.define(eq=False)
 class Transmission:
     """A chunk's frames of one layout, as they arrive before the noise. `truth` is for the scorer alone."""
 
-    def __init__(self, chain: Chain, truth: Truth, spectrum: Array, phase_noise: bool) -> None:
-        self.truth, self._chain, self._spectrum, self._phase_noise = truth, chain, spectrum, phase_noise
+    _chain: Chain
+    _transmitter: Transmitter
+    truth: Truth
+    _spectrum: Array
+    _emission: Emission | None
+    _phase_noise: bool
+    _known: ChannelEstimate | None = None
 
     @cached_property
     def _samples(self) -> Array:
         return to_time(self._spectrum)
 
+    def _noisy_samples(self, noise_power: float) -> Array:
+        return np.asarray(self._samples + np.float32(noise_power**0.5) * self._chain.noise_samples)
+
+    def _gain_control(self, noise_power: float) -> Array:
+        """Return the rms that each frame's samples have on average, from its channel and the noise."""
+        link, energies = self.truth.link, self.truth.layout.subcarrier_energy().mean(axis=0)
+        signal = self.truth.channel.gain.mean(axis=1) @ energies / link.fft_bins
+        return np.asarray(np.sqrt(signal + noise_power), np.float32)[:, None, None, None]
+
+    def _calibrated_receiver(self, noise_power: float) -> FrontEnd:
+        """Return the receiver's front end for such frames, scaled to a linear gain of 1 on average."""
+        link, level = self.truth.link, self._gain_control(noise_power)
+        samples = self._noisy_samples(noise_power) / level
+        stages, output = staged(self._chain.draws.environment.impairments.rx, samples[:, 0], link)
+        gain, distortion = linear_part(*(to_frequency(own, link.subcarriers) for own in (samples, output)))
+        scale = 1 / rms(gain)
+        return FrontEnd(stages, scale, gain * np.float32(scale), distortion * (scale * rms(level)) ** 2)
+
+    def _receiver(self, noise_power: float) -> FrontEnd | None:
+        environment, layout = self._chain.draws.environment, self.truth.layout
+        if not environment.impairments.rx:
+            return None
+        if (key := (frame_key(self._transmitter, layout), noise_power)) not in environment.calibrated:
+            draws = Draws(attrs.evolve(environment, seed=0, branch=(_PROBE,)), 0, environment.chunk_frames)
+            probe = Chain(draws).send(self._transmitter, layout)
+            environment.calibrated[key] = probe._calibrated_receiver(noise_power)
+        return cast(FrontEnd, environment.calibrated[key])
+
+    def _after_fft(self, noise_power: float, receiver: FrontEnd | None) -> list[Array]:
+        """Return the spectra of the scheme's own symbols and of the reference symbols."""
+        chain, link = self._chain, self.truth.link
+        parts = link.symbol_indices, np.array(link.reference_indices, int)
+        if not (chain.plain or receiver):
+            return [shortcuts.noisy(self._spectrum, chain.draws.noise, noise_power, symbols) for symbols in parts]
+        samples = self._noisy_samples(noise_power)
+        if receiver:
+            level = self._gain_control(noise_power)
+            samples = chain.impaired("rx", receiver, samples / level) * level
+        spectrum = to_frequency(samples)
+        return [spectrum.take(symbols, axis=2) for symbols in parts]
+
     def receive(self, noise_power: float) -> Reception:
         """Take the frames on from the noise, to what a scheme may see."""
-        chain, draws, link, phase_noise = self._chain, self._chain.draws, self.truth.link, self._phase_noise
-        parts = link.symbol_indices, np.array(link.reference_indices, int)
-        if chain.plain:
-            samples = self._samples + np.float32(noise_power**0.5) * chain.noise_samples
-            spectrum = to_frequency(samples)
-            data, references = (spectrum.take(symbols, axis=2) for symbols in parts)
-        else:
-            data, references = (shortcuts.noisy(self._spectrum, draws.noise, noise_power, symbols) for symbols in parts)
-        estimate = chain.estimate(references[:, 0], noise_power, phase_noise=phase_noise)
+        draws, phase_noise, receiver = self._chain.draws, self._phase_noise, self._receiver(noise_power)
+        data, references = self._after_fft(noise_power, receiver)
+        ends = [end for end in (self._emission and self._emission.front_end, receiver) if end]
+        gain = np.prod([end.gain for end in ends], axis=0) if ends else None
+        estimate = self._known or self._chain.estimate(references[:, 0], noise_power, gain, phase_noise=phase_noise)
+        if not (references.size or receiver):
+            self._known = estimate
+        disturbance = noise_power + sum(end.distortion for end in ends)
         return Reception(
-            draws.environment, self.truth.layout, data[:, 0], estimate, noise_power, lambda: draws.phase * phase_noise
+            draws.environment, self.truth.layout, data[:, 0], estimate, disturbance, lambda: draws.phase * phase_noise
         )

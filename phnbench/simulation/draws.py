@@ -38,18 +38,19 @@ class Draws:
         self.link = link = environment.link
         self.paths, self.channel = environment.drops(index, frames)
         shape = (environment.chunk_frames, link.symbols_per_frame, link.fft_bins)
-        self.noise = complex_normal(self._stream("noise"), shape)[:frames]
+        self.noise = complex_normal(self.stream("noise"), shape)[:frames]
 
-    def _stream(self, role: str) -> np.random.Generator:
+    def stream(self, role: str) -> np.random.Generator:
         return stream(self.environment.seed, self.index, role, *self.environment.branch)
 
     def _octets(self, role: str, *shape: int) -> Array:
         count = self.environment.chunk_frames * math.prod(shape)
-        raw = random_words(self._stream(role), -(-count // 8)).view(np.uint8)[:count]
+        raw = random_words(self.stream(role), -(-count // 8)).view(np.uint8)[:count]
         return raw.reshape(-1, *shape)[: self.frames]
 
     def _levels(self, role: str, symbols: int) -> Array:
-        return self._octets(role, symbols, 2 * self.link.subcarriers) & (self.link.qam.side - 1)
+        levels: Array = self._octets(role, symbols, 2 * self.link.subcarriers) & (self.link.qam.side - 1)
+        return levels[..., ::2].repeat(2, axis=-1) if self.link.qam.bits == 1 else levels
 
     @cached_property
     def levels(self) -> Array:
@@ -104,7 +105,7 @@ class Draws:
         # No window reaches the last prefix. Without it, a frame of one symbol has the same draws for any prefix.
         unused = self.link.prefix or 0
         samples -= unused
-        drawn = draw_phase(oscillator, self._stream(role), self.environment.chunk_frames, samples, self.link)
+        drawn = draw_phase(oscillator, self.stream(role), self.environment.chunk_frames, samples, self.link)
         # Slow drift can be huge. Only its change within the frame matters, and that fits single precision.
         phase: Array = (drawn[: self.frames] - drawn[: self.frames, :1]).astype(np.float32, copy=False)
         if oscillator.offset_hz:
@@ -127,7 +128,7 @@ class Draws:
         """(frames, symbols, N), with the frame's uniform start."""
         phase = self._phase("rx phase", self.environment.rx, self.link.frame_samples)
         if not self.environment.silent:
-            phase += self._stream("start").uniform(-np.pi, np.pi, (self.frames, 1)).astype(np.float32)
+            phase += self.stream("start").uniform(-np.pi, np.pi, (self.frames, 1)).astype(np.float32)
         return self.windows(phase)
 
     @cached_property

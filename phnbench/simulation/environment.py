@@ -1,7 +1,8 @@
-"""Everything that all schemes share: the link, its code, the channel, the oscillators and the seed."""
+"""Everything that all schemes share: the link, its code, the channel, the oscillators, the impairments and the seed."""
 
 import zlib
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,6 +11,7 @@ import scipy.fft
 from phnbench.coding.code import Code
 from phnbench.coding.transport import TransportBlock
 from phnbench.errors import ContractError, InputError
+from phnbench.impairments.ends import Impairments
 from phnbench.link.interfaces import Channel, Oscillator
 from phnbench.link.link import Link
 from phnbench.link.paths import Paths, response_of, taps_of
@@ -117,6 +119,7 @@ class Environment:
     assumed: tuple[Oscillator, Oscillator]
     seed: int
     code: Code | None = None
+    impairments: Impairments = attrs.Factory(Impairments)
     branch: tuple[int, ...] = ()
     quiet: bool = False
 
@@ -139,6 +142,11 @@ class Environment:
         frame = max(self.link.symbols_per_frame * self.link.fft_bins, self.link.frame_samples // 4)
         fit = min(max(samples // frame, least), 256)
         return 1 << (fit.bit_length() - 1)
+
+    @cached_property
+    def calibrated(self) -> dict[Any, Any]:
+        """What the chain has found out about the receiver's impairments, for each frame and SNR."""
+        return {}
 
     @cached_property
     def block(self) -> TransportBlock | None:

@@ -1,8 +1,11 @@
 """A link in a few words and its oscillators' spectra, for the reader of a report."""
 
+from pathlib import PurePath
+
+import attrs
 import numpy as np
 
-from phnbench.link.interfaces import Oscillator, kind_of
+from phnbench.link.interfaces import Impairment, Oscillator, kind_of
 from phnbench.link.link import Link
 from phnbench.link.signal import Array, power
 from phnbench.oscillators.wiener import Wiener
@@ -43,16 +46,29 @@ def _oscillators(environment: Environment) -> str:
     return f"{tx} at each end" if tx == rx else f"{tx} at the transmitter, {rx} at the receiver"
 
 
+def _impairment(impairment: Impairment) -> str:
+    keys = (field for field in attrs.fields(type(impairment)) if field.init)
+    shown = [
+        f"{field.alias} = {f'{value:g}' if isinstance(value, float) else getattr(value, 'name', value)}"
+        for field in keys
+        if isinstance(value := getattr(impairment, field.name), int | float | str | PurePath) and value != field.default
+    ]
+    return kind_of(type(impairment)) + (f" ({', '.join(shown)})" if shown else "")
+
+
 def summary(environment: Environment) -> str:
     link, channel = environment.link, environment.channel
     sight = {True: " LoS", False: " NLoS", None: ""}.get(getattr(channel, "los", None), "")
     model = f"-{channel.model}" if hasattr(channel, "model") else ""
     words = [
         f"{hertz(link.carrier_hz)}, {link.subcarriers} sub-carriers at {hertz(link.spacing_hz)}",
-        link.modulation.upper().replace("QAM", "-QAM"),
+        link.modulation.upper().replace("QAM", "-QAM").replace("PI", "π"),
         f"{kind_of(type(channel))}{model}{sight} channel" + " with a flat centre" * bool(channel.flat_centre),
         _oscillators(environment),
     ]
+    for end, stages in (("transmitter", environment.impairments.tx), ("receiver", environment.impairments.rx)):
+        if stages:
+            words.append(f"{' and '.join(map(_impairment, stages))} at the {end}")
     words += [f"a prefix of {link.prefix} samples"] * (link.prefix is not None)
     words += [f"{speed:g} m/s"] if (speed := getattr(channel, "speed_m_per_s", 0)) else []
     if link.channel_estimate == "dmrs":

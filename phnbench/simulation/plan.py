@@ -16,6 +16,7 @@ from phnbench.link.operating_point import OperatingPoint
 from phnbench.link.received import SIDE_INFORMATION
 from phnbench.link.scheme import Scheme, Setup
 from phnbench.link.signal import Array, power, read_only
+from phnbench.simulation.emission import Emission, emission_of
 from phnbench.simulation.environment import Environment, stream
 from phnbench.simulation.reception import NO_DECODER
 from phnbench.simulation.sending import maps_its_own_way, modulated
@@ -42,6 +43,7 @@ class Plan:
     designed_with: tuple[str, ...]
     signal: str
     model: "Model | None"
+    emission: Emission | None
     kept: dict[Any, Any] = attrs.Factory(dict)
 
 
@@ -132,6 +134,7 @@ def make_plan(scheme: Scheme, environment: Environment, snr_db: float, model: Mo
         designed_with=tuple(sorted(read - (set() if environment.channel.fixed else {"channel_gain"}))),
         signal=f"{name} {scheme.phase_noise} {own_mapping}",
         model=trainer.model,
+        emission=emission_of(environment.impairments, transmitter, layout, link),
     )
 
 

@@ -51,6 +51,7 @@ class Reception(NamedTuple):
 
     Attributes:
         spectrum: The scheme's own symbols with their noise, (frames, symbols, N).
+        noise_power: N0, with the impairments' mean distortion on a sub-carrier.
         phase: Returns the true phase in all symbols, which only a bound may ask for.
     """
 

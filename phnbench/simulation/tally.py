@@ -16,7 +16,8 @@ class Tally:
         errors: Each frame's errors of the kind that ranks: its block error on a coded link, and else its symbol errors.
         seconds: Processor time in the compensator.
         arrays: Early batches have `profile`, |error|² summed for each place. The first adds `before` and `after`,
-            samples of the constellation, and where the layout has energy.
+            samples of the constellation, and where the layout has energy; and the `peaks_db` and `spectrum` of an
+            impaired transmitter.
         remarks: What the first batch showed of the compensator.
     """
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from phnbench.link.qam import Qam
+from phnbench.link.qam import constellation
 from phnbench.statistics.crossing import Quality, block_quality, symbol_quality
 from phnbench.statistics.stopping import Prefix, Stop
 from phnbench.store.migrations import upgrade_case
@@ -15,7 +15,8 @@ from phnbench.store.migrations import upgrade_case
 class PointRecord:
     """One scheme at one SNR. `key` names its counts in the store; `status` is set if it was declined or failed.
 
-    `quota` is the frames that a search gave it. `code_rate` is the scheme's own on a coded link.
+    `quota` is the frames that a search gave it. `code_rate` is the scheme's own on a coded link. `emission`
+    has the figures of an impaired transmitter.
     """
 
     snr_db: float
@@ -30,6 +31,7 @@ class PointRecord:
     quota: int | None = None
     code_rate: float | None = None
     training_seconds: float | None = None
+    emission: dict[str, float] = attrs.Factory(dict)
 
 
 @attrs.define(kw_only=True)
@@ -64,6 +66,8 @@ class CaseRecord:
         flat: Whether the channel is fixed, and the same on all sub-carriers.
         moving: Whether the channel changes through the frame.
         silent: Whether both oscillators are ideal.
+        impaired: Whether either end has an impairment.
+        amplified: Whether the transmitter has an amplifier, so that ranks follow the SNR at its saturation.
         breakdown: Whether gaps are broken down. `quiet_schemes` then has again each scheme that meets phase noise,
             as it ran with the oscillators off.
     """
@@ -93,6 +97,8 @@ class CaseRecord:
     flat: bool = False
     moving: bool = False
     silent: bool = False
+    impaired: bool = False
+    amplified: bool = False
     breakdown: bool = False
     quiet_schemes: list[SchemeRecord] = attrs.Factory(list)
 
@@ -107,7 +113,7 @@ class CaseRecord:
 
     @property
     def quality(self) -> Quality:
-        return block_quality if self.payload_bits else symbol_quality(Qam(self.order))
+        return block_quality if self.payload_bits else symbol_quality(constellation(self.order))
 
     def prefix(self, point: PointRecord) -> Prefix:
         trials = 1 if self.payload_bits else point.symbols

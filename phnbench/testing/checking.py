@@ -10,9 +10,10 @@ import attrs
 from phnbench.config.structure import Reader
 from phnbench.discovery.registry import Plugin, Registry, role_of
 from phnbench.errors import Declined, InputError, located
-from phnbench.link.interfaces import Channel, Compensator, Component, Oscillator, Transmitter, kind_of
+from phnbench.link.interfaces import Channel, Compensator, Component, Impairment, Oscillator, Transmitter, kind_of
 from phnbench.link.scheme import ROLES, Scheme
 from phnbench.testing.draws import check_channel, check_oscillator
+from phnbench.testing.impairments import check_impairment
 from phnbench.testing.receivers import Inverse, Paired, check_scheme, usable_links
 from phnbench.testing.sheet import Check, Checklist, Tried, Waived
 
@@ -30,7 +31,7 @@ def check(component: Checked, *, plugins: Iterable[Plugin] = (), keys: Mapping[s
     for one in found:
         cls = one if isinstance(one, type) else type(one)
         if not issubclass(cls, Component) or not (role := role_of(cls)):
-            raise InputError(f"{one!r} is not a scheme, transmitter, compensator, channel or oscillator")
+            raise InputError(f"{one!r} is not a scheme, transmitter, compensator, channel, oscillator or impairment")
         sheet = Checklist()
         sheet.waivers |= dict(cls.waivers)
         _check_fields(sheet, cls)
@@ -79,6 +80,8 @@ def _check(sheet: Checklist, component: Component, registry: Registry) -> None:
         check_channel(sheet, component)
     elif isinstance(component, Oscillator):
         check_oscillator(sheet, component)
+    elif isinstance(component, Impairment):
+        check_impairment(sheet, component)
     elif isinstance(component, Scheme):
         check_scheme(sheet, component)
     elif isinstance(component, Transmitter):

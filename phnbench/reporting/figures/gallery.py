@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from phnbench.analysis.table import results_table
 from phnbench.drawing.charts import CODED_MEASURES, MEASURES, around_crossings, curves, with_limit
 from phnbench.drawing.style import Style
-from phnbench.reporting.figures import answers, views
+from phnbench.reporting.figures import answers, emission, views
 from phnbench.reporting.figures.answers import MAX_FACETS
 from phnbench.reporting.figures.saving import Picture, save
 from phnbench.reporting.folder import Folder
@@ -113,6 +113,11 @@ def view_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style
     figure = views.error_profile(f"{panel.title}, {snr_db:g} dB", points, styles)
     caption = "EVM over the sub-carriers, or over the samples of a single carrier. Deep fades dominate it."
     yield save(folder, figure, caption, name, "evm-profile")
+    if emitted := {label: point.arrays for label, point in points.items() if "peaks_db" in point.arrays}:
+        caption = "The share of the symbols whose peak exceeds the mean power by so much, before the impairments."
+        yield save(folder, emission.peaks(panel.title, emitted, styles), caption, name, "papr")
+        caption = "The transmitter's spectrum after its impairments. Symbols are taken one by one, without their edges."
+        yield save(folder, emission.spectrum(panel.title, emitted, styles), caption, name, "tx-spectrum")
     if panel.case.spectra:
         figure = views.spectra(panel.title, panel.case.spectra)
         yield save(folder, figure, "The oscillators' spectra at the link's carrier.", name, "spectra")

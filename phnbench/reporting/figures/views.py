@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from phnbench.analysis.curves import Panel, Point
 from phnbench.drawing.style import COLUMN, Style, column_figure, logarithmic, wrapped
-from phnbench.link.qam import Qam
+from phnbench.link.qam import constellation
 from phnbench.link.signal import Array
 from phnbench.reporting.standings import Standing
 
@@ -79,7 +79,7 @@ def frames(panel: Panel, points: Mapping[str, Point]) -> Figure:
 
 def constellations(panel: Panel, points: Mapping[str, Point], styles: Mapping[str, Style]) -> Figure:
     figure, every = _grid(len(points), 2, (COLUMN / 2, 1.02), (0.1, 0.19))
-    qam = Qam(panel.case.order)
+    qam = constellation(panel.case.order)
     reach = 1.5 * qam.spacing * qam.side / 2
     for axes, (label, point) in zip(every, points.items(), strict=True):
         for name, centre, colour in (("before", -reach, "0.45"), ("after", reach, styles[label].color)):

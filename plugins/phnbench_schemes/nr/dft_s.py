@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 import phnbench as pb
-from phnbench_schemes.nr.frames import TS_38_211, GroupFrame
+from phnbench_schemes.nr.frames import GROUP_BOOST, TS_38_211, GroupFrame
 from phnbench_schemes.shared.design import OR_AUTO, best_frame, interpolation_error, working_noise
 from phnbench_schemes.shared.despreading import EQUALISER, despread
 from phnbench_schemes.shared.interpolation import Lines
@@ -77,6 +77,7 @@ class NrDftS(pb.Scheme):
     group_size: Literal[2, 4, "auto"] = pb.param(4, "Samples in a group" + OR_AUTO)
     time_density: Literal[1, 2, "auto"] = pb.param(1, "PT-RS on every L-th symbol" + OR_AUTO, symbol="L")
     equaliser: Literal["zf", "mmse"] = pb.param("mmse", EQUALISER)
+    boost_db: float | None = pb.param(None, GROUP_BOOST, minimum=-20, maximum=20)
 
     def __attrs_post_init__(self) -> None:
         self._frames()
@@ -86,7 +87,7 @@ class NrDftS(pb.Scheme):
         values = [every if (given := getattr(self, key)) == "auto" else [given] for key, every in _SETTINGS.items()]
         choices: list[dict[str, Any]] = [dict(zip(_SETTINGS, row, strict=True)) for row in itertools.product(*values)]
         standard = [keys for keys in choices if (keys["groups"], keys["group_size"]) != (8, 2)]
-        return [GroupFrame(**keys) for keys in standard or choices]
+        return [GroupFrame(**keys, boost_db=self.boost_db) for keys in standard or choices]
 
     def caveats(self, link: pb.Link) -> list[str]:
         # A divisor of a high power of 30 has no other factors than 2, 3 and 5.

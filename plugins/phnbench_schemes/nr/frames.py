@@ -15,6 +15,8 @@ _OFFSETS = {
 }
 _COVERS = {2: ((1, 1), (1, -1)), 4: ((1, 1, 1, 1), (1, -1, 1, -1), (1, 1, -1, -1), (1, -1, -1, 1))}
 _USUAL_DMRS_SYMBOL = 2
+BOOST = "The PT-RS's power over the data's; NR has 0, 3, 4.77 or 6"
+GROUP_BOOST = "The PT-RS's power over the data's; when absent, NR's, which is that of the constellation's corner"
 
 
 @attrs.frozen
@@ -48,6 +50,7 @@ class PtrsFrame(SlotFrame):
     dmrs_type: Literal[1, 2] = pb.param(1, "The DM-RS configuration type")
     port: int = pb.param(1000, "The DM-RS port that the PT-RS goes with", minimum=1000, maximum=1005)
     element_offset: int = pb.param(0, "resourceElementOffset, 00 to 11 as 0 to 3", minimum=0, maximum=3)
+    boost_db: float = pb.param(0.0, BOOST, minimum=-20, maximum=20)
 
     def __attrs_post_init__(self) -> None:
         if self.port - 1000 >= len(_OFFSETS[self.dmrs_type]):
@@ -65,6 +68,9 @@ class PtrsFrame(SlotFrame):
         dmrs = (signs[::2] + 1j * signs[1::2]) / 2**0.5
         pilots = np.zeros(link.subcarriers, complex)
         pilots[places] = dmrs[places // 2 if self.dmrs_type == 1 else 2 * (places // 6) + places % 2]
+        if self.boost_db:
+            boost = 10 ** (self.boost_db / 10)
+            pilots *= link.capped(boost / (1 + len(places) * (boost - 1) / link.subcarriers)) ** 0.5
         return pb.with_data(link, self.symbols(link)[:, None] * pilots)
 
 
@@ -77,6 +83,7 @@ class GroupFrame(SlotFrame):
     time_density: Literal[1, 2] = pb.param(1, "PT-RS on every L-th symbol", symbol="L")
     groups: Literal[2, 4, 8] = pb.param(8, "Groups in a symbol")
     group_size: Literal[2, 4] = pb.param(4, "Samples in a group")
+    boost_db: float | None = pb.param(None, GROUP_BOOST, minimum=-20, maximum=20)
 
     def __attrs_post_init__(self) -> None:
         if (self.groups, self.group_size) == (8, 2):
@@ -98,6 +105,8 @@ class GroupFrame(SlotFrame):
         if not symbols.any():
             raise pb.Declined("no symbol of this frame has PT-RS", "time_density")
         corner = (link.qam.side - 1) * link.qam.spacing / 2 * (1 + 1j)
+        if self.boost_db is not None:
+            corner *= 10 ** (self.boost_db / 20) / abs(corner)
         cover = np.tile(_COVERS[self.group_size][self.rnti % self.group_size], self.groups)
         pilots = np.zeros(link.subcarriers, complex)
         pilots[places] = corner * cover * 1j ** (places % 2) * self.signs(int(symbols.argmax()), len(places))

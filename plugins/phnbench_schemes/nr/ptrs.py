@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import phnbench as pb
-from phnbench_schemes.nr.frames import TS_38_211, PtrsFrame
+from phnbench_schemes.nr.frames import BOOST, TS_38_211, PtrsFrame
 from phnbench_schemes.shared.design import (
     OR_AUTO,
     angle_variance,
@@ -74,14 +74,21 @@ class PtrsScheme(pb.Scheme):
 
     frequency_density: Literal[2, 4, "auto"] = pb.param(2, "PT-RS in every K-th resource block" + OR_AUTO, symbol="K")
     time_density: Literal[1, 2, 4, "auto"] = pb.param(1, "PT-RS on every L-th symbol" + OR_AUTO, symbol="L")
+    boost_db: float = pb.param(0.0, BOOST, minimum=-20, maximum=20)
 
     @property
     def frame(self) -> pb.Transmitter:
-        return PtrsFrame(frequency_density=cast(Any, self.frequency_density), time_density=cast(Any, self.time_density))
+        return PtrsFrame(
+            frequency_density=cast(Any, self.frequency_density),
+            time_density=cast(Any, self.time_density),
+            boost_db=self.boost_db,
+        )
 
     def _error_with(self, point: pb.OperatingPoint, pilots: int) -> float:
         """Return the power of the error that the receiver leaves in a symbol with so many pilots."""
-        return ici_power(point) + angle_variance(working_noise(point) + ici_power(point), pilots)
+        return ici_power(point) + angle_variance(
+            working_noise(point) + ici_power(point), pilots, 10 ** (self.boost_db / 10)
+        )
 
     def _error(self, point: pb.OperatingPoint, layout: pb.Layout) -> float:
         link, ici = point.link, ici_power(point)

@@ -65,6 +65,14 @@ class Symbols(NamedTuple):
         return points, inverse
 
 
+class Start(NamedTuple):
+    """A first estimate of each symbol's phase: its CPE, its lowest modes beside that, and the variance of its error."""
+
+    common: pb.Array
+    modes: pb.Array
+    variance: pb.Array
+
+
 def channel_terms(layout: pb.Layout, channel: pb.Array) -> dict[str, pb.Array]:
     """Return the fields of `Symbols` that follow from the channel."""
     places, rows = layout.pilot_places, len(channel) * len(layout.pilots)
@@ -77,8 +85,16 @@ def channel_terms(layout: pb.Layout, channel: pb.Array) -> dict[str, pb.Array]:
 def from_pilots(received: pb.Received, view: View, prior: pb.Array, noise_power: float, smoother: Smoother) -> Symbols:
     """Return all symbols of the frames with the phase that their pilots show."""
     link, terms = received.link, channel_terms(received.layout, view.channel)
-    samples, common = view.samples.reshape(-1, link.fft_bins), common_phases(received, view).reshape(-1, 1)
+    common = common_phases(received, view).reshape(-1, 1)
     modes, phase_variance = pilot_start(received, view, pb.rotated(terms["pilots"], common), prior, noise_power)
+    return started(link, view, terms, Start(common, modes, phase_variance), noise_power, smoother)
+
+
+def started(
+    link: pb.Link, view: View, terms: dict[str, pb.Array], start: Start, noise_power: float, smoother: Smoother
+) -> Symbols:
+    """Return the symbols, turned back by a first estimate of their phase."""
+    samples, (common, modes, phase_variance) = view.samples.reshape(-1, link.fft_bins), start
     modes *= -1
     back = modes.copy()
     back[:, :1] -= common * link.fft_bins**0.5
@@ -132,13 +148,19 @@ class Round(NamedTuple):
 
 def one_round(symbols: Symbols, received: pb.Received, smoother: Smoother, priors: pb.Array | None = None) -> Round:
     """Decide softly, with the LLRs `priors` if there are any, and smooth the phase."""
-    turned, seen, noise, noise_power = symbols.turned, symbols.subcarriers, symbols.noise, symbols.noise_power
-    link, size, count = received.link, turned.shape[-1], seen.shape[-1]
-    decided, variance = link.qam.soft_decide(seen, noise, priors, channel=symbols.amplitude)
+    decided, variance = received.link.qam.soft_decide(
+        symbols.subcarriers, symbols.noise, priors, channel=symbols.amplitude
+    )
     # Flat indices are faster than indexing the columns.
-    places = np.add.outer(np.arange(0, decided.size, count), received.layout.pilot_places)
+    places = np.add.outer(np.arange(0, decided.size, decided.shape[-1]), received.layout.pilot_places)
     np.add.at(decided.reshape(-1), places.ravel(), symbols.pilots.astype(np.complex64, copy=False).ravel())
-    undecided = _mean(variance)
+    return smoothed_on(symbols, decided, _mean(variance), received.link, smoother)
+
+
+def smoothed_on(symbols: Symbols, decided: pb.Array, undecided: pb.Array, link: pb.Link, smoother: Smoother) -> Round:
+    """Smooth the phase, given the posterior means of the sub-carriers and the mean of their variances."""
+    turned, seen, noise, noise_power = symbols.turned, symbols.subcarriers, symbols.noise, symbols.noise_power
+    size, count = turned.shape[-1], seen.shape[-1]
     alpha = np.minimum(undecided / noise, MOST_SHARE)
     # A symbol's own misfit corrects the noise that was expected, so a wrong model or channel slows it and no more.
     measured = noise + (_energy(seen - decided) + undecided - noise) / (1 - alpha)

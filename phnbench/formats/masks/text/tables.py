@@ -31,8 +31,12 @@ def _restore_empty_cells(rows: list[Line]) -> None:
             rows[place] = row._replace(texts=[""] * empty + row.texts, cells=[*[Cell("", "")] * empty, *row.cells])
 
 
-def find_tables(text: str, stated: Stated) -> tuple[list[TextTable], list[Line], str]:
-    """Return the tables, all other lines, and the separator: the one that makes the most rows."""
+def find_tables(text: str, stated: Stated, *, sideways: bool = True) -> tuple[list[TextTable], list[Line], str]:
+    """Return the tables, all other lines, and the separator: the one that makes the most rows.
+
+    With `sideways`, a spectrum that runs in rows is turned into columns.
+    """
+    turned = in_columns if sideways else list
     numbered = numbered_lines(text)
     sample = numbered[:: len(numbered) // _SAMPLE_LINES + 1]
     if stated.has_columns or stated.lines:
@@ -45,7 +49,7 @@ def find_tables(text: str, stated: Stated) -> tuple[list[TextTable], list[Line],
     def rows_with(separator: str) -> int:
         lines = split(sample, separator)
         with contextlib.suppress(InputError):
-            lines = in_columns(lines)
+            lines = turned(lines)
         # A negative cell is what tells "10,5 -80,3" from a list of four.
         return sum(1 + any(c and c.digits.startswith("-") for c in line.cells) for line in lines if line.is_row)
 
@@ -55,7 +59,7 @@ def find_tables(text: str, stated: Stated) -> tuple[list[TextTable], list[Line],
     rows = {separator: rows_with(separator) for separator in _SEPARATORS}
     separator = max(_SEPARATORS, key=rows.__getitem__ if any(rows.values()) else cells_with)
     tables, others, header = list[TextTable](), list[Line](), list[Line]()
-    for line in in_columns(split(numbered, separator)):
+    for line in turned(split(numbered, separator)):
         if not line.is_row:
             if tables and not header:
                 tables[-1].after = line

@@ -1,0 +1,1 @@
+"""What a real radio adds to phase noise: amplifiers, IQ imbalance, quantisers."""

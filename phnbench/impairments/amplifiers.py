@@ -1,0 +1,175 @@
+"""Power amplifiers, driven to a stated back-off."""
+
+import itertools
+import math
+from abc import abstractmethod
+from pathlib import Path
+from typing import Literal
+
+import attrs
+import numpy as np
+import scipy.fft
+
+from phnbench.errors import Declined, InputError
+from phnbench.formats.amplifier_table import Curve, read_curve
+from phnbench.link.interfaces import Impairment
+from phnbench.link.link import Link
+from phnbench.link.parameters import param
+from phnbench.link.signal import Array, phasor, power, rotated
+
+_ENOUGH_SAMPLES = 2**17
+_DRIVES_DB = np.arange(-90, 61, 6)
+
+
+@attrs.frozen
+class Amplifier(Impairment):
+    """An impairment that saturates. The harness finds the drive at which a scheme's own frame has the back-off."""
+
+    backoff_db: float | Literal["auto"] = param(
+        doc="The mean output power below saturation; `auto` is the least, from 0.5 dB up, that keeps the limits",
+        above=0,
+        maximum=60,
+    )
+    min_aclr_db: float | None = param(None, "A limit: a frame with less ACLR is declined", above=0, plausible=(10, 70))
+    max_evm_percent: float | None = param(
+        None, "A limit: so is one with more EVM at the transmitter", above=0, maximum=100, plausible=(0.5, 50)
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.backoff_db == "auto" and not self.has_limits:
+            raise InputError('"auto" needs a limit to keep; give min_aclr_db or max_evm_percent', "backoff_db")
+
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.min_aclr_db or self.max_evm_percent)
+
+    @abstractmethod
+    def amplified(self, samples: Array, link: Link) -> Array:
+        """Return the output, on a scale where it saturates at an amplitude of 1."""
+
+    def drive(self, samples: Array, backoff_db: float, link: Link) -> float:
+        """Return the least gain before it at which samples of unit power come out with a back-off."""
+        from scipy.optimize import brentq
+
+        rows = samples.reshape(-1, samples.shape[-1])
+        rows = rows[np.linspace(0, len(rows) - 1, min(-(-_ENOUGH_SAMPLES // rows.shape[1]), len(rows))).astype(int)]
+        rows = rows / math.sqrt(power(rows).mean(dtype=float))
+
+        def excess_db(drive_db: float) -> float:
+            output = power(self.amplified(rows * 10 ** (float(drive_db) / 20), link)).mean(dtype=float)
+            return 10 * math.log10(max(output, 1e-30)) + backoff_db
+
+        for low, high in itertools.pairwise(_DRIVES_DB[-backoff_db - 30 < _DRIVES_DB]):
+            if excess_db(high) >= 0:
+                return float(10 ** (brentq(excess_db, low if excess_db(low) < 0 else -200, high, xtol=1e-3) / 20))
+        raise Declined(f"no drive brings the amplifier to within {backoff_db:g} dB of saturation", "impairment")
+
+    def apply(self, rng: np.random.Generator, samples: Array, link: Link) -> Array:
+        if self.backoff_db == "auto":
+            raise InputError('"auto" has a value only for a scheme\'s frame', "backoff_db")
+        return self.amplified(samples * self.drive(samples, self.backoff_db, link), link)
+
+
+@attrs.frozen
+class Rapp(Amplifier):
+    """Rapp's AM/AM, u/(1 + u^2p)^(1/2p), with the modified model's AM/PM if one is given."""
+
+    kind = "rapp"
+    citation = (
+        'C. Rapp, "Effects of HPA-nonlinearity on a 4-DPSK/OFDM-signal for a digital sound broadcasting system", 1991; '
+        "the AM/PM is that of IEEE 802.11-09/0296"
+    )
+    example = {"backoff_db": 6}
+
+    smoothness: float = param(2.0, "How sharply it saturates", minimum=0.2, maximum=1000, symbol="p")
+    am_pm_deg: float = param(
+        0.0, "a in the turn a·v^q1/(1 + v^q2), where v is u over the knee", minimum=-180, maximum=180
+    )
+    am_pm_knee: float = param(0.914, "That knee, over the input that would just saturate a linear amplifier", above=0)
+    am_pm_exponents: tuple[float, float] = param((2.4, 2.3), "q1 and q2", above=0, maximum=8)
+
+    def amplified(self, samples: Array, link: Link) -> Array:
+        powers = power(samples)
+        # Above saturation the same curve is taken from the other side, so that no power overflows.
+        larger = np.maximum(powers, 1)
+        gains = (1 + (np.minimum(powers, 1) / larger) ** self.smoothness) ** (-0.5 / self.smoothness) / np.sqrt(larger)
+        if not self.am_pm_deg:
+            return np.asarray(samples * gains)
+        (rise, fall), ratios = self.am_pm_exponents, np.minimum(powers / self.am_pm_knee**2, 1e8)
+        turns = math.radians(self.am_pm_deg) * ratios ** (rise / 2) / (1 + ratios ** (fall / 2))
+        return rotated(samples * gains, turns)
+
+
+@attrs.frozen
+class AmAm(Amplifier):
+    """A measured table of gain and phase over the input's power. It saturates at the table's greatest output."""
+
+    kind = "am-am"
+    example = {"backoff_db": 6, "file": Path(__file__).with_name("example_amplifier.csv")}
+
+    file: Path = param(doc="A table whose titles name the input, the output or gain, and the phase, with their units")
+    titles: tuple[str, ...] | None = param(
+        None, 'The titles of its columns, in place of its own: ["input (dBm)", "gain (dB)", "phase (deg)"]'
+    )
+    curve: Curve = attrs.field(init=False, eq=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        Amplifier.__attrs_post_init__(self)
+        object.__setattr__(self, "curve", read_curve(Path(self.file), self.titles))
+
+    def amplified(self, samples: Array, link: Link) -> Array:
+        """Below the table the gain is held, and above it the output."""
+        inputs_db, outputs_db, phases = self.curve
+        outputs_db = outputs_db - outputs_db.max()
+        inputs_db = inputs_db + (outputs_db - inputs_db).max()
+        levels_db = 10 * np.log10(np.maximum(power(samples), 1e-30))
+        gains_db = np.interp(levels_db, inputs_db, outputs_db - inputs_db) - np.maximum(levels_db - inputs_db[-1], 0)
+        gains = (10 ** (gains_db / 20)).astype(np.float32)
+        return np.asarray(samples * gains * phasor(np.interp(levels_db, inputs_db, phases)))
+
+    def notes(self, link: Link) -> list[str]:
+        inputs_db, outputs_db, _ = self.curve
+        if np.diff(outputs_db[-2:]) < 0.5 * np.diff(inputs_db[-2:]):
+            return []
+        return [
+            f"{Path(self.file).name} ends before the amplifier saturates, so its last output is taken as saturation."
+        ]
+
+
+@attrs.frozen
+class MemoryPolynomial(Amplifier):
+    """y[n] = Σ c[k][m]·x[n − m]·|x[n − m]|^2k. It saturates at the greatest output that a steady input gives."""
+
+    kind = "memory-polynomial"
+    example = {"backoff_db": 8, "coefficients": [[1, 0.05], [-0.3, 0.01]], "sample_rate_hz": 2e9}
+
+    coefficients: tuple[tuple[complex, ...], ...] = param(
+        doc="A row for each of the orders 1, 3, 5, …, with an entry for each delay; a complex one is [real, imaginary]"
+    )
+    sample_rate_hz: float | None = param(None, "The rate of the fit, whose samples the delays count", above=0)
+    max_amplitude: float = param(1.0, "The largest input of the fit, to which a larger one is clipped", above=0)
+
+    def __attrs_post_init__(self) -> None:
+        Amplifier.__attrs_post_init__(self)
+        lengths = set(map(len, self.coefficients))
+        if len(lengths) != 1 or not 1 <= max(lengths) <= 64 or len(self.coefficients) > 16 or not self._saturation > 0:
+            raise InputError(
+                "needs up to 16 rows of one length, up to 64, that let a steady input through", "coefficients"
+            )
+        if max(lengths) > 1 and not self.sample_rate_hz:
+            raise InputError("is missing; the delays of the coefficients are samples at this rate", "sample_rate_hz")
+
+    @property
+    def _saturation(self) -> float:
+        amplitudes = np.linspace(0, self.max_amplitude, 2001)
+        return float(np.abs(amplitudes * np.polyval(np.sum(self.coefficients, axis=1)[::-1], amplitudes**2)).max())
+
+    def amplified(self, samples: Array, link: Link) -> Array:
+        size, taps = samples.shape[-1], np.array(self.coefficients) / self._saturation
+        term = samples * (self.max_amplitude / np.sqrt(np.maximum(power(samples), 1)))
+        powers, bins = power(term), np.zeros(samples.shape, np.complex64)
+        turns = scipy.fft.fftfreq(size, 1 / size) * link.spacing_hz / (self.sample_rate_hz or 1)
+        for response in taps @ np.exp(-2j * np.pi * np.outer(np.arange(taps.shape[1]), turns)):
+            bins += scipy.fft.fft(term) * response.astype(np.complex64)
+            term = term * powers
+        return np.asarray(scipy.fft.ifft(bins, overwrite_x=True))
