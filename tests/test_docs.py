@@ -58,6 +58,10 @@ def test_an_oscillator_is_checked_as_the_walk_through_shows(folder):
     assert re.search(r"turbo-smoother has \S+ dB to spare; nr-ptrs needs", printed)
 
 
+def test_a_waveform_is_chosen_as_the_walk_through_shows(folder):
+    assert "DFT-s turbo-smoother is first" in follow("walkthroughs/choose-a-waveform.md")
+
+
 def test_a_scheme_is_added_as_the_walk_through_shows_and_the_guide_goes_on_from_it(folder):
     page = "walkthroughs/add-a-scheme.md"
     printed = follow(page)
@@ -93,7 +97,7 @@ def documented_columns(file):
 def test_every_column_is_named_and_no_other(folder):
     given = [
         scenario("cpe-only", "no-phn", count=8, metrics=["gmi", "breakdown"]),
-        coded("cpe-only", "no-phn", name="b", count=8),
+        coded("cpe-only", "no-phn", name="b", count=8, impairment={"tx": {"kind": "rapp", "backoff_db": 6}}),
     ]
     run(given, out="out")
     pb.budget(scenario("cpe-only", count=8, target_ser=0.1), out="out2", workers=1, progress=False, figures=False)
@@ -104,7 +108,13 @@ def test_every_column_is_named_and_no_other(folder):
 
 
 @pytest.mark.parametrize(
-    ("role", "page"), [("schemes", "schemes.md"), ("oscillators", "oscillators.md"), ("channels", "conventions.md")]
+    ("role", "page"),
+    [
+        ("schemes", "schemes.md"),
+        ("impairments", "impairments.md"),
+        ("oscillators", "oscillators.md"),
+        ("channels", "conventions.md"),
+    ],
 )
 def test_every_built_in_is_explained(role, page):
     kinds = {entry["kind"] for entry in pb.available()[role] if entry["origin"] == "phnbench"}

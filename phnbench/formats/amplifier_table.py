@@ -85,7 +85,13 @@ def _in_db(table: TextTable, place: int, title: str) -> Array:
 
 
 def _only_table(text: str) -> TextTable:
-    tables = sorted(find_tables(text, Stated(), sideways=False)[0], key=lambda table: -len(table.rows))
+    tables = list[TextTable]()
+    for table in find_tables(text, Stated(), sideways=False)[0]:
+        if tables and not any(re.search(r"\w", line.text) for line in table.header):
+            # Empty rows do not end a table.
+            table = TextTable(tables[-1].header, tables.pop().rows + table.rows, table.after)
+        tables.append(table)
+    tables.sort(key=lambda table: -len(table.rows))
     if not tables or len(tables[0].rows) < 3:
         raise InputError("has no table of three or more rows of numbers")
     table, width = tables[0], len(tables[0].rows[0].cells)
@@ -101,7 +107,9 @@ def _only_table(text: str) -> TextTable:
 
 
 def _curve(table: TextTable, titles: Sequence[str] | None) -> Curve:
-    titles = titles or headers.titles(table, max(len(row.cells) for row in table.rows))
+    # An empty last column may have a title.
+    width = max(len(row.cells) for row in table.rows)
+    titles = titles or max((headers.titles(table, own)[:width] for own in (width, width + 1)), key=any)
     places = _places(titles)
     level = "output" if "output" in places else "gain"
     inputs, outputs = (_in_db(table, places[role], titles[places[role]]) for role in ("input", level))

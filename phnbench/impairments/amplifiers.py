@@ -12,6 +12,8 @@ import scipy.fft
 
 from phnbench.errors import Declined, InputError
 from phnbench.formats.amplifier_table import Curve, read_curve
+from phnbench.kernels.compiling import as_axes
+from phnbench.kernels.waves import soft_limit
 from phnbench.link.interfaces import Impairment
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
@@ -89,15 +91,13 @@ class Rapp(Amplifier):
     am_pm_exponents: tuple[float, float] = param((2.4, 2.3), "q1 and q2", above=0, maximum=8)
 
     def amplified(self, samples: Array, link: Link) -> Array:
-        powers = power(samples)
-        # Above saturation the same curve is taken from the other side, so that no power overflows.
-        larger = np.maximum(powers, 1)
-        gains = (1 + (np.minimum(powers, 1) / larger) ** self.smoothness) ** (-0.5 / self.smoothness) / np.sqrt(larger)
+        output = np.empty(samples.shape, np.complex64)
+        soft_limit(as_axes(samples.reshape(-1)), float(self.smoothness), output.reshape(-1).view(np.float32))
         if not self.am_pm_deg:
-            return np.asarray(samples * gains)
-        (rise, fall), ratios = self.am_pm_exponents, np.minimum(powers / self.am_pm_knee**2, 1e8)
+            return output
+        (rise, fall), ratios = self.am_pm_exponents, np.minimum(power(samples) / self.am_pm_knee**2, 1e8)
         turns = math.radians(self.am_pm_deg) * ratios ** (rise / 2) / (1 + ratios ** (fall / 2))
-        return rotated(samples * gains, turns)
+        return rotated(output, turns)
 
 
 @attrs.frozen

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phnbench.kernels.compiling import Array, formula, kernel
-from phnbench.kernels.elementary import at_least, cos_sin, log_ratio, on_circle, product
+from phnbench.kernels.elementary import at_least, at_most, cos_sin, decay, log_ratio, on_circle, product
 
 _F = np.float32
 
@@ -61,6 +61,18 @@ def powers(values: Array, out: Array) -> None:
     """out = |values|²."""
     for i in range(len(out)):
         out[i] = values[2 * i] * values[2 * i] + values[2 * i + 1] * values[2 * i + 1]
+
+
+@kernel
+def soft_limit(values: Array, smoothness: float, out: Array) -> None:
+    """out = values/(1 + |values|^2p)^(1/2p), through logarithms, so that no power overflows."""
+    p, one = _F(smoothness), _F(1)
+    for i in range(len(out) // 2):
+        real, imaginary = values[2 * i], values[2 * i + 1]
+        level = p * log_ratio(at_least(real * real + imaginary * imaginary, _F(1e-30)), one)
+        bend = at_least(level, _F(0)) + log_ratio(one + decay(at_most(abs(level), _F(80))), one)
+        gain = decay(at_most(bend / (p + p), _F(80)))
+        out[2 * i], out[2 * i + 1] = real * gain, imaginary * gain
 
 
 @kernel

@@ -48,7 +48,9 @@ def write_report(folder: Folder, analysis: Analysis) -> None:
 
 
 def _middle(group: list[Standing]) -> Standing | None:
-    measured = [own for own in group if any(curve.measured for curve in own.panel.curves.values())]
+    """Return the middle one of the points at which the most schemes ran."""
+    counts = [sum(bool(curve.measured) for curve in own.panel.curves.values()) for own in group]
+    measured = [own for own, count in zip(group, counts, strict=True) if count == max(counts) > 0]
     return measured[(len(measured) - 1) // 2] if measured else None
 
 

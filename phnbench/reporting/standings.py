@@ -197,12 +197,12 @@ def _joined(all_standings: list[Standing]) -> Table:
 
 
 def exceptions(analysis: Analysis) -> Iterator[str]:
-    """Yield a line for each scheme that declined or failed, and why."""
+    """Yield a line for each scheme that declined or failed, and why. Causes that differ in figures alone share one."""
     table = analysis.results.table
-    for (name, label, status, note), rows in table[table["note"] != ""].groupby(
-        ["scenario", "scheme", "status", "note"], sort=False
-    ):
-        yield f"{name}: {label} {status} {'at ' * (status == 'failed')}{len(rows)} point{'s' * (len(rows) > 1)}: {note}"
+    noted = table[table["note"] != ""].assign(cause=lambda rows: rows["note"].str.replace(r"[\d.]+", "", regex=True))
+    for (name, label, status, _), rows in noted.groupby(["scenario", "scheme", "status", "cause"], sort=False):
+        points = f"{'at ' * (status == 'failed')}{len(rows)} point{'s' * (len(rows) > 1)}"
+        yield f"{name}: {label} {status} {points}{', the last' * (rows['note'].nunique() > 1)}: {rows['note'].iloc[-1]}"
 
 
 def resolved_files(folder: Folder, manifests: list[Manifest]) -> dict[str, tuple[str, str]]:

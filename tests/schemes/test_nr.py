@@ -94,3 +94,20 @@ def test_interpolation_follows_a_steady_turn_across_the_wrap(scheme, exact):
     evm_db, ramp_db = run(given).table.evm_db[0], 10 * np.log10((2 * np.pi * 0.04) ** 2 / 12)
     # Only the outer halves of the first and the last symbol keep their ramp.
     assert evm_db < ramp_db - 10 if exact else evm_db == pytest.approx(ramp_db, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("frame", "modulation", "boost_db"),
+    [
+        (PtrsFrame(), "16qam", 0),
+        (PtrsFrame(boost_db=4.77), "16qam", 4.77),
+        (GroupFrame(boost_db=0), "16qam", 0),
+        # TS 38.214, table 6.2.3.2-2.
+        *[(GroupFrame(), *row) for row in [("pi/2-bpsk", 0), ("qpsk", 0), ("16qam", 2.55), ("256qam", 4.23)]],
+    ],
+)
+def test_ptrs_has_its_boost_over_the_data_within_es(frame, modulation, boost_db):
+    layout = frame.layout(pb.Link(resource_blocks=24, modulation=modulation))
+    ratio = pb.power(layout.pilots).max() / layout.data_energy.max()
+    assert 10 * np.log10(ratio) == pytest.approx(boost_db, abs=0.01)
+    assert layout.subcarrier_energy().mean() == pytest.approx(1, abs=1e-5)

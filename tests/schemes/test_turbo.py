@@ -78,3 +78,17 @@ def test_it_declines_an_uncoded_link_and_names_the_smoother():
 def test_it_runs_on_small_and_odd_links(link):
     table = run(coded("turbo-smoother", BLIND, link=link, snr_db=[-20, 25, 200], count=16)).table
     assert np.array_equal(table.bler, [1, 0, 0] * 2)
+
+
+@pytest.mark.parametrize("frame", ["spread", "ptrs-groups"])
+def test_on_a_spread_frame_it_is_near_the_bound_where_interpolation_is_not(frame):
+    schemes = [{"kind": "turbo-smoother", "frame": frame}, {"kind": "nr-dft-s", "groups": 2}]
+    link = {"channel": "awgn", "stop": frames(48), "oscillator.*.variance_rad2_per_s": 3e5}
+    assert rates("uma-los-coded", **link, snr_db=8.2, scheme="no-phn")["no-phn"] > 0.1
+    assert rates("uma-los-coded", **link, snr_db=9.3, scheme=schemes).tolist() == [0, pytest.approx(1, abs=0.3)]
+
+
+def test_it_does_not_take_distortion_for_phase():
+    floor = {"impairment.tx": {"kind": "evm-floor", "evm_percent": 20}, "stop": frames(96)}
+    bound = rates("uma-los-coded", **floor, snr_db=10.3, scheme="no-phn")["no-phn"]
+    assert rates("uma-los-coded", **floor, snr_db=10.6, scheme="turbo-smoother")["turbo-smoother"] <= bound < 0.9
