@@ -31,6 +31,7 @@ class Amplifier(Impairment):
         doc="The mean output power below saturation; `auto` is the least, from 0.5 dB up, that keeps the limits",
         above=0,
         maximum=60,
+        plausible=(0.3, 30),
     )
     min_aclr_db: float | None = param(None, "A limit: a frame with less ACLR is declined", above=0, plausible=(10, 70))
     max_evm_percent: float | None = param(
@@ -85,7 +86,11 @@ class Rapp(Amplifier):
 
     smoothness: float = param(2.0, "How sharply it saturates", minimum=0.2, maximum=1000, symbol="p")
     am_pm_deg: float = param(
-        0.0, "a in the turn a·v^q1/(1 + v^q2), where v is u over the knee", minimum=-180, maximum=180
+        0.0,
+        "a in the turn a·v^q1/(1 + v^q2), where v is u over the knee",
+        minimum=-180,
+        maximum=180,
+        plausible=(0.5, 90),
     )
     am_pm_knee: float = param(0.914, "That knee, over the input that would just saturate a linear amplifier", above=0)
     am_pm_exponents: tuple[float, float] = param((2.4, 2.3), "q1 and q2", above=0, maximum=8)
@@ -146,7 +151,9 @@ class MemoryPolynomial(Amplifier):
     coefficients: tuple[tuple[complex, ...], ...] = param(
         doc="A row for each of the orders 1, 3, 5, …, with an entry for each delay; a complex one is [real, imaginary]"
     )
-    sample_rate_hz: float | None = param(None, "The rate of the fit, whose samples the delays count", above=0)
+    sample_rate_hz: float | None = param(
+        None, "The rate of the fit, whose samples the delays count", above=0, plausible=(1e6, 1e11)
+    )
     max_amplitude: float = param(1.0, "The largest input of the fit, to which a larger one is clipped", above=0)
 
     def __attrs_post_init__(self) -> None:

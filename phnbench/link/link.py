@@ -78,7 +78,10 @@ class Link:
         None, "The DM-RS symbols' places, from 0. When absent: 2 and 11 in a frame of 14 or more, else 0", minimum=0
     )
     channel_bandwidth_hz: float | None = param(
-        None, "The distance to the adjacent channel, for the ACLR; the allocation's width when absent", above=0
+        None,
+        "The distance to the adjacent channel, for the ACLR; the allocation's width when absent",
+        above=0,
+        plausible=(1e5, 1e11),
     )
 
     def __attrs_post_init__(self) -> None:

@@ -77,7 +77,7 @@ class NrDftS(pb.Scheme):
     group_size: Literal[2, 4, "auto"] = pb.param(4, "Samples in a group" + OR_AUTO)
     time_density: Literal[1, 2, "auto"] = pb.param(1, "PT-RS on every L-th symbol" + OR_AUTO, symbol="L")
     equaliser: Literal["zf", "mmse"] = pb.param("mmse", EQUALISER)
-    boost_db: float | None = pb.param(None, GROUP_BOOST, minimum=-20, maximum=20)
+    boost_db: float | None = pb.param(None, GROUP_BOOST, minimum=-20, maximum=20, plausible=(-6, 12))
 
     def __attrs_post_init__(self) -> None:
         self._frames()

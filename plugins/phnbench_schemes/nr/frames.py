@@ -50,7 +50,7 @@ class PtrsFrame(SlotFrame):
     dmrs_type: Literal[1, 2] = pb.param(1, "The DM-RS configuration type")
     port: int = pb.param(1000, "The DM-RS port that the PT-RS goes with", minimum=1000, maximum=1005)
     element_offset: int = pb.param(0, "resourceElementOffset, 00 to 11 as 0 to 3", minimum=0, maximum=3)
-    boost_db: float = pb.param(0.0, BOOST, minimum=-20, maximum=20)
+    boost_db: float = pb.param(0.0, BOOST, minimum=-20, maximum=20, plausible=(-6, 12))
 
     def __attrs_post_init__(self) -> None:
         if self.port - 1000 >= len(_OFFSETS[self.dmrs_type]):
@@ -83,7 +83,7 @@ class GroupFrame(SlotFrame):
     time_density: Literal[1, 2] = pb.param(1, "PT-RS on every L-th symbol", symbol="L")
     groups: Literal[2, 4, 8] = pb.param(8, "Groups in a symbol")
     group_size: Literal[2, 4] = pb.param(4, "Samples in a group")
-    boost_db: float | None = pb.param(None, GROUP_BOOST, minimum=-20, maximum=20)
+    boost_db: float | None = pb.param(None, GROUP_BOOST, minimum=-20, maximum=20, plausible=(-6, 12))
 
     def __attrs_post_init__(self) -> None:
         if (self.groups, self.group_size) == (8, 2):

@@ -74,7 +74,7 @@ class PtrsScheme(pb.Scheme):
 
     frequency_density: Literal[2, 4, "auto"] = pb.param(2, "PT-RS in every K-th resource block" + OR_AUTO, symbol="K")
     time_density: Literal[1, 2, 4, "auto"] = pb.param(1, "PT-RS on every L-th symbol" + OR_AUTO, symbol="L")
-    boost_db: float = pb.param(0.0, BOOST, minimum=-20, maximum=20)
+    boost_db: float = pb.param(0.0, BOOST, minimum=-20, maximum=20, plausible=(-6, 12))
 
     @property
     def frame(self) -> pb.Transmitter:
