@@ -80,7 +80,7 @@ def genie() -> None:
     sent: list[pb.Array] = []
 
     def telling(self: scorer.Scorer, *arguments: Any, **options: Any) -> scorer.Scores:
-        sent[:] = [self.truth.levels]
+        sent[:] = [self.truths[0].levels]
         return score(self, *arguments, **options)
 
     def known(self: outputs.Output, gain: pb.Array, noise_power: float) -> pb.Array:

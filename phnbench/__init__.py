@@ -25,9 +25,11 @@ if TYPE_CHECKING:
     from phnbench.discovery.hooks import hookimpl
     from phnbench.errors import Declined, InputError, RunError
     from phnbench.link.decoder import Decoded, Decoder
+    from phnbench.link.detector import Detector
     from phnbench.link.estimates import Estimates
     from phnbench.link.frames import Frames
     from phnbench.link.interfaces import Channel, Compensator, Impairment, Oscillator, Transmitter
+    from phnbench.link.layered import LayeredReceived
     from phnbench.link.layout import Layout
     from phnbench.link.link import Link
     from phnbench.link.operating_point import OperatingPoint
@@ -74,6 +76,8 @@ _HOMES = {
     "link.scheme": ("Scheme", "Setup"),
     "link.operating_point": ("OperatingPoint",),
     "link.decoder": ("Decoded", "Decoder"),
+    "link.detector": ("Detector",),
+    "link.layered": ("LayeredReceived",),
     "link.estimates": ("Estimates",),
     "link.sequences": ("gold_sequence",),
     "link.frames": ("Frames",),
@@ -105,12 +109,13 @@ _HOMES = {
 
 __all__ = [
     "Array", "Budget", "Channel", "CombPilots", "Compensator", "DataOnly", "Declined", "Decoded", "Decoder", "Design",
-    "Estimates", "Frames", "Impairment", "InputError", "Interrupted", "Layout", "Link", "OperatingPoint", "Oscillator",
-    "Paths", "PhaseStatistics", "Qam", "Received", "Reference", "ReferenceSignal", "Results", "RunError", "Scheme",
-    "Setup", "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter", "__version__", "available", "budget",
-    "check", "design", "frames", "gold_sequence", "hookimpl", "known_qpsk", "leaderboard", "new", "operating_point",
-    "oscillator", "param", "phase_error", "phasor", "power", "report", "reproduce", "rotated", "run", "sample",
-    "smoothed_over_delay", "testing", "theory", "to_frequency", "to_time", "weighted_sum", "with_data",
+    "Detector", "Estimates", "Frames", "Impairment", "InputError", "Interrupted", "LayeredReceived", "Layout", "Link",
+    "OperatingPoint", "Oscillator", "Paths", "PhaseStatistics", "Qam", "Received", "Reference", "ReferenceSignal",
+    "Results", "RunError", "Scheme", "Setup", "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter",
+    "__version__", "available", "budget", "check", "design", "frames", "gold_sequence", "hookimpl", "known_qpsk",
+    "leaderboard", "new", "operating_point", "oscillator", "param", "phase_error", "phasor", "power", "report",
+    "reproduce", "rotated", "run", "sample", "smoothed_over_delay", "testing", "theory", "to_frequency", "to_time",
+    "weighted_sum", "with_data",
 ]  # fmt: skip
 
 

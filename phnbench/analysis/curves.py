@@ -15,7 +15,7 @@ from phnbench.statistics.crossing import Measured
 from phnbench.statistics.moments import Moments
 from phnbench.statistics.stopping import Prefix
 from phnbench.store.database import Store
-from phnbench.store.manifest import CaseRecord, Manifest, PointRecord, SchemeRecord
+from phnbench.store.manifest import ALL_CHAINS, CaseRecord, Manifest, PointRecord, SchemeRecord
 from phnbench.store.parts import FRAMEWORK, Parts, differences
 from phnbench.store.records import Record
 
@@ -127,6 +127,10 @@ class Curve:
     @property
     def has_decoder(self) -> bool:
         return any("decoder" in point.record.given for point in self.points.values())
+
+    @property
+    def has_all_chains(self) -> bool:
+        return any(ALL_CHAINS in point.record.given for point in self.points.values())
 
     @property
     def has_own_mapping(self) -> bool:

@@ -50,6 +50,8 @@ def _causes(panel: Panel, curve: Curve) -> Iterator[str]:
         yield "its waveform has lower peaks, and so suffers less from the impairments or needs less back-off"
     elif case.impaired:
         yield "it undoes some of the impairments, or its frame suffers less from them"
+    if case.layers > 1 and curve.has_all_chains:
+        yield "it detects the layers better than the bound's LMMSE detector, by cancelling the others or by likelihood"
     if case.reference_symbols:
         yield "it estimates the channel better, from pilots or data that the bound does not use for that"
     if not case.flat and any(record.domain == "time" for record in records):

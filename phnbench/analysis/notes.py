@@ -25,10 +25,10 @@ def _on_behaviour(panel: Panel) -> Iterator[str]:
             yield f"{name}: the search for the SNRs of {label} has not ended. The same command resumes it."
         if quiet and quiet.failures and not curve.failures:
             yield f"{name}: {label} failed with the oscillators off, so its breakdown may be missing."
-        if curve.measured and curve.has_decoder and panel.case.impaired:
+        if curve.measured and curve.has_decoder and (panel.case.impaired or panel.case.layers > 1):
             yield (
                 f"{name}: {label} has the decoder. The guard against gain from decoding compares it with a receiver "
-                "without impairments, and so is loose on this link."
+                f"without {'impairments' if panel.case.impaired else 'other layers'}, and so is loose on this link."
             )
         if (
             panel.case.amplified
@@ -45,6 +45,15 @@ def _on_behaviour(panel: Panel) -> Iterator[str]:
                 f"iterations. So part of its result may be further decoding; set code.iterations to "
                 f"{ENOUGH_ITERATIONS} or more."
             )
+
+
+def _on_detection(panel: Panel) -> Iterator[str]:
+    labels = [label for label, curve in panel.curves.items() if curve.measured and curve.has_all_chains]
+    if labels and panel.case.layers > 1 and not (panel.case.breakdown or panel.case.silent):
+        yield (
+            f"{panel.case.scenario}: a scheme with all chains ({', '.join(labels)}) may gain from a better detector "
+            'than the bound has. metrics = ["breakdown"] shows that part of its gap.'
+        )
 
 
 def _on_steps(panel: Panel, rows: _Rows) -> Iterator[str]:
@@ -79,5 +88,5 @@ def notes_on(panels: list[Panel], ranking: pd.DataFrame) -> list[str]:
     for panel in panels:
         rows = list(itertools.islice(records, len(panel.curves) * len(panel.case.targets)))
         notes += [f"{panel.title}: {row['scheme']} {row['note']}." for row in rows if row["note"]]
-        notes += [*_on_steps(panel, rows), *_on_frames(panel, rows)]
+        notes += [*_on_detection(panel), *_on_steps(panel, rows), *_on_frames(panel, rows)]
     return list(dict.fromkeys(notes))

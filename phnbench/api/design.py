@@ -115,7 +115,7 @@ def _coherent_reach(environment: Environment) -> int | None:
     centre = environment.link.subcarriers // 2
     share = np.zeros(environment.link.subcarriers)
     for index in range(chunks):
-        response = environment.drops(index, environment.chunk_frames)[1].response[:, 0]
+        response = environment.drops(index, environment.chunk_frames)[1].alone[0].response[:, 0]
         middle = response[:, [centre]]
         # The real part counts a turn of phase too, which harms the estimate as much as a fade.
         share += np.mean(2 * (response * middle.conj()).real < _COHERENT * (power(response) + power(middle)), axis=0)

@@ -48,6 +48,7 @@ def frames(
     count: int = 16,
     *,
     part: int = 0,
+    layered: bool = False,
     overrides: Mapping[str, Any] | None = None,
     plugins: Iterable[Plugin] = (),
 ) -> Frames:
@@ -58,11 +59,15 @@ def frames(
     settings, _ = first_case(scenario, {**(overrides or {}), "snr_db": snr_db}, plugins)
     if not isinstance(transmitter, Transmitter):
         raise InputError(f"must be an instance, such as phnbench.CombPilots(), not {transmitter!r}", "transmitter")
-    return unscored_frames(settings.environment, 10 ** (-float(snr_db) / 10), transmitter, int(count), part)
+    return unscored_frames(
+        settings.environment, 10 ** (-float(snr_db) / 10), transmitter, int(count), part, layered=layered
+    )
 
 
 class Sample(NamedTuple):
     """The random draws that every scheme sees in a scenario's first frames.
+
+    On a link with several chains, the arrays have axes for those and the layers, as a `LayeredReceived` has.
 
     Attributes:
         symbols: Constellation points for every place, (frames, symbols, K). On a coded link they are those
@@ -79,7 +84,7 @@ class Sample(NamedTuple):
     noise: Array
 
     def __repr__(self) -> str:
-        return "Sample({} frames of {} symbols on {} sub-carriers)".format(*self.symbols.shape)
+        return "Sample({} frames of {} symbols on {} sub-carriers)".format(len(self.symbols), *self.symbols.shape[-2:])
 
 
 def sample(
@@ -92,9 +97,12 @@ def sample(
     """
     environment = first_case(scenario, overrides or {}, plugins)[0].environment
     frames = native(frames)
-    most = _MAX_SAMPLES // environment.link.frame_samples
+    most = _MAX_SAMPLES // environment.link.frame_samples // environment.link.rx_chains
     if not 1 <= frames <= most:
         raise InputError(f"must be from 1 to {most} (the limit on this link), not {frames}", "frames")
     whole = fitted(DataOnly().layout(environment.link), environment.link)
     parts = [(d.data_for(whole)[1], d.responses, d.phase, d.noise) for d in chunks(environment, frames)]
-    return Sample(environment.link, *map(np.concatenate, zip(*parts, strict=True)))
+    arrays = [np.concatenate(own) for own in zip(*parts, strict=True)]
+    if environment.link.rx_chains == 1:
+        arrays = [own.reshape(len(own), *own.shape[-2:]) for own in arrays]
+    return Sample(environment.link, *arrays)

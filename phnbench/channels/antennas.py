@@ -9,7 +9,7 @@ from phnbench.kernels.compiling import as_input
 from phnbench.kernels.rays import panel_gains
 from phnbench.link.interfaces import Channel
 from phnbench.link.parameters import param
-from phnbench.link.signal import Array
+from phnbench.link.signal import Array, rotated
 
 MAX_SIDE = 1024
 
@@ -63,3 +63,16 @@ class Beamformed(Channel):
         if self.element == "3gpp":
             gain *= 10 ** ((element_gain_db(rays[0], rays[1]) + element_gain_db(rays[2], rays[3])) / 20)
         return gain
+
+    def chain_gains(self, end: int, rays: Array, beams: list[Array], chains: int) -> Array:
+        """Return the same at one end, 0 for the transmitter, with an axis for its chains after that for the drops.
+
+        Each two chains share a panel. The panels stand side by side, and take the `beams` in turn.
+        """
+        shape, spacing = (self.tx_array, self.rx_array)[end], self.element_spacing_wavelengths
+        azimuth, zenith = rays[2 * end : 2 * end + 2]
+        gains = [array_factor(shape, spacing, azimuth, zenith, *beam[2 * end : 2 * end + 2]) for beam in beams]
+        if self.element == "3gpp":
+            gains = [gain * 10 ** (element_gain_db(azimuth, zenith) / 20) for gain in gains]
+        step = 2 * np.pi * spacing * shape[0] * np.sin(np.radians(azimuth)) * np.sin(np.radians(zenith))
+        return np.stack([rotated(gains[chain // 2 % len(beams)], chain // 2 * step) for chain in range(chains)], axis=1)

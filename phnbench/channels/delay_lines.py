@@ -12,12 +12,22 @@ from phnbench.channels.tr38901 import CITATION
 from phnbench.link.interfaces import Channel
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
-from phnbench.link.paths import Paths
+from phnbench.link.paths import Paths, of_chains
 from phnbench.link.signal import Array, complex_normal, phasor
 
 _MODEL = "A, B and C are without line of sight; D and E have it"
 _SPREAD = "The rms delay spread, before any beams"
 _SPECULAR_DOPPLER = 0.7
+# TS 38.101-4, table B.2.3.1.2-1: α of the base station, which transmits, and β of the terminal.
+_CORRELATIONS = {"low": (0, 0), "medium": (0.3, 0.9), "medium-a": (0.3, 0.3874), "high": (0.9, 0.9)}
+_XPR_DB = {"A": 10, "B": 8, "C": 7, "D": 11, "E": 8}
+
+
+def _correlation_root(farthest: float, count: int) -> Array:
+    """Return the symmetric root of the correlation of elements on a line, whose first and last have `farthest`."""
+    places = np.linspace(0, 1, count)
+    values, vectors = np.linalg.eigh(farthest ** np.square(places[:, None] - places))
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
 
 
 def _shares(profile: Profile) -> tuple[Array, float]:
@@ -36,27 +46,37 @@ class Tdl(Channel):
     model: Literal["A", "B", "C", "D", "E"] = param("A", _MODEL)
     delay_spread_s: float = param(10e-9, _SPREAD, minimum=0, maximum=1e-4, plausible=(1e-10, 3e-6))
     speed_m_per_s: float = param(0.0, SPEED, minimum=0, maximum=1e4, plausible=SPEEDS)
+    correlation: Literal["low", "medium", "medium-a", "high"] = param(
+        "low", "Between the chains of each end, as in TS 38.101-4, B.2.3.1"
+    )
 
     def mean_power(self, link: Link) -> float:
         return 1.0
 
     def draw(self, rng: np.random.Generator, drops: int, link: Link) -> Paths:
         powers, direct = _shares(TDL[self.model])
-        fading = complex_normal(rng, (drops, len(powers)))
-        specular = direct**0.5 * phasor(rng.uniform(0, 2 * np.pi, drops))
+        fading = complex_normal(rng, (drops, link.rx_chains, link.layers, len(powers)))
+        specular = direct**0.5 * phasor(rng.uniform(0, 2 * np.pi, (drops, 1, 1, 1)))
         delays = self.delay_spread_s * np.array(TDL[self.model].delays)
         delays -= delays[0 if direct else powers.argmax()]
         if not self.speed_m_per_s:
-            gains = fading * np.sqrt(powers)
-            gains[:, 0] += specular
-            return Paths(delays_s=delays, gains=gains)
+            gains = self._correlated(fading * np.sqrt(powers))
+            gains[..., :1] += specular
+            return of_chains(delays, gains)
         most_hz = most_doppler_hz(self.speed_m_per_s, link)
         rays, dopplers = scattered(rng, fading, most_hz, link)
-        return Paths(
-            delays_s=np.append(delays[0], delays.repeat(len(dopplers))),
-            gains=np.column_stack([specular, (rays * np.sqrt(powers)[:, None]).reshape(drops, -1)]),
-            dopplers_hz=np.append(_SPECULAR_DOPPLER * most_hz, np.tile(dopplers, len(delays))),
+        rays = self._correlated((rays * np.sqrt(powers)[:, None]).reshape(*fading.shape[:3], -1))
+        return of_chains(
+            np.append(delays[0], delays.repeat(len(dopplers))),
+            np.concatenate([np.broadcast_to(specular, (*rays.shape[:3], 1)), rays], axis=-1),
+            np.append(_SPECULAR_DOPPLER * most_hz, np.tile(dopplers, len(delays))),
         )
+
+    def _correlated(self, gains: Array) -> Array:
+        if self.correlation == "low":
+            return gains
+        tx, rx = map(_correlation_root, _CORRELATIONS[self.correlation], gains.shape[2:0:-1])
+        return np.asarray(np.einsum("ra,dabp,bl->drlp", rx, gains, tx, optimize=True))
 
 
 @attrs.frozen
@@ -82,5 +102,6 @@ class Cdl(Clustered):
             split=np.empty((drops, 0), int),
             split_delay_s=0,
             beam=np.full(drops, 0 if direct else powers.argmax()),
+            xpr_db=(_XPR_DB[self.model], 0),
         )
         return clusters.beamformed(rng, self, link)

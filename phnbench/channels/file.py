@@ -9,7 +9,7 @@ from phnbench.formats.drops.reader import read_drops
 from phnbench.link.interfaces import Channel
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
-from phnbench.link.paths import MAX_PATHS, Paths
+from phnbench.link.paths import MAX_PATHS, Paths, of_chains, picked
 from phnbench.link.signal import Array
 
 
@@ -20,26 +20,25 @@ class FileChannel(Channel):
     kind = "file"
     example = {"file": Path(__file__).with_name("example_paths.npz")}
 
-    file: Path = param(doc="A .npz or .mat file with `delays_s` and `gains`, each (drops, paths)")
+    file: Path = param(doc="A .npz or .mat file with `delays_s` and `gains`, each (drops, paths); or with `matrices`")
     transpose: bool | None = param(None, "The file's arrays are (paths, drops); asked for where that seems likely")
     paths: Paths = attrs.field(init=False, eq=False, repr=False)
     usable: Array = attrs.field(init=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        delays_s, gains = read_drops(Path(self.file), self.transpose, MAX_PATHS)
-        object.__setattr__(self, "paths", Paths(delays_s=delays_s, gains=gains))
-        object.__setattr__(self, "usable", np.flatnonzero(self.paths.gains.any(axis=1)))
+        delays_s, matrices = read_drops(Path(self.file), self.transpose, MAX_PATHS)
+        object.__setattr__(self, "paths", of_chains(delays_s, np.moveaxis(matrices, 1, -1)))
+        object.__setattr__(self, "usable", np.flatnonzero(matrices.any(axis=(1, 2, 3))))
 
     @property
     def fixed(self) -> bool:
         return len(self.usable) == 1
 
     def draw(self, rng: np.random.Generator, drops: int, link: Link) -> Paths:
-        chosen = rng.choice(self.usable, drops)
-        return Paths(delays_s=self.paths.delays_s[chosen], gains=self.paths.gains[chosen])
+        return picked(self.paths, rng.choice(self.usable, drops))
 
     def notes(self, link: Link) -> list[str]:
-        drops, paths = self.paths.gains.shape
+        drops, paths = self.paths.delays_s.shape
         note = (
             f"{Path(self.file).name} has {drops} drop(s) of {paths} path(s). The intervals hold for these drops alone."
         )

@@ -19,26 +19,31 @@ _LONGEST_S = 1e-3
 _GAINS = 'Amplitudes before the carrier\'s phase: numbers, pairs [re, im] or text like "0.3-0.1j"'
 
 
-def _check_paths(channel: "Taps | ListedPaths", *lists: str) -> None:
-    require_equal_lengths(channel, "delays_s", "gains", *lists)
+def _check_paths(channel: "Taps | ListedPaths", gains: str, *lists: str) -> None:
+    """`gains` is the key that has them."""
+    require_equal_lengths(channel, "delays_s", gains, *lists)
     if not 1 <= len(channel.delays_s) <= MAX_PATHS:
         raise InputError(f"has {len(channel.delays_s)} paths; give from 1 to {MAX_PATHS} (the limit)", "delays_s")
     if (span := np.ptp(channel.delays_s)) > _LONGEST_S:
         raise InputError(
             f"span {span:g} s, which is no radio channel's; give seconds, as in 20e-9 for 20 ns", "delays_s"
         )
-    if not any(channel.gains):
-        raise InputError("are all zero, so no signal arrives", "gains")
-    refuse_decibels(np.array(channel.gains), "gains")
+    if not np.any(getattr(channel, gains)):
+        raise InputError("are all zero, so no signal arrives", gains)
+    refuse_decibels(np.array(getattr(channel, gains)), gains)
 
 
 def _at_carrier(gains: Array, delays_s: tuple[float, ...], link: Link) -> Paths:
-    return Paths(delays_s=delays_s, gains=gains * np.exp(-2j * np.pi * link.carrier_hz * np.array(delays_s)))
+    """`gains` are (…, paths), or matrices of (drops, paths, rx chains, layers)."""
+    turns = np.exp(-2j * np.pi * link.carrier_hz * np.array(delays_s))
+    if gains.ndim == 4:
+        return Paths(delays_s=delays_s, matrices=gains * turns[:, None, None])
+    return Paths(delays_s=delays_s, gains=gains * turns)
 
 
 @attrs.frozen
 class Awgn(Channel):
-    """A flat channel: noise alone."""
+    """A flat channel: noise alone. The receive chains take the layers in turn, and nothing mixes them."""
 
     kind = "awgn"
 
@@ -47,6 +52,8 @@ class Awgn(Channel):
         return True
 
     def draw(self, rng: np.random.Generator, drops: int, link: Link) -> Paths:
+        if link.rx_chains > 1:
+            return Paths(delays_s=[0], matrices=[np.eye(link.layers)[np.arange(link.rx_chains) % link.layers]])
         return Paths(delays_s=[0], gains=[1])
 
 
@@ -58,23 +65,37 @@ class Taps(Channel):
     example = {"delays_s": [0, 5e-9], "gains": [1, 0.3], "fading": "rayleigh"}
 
     delays_s: tuple[float, ...] = param(doc="The taps' delays", plausible=(1e-12, 3e-5))
-    gains: tuple[complex, ...] = param(doc=_GAINS)
+    gains: tuple[complex, ...] | None = param(None, _GAINS)
     fading: Literal["none", "rayleigh"] = param("none", "`rayleigh` draws each tap anew with its gain as the rms")
+    matrices: tuple[tuple[tuple[complex, ...], ...], ...] | None = param(
+        None, "Or, for several chains: each tap's gains, with a row for each receive chain and a column for each layer"
+    )
 
     def __attrs_post_init__(self) -> None:
-        _check_paths(self)
+        if self.gains is None and self.matrices is None:
+            raise InputError("is missing; give a list (each a complex number), or else matrices", "gains")
+        if self.gains is not None and self.matrices is not None:
+            raise InputError("give gains or matrices, not both", "matrices")
+        if len({(len(matrix), len(row)) for matrix in self.matrices or () for row in matrix or [()]}) > 1:
+            raise InputError("must all have the same rows and columns: delay, receive chain, layer", "matrices")
+        _check_paths(self, "gains" if self.matrices is None else "matrices")
 
     @property
     def fixed(self) -> bool:
         return self.fading == "none"
 
+    @property
+    def _values(self) -> Array:
+        return np.array(self.gains or self.matrices)
+
     def mean_power(self, link: Link) -> float | None:
-        return None if self.fixed else float(np.sum(np.abs(self.gains) ** 2))
+        return None if self.fixed else float(np.sum(np.abs(self._values) ** 2, axis=0).mean())
 
     def draw(self, rng: np.random.Generator, drops: int, link: Link) -> Paths:
-        gains = np.array(self.gains)
-        faded = gains if self.fixed else gains * complex_normal(rng, (drops, len(gains)))
-        return _at_carrier(faded, self.delays_s, link).aligned(int(np.abs(gains).argmax()))
+        gains = self._values
+        faded = gains[None] if self.fixed else gains * complex_normal(rng, (drops, *gains.shape))
+        strongest = np.linalg.norm(gains.reshape(len(gains), -1), axis=1).argmax()
+        return _at_carrier(faded, self.delays_s, link).aligned(int(strongest))
 
 
 @attrs.frozen
@@ -104,7 +125,7 @@ class ListedPaths(Beamformed):
     )
 
     def __attrs_post_init__(self) -> None:
-        _check_paths(self, "aod_deg", "zod_deg", "aoa_deg", "zoa_deg")
+        _check_paths(self, "gains", "aod_deg", "zod_deg", "aoa_deg", "zoa_deg")
         if (self.beam_path or 0) >= len(self.gains):
             raise InputError(f"counts from 0, and there are {len(self.gains)} paths", "beam_path")
 

@@ -5,11 +5,12 @@ import math
 import attrs
 import numpy as np
 
+from phnbench.channels import polarisation
 from phnbench.channels.antennas import Beamformed
 from phnbench.channels.motion import HEADING, SPEED, SPEEDS, most_doppler_hz
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
-from phnbench.link.paths import Paths
+from phnbench.link.paths import Paths, of_chains
 from phnbench.link.signal import Array, random_words, rotated
 
 RAYS = 20
@@ -19,6 +20,7 @@ RAY_OFFSETS = np.outer(_SIZES, [1, -1]).ravel().astype(np.float32)
 SUB_CLUSTER = np.repeat([0, 1, 2], [10, 6, 4])
 SUB_CLUSTER_DELAYS = np.array([0, 1.28, 2.56])
 _NUMBERS, _SUB_CLUSTER_BITS = np.arange(RAYS, dtype=np.uint32), SUB_CLUSTER.astype(np.uint32) << 29
+_SLANTS = "With several chains: the slants of a panel's two polarisations, from the vertical"
 
 
 @attrs.frozen
@@ -27,6 +29,8 @@ class Clustered(Beamformed):
 
     speed_m_per_s: float = param(0.0, SPEED, minimum=0, maximum=1e4, plausible=SPEEDS)
     heading_deg: float | None = param(None, HEADING, minimum=-360, maximum=360, plausible=(6.3, 360))
+    tx_slants_deg: tuple[float, float] = param((-45.0, 45.0), _SLANTS, minimum=-180, maximum=180, plausible=(1.6, 180))
+    rx_slants_deg: tuple[float, float] = param((0.0, 90.0), _SLANTS, minimum=-180, maximum=180, plausible=(1.6, 180))
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -42,6 +46,7 @@ class Clusters:
         split: The clusters that have sub-clusters, (drops, 0 or 2).
         split_delay_s: c_DS.
         beam: The cluster that the beams and the clock point at, (drops,).
+        xpr_db: The mean and the deviation of a ray's cross-polarisation ratio.
     """
 
     delays_s: Array
@@ -52,6 +57,7 @@ class Clusters:
     split: Array
     split_delay_s: float
     beam: Array
+    xpr_db: tuple[float, float]
 
     def ray_angles(self, rng: np.random.Generator) -> Array:
         """Return the randomly coupled rays, (4, drops, clusters, 20)."""
@@ -72,34 +78,73 @@ class Clusters:
         np.abs(zenith, out=zenith)
         return angles
 
-    @property
-    def beam_angles(self) -> Array:
-        """(4, drops)."""
-        angles: Array = self.angles[:, np.arange(len(self.beam)), self.beam].astype(np.float32)
+    def _angles_of(self, clusters: Array) -> Array:
+        angles: Array = self.angles[:, np.arange(len(clusters)), clusters].astype(np.float32)
         angles[1::2] = np.abs((angles[1::2] + 180) % 360 - 180)
         return angles
 
-    def beamformed(self, rng: np.random.Generator, channel: Clustered, link: Link) -> Paths:
-        """Return the rays through both beams. At rest, those of each cluster and sub-cluster are summed."""
-        drop, beam, angles = np.arange(len(self.beam))[:, None], self.beam_angles, self.ray_angles(rng)
+    @property
+    def beam_angles(self) -> Array:
+        """(4, drops)."""
+        return self._angles_of(self.beam)
+
+    @property
+    def _second_beam_angles(self) -> Array:
+        """Those of the strongest cluster that lies in another direction."""
+        lies_apart = (self.angles != self.angles[:, np.arange(len(self.beam)), self.beam, None]).any(axis=0)
+        return self._angles_of((self.powers * lies_apart).argmax(axis=1))
+
+    def _one_chain(self, rng: np.random.Generator, channel: Clustered, angles: Array) -> tuple[Array, Array]:
+        beam = self.beam_angles
         rays = channel.beam_gain(angles, beam[..., None, None])
         rays = rotated(rays, rng.random(rays.shape, np.float32) * (2 * np.pi))
         direct = self.direct * channel.beam_gain(self.angles[:, :, 0].astype(np.float32), beam)
+        return rays[:, None, None], direct[:, None, None]
+
+    def _chains(self, rng: np.random.Generator, channel: Clustered, angles: Array, link: Link) -> tuple[Array, Array]:
+        """Return each pair's gains for the rays, (drops, rx chains, layers, clusters, 20), and for the direct one.
+
+        A second panel of the transmitter, and every second one of the receiver then, points at another cluster.
+        """
+        beams = [self.beam_angles, self._second_beam_angles][: (link.layers + 1) // 2]
+        tx = polarisation.fields(channel.tx_slants_deg, link.layers).astype(np.float32)
+        rx = polarisation.fields(channel.rx_slants_deg, link.rx_chains).astype(np.float32)
+
+        def through_panels(rays: Array, coupling: Array) -> Array:
+            aimed = [beam.reshape(*beam.shape, *[1] * (rays.ndim - 2)) for beam in beams]
+            leaving, arriving = (
+                channel.chain_gains(end, rays, aimed, count) for end, count in ((0, len(tx)), (1, len(rx)))
+            )
+            return np.asarray(arriving[:, :, None] * coupling * leaving[:, None].conj())
+
+        scattering = polarisation.scattering(rng, angles.shape[1:], self.xpr_db)
+        rays = through_panels(angles, np.einsum("ra,abd...,lb->drl...", rx, scattering, tx, optimize=True))
+        direct = through_panels(self.angles[:, :, 0].astype(np.float32), rx @ polarisation.DIRECT @ tx.T)
+        return rays, direct * self.direct[:, None, None]
+
+    def beamformed(self, rng: np.random.Generator, channel: Clustered, link: Link) -> Paths:
+        """Return the rays through the beams. At rest, those of each cluster and sub-cluster are summed."""
+        drop, angles = np.arange(len(self.beam))[:, None], self.ray_angles(rng)
+        rays, direct = (
+            self._chains(rng, channel, angles, link) if link.rx_chains > 1 else self._one_chain(rng, channel, angles)
+        )
+        amplitudes = np.sqrt(self.powers / RAYS)[:, None, None, :, None]
         if channel.speed_m_per_s:
             heading = rng.uniform(0, 360, drop.shape) if channel.heading_deg is None else channel.heading_deg
-            return self._moving(rays, direct, angles, heading, most_doppler_hz(channel.speed_m_per_s, link))
-        parts = np.add.reduceat(rays, [0, 10, 16], axis=-1) * np.sqrt(self.powers / RAYS)[..., None]
-        late = parts[drop, self.split, 1:]
-        parts[drop, self.split, 1:] = 0
+            gains = np.concatenate([direct[..., None], (rays * amplitudes).reshape(*direct.shape, -1)], axis=-1)
+            return self._moving(gains, angles, heading, most_doppler_hz(channel.speed_m_per_s, link))
+        parts = np.add.reduceat(rays, [0, 10, 16], axis=-1) * amplitudes
+        late = np.moveaxis(parts[drop, :, :, self.split, 1:], 1, 3)
+        parts[drop, :, :, self.split, 1:] = 0
         gains = parts.sum(axis=-1)
-        gains[:, 0] += direct
+        gains[..., 0] += direct
         late_delays = self.delays_s[drop, self.split][..., None] + SUB_CLUSTER_DELAYS[1:] * self.split_delay_s
-        return Paths(
-            delays_s=np.hstack([self.delays_s, late_delays.reshape(len(drop), -1)]),
-            gains=np.hstack([gains, late.reshape(len(drop), -1)]),
+        return of_chains(
+            np.hstack([self.delays_s, late_delays.reshape(len(drop), -1)]),
+            np.concatenate([gains, late.reshape(*direct.shape, -1)], axis=-1),
         ).aligned(self.beam)
 
-    def _moving(self, rays: Array, direct: Array, angles: Array, heading: Array | float, most_hz: float) -> Paths:
+    def _moving(self, gains: Array, angles: Array, heading: Array | float, most_hz: float) -> Paths:
         """Return each ray as a path that turns with its angle of arrival (equation 7.5-22), the direct one first."""
         drop = np.arange(len(self.beam))[:, None]
 
@@ -109,8 +154,5 @@ class Clusters:
         delays = (self.delays_s - self.delays_s[drop, self.beam[:, None]])[..., None].repeat(RAYS, axis=-1)
         delays[drop, self.split] += SUB_CLUSTER_DELAYS[SUB_CLUSTER] * self.split_delay_s
         azimuth, zenith = (listed(self.angles[axis, :, 0], angles[axis]) for axis in (2, 3))
-        return Paths(
-            delays_s=listed(delays[:, 0, 0], delays),
-            gains=listed(direct, rays * np.sqrt(self.powers / RAYS)[..., None]),
-            dopplers_hz=most_hz * np.sin(np.radians(zenith)) * np.cos(np.radians(azimuth - heading)),
-        )
+        dopplers_hz = most_hz * np.sin(np.radians(zenith)) * np.cos(np.radians(azimuth - heading))
+        return of_chains(listed(delays[:, 0, 0], delays), gains, dopplers_hz)

@@ -1,4 +1,4 @@
-"""The stochastic channels of 3GPP TR 38.901, 7.5: one link, one polarisation, no path loss or shadowing."""
+"""The stochastic channels of 3GPP TR 38.901, 7.5: one link, with no path loss or shadowing."""
 
 import math
 from collections.abc import Callable
@@ -73,6 +73,7 @@ class Stochastic(Clustered):
             split=np.argsort(powers, axis=1, kind="stable")[:, -2:],
             split_delay_s=table.cluster_ds_ns * 1e-9,
             beam=np.zeros(drops, int) if self.los else powers.argmax(axis=1),
+            xpr_db=table.xpr_db,
         )
 
     def _angles(

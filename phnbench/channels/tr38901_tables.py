@@ -20,7 +20,7 @@ class Site(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Pairs are a mean and a standard deviation: of K in dB, and of log10 of a spread in s or degrees.
+    """Pairs are a mean and a standard deviation: of K and the XPR in dB, and of log10 of a spread in s or degrees.
 
     `correlations` is the upper triangle, row by row, over SF, K, DS, ASD, ASA, ZSD, ZSA. NLoS has no K.
     """
@@ -32,6 +32,7 @@ class Table(NamedTuple):
     zsd: tuple[float, float]
     zsa: tuple[float, float]
     correlations: tuple[float, ...]
+    xpr_db: tuple[float, float]
     delay_scaling: float
     clusters: int
     cluster_ds_ns: float
@@ -83,6 +84,7 @@ def uma(site: Site) -> Table:
                 0.4,
                 0,
             ),
+            xpr_db=(8, 4),
             delay_scaling=2.5,
             clusters=12,
             cluster_ds_ns=cluster_ds_ns,
@@ -98,6 +100,7 @@ def uma(site: Site) -> Table:
         zsd=(max(-0.5, 0.9 + zsd), 0.49),
         zsa=(1.512 - 0.3236 * lg, 0.16),
         correlations=(-0.4, -0.6, 0, 0, -0.4, 0.4, 0.6, -0.5, 0, 0.4, 0.5, -0.1, 0, 0, 0),
+        xpr_db=(7, 3),
         delay_scaling=2.3,
         clusters=20,
         cluster_ds_ns=cluster_ds_ns,
@@ -122,6 +125,7 @@ def umi(site: Site) -> Table:
                 *(-0.7, -0.2, -0.3, 0, 0),
                 *(0.5, 0.8, 0, 0.2, 0.4, 0.5, 0.3, 0, 0, 0),
             ),
+            xpr_db=(9, 3),
             delay_scaling=3,
             clusters=12,
             cluster_ds_ns=5,
@@ -136,6 +140,7 @@ def umi(site: Site) -> Table:
         zsd=(max(-0.5, 0.2 - 3.1 * site.distance_m / 1000 + 0.01 * max(rise, 0)), 0.35),
         zsa=(0.92 - 0.04 * lg, 0.41 - 0.07 * lg),
         correlations=(-0.7, 0, -0.4, 0, 0, 0, 0.4, -0.5, 0, 0, 0.5, 0.5, 0, 0.2, 0),
+        xpr_db=(8, 3),
         delay_scaling=2.1,
         clusters=19,
         cluster_ds_ns=11,
@@ -160,6 +165,7 @@ def indoor(site: Site) -> Table:
                 *(-0.5, 0, 0, 0, 0.1),
                 *(0.6, 0.8, 0.1, 0.2, 0.4, 0.5, 0, 0, 0.5, 0),
             ),
+            xpr_db=(11, 4),
             delay_scaling=3.6,
             clusters=15,
             cluster_ds_ns=3.91,
@@ -176,6 +182,7 @@ def indoor(site: Site) -> Table:
         zsd=(1.08, 0.36),
         zsa=(1.387 - 0.15 * lg, 0.746 - 0.09 * lg),
         correlations=(-0.5, 0, -0.4, 0, 0, 0.4, 0, -0.27, -0.06, 0, 0.35, 0.23, -0.08, 0.43, 0.42),
+        xpr_db=(10, 4),
         delay_scaling=3,
         clusters=19,
         cluster_ds_ns=3.91,

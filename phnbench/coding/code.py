@@ -96,4 +96,4 @@ class Code:
         places = math.prod(link.shape)
         if link.resource_blocks:
             places = min(places, _MOST_PLACES_IN_A_BLOCK * link.resource_blocks)
-        return block_size(places, link.qam.bits, self.target_rate)
+        return block_size(places * link.layers, link.qam.bits, self.target_rate)

@@ -24,7 +24,7 @@ _MOST_LLR = 24
 
 
 def block_lengths(blocks: int, places: int, bits: int) -> Array:
-    """Return E, the bits sent of each code block (TS 38.212, 5.4.2.1).
+    """Return E, the bits sent of each code block (TS 38.212, 5.4.2.1). `bits` are a place's on all layers.
 
     >>> block_lengths(3, 10, 2)
     array([6, 6, 8])
@@ -44,15 +44,23 @@ def rate_matching(block: TransportBlock, length: int, bits: int, version: int = 
 class Mapping:
     """Data fills the places that are true in `is_data`, upwards in frequency and then symbol by symbol.
 
-    `version` is the redundancy version, and `scrambling` is c_init = 2^15·RNTI + n_ID.
+    The `layers` take the symbols in turn (TS 38.211, 7.3.1.3). In arrays, their frames follow each other on the axis of
+    the symbols. `version` is the redundancy version, and `scrambling` is c_init = 2^15·RNTI + n_ID.
     """
 
     def __init__(
-        self, block: TransportBlock, is_data: Array, bits: int, *, version: int = 0, scrambling: int = 2**15
+        self,
+        block: TransportBlock,
+        is_data: Array,
+        bits: int,
+        *,
+        layers: int = 1,
+        version: int = 0,
+        scrambling: int = 2**15,
     ) -> None:
-        self.block, self._shape, self._bits = block, is_data.shape, bits
-        self._places = np.flatnonzero(is_data).astype(np.uint32)
-        lengths = block_lengths(block.blocks, len(self._places), bits)
+        self.block, self._shape, self._bits = block, (layers * len(is_data), is_data.shape[1]), bits
+        self._places = np.add.outer(np.flatnonzero(is_data), is_data.size * np.arange(layers)).ravel().astype(np.uint32)
+        lengths = block_lengths(block.blocks, int(is_data.sum()), layers * bits)
         self._bounds = np.append(0, np.cumsum(lengths // bits))
         orders = {length: rate_matching(block, length, bits, version) for length in set(lengths)}
         self._sources = np.concatenate([orders[length] for length in lengths]).astype(np.uint16).reshape(-1, bits)

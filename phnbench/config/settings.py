@@ -145,6 +145,8 @@ class Settings:
             found.append("snr_db looks like linear ratios, and is taken as dB; 10·log10 converts them.")
         if self.link.dmrs_symbols is not None and self.link.channel_estimate != "dmrs":
             found.append('link.dmrs_symbols has no effect without channel_estimate = "dmrs".')
+        if self.link.separate_oscillators != "none" and self.link.tx_oscillators * self.link.rx_oscillators == 1:
+            found.append("link.separate_oscillators has no effect at an end with one chain.")
         if "breakdown" in self.metrics and not any(scheme.bound for scheme in self.scheme):
             found.append("The breakdown needs a bound to measure gaps from, and there is none among the schemes.")
         return found + [

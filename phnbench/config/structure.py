@@ -164,7 +164,7 @@ class Reader:
 
 
 _ABSENT = {
-    r"(n|num|number(of)?)?(mimo)?(layers?|streams)|mimo|(rx|tx)(chains|antennas)": "a link has one layer",
+    r"(n|num|number(of)?)?(mimo)?(layers?|streams)|mimo|(rx|tx)(chains|antennas)": "[link] has layers and rx_chains",
     r"\w*harq\w*|(max)?retransmissions?|rv|redundancyversions?": "there is one transmission, and no HARQ",
 }
 

@@ -28,6 +28,7 @@ class Decoder:
 
     Attributes:
         blocks: The code block that each place carries, (symbols, K), counted from 0; −1 where there is no data.
+            For a layered compensator, this and the LLRs have an axis for the layers before the symbols.
         block_count: The code blocks in a frame.
         iterations: The link's `code.iterations`: the most that one call spends on a block.
     """

@@ -15,6 +15,9 @@ from phnbench.link.signal import Array
 class Frames:
     """Frames from random streams that the benchmark never scores. All arrays leave out the reference symbols.
 
+    On a link with several chains they are the first layer after the detector, unless they were asked for as `layered`.
+    Then all arrays have the axes of a `LayeredReceived`.
+
     Attributes:
         received: What a compensator gets, here with all the side information that a scheme may declare.
         symbols: The constellation points that were sent, (frames, symbols, K). Only those at data places count.
@@ -29,7 +32,7 @@ class Frames:
     _run: Callable[[Compensator], Array]
 
     def __repr__(self) -> str:
-        return "Frames({} frames of {} symbols on {} sub-carriers)".format(*self.symbols.shape)
+        return "Frames({} frames of {} symbols on {} sub-carriers)".format(len(self.symbols), *self.symbols.shape[-2:])
 
     def compensate(self, compensator: Compensator) -> Array:
         """Return a compensator's estimates. It gets only what it declares, and is checked as in a run."""
@@ -38,7 +41,7 @@ class Frames:
     def symbol_error_rate(self, estimates: Array) -> float:
         """Return the share of the data symbols that are decided wrongly from some estimates."""
         layout = self.received.layout
-        if np.shape(estimates) != self.symbols.shape or np.isnan(np.asarray(estimates)[:, layout.is_data]).any():
+        if np.shape(estimates) != self.symbols.shape or np.isnan(np.asarray(estimates)[..., layout.is_data]).any():
             raise InputError(f"must have the shape {self.symbols.shape}, and no NaN at the data's places", "estimates")
         decided = self.received.link.qam.decide(estimates * layout.data_scale)
-        return float(np.mean((decided != self.symbols)[:, layout.is_data]))
+        return float(np.mean((decided != self.symbols)[..., layout.is_data]))

@@ -64,7 +64,10 @@ class Channel(Component, ABC):
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, drops: int, link: Link) -> Paths:
-        """Return independent drops, at any scale. All randomness must come from `rng`."""
+        """Return independent drops, at any scale. All randomness must come from `rng`.
+
+        A link with several chains needs `Paths` with `matrices`.
+        """
 
     @property
     def fixed(self) -> bool:
@@ -72,7 +75,7 @@ class Channel(Component, ABC):
         return False
 
     def mean_power(self, link: Link) -> float | None:
-        """Return the mean of |β_k|² over drops and sub-carriers if it is known; None has it simulated."""
+        """Return the mean of |β_k|² over drops, chains and sub-carriers if known; None has it simulated."""
         return None
 
     def notes(self, link: Link) -> list[str]:
@@ -133,9 +136,13 @@ class Compensator(Component, ABC):
     `needs` lists the side information that it is given: "channel", "channel_variance", "reference", "noise_power",
     "phase_statistics", "decoder" and, for a bound alone, "true_phase". `domains` lists the kinds of layout that it can
     use. Compensators of one `family` share their core; it is the kind when absent.
+
+    On a link with several chains it gets each layer as a frame of its own, after the harness's detector. With
+    `layered = True` it gets all chains at once, as a `LayeredReceived`.
     """
 
     family: ClassVar[str] = ""
+    layered: ClassVar[bool] = False
     needs: ClassVar[Collection[str]] = ()
     domains: ClassVar[Collection[str]] = ("frequency",)
 

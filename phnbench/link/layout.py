@@ -30,8 +30,12 @@ class Layout:
     Energies are in Es/K, so a symbol's sum to K. A compensator always sees arrays of (symbols, K). A place
     may have both a pilot and data, which are then added.
 
+    All layers send the same pilots, unless those are given as (layers, symbols, K). The layers have their data at the
+    same places, and each one's energies are in its own share of Es.
+
     Attributes:
-        pilots: The known values; 0 where there is none.
+        pilots: The known values; 0 where there is none. With layers, the first one's.
+        layer_pilots: Every layer's, (layers, symbols, K).
         data_energy: The mean energy of the data symbol at each place; 0 where there is none.
         domain: Whether the K places are sub-carriers, or samples that a DFT spreads over the sub-carriers.
         quarter_turns: Whether the data at every odd place is multiplied by j, as π/2-BPSK is. The harness sets this,
@@ -42,11 +46,25 @@ class Layout:
     data_energy: Array = attrs.field(converter=_energies)
     domain: Domain = attrs.field(default="frequency", validator=attrs.validators.in_(("frequency", "time")))
     quarter_turns: bool = False
+    layer_pilots: Array = attrs.field(init=False)
+
+    def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "layer_pilots", self.pilots if self.pilots.ndim == 3 else self.pilots[None])
+        object.__setattr__(self, "pilots", self.layer_pilots[0])
 
     def __repr__(self) -> str:
         return (
             f"Layout({self.is_data.sum()} data and {self.is_pilot.sum()} pilots in {self.pilots.shape}, {self.domain})"
         )
+
+    @property
+    def layers(self) -> tuple["Layout", ...]:
+        """Each layer's frame on its own."""
+        return (self,) if len(self.layer_pilots) == 1 else self._layers
+
+    @cached_property
+    def _layers(self) -> tuple["Layout", ...]:
+        return tuple(attrs.evolve(self, pilots=pilots) for pilots in self.layer_pilots)
 
     @cached_property
     def is_data(self) -> Array:
@@ -55,8 +73,8 @@ class Layout:
 
     @cached_property
     def is_pilot(self) -> Array:
-        """True at each place that has a pilot."""
-        return read_only(self.pilots != 0)
+        """True at each place that has a pilot, on any layer."""
+        return read_only(np.asarray(self.layer_pilots.any(axis=0)))
 
     @cached_property
     def pilot_places(self) -> Array:
@@ -77,26 +95,31 @@ class Layout:
         return read_only(self.is_data / np.where(self.is_data, self.data_amplitude, np.float32(1)))
 
     def fill(self, symbols: Array) -> Array:
-        """Return the frames that carry constellation points, (frames, symbols, K), at the data places."""
+        """Return the frames that carry constellation points, (frames, symbols, K), at the data places.
+
+        With layers, both are (frames, layers, symbols, K).
+        """
         frames: Array = symbols * self.data_amplitude
-        frames += self.pilots
+        frames += self._pilots_for(symbols)
         return frames
 
     def without_pilots(self, frames: Array) -> Array:
         """Return estimates of whole frames less the pilots that lie on top of data: what a compensator must return."""
-        return np.asarray(frames - self.pilots * self.is_data)
+        return np.asarray(frames - self._pilots_for(frames) * self.is_data)
+
+    def _pilots_for(self, frames: Array) -> Array:
+        return self.layer_pilots if np.ndim(frames) == 4 else self.pilots
 
     def subcarrier_energy(self) -> Array:
-        """Return the mean energy on each sub-carrier, (symbols, K)."""
+        """Return the mean energy on each sub-carrier, (symbols, K), of all layers together."""
         if self.domain == "time":
-            return np.asarray(
-                power(to_frequency(self.pilots)) + self.data_energy.mean(axis=-1, keepdims=True, dtype=float)
-            )
-        return np.asarray(power(self.pilots) + self.data_energy)
+            data = self.data_energy.mean(axis=-1, keepdims=True, dtype=float)
+            return np.asarray(power(to_frequency(self.layer_pilots)).mean(axis=0) + data)
+        return np.asarray(power(self.layer_pilots).mean(axis=0) + self.data_energy)
 
 
 def fitted(layout: Layout, link: Link) -> Layout:
-    """Return a transmitter's layout with one row for each symbol that the scheme fills."""
+    """Return a transmitter's layout with each of the link's layers, and a row for each symbol that it fills."""
     if not isinstance(layout, Layout):
         raise ContractError(f"layout() returned {type(layout).__name__}; return a phnbench.Layout")
 
@@ -109,8 +132,10 @@ def fitted(layout: Layout, link: Link) -> Layout:
             raise ContractError("the layout has values that are not finite; look for a division by zero", "finite")
         return np.broadcast_to(values, link.shape)
 
+    if len(layout.layer_pilots) not in (1, link.layers):
+        raise ContractError(f"the layout has pilots for {len(layout.layer_pilots)} layers; give 1 or {link.layers}")
     layout = Layout(
-        pilots=rows(layout.pilots),
+        pilots=np.broadcast_to(list(map(rows, layout.layer_pilots)), (link.layers, *link.shape)),
         data_energy=rows(layout.data_energy),
         domain=layout.domain,
         quarter_turns=layout.domain == "time" and link.qam.bits == 1,
@@ -123,7 +148,7 @@ def fitted(layout: Layout, link: Link) -> Layout:
 def digest(layout: Layout) -> str:
     """Return a name that equal layouts share."""
     return hashlib.sha256(
-        layout.pilots.tobytes()
+        layout.layer_pilots.tobytes()
         + layout.data_energy.tobytes()
         + f"{layout.domain}{layout.pilots.shape}{layout.quarter_turns}".encode()
     ).hexdigest()

@@ -83,8 +83,19 @@ class Link:
         above=0,
         plausible=(1e5, 1e11),
     )
+    layers: int = param(1, "Layers, which share Es and one code word", minimum=1, maximum=4, symbol="v")
+    _rx_chains: int | None = param(None, "Receive chains; as many as layers when absent", minimum=1, maximum=8)
+    separate_oscillators: Literal["none", "tx", "rx", "both"] = param(
+        "none", "The ends at which each chain draws its own phase noise"
+    )
 
     def __attrs_post_init__(self) -> None:
+        if self.layers > self.rx_chains:
+            raise InputError(f"{self.layers} layers need as many receive chains, not {self.rx_chains}", "rx_chains")
+        if self.layers > 1 and self.channel_estimate not in ("known", "dmrs"):
+            raise InputError(
+                'one reference symbol cannot tell layers apart; give "dmrs" or "known"', "channel_estimate"
+            )
         if (
             self.channel_bandwidth_hz
             and not 0.999 <= self.channel_bandwidth_hz / self.spacing_hz / self.subcarriers <= 4
@@ -116,11 +127,33 @@ class Link:
             raise InputError("needs at least one symbol", key)
         if references and references[-1] >= symbols:
             raise InputError(f"{references[-1]} lies outside the frame of {symbols} symbols, which count from 0", key)
+        if references and self.layers > 1 and self.subcarriers < 12:
+            raise InputError("DM-RS for several layers needs 12 or more", "subcarriers")
         if len(references) == symbols:
             raise InputError(
                 f"estimating the channel takes {symbols} symbol(s), so a frame needs at least {symbols + 1}",
                 "symbols_per_frame",
             )
+
+    @property
+    def rx_chains(self) -> int:
+        """The receive chains in force."""
+        return self._rx_chains or self.layers
+
+    @property
+    def tx_oscillators(self) -> int:
+        """One for each layer if they are separate, and else 1."""
+        return self.layers if self.separate_oscillators in ("tx", "both") else 1
+
+    @property
+    def rx_oscillators(self) -> int:
+        """One for each receive chain if they are separate, and else 1."""
+        return self.rx_chains if self.separate_oscillators in ("rx", "both") else 1
+
+    @property
+    def tx_before_channel(self) -> bool:
+        """Whether the transmitter's phase noise acts before the channel, as separate oscillators always do."""
+        return self.tx_phase_noise == "before-channel" or self.tx_oscillators > 1
 
     @cached_property
     def qam(self) -> Qam:

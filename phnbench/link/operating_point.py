@@ -42,12 +42,12 @@ class OperatingPoint:
         """The target rate of a coded link, which a scheme's pilots raise; None on an uncoded one."""
         return cast(float | None, self._known.get("code_rate"))
 
-    def training_frames(self, transmitter: Transmitter, count: int, part: int = 0) -> Frames:
+    def training_frames(self, transmitter: Transmitter, count: int, part: int = 0, *, layered: bool = False) -> Frames:
         """Return frames of this link at this SNR, from random streams that the benchmark never scores.
 
         They have the oscillators that schemes are told of, and no carrier offset. Each `part` gives other frames.
         """
-        return cast(Frames, self._get("training_frames")(transmitter, count, part))
+        return cast(Frames, self._get("training_frames")(transmitter, count, part, layered=layered))
 
     def trained(self, train: Callable[["OperatingPoint"], Mapping[str, Any]]) -> Mapping[str, Array]:
         """Return `train(self)`, a model as named arrays of numbers. Call this once in `build`.

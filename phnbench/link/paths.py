@@ -10,7 +10,7 @@ from phnbench.errors import InputError
 from phnbench.kernels.compiling import as_input
 from phnbench.kernels.rays import ramps
 from phnbench.link.link import Link
-from phnbench.link.signal import Array, phasor
+from phnbench.link.signal import Array, phasor, stacked
 
 MAX_PATHS = 4096
 
@@ -23,6 +23,12 @@ def _complex_rows(values: ArrayLike) -> Array:
     return np.array(values, np.complex128, ndmin=2)
 
 
+def _matrices(values: ArrayLike) -> Array:
+    if np.ndim(values) not in (3, 4):
+        raise InputError(f"has shape {np.shape(values)}; give (drops, paths, rx chains, layers)", "matrices")
+    return np.array(values, np.complex128, ndmin=4)
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Paths:
     """A channel after both beams, as arrays of (drops, paths). Arrays of (paths,) serve all drops.
@@ -30,24 +36,77 @@ class Paths:
     Attributes:
         delays_s: Delays from the receiver's clock, so the path that it is aligned to has 0.
         gains: Complex gains at the carrier, with the carrier's phase included, in the frame's first symbol.
+        matrices: In place of `gains`, on a link with several chains: (drops, paths, rx chains, layers).
         dopplers_hz: If given, each gain turns by exp(+j2π·doppler·t) from symbol to symbol. The rays of one tap are
             paths of equal delay; list them side by side, and they cost little more than one.
     """
 
     delays_s: Array = attrs.field(converter=_real_rows)
-    gains: Array = attrs.field(converter=_complex_rows)
+    gains: Array = attrs.field(default=None, converter=attrs.converters.optional(_complex_rows))
     dopplers_hz: Array | None = attrs.field(default=None, converter=attrs.converters.optional(_real_rows))
+    matrices: Array | None = attrs.field(default=None, converter=attrs.converters.optional(_matrices))
+
+    def __attrs_post_init__(self) -> None:
+        if (self.gains is None) == (self.matrices is None):
+            raise InputError("give either gains or matrices", "paths")
 
     def aligned(self, path: Array | int) -> "Paths":
         """Return these paths with the clock set to one of them, given for each drop or for all."""
-        delays = np.broadcast_arrays(self.delays_s, self.gains)[0]
+        delays = np.broadcast_arrays(self.delays_s, matrices_of(self)[..., 0, 0])[0]
         return attrs.evolve(self, delays_s=delays - delays[np.arange(len(delays)), path][:, None])
 
     def response(self, link: Link) -> Array:
-        """Return β_k = Σ gain · exp(−j2π f_k delay) in the first symbol, as complex64 of (drops, K)."""
-        if self.delays_s.shape[-1] != self.gains.shape[-1]:
-            raise InputError(f"there are {self.delays_s.shape[-1]} delays for {self.gains.shape[-1]} gains", "paths")
-        return response_of(self.delays_s, self.gains[:, None], link)[:, 0]
+        """Return β_k = Σ gain · exp(−j2π f_k delay) in the first symbol, as complex64 of (drops, K).
+
+        With `matrices` it is (drops, rx chains, layers, K).
+        """
+        if self.delays_s.shape[-1] != (count := matrices_of(self).shape[1]):
+            raise InputError(f"there are {self.delays_s.shape[-1]} delays for {count} gains", "paths")
+        response = matrix_response(attrs.evolve(self, dopplers_hz=None), link)[..., 0, :]
+        return response[:, 0, 0] if self.matrices is None else response
+
+
+def of_chains(delays_s: Array, gains: Array, dopplers_hz: Array | None = None) -> Paths:
+    """Return paths with gains of (drops, rx chains, layers, paths): as `gains` for one chain, else as `matrices`."""
+    if gains.shape[1:3] == (1, 1):
+        return Paths(delays_s=delays_s, gains=gains[:, 0, 0], dopplers_hz=dopplers_hz)
+    return Paths(delays_s=delays_s, matrices=np.moveaxis(gains, -1, 1), dopplers_hz=dopplers_hz)
+
+
+def matrices_of(paths: Paths) -> Array:
+    return paths.gains[..., None, None] if paths.matrices is None else paths.matrices
+
+
+def relative_powers(paths: Paths) -> Array:
+    """Return each path's power over all chains, (drops, paths), at a scale that cannot overflow."""
+    sizes = np.abs(matrices_of(paths))
+    return np.asarray(np.square(sizes / sizes.max()).sum(axis=(2, 3)))
+
+
+def between(paths: Paths, chain: int, layer: int) -> Paths:
+    """Return the paths from one layer to one receive chain."""
+    return (
+        paths if paths.matrices is None else attrs.evolve(paths, gains=paths.matrices[..., chain, layer], matrices=None)
+    )
+
+
+def picked(paths: Paths, drops: Array | slice) -> Paths:
+    arrays = attrs.asdict(paths, recurse=False)
+    return Paths(**{key: values[drops] for key, values in arrays.items() if values is not None})
+
+
+def scaled(paths: Paths, factors: Array) -> Paths:
+    """Return paths times a factor for each drop, (drops, 1)."""
+    if paths.matrices is None:
+        return attrs.evolve(paths, gains=paths.gains * factors)
+    return attrs.evolve(paths, matrices=paths.matrices * factors[..., None, None])
+
+
+def matrix_response(paths: Paths, link: Link) -> Array:
+    """Return β_k as complex64 of (drops, rx chains, layers, 1 or symbols, K)."""
+    shape = matrices_of(paths).shape[2:]
+    pairs = stacked([response_of(*taps_of(between(paths, *pair), link), link) for pair in np.ndindex(shape)])
+    return pairs.reshape(len(pairs), *shape, *pairs.shape[2:])
 
 
 def taps_of(paths: Paths, link: Link) -> tuple[Array, Array]:

@@ -18,10 +18,14 @@ class PhaseStatistics:
     Attributes:
         autocorrelation: E exp(j(θ[n] − θ[0])) for n = 0 … N−1.
         increment_variance: var(θ[n] − θ[0]) in rad², for n from 0 to the end of the frame.
+        ends: In those of both oscillators together, the transmitter's and the receiver's own.
+        start_variance: In those of one end, the variance that separate oscillators have around their common start.
     """
 
     autocorrelation: Array = attrs.field(converter=read_only)
     increment_variance: Array = attrs.field(converter=read_only)
+    ends: tuple["PhaseStatistics", ...] = ()
+    start_variance: float = 0.0
 
     def __repr__(self) -> str:
         return (

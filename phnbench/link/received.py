@@ -80,7 +80,7 @@ class Received:
         self._kept = kept
 
     def __repr__(self) -> str:
-        return "Received({} frames of {} symbols on {} sub-carriers)".format(*self.subcarriers.shape)
+        return "Received({} frames of {} symbols on {} sub-carriers)".format(len(self.spectrum), *self.link.shape)
 
     def _get(self, name: str) -> Any:
         if name not in self._given:
@@ -164,9 +164,9 @@ class Received:
             raise InputError(f"has {count} on its last axis; the count must be odd, for u = −U … U", "components")
         if count <= _MOST_DIRECT_TAPS or count > size:
             shape, first = self.subcarriers.shape, (self.link.allocation.start - count // 2) % size
-            taps, result = np.broadcast_to(components, (*shape[:2], count)), np.empty(shape, np.complex64)
-            bins, weights = (as_axes(own).reshape(shape[0] * shape[1], -1) for own in (self.spectrum, taps))
-            convolve(bins, weights, first, result.reshape(-1, shape[2]).view(np.float32))
+            taps, result = np.broadcast_to(components, (*shape[:-1], count)), np.empty(shape, np.complex64)
+            bins, weights = (as_axes(own).reshape(-1, 2 * own.shape[-1]) for own in (self.spectrum, taps))
+            convolve(bins, weights, first, result.reshape(-1, shape[-1]).view(np.float32))
             return result
         samples = to_time(components.astype(np.complex64), size).conj() * size**0.5
         samples = samples * self._shifted_samples

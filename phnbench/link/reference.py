@@ -23,4 +23,4 @@ class Reference:
     estimate: Callable[[Array], Array]
 
     def __repr__(self) -> str:
-        return "Reference({} frames of {} symbols on {} bins)".format(*self.spectrum.shape)
+        return "Reference({} frames of {} symbols on {} bins)".format(len(self.spectrum), *self.spectrum.shape[-2:])

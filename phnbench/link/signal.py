@@ -19,6 +19,11 @@ def read_only(array: Array) -> Array:
     return array.view()
 
 
+def stacked(chains: Sequence[Array]) -> Array:
+    """Return arrays with an axis for their chains after that for the frames. One alone is not copied."""
+    return chains[0][:, None] if len(chains) == 1 else np.stack(chains, axis=1)
+
+
 def power(values: Array) -> Array:
     """Return |values|², without the square root that `abs` would take."""
     if type(values) is np.ndarray and values.dtype == np.complex64 and values.flags.c_contiguous:

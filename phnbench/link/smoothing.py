@@ -38,15 +38,20 @@ def _floor(raw: Array, energy: Array) -> Array:
     return np.asarray(np.clip(2 * quietest, 0, _median(energy) / np.log(2)))
 
 
-def kept_delays(raw: Array, noise: Array | None = None) -> tuple[Array, Array, Array]:
+def noise_floor(raw: Array) -> Array:
+    return _floor(raw, power(scipy.fft.dct(raw, norm="ortho")))
+
+
+def kept_delays(raw: Array, noise: Array | None = None, *, is_white: bool = True) -> tuple[Array, Array, Array]:
     """Return the cosine transform of noisy values over frequency, after the filter; the floor; and the error left.
 
-    The filter finds the floor of noise and ICI itself, unless a measured `noise` is given and the delays bear it out. A
-    cosine transform stands in for the FFT, which would leak more from the band's edges.
+    The filter finds the floor of noise and ICI itself, unless a measured `noise` is given and the delays bear it out.
+    They cannot, unless it `is_white`. A cosine transform
+    stands in for the FFT, which would leak more from the band's edges.
     """
     taps: Array = scipy.fft.dct(raw, norm="ortho")
     energy = power(taps)
-    floor = _floor(raw, energy) if noise is None else np.minimum(noise, 2 * _median(energy))
+    floor = _floor(raw, energy) if noise is None else np.minimum(noise, 2 * _median(energy)) if is_white else noise
     local = np.maximum(uniform_filter1d(energy, _NEIGHBOURS, output=float), 1e-30)
     weights = np.where(local > _THRESHOLD * floor, 1 - floor / local, 0).astype(np.float32)
     taps *= weights

@@ -14,7 +14,7 @@ from phnbench.errors import InputError, located
 from phnbench.link.interfaces import Channel, Component, Impairment, Oscillator
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
-from phnbench.simulation.overview import delay_notes, end_spectra, estimator_notes, motion_notes, summary
+from phnbench.simulation.overview import delay_notes, end_spectra, estimator_notes, motion_notes, rank_notes, summary
 from phnbench.statistics.search import Search
 from phnbench.store.manifest import CaseRecord
 from phnbench.store.parts import Parts
@@ -51,6 +51,7 @@ def described(scenario: str, case: Case, parts: Parts, environment: Environment)
         payload_bits=environment.block.payload_bits if environment.block else 0,
         iterations=settings.code.iterations if settings.code else 0,
         auto=settings.auto,
+        layers=link.layers,
         impaired=bool(settings.impairment),
         amplified=bool(settings.impairment.amplifier),
         schemes=[],
@@ -81,11 +82,14 @@ def _add_what_draws_show(record: CaseRecord, settings: Settings, environment: En
             record.notes += component.notes(environment.link)
     draws = Draws(environment, 0, 1)
     draws.phase.any()
-    response = draws.channel.response
-    record.flat = record.fixed_channel and bool(np.abs(draws.channel.gain - 1).max() < _FLAT)
-    record.moving, record.silent = response.shape[1] > 1, environment.silent
+    is_flat = environment.link.rx_chains == 1 and np.abs(draws.channel.alone[0].gain - 1).max() < _FLAT
+    record.flat, record.moving, record.silent = (
+        record.fixed_channel and bool(is_flat),
+        draws.channel.moves,
+        environment.silent,
+    )
     top_snr_db = max(settings.snrs, default=_first_snr_db(settings) + _USUAL_GAP_DB)
-    record.notes += delay_notes(environment)
+    record.notes += delay_notes(environment) + rank_notes(environment)
     record.notes += estimator_notes(environment, top_snr_db) + motion_notes(environment, top_snr_db)
     record.spectra, record.information_loss = end_spectra(environment), _information_loss(environment)
     if (lost := 1 - float(environment.statistics.mu(0, 0))) > _HOPELESS_ICI:
@@ -93,7 +97,8 @@ def _add_what_draws_show(record: CaseRecord, settings: Settings, environment: En
 
 
 def _information_loss(environment: Environment) -> list[list[float]]:
-    if not environment.code or environment.silent or environment.impairments or environment.link.qam.bits == 1:
+    is_covered = environment.link.rx_chains == 1 and environment.link.qam.bits > 1 and not environment.impairments
+    if not (environment.code and is_covered) or environment.silent:
         return []
     snrs = list(map(float, range(-20, 61, 2)))
     return [snrs, information_loss(environment.true_statistics, environment.link.subcarriers, snrs).round(8).tolist()]

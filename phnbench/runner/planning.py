@@ -28,10 +28,11 @@ from phnbench.provenance.source_text import digest
 from phnbench.runner.describing import citation_of, described, search_of
 from phnbench.runner.worker import Job
 from phnbench.simulation.environment import Environment
+from phnbench.simulation.handover import is_layered
 from phnbench.simulation.plan import make_plan
 from phnbench.statistics.search import Search
 from phnbench.store.database import Store, peek
-from phnbench.store.manifest import CaseRecord, Manifest, PointRecord, ScenarioRecord, SchemeRecord
+from phnbench.store.manifest import ALL_CHAINS, CaseRecord, Manifest, PointRecord, ScenarioRecord, SchemeRecord
 from phnbench.store.parts import Parts, differences
 from phnbench.store.records import Record
 from phnbench.text import as_shown
@@ -258,7 +259,9 @@ class _Planner:
             self._models[point.key] = self._models[model_name] = model
         point.chosen = {str(name): _plain(value) for name, value in built.parameters.items()}
         point.given, point.designed_with = list(built.compensator.needs), list(built.designed_with)
-        point.symbols, point.domain = int(built.layout.is_data.sum()), built.layout.domain
+        if is_layered(built.compensator) and environment.link.rx_chains > 1:
+            point.given.append(ALL_CHAINS)
+        point.symbols, point.domain = int(built.layout.is_data.sum()) * environment.link.layers, built.layout.domain
         point.emission = built.emission.figures if built.emission else {}
         if environment.block:
             point.code_rate = environment.block.own_rate(point.symbols * environment.link.qam.bits)

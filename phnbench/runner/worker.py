@@ -188,7 +188,7 @@ def work(token: str, parcel: Parcel | None, batches: list[Batch]) -> Delivery | 
     plans, records, failures, seconds = _plans(token), list[Record](), list[Failure](), 0.0
     with ONE_THREAD, watching():
         for number, frames, sites in batches:
-            if len(plans) * job.environment.link.frame_samples > KEPT_SAMPLES:
+            if len(plans) * job.environment.link.frame_samples * job.environment.link.layers > KEPT_SAMPLES:
                 plans = {site.key: plans[site.key] for site in sites if site.key in plans}
                 _plans.cache_clear()
             keys = [site.key for site in sites if all(site.key != failure.key for failure in failures)]

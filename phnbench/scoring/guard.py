@@ -5,6 +5,8 @@ iterations would pass for better compensation. Values, variances and LLRs all en
 are what is measured.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import entr
 
@@ -51,13 +53,13 @@ def ideal_unknown_bits(truth: Truth, noise_power: float) -> Array:
     return np.broadcast_to(unknown, len(truth.levels))
 
 
-def refuse_decoded_bits(counts: Array, truth: Truth, noise_power: float) -> None:
+def refuse_decoded_bits(counts: Array, truths: Sequence[Truth], noise_power: float) -> None:
     """Raise ContractError if a frame's LLRs, or all together, know far more than an ideal receiver.
 
     `counts` has their right and wrong signs at each size.
     """
     counts = np.concatenate([counts, counts.sum(axis=0, keepdims=True)])
-    ideal = ideal_unknown_bits(truth, noise_power)
+    ideal = np.sum([ideal_unknown_bits(truth, noise_power) for truth in truths], axis=0)
     ideal, found, bits = np.append(ideal, ideal.sum()), unknown_bits(counts), counts.sum(axis=(1, 2))
     # An entropy from counts reads low by less than a bit for each size that is counted.
     chance = 2 * _SIGMAS * np.sqrt(np.clip(bits - ideal, 0, ideal)) + counts.shape[1]

@@ -1,5 +1,7 @@
 """What a compensator returned: checked, and in the forms that scoring and decoding take."""
 
+import contextlib
+from collections.abc import Sequence
 from functools import cached_property
 
 import attrs
@@ -9,8 +11,8 @@ from phnbench.errors import ContractError
 from phnbench.kernels.demapping import exact_llrs
 from phnbench.link.estimates import Estimates
 from phnbench.link.layout import Layout
+from phnbench.link.link import Link
 from phnbench.link.qam import Qam
-from phnbench.link.received import Received
 from phnbench.link.signal import Array, power
 from phnbench.scoring.variance import fitted_profile
 
@@ -127,8 +129,31 @@ def _decided(llrs: Array, layout: Layout, qam: Qam) -> Array:
     return layout.fill(qam.symbols(levels.reshape(*llrs.shape[:2], -1)))
 
 
-def checked_output(returned: object, received: Received) -> Output:
-    link, layout, shape = received.link, received.layout, received.subcarriers.shape
+def layers_of(returned: object, link: Link, frames: int) -> list[object]:
+    """Return what a layered compensator returned as if each layer had been its frame."""
+    shape = (frames, link.layers, *link.shape)
+
+    def split(name: str, values: object) -> Sequence[Array | None]:
+        if values is None:
+            return [None] * link.layers
+        array = np.asarray(values)
+        if name in ("variances", "channel"):
+            with contextlib.suppress(ValueError):
+                array = np.broadcast_to(array, shape)
+        if array.shape[:2] != shape[:2] or array.ndim < 4:
+            raise ContractError(
+                f"a layered compensator's {name} have shape {array.shape}; return each layer's, {shape}"
+            )
+        return np.unstack(array, axis=1)
+
+    if not isinstance(returned, Estimates):
+        return list(split("estimates", returned))
+    fields = {name: split(name, values) for name, values in attrs.asdict(returned, recurse=False).items()}
+    return [Estimates(**{name: own[layer] for name, own in fields.items()}) for layer in range(link.layers)]
+
+
+def checked_output(returned: object, link: Link, layout: Layout, frames: int) -> Output:
+    shape = (frames, *link.shape)
     values, variances, llrs, gain = returned, None, None, None
     if isinstance(returned, Estimates):
         values = returned.values
@@ -139,7 +164,7 @@ def checked_output(returned: object, received: Received) -> Output:
         if returned.llrs is not None:
             llrs = _real("LLRs", returned.llrs, (*shape, link.qam.bits), layout.is_data)
             values = _decided(llrs, layout, link.qam) if values is None else values
-    if getattr(values, "shape", None) == received.spectrum.shape and layout.domain == "frequency":
+    if getattr(values, "shape", None) == (*shape[:2], link.fft_bins) and layout.domain == "frequency":
         # A compensator that works on the FFT's samples need not know that the allocation can be narrower.
         values = np.asarray(values)[..., link.allocation]
     if not isinstance(values, np.ndarray) or values.shape != shape or values.dtype.kind != "c":

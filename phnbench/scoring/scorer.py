@@ -1,5 +1,6 @@
 """Scores a compensator's output against the truth. Schemes never do this themselves."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,58 +19,72 @@ _MOST_LLR = 40
 
 
 class Scores(NamedTuple):
-    """Each measure has a value for each frame. `profile` sums |error|² over the frames for each of the K places."""
+    """Each measure has a value for each frame. `profile` sums |error|² over the frames, (layers, K)."""
 
     measures: dict[str, Array]
     profile: Array
 
 
 class Scorer:
-    """Scores the frames of one layout in one chunk."""
+    """Scores the frames of one layout in one chunk. Truths, outputs and channels are listed by layer."""
 
-    def __init__(self, truth: Truth, *, gmi: bool) -> None:
-        self.truth, self._gmi, self._count = truth, gmi, Counter(truth)
+    def __init__(self, truths: Sequence[Truth], *, gmi: bool) -> None:
+        self.truths, self.coding, self._gmi = truths, truths[0].coding, gmi
+        self._only_counter = Counter(truths[0]) if truths[0].link.rx_chains == 1 else None
 
-    def __call__(self, output: Output, channel: KnownChannel, noise_power: float, *, watched: bool = False) -> Scores:
-        """`channel` is the receiver's, from which LLRs are made. If `watched`, they are searched for decoded bits."""
-        truth, stated = self.truth, self._stated_llrs(output)
-        measures, profile = self._count(output.upright, noise_power)
-        if self._gmi:
-            llrs = output.measured_llrs(channel.gain, noise_power, truth.levels) if stated is None else stated
-            measures["gmi"] = self._information(llrs)
-        if truth.coding:
-            llrs = output.fitted_llrs(channel.gain, noise_power) if stated is None else stated
+    def __call__(
+        self, outputs: Sequence[Output], channels: Sequence[KnownChannel], noise_power: float, *, watched: bool = False
+    ) -> Scores:
+        """The receiver's channels serve for the LLRs. If `watched`, those are searched for decoded bits."""
+        measures, profiles, llrs = dict[str, Array](), [], []
+        for truth, output, channel in zip(self.truths, outputs, channels, strict=True):
+            # After a detector, the error follows the layer's SINR, which changes with the SNR.
+            count = self._only_counter or Counter(truth._replace(channel=channel))
+            (found, profile), stated = count(output.upright, noise_power), self._stated_llrs(output)
+            if self._gmi:
+                measured = output.measured_llrs(channel.gain, noise_power, truth.levels) if stated is None else stated
+                found["gmi"] = _information(measured, truth)
+            if self.coding:
+                llrs.append(output.fitted_llrs(channel.gain, noise_power) if stated is None else stated)
+            measures = {name: measures[name] + own for name, own in found.items()} if measures else found
+            profiles.append(profile)
+        if self.coding:
             if watched:
-                refuse_decoded_bits(self._sign_counts(llrs), truth, noise_power)
-            measures["block_errors"] = _block_errors(llrs, truth.coding)
-        return Scores(measures, profile)
+                refuse_decoded_bits(self._sign_counts(llrs), self.truths, noise_power)
+            measures["block_errors"] = _block_errors(
+                llrs[0] if len(llrs) == 1 else np.concatenate(llrs, 2), self.coding
+            )
+        return Scores(measures, np.array(profiles))
 
-    def misstatement(self, output: Output, scores: Scores) -> str:
+    def misstatement(self, outputs: Sequence[Output], scores: Scores) -> str:
         """Return what is wrong with the compensator's own LLRs or variances, if it gave any and they are used."""
-        if (llrs := self._stated_llrs(output)) is None:
+        llrs = [own for own in map(self._stated_llrs, outputs) if own is not None]
+        if len(llrs) < len(outputs):
             return ""
         return misstatement(self._sign_counts(llrs), scores.measures["bit_errors"].sum())
 
     def _stated_llrs(self, output: Output) -> Array | None:
-        return output.stated_llrs() if self.truth.coding or self._gmi else None
+        return output.stated_llrs() if self.coding or self._gmi else None
 
-    @property
-    def _axes(self) -> tuple[Array, Array]:
-        """The levels that the LLRs' last axis stands for, and which of them are data."""
-        levels, is_data = self.truth.levels, self.truth.layout.is_data
-        return (levels[..., ::2], is_data) if self.truth.link.qam.bits == 1 else (levels, is_data.repeat(2, axis=-1))
+    def _sign_counts(self, llrs: Sequence[Array]) -> Array:
+        labels, axes = self.truths[0].link.qam.labels, map(_axes, self.truths)
+        counts = [sign_counts(own, levels, labels, is_data) for own, (levels, is_data) in zip(llrs, axes, strict=True)]
+        return np.asarray(np.sum(counts, axis=0))
 
-    def _sign_counts(self, llrs: Array) -> Array:
-        levels, is_data = self._axes
-        return sign_counts(llrs, levels, self.truth.link.qam.labels, is_data)
 
-    def _information(self, llrs: Array) -> Array:
-        """Return the bits that a bit-wise decoder gets from each frame's LLRs."""
-        levels, is_data = self._axes
-        against = np.moveaxis(2 * self.truth.link.qam.labels.astype(np.float32)[levels] - 1, -1, 1)
-        against *= np.clip(llrs, -_MOST_LLR, _MOST_LLR)
-        information = (1 - np.log2(1 + np.exp(against))).sum(axis=1)
-        return np.asarray((information * is_data).sum(axis=(1, 2), dtype=float))
+def _axes(truth: Truth) -> tuple[Array, Array]:
+    """Return the levels that the LLRs' last axis stands for, and which of them are data."""
+    levels, is_data = truth.levels, truth.layout.is_data
+    return (levels[..., ::2], is_data) if truth.link.qam.bits == 1 else (levels, is_data.repeat(2, axis=-1))
+
+
+def _information(llrs: Array, truth: Truth) -> Array:
+    """Return the bits that a bit-wise decoder gets from each frame's LLRs."""
+    levels, is_data = _axes(truth)
+    against = np.moveaxis(2 * truth.link.qam.labels.astype(np.float32)[levels] - 1, -1, 1)
+    against *= np.clip(llrs, -_MOST_LLR, _MOST_LLR)
+    information = (1 - np.log2(1 + np.exp(against))).sum(axis=1)
+    return np.asarray((information * is_data).sum(axis=(1, 2), dtype=float))
 
 
 def _block_errors(llrs: Array, coding: Coding) -> Array:

@@ -18,12 +18,12 @@ class Coding(NamedTuple):
 
 
 class Truth(NamedTuple):
-    """The frames as they were sent.
+    """One layer of the frames as it was sent.
 
     Attributes:
         levels: The data, (frames, symbols, 2K), with the real and the imaginary levels in turn.
         points: The same as constellation points, (frames, symbols, K).
-        channel: The true one.
+        channel: The true one, as the layer would have it alone.
         is_fixed: Whether all frames have that same channel.
         own_mapping: Whether the transmitter maps its data in a way of its own.
     """

@@ -8,13 +8,13 @@ from typing import TypeVar
 import numpy as np
 
 from phnbench.link.decoder import iterations_spent
-from phnbench.link.received import KnownChannel, Received
 from phnbench.link.signal import Array, to_time
-from phnbench.scoring.outputs import Output, checked_output, some_points
+from phnbench.scoring.outputs import Output, some_points
 from phnbench.scoring.scorer import Scorer, Scores
 from phnbench.simulation.chain import Chain
 from phnbench.simulation.draws import chunks
 from phnbench.simulation.environment import Environment
+from phnbench.simulation.handover import Handover
 from phnbench.simulation.plan import Plan
 from phnbench.simulation.reception import Reception
 from phnbench.simulation.remarks import remarks_on
@@ -37,14 +37,15 @@ def is_watched(plan: Plan, chunk: int) -> bool:
     return "decoder" in plan.compensator.needs or (chunk == 0 and not maps_its_own_way(plan.transmitter))
 
 
-def _views(received: Received, channel: KnownChannel, output: Output) -> dict[str, Array]:
-    """Return what a report draws of a point: its frame, and some data before and after compensation."""
-    layout, before = received.layout, received.subcarriers[:4] * channel.inverse[:4]
+def _views(reception: Reception, output: Output) -> dict[str, Array]:
+    """Return what a report draws of a point: its frame, and some of the first layer before and after compensation."""
+    first, layout = reception.of_frames(slice(4)), reception.layout
+    before = first.layer_spectra()[0][..., reception.environment.link.allocation] * first.layer_channels[0].inverse
     return {
         "before": some_points(to_time(before) if layout.domain == "time" else before, layout),
         "after": some_points(output.values, layout),
-        "pilot_energy": layout.is_pilot,
-        "data_energy": layout.is_data,
+        "pilot_energy": np.hstack([own.is_pilot for own in layout.layers]),
+        "data_energy": np.tile(layout.is_data, len(layout.layers)),
     }
 
 
@@ -59,30 +60,29 @@ class _Ledger:
         self.remarks: list[str] = []
 
     def add(self, plan: Plan, reception: Reception, score: Scorer, chunk: int) -> None:
-        given = reception.side_information(plan.compensator.needs)
-        received = reception.received(given, plan.kept)
+        handover = Handover.to(plan.compensator, reception, plan.kept)
         with self._stopwatch.running():
-            returned = plan.compensator.compensate(received)
+            returned = handover.returned_by(plan.compensator)
         self.seconds += self._stopwatch.seconds
-        output = checked_output(returned, received)
-        scores = score(output, reception.estimate.channel, plan.noise_power, watched=is_watched(plan, chunk))
+        outputs = handover.checked(returned)
+        scores = score(outputs, reception.layer_channels, plan.noise_power, watched=is_watched(plan, chunk))
         self.scores.append(scores)
-        if "decoder" in given:
-            frames = len(output.values)
-            scores.measures["decoder_iterations"] = np.full(frames, iterations_spent(given["decoder"]) / frames)
+        if decoder := handover.given[0].get("decoder"):
+            frames = len(reception.spectrum)
+            scores.measures["decoder_iterations"] = np.full(frames, iterations_spent(decoder) / frames)
         if chunk == 0:
-            self.arrays = _views(received, reception.estimate.channel, output)
+            self.arrays = _views(reception, outputs[0])
             if plan.emission:
                 self.arrays |= {"peaks_db": plan.emission.peaks_db, "spectrum": plan.emission.spectrum}
-            self.remarks = remarks_on(plan, received, given, output, coded=bool(score.truth.coding))
-            if wrong := score.misstatement(output, scores):
+            self.remarks = remarks_on(plan, handover, outputs[0], coded=bool(score.coding))
+            if wrong := score.misstatement(outputs, scores):
                 self.remarks.append(wrong)
 
     def tally(self, *, profiled: bool) -> Tally:
         measures = {name: np.concatenate([s.measures[name] for s in self.scores]) for name in self.scores[0].measures}
         arrays = dict(self.arrays)
         if profiled:
-            arrays["profile"] = np.array([s.profile for s in self.scores], np.float32).sum(axis=0)
+            arrays["profile"] = np.array([s.profile for s in self.scores], np.float32).sum(axis=0).ravel()
         return Tally(
             moments={name: Moments.of(values) for name, values in measures.items()},
             errors=measures.get("block_errors", measures["symbol_errors"]),
@@ -109,7 +109,7 @@ def simulate(
                 try:
                     if sent is None:
                         sent = chain.send(plan.transmitter, plan.layout, phase_noise=plan.scheme.phase_noise)
-                        score = Scorer(sent.truth, gmi=gmi)
+                        score = Scorer(sent.truths, gmi=gmi)
                     ledgers[name].add(plan, sent.receive(plan.noise_power), score, draws.index)
                 except (Exception, SystemExit):
                     failures[name] = traceback.format_exc()

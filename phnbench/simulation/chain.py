@@ -14,9 +14,9 @@ import attrs
 import numpy as np
 
 from phnbench.link.interfaces import Transmitter
+from phnbench.link.layered import ChannelMatrix
 from phnbench.link.layout import Layout
-from phnbench.link.received import KnownChannel
-from phnbench.link.signal import Array, to_frequency, to_time
+from phnbench.link.signal import Array, power, stacked, to_frequency, to_time
 from phnbench.scoring.truth import Coding, Truth
 from phnbench.simulation import shortcuts
 from phnbench.simulation.draws import Draws, mapping_of
@@ -37,40 +37,47 @@ class Chain:
     def __init__(self, draws: Draws, *, plain: bool = False) -> None:
         self.draws, self.plain = draws, plain
         # For each receive chain, the paths from each layer.
-        self._paths = [[Propagation(draws)]]
+        self._paths = [
+            [Propagation(draws, chain, layer) for layer in range(draws.link.layers)]
+            for chain in range(draws.link.rx_chains)
+        ]
         self._estimates: dict[tuple[float, bool], ChannelEstimate] = {}
 
     def send(self, transmitter: Transmitter, layout: Layout, *, phase_noise: bool = True) -> "Transmission":
         """Take a frame as far as the noise."""
         draws, link = self.draws, self.draws.link
         levels, points = draws.data_for(layout)
-        sent = mapped(transmitter, layout, points[:, None], link)
+        sent = mapped(transmitter, layout, points, link)
         emission = emission_of(draws.environment.impairments, transmitter, layout, link)
         if emission:
             sent = to_frequency(
                 self.impaired("tx", emission.front_end, to_time(sent, oversampled_size(link))), link.subcarriers
             )
-        truth = self._truth(layout, levels, points, own_mapping=maps_its_own_way(transmitter))
-        return Transmission(self, transmitter, truth, self._propagated(sent, phase_noise), emission, phase_noise)
+        truths = self._truths(layout, levels, points, own_mapping=maps_its_own_way(transmitter))
+        return Transmission(
+            self, transmitter, layout, truths, self._propagated(sent, phase_noise), emission, phase_noise
+        )
 
     def _propagated(self, sent: Array, phase_noise: bool) -> Array:
         """Return the spectrum after both oscillators and the channel."""
         draws, link = self.draws, self.draws.link
-        is_delayed = phase_noise and link.tx_phase_noise == "before-channel"
-        if not self.plain and self._paths[0][0].acts_on_each_subcarrier(with_tx_phase=is_delayed):
+        is_delayed = phase_noise and link.tx_before_channel
+        may_fuse = not (self.plain or (phase_noise and link.tx_oscillators > 1))
+        if may_fuse and self._paths[0][0].acts_on_each_subcarrier(with_tx_phase=is_delayed):
             return shortcuts.fused(draws, sent, phase_noise=phase_noise)
         samples = self._through_channel(sent, with_tx_phase=is_delayed)
         if phase_noise:
             # A transmitter's oscillator that acts after the channel turns the samples together with the receiver's.
-            samples *= (draws.rx_rotation if is_delayed else draws.rotation)[:, None]
+            samples *= draws.rx_rotation if is_delayed else draws.rotation
         return to_frequency(samples)
 
     def _through_channel(self, sent: Array, *, with_tx_phase: bool) -> Array:
-        arrivals = (
-            sum(paths.samples(sent[:, layer], with_tx_phase=with_tx_phase) for layer, paths in enumerate(by_layer))
-            for by_layer in self._paths
-        )
-        return np.stack(list(arrivals), axis=1)
+        chains = []
+        for first, *others in self._paths:
+            chains.append(first.samples(sent[:, 0], with_tx_phase=with_tx_phase))
+            for layer, paths in enumerate(others, 1):
+                chains[-1] += paths.samples(sent[:, layer], with_tx_phase=with_tx_phase)
+        return stacked(chains)
 
     def impaired(self, end: str, front_end: FrontEnd, samples: Array) -> Array:
         """Return samples after an end's impairments, which draw the same for all schemes, and always a whole chunk."""
@@ -79,17 +86,29 @@ class Chain:
         output = front_end(lambda role: draws.stream(f"{end} {role}"), rows.reshape(-1, *rows.shape[2:]), draws.link)
         return output.reshape(rows.shape)[: len(samples)]
 
-    def _truth(self, layout: Layout, levels: Array, points: Array, *, own_mapping: bool) -> Truth:
+    def _truths(self, layout: Layout, levels: Array, points: Array, *, own_mapping: bool) -> list[Truth]:
         draws, environment = self.draws, self.draws.environment
         coding = None
         if environment.code:
             coding = Coding(mapping_of(environment, layout), environment.code.iterations, draws.payloads)
         is_fixed = bool(environment.channel.fixed)
-        return Truth(draws.link, layout, levels, points, draws.channel, is_fixed, own_mapping, coding)
+        return [
+            Truth(
+                draws.link,
+                own,
+                np.ascontiguousarray(levels[:, layer]),
+                points[:, layer],
+                channel,
+                is_fixed,
+                own_mapping,
+                coding,
+            )
+            for layer, (own, channel) in enumerate(zip(layout.layers, draws.channel.alone, strict=True))
+        ]
 
     @cached_property
     def noise_samples(self) -> Array:
-        return to_time(self.draws.noise[:, None])
+        return to_time(self.draws.noise)
 
     def estimate(self, seen: Array, noise_power: float, gain: Array | None, *, phase_noise: bool) -> ChannelEstimate:
         """Return the channel from the reference symbols, or the true one with the impairments' linear `gain`.
@@ -100,7 +119,7 @@ class Chain:
         kept = self._estimates.get(key)
         if kept and np.array_equal(kept.seen.view(np.uint64), seen.view(np.uint64)):
             return kept
-        channel = draws.channel if gain is None else KnownChannel(draws.channel.response * gain)
+        channel = draws.channel if gain is None else ChannelMatrix(draws.channel.response * gain)
         estimate = ChannelEstimate.of(seen, channel, draws.environment)
         if not phase_noise:
             estimate = estimate.following(channel, draws.link)
@@ -111,11 +130,12 @@ class Chain:
 
 @attrs.define(eq=False)
 class Transmission:
-    """A chunk's frames of one layout, as they arrive before the noise. `truth` is for the scorer alone."""
+    """A chunk's frames of one layout, as they arrive before the noise. `truths` are for the scorer alone."""
 
     _chain: Chain
     _transmitter: Transmitter
-    truth: Truth
+    _layout: Layout
+    truths: list[Truth]
     _spectrum: Array
     _emission: Emission | None
     _phase_noise: bool
@@ -129,22 +149,22 @@ class Transmission:
         return np.asarray(self._samples + np.float32(noise_power**0.5) * self._chain.noise_samples)
 
     def _gain_control(self, noise_power: float) -> Array:
-        """Return the rms that each frame's samples have on average, from its channel and the noise."""
-        link, energies = self.truth.link, self.truth.layout.subcarrier_energy().mean(axis=0)
-        signal = self.truth.channel.gain.mean(axis=1) @ energies / link.fft_bins
-        return np.asarray(np.sqrt(signal + noise_power), np.float32)[:, None, None, None]
+        """Return the rms that each frame's samples have on average at each chain, from its channel and the noise."""
+        draws, energies = self._chain.draws, self._layout.subcarrier_energy().mean(axis=0)
+        signal = power(draws.channel.response).sum(axis=2).mean(axis=2) @ energies / draws.link.fft_bins
+        return np.asarray(np.sqrt(signal + noise_power), np.float32)[..., None, None]
 
     def _calibrated_receiver(self, noise_power: float) -> FrontEnd:
         """Return the receiver's front end for such frames, scaled to a linear gain of 1 on average."""
-        link, level = self.truth.link, self._gain_control(noise_power)
-        samples = self._noisy_samples(noise_power) / level
-        stages, output = staged(self._chain.draws.environment.impairments.rx, samples[:, 0], link)
+        link, level = self._chain.draws.link, self._gain_control(noise_power)
+        samples = (self._noisy_samples(noise_power) / level).reshape(-1, link.symbols_per_frame, link.fft_bins)
+        stages, output = staged(self._chain.draws.environment.impairments.rx, samples, link)
         gain, distortion = linear_part(*(to_frequency(own, link.subcarriers) for own in (samples, output)))
         scale = 1 / rms(gain)
         return FrontEnd(stages, scale, gain * np.float32(scale), distortion * (scale * rms(level)) ** 2)
 
     def _receiver(self, noise_power: float) -> FrontEnd | None:
-        environment, layout = self._chain.draws.environment, self.truth.layout
+        environment, layout = self._chain.draws.environment, self._layout
         if not environment.impairments.rx:
             return None
         if (key := (frame_key(self._transmitter, layout), noise_power)) not in environment.calibrated:
@@ -155,7 +175,7 @@ class Transmission:
 
     def _after_fft(self, noise_power: float, receiver: FrontEnd | None) -> list[Array]:
         """Return the spectra of the scheme's own symbols and of the reference symbols."""
-        chain, link = self._chain, self.truth.link
+        chain, link = self._chain, self._chain.draws.link
         parts = link.symbol_indices, np.array(link.reference_indices, int)
         if not (chain.plain or receiver):
             return [shortcuts.noisy(self._spectrum, chain.draws.noise, noise_power, symbols) for symbols in parts]
@@ -172,10 +192,10 @@ class Transmission:
         data, references = self._after_fft(noise_power, receiver)
         ends = [end for end in (self._emission and self._emission.front_end, receiver) if end]
         gain = np.prod([end.gain for end in ends], axis=0) if ends else None
-        estimate = self._known or self._chain.estimate(references[:, 0], noise_power, gain, phase_noise=phase_noise)
+        estimate = self._known or self._chain.estimate(references, noise_power, gain, phase_noise=phase_noise)
         if not (references.size or receiver):
             self._known = estimate
         disturbance = noise_power + sum(end.distortion for end in ends)
         return Reception(
-            draws.environment, self.truth.layout, data[:, 0], estimate, disturbance, lambda: draws.phase * phase_noise
+            draws.environment, self._layout, data, estimate, disturbance, lambda: draws.phase * phase_noise
         )

@@ -12,10 +12,10 @@ from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
 from phnbench.link.signal import Array, power
 from phnbench.oscillators.altered import Band, shifted
-from phnbench.scoring.outputs import checked_output
 from phnbench.simulation.chain import Chain
 from phnbench.simulation.draws import chunks
 from phnbench.simulation.environment import Environment
+from phnbench.simulation.handover import Handover
 from phnbench.simulation.overview import measured_spectrum
 from phnbench.simulation.plan import Plan
 
@@ -50,15 +50,14 @@ def _error(plan: Plan, environment: Environment) -> float:
     for draws in chunks(environment, max(_SAMPLES // link.frame_samples, _LEAST_FRAMES)):
         sent = Chain(draws).send(plan.transmitter, layout)
         reception = sent.receive(plan.noise_power)
-        given = reception.side_information(plan.compensator.needs)
-        if "decoder" in given:
+        handover = Handover.to(plan.compensator, reception, plan.kept)
+        if "decoder" in (given := handover.given[0]):
             # A receiver that stops once its blocks pass would leave more error in easy frames than in hard ones.
             given["decoder"] = never_passing(given["decoder"])
-        received = reception.received(given, plan.kept)
-        values = checked_output(plan.compensator.compensate(received), received).values
-        errors = power(np.where(layout.is_data, values - sent.truth.points * layout.data_amplitude, 0))
-        weights = 1 if layout.domain == "time" else reception.estimate.channel.gain
-        total += float(np.sum(errors * weights, dtype=float))
+        outputs = handover.outputs_of(plan.compensator)
+        for output, truth, channel in zip(outputs, sent.truths, reception.layer_channels, strict=True):
+            errors = power(np.where(layout.is_data, output.values - truth.points * layout.data_amplitude, 0))
+            total += float(np.sum(errors * (1 if layout.domain == "time" else channel.gain), dtype=float))
     return total
 
 

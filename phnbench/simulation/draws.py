@@ -11,26 +11,32 @@ from phnbench.coding.mapping import Mapping
 from phnbench.coding.transport import TransportBlock
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.layout import Layout
-from phnbench.link.signal import Array, complex_normal, phasor, random_words, read_only
+from phnbench.link.link import Link
+from phnbench.link.signal import Array, complex_normal, phasor, random_words, read_only, stacked
 from phnbench.simulation.environment import Environment, draw_phase, stream
 
 _MAX_REACH = 8
 
 
 @lru_cache(maxsize=32)
-def _mapping(block: TransportBlock, is_data: bytes, shape: tuple[int, int], bits: int) -> Mapping:
-    return Mapping(block, np.frombuffer(is_data, bool).reshape(shape), bits)
+def _mapping(block: TransportBlock, is_data: bytes, link: Link) -> Mapping:
+    return Mapping(block, np.frombuffer(is_data, bool).reshape(link.shape), link.qam.bits, layers=link.layers)
 
 
 def mapping_of(environment: Environment, layout: Layout) -> Mapping:
-    link = environment.link
-    return _mapping(cast(TransportBlock, environment.block), layout.is_data.tobytes(), link.shape, link.qam.bits)
+    return _mapping(cast(TransportBlock, environment.block), layout.is_data.tobytes(), environment.link)
+
+
+def _roles(role: str, chains: int) -> list[str]:
+    """Return a stream's name for each chain. The first chain draws the same however many there are."""
+    return [role, *(f"{role} {chain}" for chain in range(1, chains))]
 
 
 class Draws:
     """The data, drops, phase and noise of the first `frames` frames of chunk `index`.
 
-    A whole chunk is always drawn, so a frame does not depend on how many others are used.
+    A whole chunk is always drawn, so a frame does not depend on how many others are used. After the axis of the frames,
+    arrays have one for the layers, the receive chains, or an end's oscillators.
     """
 
     def __init__(self, environment: Environment, index: int, frames: int) -> None:
@@ -38,7 +44,9 @@ class Draws:
         self.link = link = environment.link
         self.paths, self.channel = environment.drops(index, frames)
         shape = (environment.chunk_frames, link.symbols_per_frame, link.fft_bins)
-        self.noise = complex_normal(self.stream("noise"), shape)[:frames]
+        self.noise = stacked(
+            [complex_normal(self.stream(role), shape)[:frames] for role in _roles("noise", link.rx_chains)]
+        )
 
     def stream(self, role: str) -> np.random.Generator:
         return stream(self.environment.seed, self.index, role, *self.environment.branch)
@@ -49,12 +57,13 @@ class Draws:
         return raw.reshape(-1, *shape)[: self.frames]
 
     def _levels(self, role: str, symbols: int) -> Array:
-        levels: Array = self._octets(role, symbols, 2 * self.link.subcarriers) & (self.link.qam.side - 1)
+        octets = [self._octets(own, symbols, 2 * self.link.subcarriers) for own in _roles(role, self.link.layers)]
+        levels: Array = stacked(octets) & (self.link.qam.side - 1)
         return levels[..., ::2].repeat(2, axis=-1) if self.link.qam.bits == 1 else levels
 
     @cached_property
     def levels(self) -> Array:
-        """Uncoded data for every place, (frames, symbols, 2K), with the real and imaginary levels in turn."""
+        """Uncoded data for every place, (frames, layers, symbols, 2K), with the real and imaginary levels in turn."""
         return self._levels("data", self.link.shape[0])
 
     @cached_property
@@ -79,6 +88,7 @@ class Draws:
         if not self.environment.code:
             return self.levels, self.symbols
         levels = mapping_of(self.environment, layout).levels(self._words)
+        levels = levels.reshape(self.frames, self.link.layers, self.link.shape[0], -1)
         return levels, read_only(self.link.qam.symbols(levels))
 
     @property
@@ -101,53 +111,71 @@ class Draws:
         """Data symbols on all sub-carriers, for `reach` symbols before the frame and as many after it."""
         return self.link.qam.symbols(self._levels("neighbours", 2 * self.reach))
 
-    def _phase(self, role: str, oscillator: Oscillator, samples: int) -> Array:
+    def _phase(self, end: str, oscillators: int, margin: int = 0) -> Array:
+        """Return an end's phase, (frames, oscillators, samples), with a margin on either side of the frame."""
+        environment, link = self.environment, self.link
+        oscillator: Oscillator = getattr(environment, end)
         # No window reaches the last prefix. Without it, a frame of one symbol has the same draws for any prefix.
-        unused = self.link.prefix or 0
-        samples -= unused
-        drawn = draw_phase(oscillator, self.stream(role), self.environment.chunk_frames, samples, self.link)
+        unused = link.prefix or 0
+        samples = link.frame_samples + 2 * margin - unused
+        streams = map(self.stream, _roles(f"{end} phase", oscillators))
+        drawn = stacked(
+            [draw_phase(oscillator, rng, environment.chunk_frames, samples, link)[: self.frames] for rng in streams]
+        )
         # Slow drift can be huge. Only its change within the frame matters, and that fits single precision.
-        phase: Array = (drawn[: self.frames] - drawn[: self.frames, :1]).astype(np.float32, copy=False)
+        start = drawn[..., :1]
+        if oscillators > 1:
+            start = drawn[:, :1, margin, None] if environment.locked[end] else drawn[..., margin, None]
+        phase: Array = (drawn - start).astype(np.float32, copy=False)
         if oscillator.offset_hz:
-            turns = oscillator.offset_hz / self.link.sample_rate_hz * np.arange(samples) % 1
+            turns = oscillator.offset_hz / link.sample_rate_hz * np.arange(samples) % 1
             phase += (2 * np.pi * turns).astype(np.float32)
-        return np.pad(phase, [(0, 0), (0, unused)]) if unused else phase
+        return np.pad(phase, [(0, 0), (0, 0), (0, unused)]) if unused else phase
 
     @cached_property
     def tx_margin(self) -> int:
         """Samples of the transmitter's phase on either side of the frame, which delayed paths carry in."""
-        return self.reach * self.link.symbol_samples if self.link.tx_phase_noise == "before-channel" else 0
+        return self.reach * self.link.symbol_samples if self.link.tx_before_channel else 0
 
     @cached_property
     def tx_phase(self) -> Array:
-        """(frames, samples), from `tx_margin` before the first FFT window."""
-        return self._phase("tx phase", self.environment.tx, self.link.frame_samples + 2 * self.tx_margin)
+        """(frames, oscillators, samples), from `tx_margin` before the first FFT window."""
+        return self._phase("tx", self.link.tx_oscillators, self.tx_margin)
 
     @cached_property
     def rx_phase(self) -> Array:
-        """(frames, symbols, N), with the frame's uniform start."""
-        phase = self._phase("rx phase", self.environment.rx, self.link.frame_samples)
+        """(frames, oscillators, symbols, N), with the frame's uniform start."""
+        phase = self._phase("rx", self.link.rx_oscillators)
         if not self.environment.silent:
-            phase += self.stream("start").uniform(-np.pi, np.pi, (self.frames, 1)).astype(np.float32)
+            phase += self.stream("start").uniform(-np.pi, np.pi, (self.frames, 1, 1)).astype(np.float32)
         return self.windows(phase)
 
     @cached_property
     def phase(self) -> Array:
-        """Both oscillators together, (frames, symbols, N)."""
-        return np.asarray(self.rx_phase + self.windows(self.tx_phase[:, self.tx_margin :]))
+        """Both ends together, (frames, the receiver's oscillators, the transmitter's, symbols, N)."""
+        return np.asarray(self.rx_phase[:, :, None] + self.windows(self.tx_phase[..., self.tx_margin :])[:, None])
 
     @cached_property
     def rotation(self) -> Array:
-        return phasor(self.phase)
+        """That of `phase` at each of the receiver's oscillators, for a transmitter that has one."""
+        return phasor(self.phase[:, :, 0])
 
     @cached_property
     def rx_rotation(self) -> Array:
         return phasor(self.rx_phase)
 
+    @cached_property
+    def tx_rotations(self) -> list[Array]:
+        """For each layer, (frames, samples)."""
+        rotations = [phasor(phase) for phase in np.unstack(self.tx_phase, axis=1)]
+        return rotations * (self.link.layers // len(rotations))
+
     def windows(self, samples: Array) -> Array:
-        """Return the samples that the FFT sees, (frames, symbols, N), of a stream that starts with the first."""
-        symbols = samples[:, : self.link.frame_samples].reshape(len(samples), self.link.symbols_per_frame, -1)
-        return symbols[..., : self.link.fft_bins]
+        """Return the samples that the FFT sees, (…, symbols, N), of streams that start with the first."""
+        link = self.link
+        return samples[..., : link.frame_samples].reshape(*samples.shape[:-1], link.symbols_per_frame, -1)[
+            ..., : link.fft_bins
+        ]
 
 
 def chunks(environment: Environment, frames: int, first: int = 0) -> Iterator[Draws]:

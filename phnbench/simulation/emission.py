@@ -59,12 +59,13 @@ def oversampled_size(link: Link) -> int:
 
 
 def _probes(transmitter: Transmitter, layout: Layout, link: Link) -> Iterator[Array]:
-    """Yield batches of random frames as sub-carriers."""
+    """Yield batches of random frames as sub-carriers, with each layer as a frame."""
     rng, (symbols, count) = stream(0, 0, "probe"), link.shape
-    frames = max(_PROBE_SAMPLES // (symbols * oversampled_size(link)), 1)
+    frames = max(_PROBE_SAMPLES // (link.layers * symbols * oversampled_size(link)), 1)
     while True:
-        levels = rng.integers(link.qam.side, size=(frames, symbols, 2 * count), dtype=np.uint8)
-        yield modulated(transmitter, layout, read_only(link.qam.symbols(levels)))
+        levels = rng.integers(link.qam.side, size=(link.layers, frames, symbols, 2 * count), dtype=np.uint8)
+        points = read_only(link.qam.symbols(levels))
+        yield np.concatenate([modulated(transmitter, *layer) for layer in zip(layout.layers, points, strict=True)])
 
 
 def _peaks_db(probes: Iterator[Array], size: int) -> Array:

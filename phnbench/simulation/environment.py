@@ -12,17 +12,19 @@ from phnbench.coding.code import Code
 from phnbench.coding.transport import TransportBlock
 from phnbench.errors import ContractError, InputError
 from phnbench.impairments.ends import Impairments
-from phnbench.link.interfaces import Channel, Oscillator
+from phnbench.link.interfaces import Channel, Oscillator, kind_of
+from phnbench.link.layered import ChannelMatrix
 from phnbench.link.link import Link
-from phnbench.link.paths import Paths, response_of, taps_of
+from phnbench.link.paths import Paths, matrices_of, matrix_response, picked, scaled
 from phnbench.link.phase_statistics import PhaseStatistics
-from phnbench.link.received import KnownChannel
 from phnbench.link.signal import Array, power, read_only, unwrapped
+from phnbench.oscillators.altered import Shifted
 from phnbench.oscillators.wiener import Ideal
 from phnbench.simulation.estimation import window_centre
 
 _ENSEMBLE_DROPS = 2**14
 _TIMING_DROPS = 64
+_MOST_LOCKED = 2.0
 
 
 def stream(seed: int, index: int, role: str, *branch: int) -> np.random.Generator:
@@ -55,16 +57,41 @@ def draw_paths(channel: Channel, rng: np.random.Generator, drops: int, link: Lin
     name = f"{type(channel).__name__}.draw()"
     if not isinstance(paths, Paths):
         raise ContractError(f"{name} returned {type(paths).__name__}; return a phnbench.Paths")
-    count = paths.gains.shape[-1]
+    matrices = matrices_of(paths)
+    _refuse_other_chains(channel, paths, link)
+    count = matrices.shape[1]
     arrays = {key: values for key, values in attrs.asdict(paths, recurse=False).items() if values is not None}
-    if {values.shape for values in arrays.values()} - {(drops, count), (1, count)}:
+    expected_axes = all(values.ndim == 2 for key, values in arrays.items() if key != "matrices")
+    if not expected_axes or {values.shape[:2] for values in arrays.values()} - {(drops, count), (1, count)}:
         shapes = " and ".join(f"{key} of shape {values.shape}" for key, values in arrays.items())
         raise ContractError(f"{name} returned {shapes}; return each as ({drops}, paths)")
-    if not (all(np.isfinite(values).all() for values in arrays.values()) and paths.gains.any(axis=1).all()):
+    if not (all(np.isfinite(values).all() for values in arrays.values()) and matrices.any(axis=(1, 2, 3)).all()):
         raise ContractError(
             f"{name} returned a drop that is not finite or has no power; give each a path with gain", "finite"
         )
-    return Paths(**{key: np.broadcast_to(values, (drops, count)) for key, values in arrays.items()})
+    return Paths(**{key: np.broadcast_to(values, (drops, *values.shape[1:])) for key, values in arrays.items()})
+
+
+def _refuse_other_chains(channel: Channel, paths: Paths, link: Link) -> None:
+    found, wanted = matrices_of(paths).shape[-2:], (link.rx_chains, link.layers)
+    if found != wanted:
+        has = "gains for one chain alone" if paths.matrices is None else "matrices of {} by {}".format(*found)
+        raise InputError(
+            f"{kind_of(type(channel))} has {has}, and the link needs matrices of link.rx_chains = {wanted[0]} rows by "
+            f"link.layers = {wanted[1]} columns",
+            "channel",
+        )
+
+
+def start_variance(oscillator: Oscillator, link: Link) -> float:
+    """Return the variance of a locked oscillator's phase about its reference, or 0 for a free-running one.
+
+    One whose phase is anywhere on the circle, as under a reference's flicker noise, counts as free-running.
+    """
+    if isinstance(oscillator, Shifted):
+        return start_variance(oscillator.oscillator, link) * 10 ** (oscillator.shift_db / 10)
+    variance = float(draw_phase(oscillator, stream(0, 0, "probe"), 1024, 64, link)[:, 0].var())
+    return variance if variance < _MOST_LOCKED else 0
 
 
 def simulated_statistics(oscillator: Oscillator, link: Link) -> PhaseStatistics:
@@ -89,7 +116,7 @@ def simulated_statistics(oscillator: Oscillator, link: Link) -> PhaseStatistics:
 
 def phase_statistics(link: Link, *oscillators: Oscillator) -> PhaseStatistics:
     """Return the statistics of independent oscillators together: in closed form where known, else simulated."""
-    autocorrelation, total = np.ones(link.fft_bins, complex), np.zeros(link.frame_samples)
+    autocorrelation, total, ends = np.ones(link.fft_bins, complex), np.zeros(link.frame_samples), []
     for oscillator in oscillators:
         variance = oscillator.increment_variance(link.frame_samples, link)
         if variance is None:
@@ -102,7 +129,9 @@ def phase_statistics(link: Link, *oscillators: Oscillator) -> PhaseStatistics:
             own = PhaseStatistics(np.exp(-variance[: link.fft_bins] / 2), np.array(variance))
         autocorrelation = autocorrelation * own.autocorrelation
         total = total + own.increment_variance
-    return PhaseStatistics(autocorrelation, total)
+        is_separate = link.tx_oscillators * link.rx_oscillators > 1
+        ends.append(attrs.evolve(own, start_variance=start_variance(oscillator, link)) if is_separate else own)
+    return PhaseStatistics(autocorrelation, total, tuple(ends))
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -139,7 +168,9 @@ class Environment:
 
     def _fitting(self, samples: int, least: int) -> int:
         # A prefix of ordinary length does not count, so that it changes no draw.
-        frame = max(self.link.symbols_per_frame * self.link.fft_bins, self.link.frame_samples // 4)
+        frame = (
+            max(self.link.symbols_per_frame * self.link.fft_bins, self.link.frame_samples // 4) * self.link.rx_chains
+        )
         fit = min(max(samples // frame, least), 256)
         return 1 << (fit.bit_length() - 1)
 
@@ -163,6 +194,11 @@ class Environment:
         return self.statistics if told else phase_statistics(self.link, self.tx, self.rx)
 
     @cached_property
+    def locked(self) -> dict[str, bool]:
+        """Whether the oscillators of each end keep a stationary deviation from the frame's common start."""
+        return {"tx": bool(start_variance(self.tx, self.link)), "rx": bool(start_variance(self.rx, self.link))}
+
+    @cached_property
     def silent(self) -> bool:
         """Whether both oscillators are switched off. The phase then has no random start either."""
         if self.quiet:
@@ -179,43 +215,46 @@ class Environment:
 
     @cached_property
     def design_gain(self) -> Array:
-        """|β_k|² to design for."""
-        return read_only(self._fixed[1].gain[0, 0].astype(float) if self.channel.fixed else np.ones(self.link.shape[1]))
+        """|β_k|² to design for; with several chains, what one receives on average."""
+        if not self.channel.fixed:
+            return read_only(np.ones(self.link.subcarriers))
+        return read_only(power(self._fixed[1].response[0, :, :, 0]).astype(float).sum(axis=1).mean(axis=0))
 
-    def drops(self, index: int, frames: int) -> tuple[Paths, KnownChannel]:
+    def drops(self, index: int, frames: int) -> tuple[Paths, ChannelMatrix]:
         """Return the first drops of a chunk, normalised. A fixed channel has one row for all."""
         if self.channel.fixed:
             return self._fixed
         paths = draw_paths(
             self.channel, stream(self.seed, index, "channel", *self.branch), self.chunk_frames, self.link
         )
-        arrays = attrs.asdict(paths, recurse=False, filter=lambda _, values: values is not None)
-        return self._normalised(Paths(**{key: values[:frames] for key, values in arrays.items()}))
+        return self._normalised(picked(paths, slice(frames)))
 
     @cached_property
-    def _fixed(self) -> tuple[Paths, KnownChannel]:
+    def _fixed(self) -> tuple[Paths, ChannelMatrix]:
         return self._normalised(draw_paths(self.channel, stream(0, 0, "channel"), 1, self.link))
 
     def _response(self, paths: Paths) -> tuple[Array, Array]:
         """Return the response as a factor for each drop times an array that single precision can hold."""
-        largest = np.abs(paths.gains).max(axis=1, keepdims=True)
-        response = response_of(*taps_of(attrs.evolve(paths, gains=paths.gains / largest), self.link), self.link)
+        largest = np.abs(matrices_of(paths)).max(axis=(1, 2, 3))[:, None]
+        response = matrix_response(scaled(paths, 1 / largest), self.link)
         if flat := self.channel.flat_centre:
             centre = self.link.subcarriers // 2
             response[..., max(centre - flat, 0) : centre + flat + 1] = response[..., [centre]]
         return largest, response
 
-    def _normalised(self, paths: Paths) -> tuple[Paths, KnownChannel]:
+    def _normalised(self, paths: Paths) -> tuple[Paths, ChannelMatrix]:
+        """Scale the drops so that a receive chain has unit power on average, from all layers together."""
         factor, response = self._response(paths)
         if self.channel.normalise == "ensemble" and not self.channel.fixed:
-            scale = factor / np.sqrt(self._mean_power)
+            scale = factor / np.sqrt(self._mean_power * self.link.layers)
         else:
-            mean = np.vecdot(response, response).real.mean(axis=1, keepdims=True) / self.link.subcarriers
+            energies = np.vecdot(response, response).real.reshape(len(response), -1)
+            mean = energies.mean(axis=1, keepdims=True) * self.link.layers / self.link.subcarriers
             if mean.min() < 1e-12:
                 raise InputError("the paths cancel on every sub-carrier, so no signal arrives", "channel")
             scale = 1 / np.sqrt(mean)
-        response *= scale[..., None].astype(np.float32)
-        return attrs.evolve(paths, gains=paths.gains * scale / factor), KnownChannel(response)
+        response *= scale[..., None, None, None].astype(np.float32)
+        return scaled(paths, scale / factor), ChannelMatrix(response)
 
     @cached_property
     def _mean_power(self) -> float:
@@ -224,5 +263,5 @@ class Environment:
         drops, means = self.chunk_frames, []
         for index in range(_ENSEMBLE_DROPS // drops):
             factor, response = self._response(draw_paths(self.channel, stream(0, index, "ensemble"), drops, self.link))
-            means.append(np.mean(factor**2 * power(response).mean(axis=(1, 2))[:, None]))
+            means.append(np.mean(factor**2 * power(response).mean(axis=(1, 2, 3, 4))[:, None]))
         return float(np.mean(means))

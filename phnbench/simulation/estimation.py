@@ -7,10 +7,10 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from phnbench.link.link import Link
-from phnbench.link.paths import Paths
+from phnbench.link.paths import Paths, relative_powers
 from phnbench.link.sequences import dmrs_sequence
-from phnbench.link.signal import Array, known_qpsk, phasor, power, read_only
-from phnbench.link.smoothing import kept_delays, smoothed
+from phnbench.link.signal import Array, known_qpsk, phasor, power, read_only, stacked
+from phnbench.link.smoothing import kept_delays, noise_floor, smoothed
 
 # With two CDM groups without data, DM-RS is 3 dB above the data (TS 38.214, table 4.1-1).
 _DMRS_ENERGY = 10**0.3
@@ -21,25 +21,34 @@ _PREDICTED, _PREDICTOR = 32, 16
 
 @lru_cache(maxsize=8)
 def reference_symbols(link: Link) -> Array:
-    """Return what the link's reference symbols carry, (references, K): QPSK on all sub-carriers, or type 1 DM-RS."""
+    """Return what the reference symbols carry, (layers, references, K): QPSK on all sub-carriers, or type 1 DM-RS.
+
+    The layers are ports 1000 to 1003 (TS 38.211, table 7.4.1.1.2-1).
+    """
     if link.channel_estimate != "dmrs":
-        return read_only(known_qpsk(link.subcarriers)[None][: len(link.reference_indices)])
-    symbols = np.zeros((len(link.reference_indices), link.subcarriers), np.complex64)
+        return read_only(np.tile(known_qpsk(link.subcarriers), (link.layers, len(link.reference_indices), 1)))
+    symbols = np.zeros((link.layers, len(link.reference_indices), link.subcarriers), np.complex64)
     # An odd band has one DM-RS more than half its sub-carriers, and must still spend no more than Es.
     count = (link.subcarriers + 1) // 2
     amplitude = link.capped(min(_DMRS_ENERGY, link.subcarriers / count)) ** 0.5
-    symbols[:, ::2] = [amplitude * dmrs_sequence(count, index) for index in link.reference_indices]
+    sequences = amplitude * np.array([dmrs_sequence(count, index) for index in link.reference_indices])
+    for port in range(link.layers):
+        comb = symbols[port, :, port // 2 :: 2]
+        comb[:] = (sequences * np.resize([1, (-1) ** port], count))[:, : comb.shape[1]]
     return read_only(symbols)
 
 
 def window_centre(paths: Paths, link: Link) -> float | None:
     """Return the delay, in symbols, on which a receiver's timing centres the DM-RS's window; None if all are short."""
-    delays, weights = paths.delays_s * link.spacing_hz, power(paths.gains / np.abs(paths.gains).max(1, keepdims=True))
+    delays, weights = paths.delays_s * link.spacing_hz, relative_powers(paths)
+    weights /= weights.max(axis=1, keepdims=True)
+    # Two ports on one comb share its window.
+    delays = delays * (share := min(link.layers, 2))
     if np.average(np.abs(delays) > _SHORT, weights=weights) < 1e-3:
         return None
     centres = np.linspace(-1, 1, 129)
     costs = [np.sum(weights * np.minimum(np.abs(delays - centre) / _RESOLVED, 1) ** 8) for centre in centres]
-    return float(centres[np.argmin(costs)])
+    return float(centres[np.argmin(costs)]) / share
 
 
 def _continued(values: Array) -> Array:
@@ -79,10 +88,10 @@ def _lines_in_time(link: Link) -> Array:
     return read_only((picks[left] * (1 - share) + picks[left + 1] * share).astype(np.float32))
 
 
-def _from_dmrs(raw: Array, noise: Array, link: Link, *, is_long: bool) -> tuple[Array, Array]:
+def _from_dmrs(raw: Array, noise: Array, link: Link, *, is_long: bool, is_white: bool) -> tuple[Array, Array]:
     """Return β̂ and its variance, from the least-squares values on the even sub-carriers of each DM-RS.
 
-    `noise` is their variance, as the empty sub-carriers between them show it.
+    `noise` is their variance, which the values bear out if it `is_white`.
 
     The symbols are brought to one phase, and their mean and each one's departure from it are smoothed apart. At rest
     the departures are noise and vanish, so all the DM-RS serve every symbol. Each one's phase is then put back, for
@@ -92,11 +101,11 @@ def _from_dmrs(raw: Array, noise: Array, link: Link, *, is_long: bool) -> tuple[
     phases = np.pad(np.cumsum(steps, axis=1), [(0, 0), (1, 0)])[..., None]
     aligned = raw * phasor(-phases)
     mean = aligned.mean(axis=1, keepdims=True)
-    taps, floor, variance = kept_delays(mean, noise / raw.shape[1])
+    taps, floor, variance = kept_delays(mean, noise / raw.shape[1], is_white=is_white)
     found = taps.any(axis=-1, keepdims=True)
     taps, variance = np.where(found, taps, scipy.fft.dct(mean, norm="ortho")), np.where(found, variance, floor)
     if raw.shape[1] > 1:
-        departures, _, left = kept_delays(aligned - mean, noise * (1 - 1 / raw.shape[1]))
+        departures, _, left = kept_delays(aligned - mean, noise * (1 - 1 / raw.shape[1]), is_white=is_white)
         taps, variance = taps + departures, variance + left.mean(axis=1, keepdims=True)
     even = scipy.fft.idct(taps, norm="ortho")
     odd = (
@@ -104,35 +113,58 @@ def _from_dmrs(raw: Array, noise: Array, link: Link, *, is_long: bool) -> tuple[
         if is_long
         else _between(taps)
     )
-    whole = np.stack([even, odd], axis=-1).reshape(*raw.shape[:2], -1)[..., : link.subcarriers]
+    whole = np.stack([even, odd], axis=-1).reshape(*raw.shape[:2], -1)
     if raw.shape[1] == 1:
         return whole, variance
     # Against the smoothed channel, each symbol's phase has less noise than against another raw symbol.
-    phases += np.angle(np.vecdot(whole[..., ::2], aligned))[..., None]
+    phases += np.angle(np.vecdot(even, aligned))[..., None]
     lines = _lines_in_time(link)
     return (lines @ whole.view(np.float32)).view(np.complex64) * phasor(lines @ phases), variance
 
 
-def estimate_channel(received: Array, link: Link, centre: float | None = None) -> tuple[Array, Array]:
-    """Return β̂ from the reference symbols, (frames, references, K), and its error's variance, (frames, 1, 1).
+def _without_other_port(raw: Array) -> Array:
+    """Return one port's values on a comb that it shares. The other's alternate, and so lie among the far delays.
 
-    β̂ includes those symbols' common phase. The variance is the estimator's own measure of the noise and ICI that it
-    lets through; it does not know what it has smoothed away, or how far the channel moves. `centre` is that
-    of `window_centre`.
+    Adding neighbours would take the channel as equal two sub-carriers apart, and leave a floor.
     """
-    sent = reference_symbols(link)
-    if link.channel_estimate == "dmrs":
-        noise = power(received[..., 1::2]).mean(axis=(1, 2), keepdims=True) / power(sent[0, 0])
-        raw = received[..., ::2] / sent[:, ::2]
-        if centre is None:
-            estimate, variance = _from_dmrs(raw, noise, link, is_long=False)
-        else:
-            advance = phasor(2 * np.pi * centre * link.subcarrier_indices)
-            estimate, variance = _from_dmrs(raw * advance[::2], noise, link, is_long=True)
-            estimate *= advance.conj()
-    elif link.channel_estimate == "least-squares":
-        estimate = received * sent.conj()
-        variance = kept_delays(estimate)[1]
+    delays = scipy.fft.fft(_continued(raw))
+    delays *= np.abs(scipy.fft.fftfreq(delays.shape[-1])) < 0.25
+    return np.asarray(scipy.fft.ifft(delays)[..., _PREDICTED:-_PREDICTED])
+
+
+def _of_port(received: Array, port: int, link: Link, centre: float | None) -> tuple[Array, Array]:
+    """Return one port's β̂ and its variance, from DM-RS symbols of (rows, references, K)."""
+    sent, first = reference_symbols(link)[port], port // 2
+    raw = received[..., first::2] / sent[:, first::2]
+    if centre is not None:
+        advance = phasor(2 * np.pi * centre * link.subcarrier_indices)
+        raw *= advance[first::2]
+    if link.layers > 2:
+        noise = noise_floor(raw).mean(axis=1, keepdims=True)
     else:
-        estimate, variance = smoothed(received * sent.conj())
-    return estimate, variance.astype(np.float32)
+        noise = power(received[..., 1::2]).mean(axis=(1, 2), keepdims=True) / power(sent[0, 0])
+    is_alone = port ^ 1 >= link.layers
+    raw = raw if is_alone else _without_other_port(raw)
+    estimate, variance = _from_dmrs(raw, noise, link, is_long=centre is not None, is_white=is_alone)
+    if first:
+        estimate = np.concatenate([2 * estimate[..., :1] - estimate[..., 1:2], estimate], axis=-1)
+    estimate = estimate[..., : link.subcarriers]
+    return estimate if centre is None else estimate * advance.conj(), variance
+
+
+def estimate_channel(received: Array, link: Link, centre: float | None = None) -> tuple[Array, Array]:
+    """Return β̂ from reference symbols, (frames, rx chains, references, K), and its error's variance, (frames, 1, 1).
+
+    β̂ is (frames, rx chains, layers, 1 or symbols, K), and includes those symbols' common phase. The variance is the
+    estimator's own measure of the noise and ICI that it lets through; it does not know what it has smoothed away, or
+    how far the channel moves. `centre` is that of `window_centre`.
+    """
+    rows = received.reshape(-1, *received.shape[2:])
+    if link.channel_estimate == "dmrs":
+        ports = [_of_port(rows, port, link, centre) for port in range(link.layers)]
+    else:
+        raw = rows * reference_symbols(link)[0].conj()
+        ports = [(raw, kept_delays(raw)[1]) if link.channel_estimate == "least-squares" else smoothed(raw)]
+    estimate, variance = (stacked(own) for own in zip(*ports, strict=True))
+    variance = variance.reshape(len(received), -1).mean(axis=1).astype(np.float32)[:, None, None]
+    return estimate.reshape(*received.shape[:2], *estimate.shape[1:]), variance

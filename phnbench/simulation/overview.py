@@ -5,8 +5,10 @@ from pathlib import PurePath
 import attrs
 import numpy as np
 
+from phnbench.link.detector import mixed
 from phnbench.link.interfaces import Impairment, Oscillator, kind_of
 from phnbench.link.link import Link
+from phnbench.link.paths import relative_powers
 from phnbench.link.signal import Array, power
 from phnbench.oscillators.wiener import Wiener
 from phnbench.simulation.draws import Draws
@@ -18,6 +20,13 @@ from phnbench.text import hertz
 # This share of the noise is worth 0.1 dB.
 _NEGLIGIBLE = 0.023
 _MUCH_POWER = 0.01
+_LOW_RANK_DB = 20
+_SHARING = {
+    (False, False): "each end's chains on one oscillator",
+    (True, False): "an oscillator for each of the transmitter's chains",
+    (False, True): "an oscillator for each of the receiver's chains",
+    (True, True): "an oscillator for each chain",
+}
 _HALF_A_DECIBEL, _HIGHEST_SNR_DB = 0.12, 40
 
 
@@ -66,6 +75,9 @@ def summary(environment: Environment) -> str:
         f"{kind_of(type(channel))}{model}{sight} channel" + " with a flat centre" * bool(channel.flat_centre),
         _oscillators(environment),
     ]
+    if link.rx_chains > 1:
+        words.append(f"{link.layers} layer{'s' * (link.layers > 1)} on {link.rx_chains} receive chains")
+        words.append(_SHARING[link.tx_oscillators > 1, link.rx_oscillators > 1])
     for end, stages in (("transmitter", environment.impairments.tx), ("receiver", environment.impairments.rx)):
         if stages:
             words.append(f"{' and '.join(map(_impairment, stages))} at the {end}")
@@ -87,7 +99,7 @@ def summary(environment: Environment) -> str:
 def delay_notes(environment: Environment) -> list[str]:
     """Return a note if much of the channel's power comes later than the prefix, or the symbol, can hold."""
     link, draws = environment.link, Draws(environment, 0, environment.chunk_frames)
-    weights = power(draws.paths.gains)
+    weights = relative_powers(draws.paths)
     beyond_symbol = np.average(np.abs(draws.paths.delays_s) * link.spacing_hz > 1, weights=weights)
     if link.prefix is not None and (share := Propagation(draws).share_outside_prefix()) > _MUCH_POWER:
         return [
@@ -107,18 +119,35 @@ def estimator_notes(environment: Environment, top_snr_db: float) -> list[str]:
     if not link.reference_indices:
         return []
     paths, channel = environment.drops(0, environment.chunk_frames)
-    at_rest = channel.response[:, :1]
-    estimate = estimate_channel(at_rest * reference_symbols(link), link, environment.window_centre)[0]
+    at_rest = channel.response[..., :1, :]
+    estimate = estimate_channel(mixed(at_rest, reference_symbols(link)[None]), link, environment.window_centre)[0]
     error = float(power(estimate - at_rest).mean() / power(at_rest).mean())
     if error * 10 ** (min(top_snr_db, _HIGHEST_SNR_DB) / 10) < _HALF_A_DECIBEL:
         return []
-    delays, weights = paths.delays_s.ravel(), np.broadcast_to(power(paths.gains), paths.delays_s.shape).ravel()
+    delays, weights = paths.delays_s.ravel(), relative_powers(paths).ravel()
     first, last = np.quantile(delays, [1e-3, 1 - 1e-3], weights=weights, method="inverted_cdf") * 1e6
-    resolved = 1e6 / link.spacing_hz / (2 if link.channel_estimate == "dmrs" else 1)
+    resolved = 1e6 / link.spacing_hz / (2 * min(link.layers, 2) if link.channel_estimate == "dmrs" else 1)
     return [
         f"The channel estimator ({link.channel_estimate}) errs by {10 * np.log10(error):.0f} dB even without noise, "
         f"which is a floor for every scheme. The channel's delays run from {first:.3g} to {last:.3g} µs, and its "
         f"pilots resolve a span of under {resolved:.3g} µs, least well at the band's edges."
+    ]
+
+
+def rank_notes(environment: Environment) -> list[str]:
+    """Return a note if the channel hardly carries as many layers as the link sends."""
+    link = environment.link
+    if link.layers == 1:
+        return []
+    response = environment.drops(0, environment.chunk_frames)[1].response[..., 0, :: -(-link.subcarriers // 64)]
+    values = np.linalg.svd(np.moveaxis(response, -1, 1), compute_uv=False) + 1e-10
+    below_db = 20 * np.log10(np.median(values[..., :1] / values, axis=(0, 1)))
+    if (rank := int(np.sum(below_db < _LOW_RANK_DB))) == link.layers:
+        return []
+    depth = f"{below_db[-1]:.0f} dB" if below_db[-1] < 100 else "over 100 dB"
+    return [
+        f"The channel's rank is about {rank}, too low for {link.layers} layers: its weakest mode is typically {depth} "
+        "below its strongest. Even the bound needs much SNR for that, or has a floor."
     ]
 
 
@@ -128,7 +157,7 @@ def motion_notes(environment: Environment, top_snr_db: float) -> list[str]:
     paths = environment.drops(0, environment.chunk_frames)[0]
     if paths.dopplers_hz is None:
         return []
-    ici = np.average(1 - np.sinc(paths.dopplers_hz / link.spacing_hz) ** 2, weights=power(paths.gains))
+    ici = np.average(1 - np.sinc(paths.dopplers_hz / link.spacing_hz) ** 2, weights=relative_powers(paths))
     notes = ["A frame of one symbol does not move, so Doppler changes nothing."] * (link.symbols_per_frame == 1)
     if ici * 10 ** (top_snr_db / 10) > _NEGLIGIBLE:
         level_db = 10 * np.log10(ici)

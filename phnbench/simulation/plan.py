@@ -18,7 +18,7 @@ from phnbench.link.scheme import Scheme, Setup
 from phnbench.link.signal import Array, power, read_only
 from phnbench.simulation.emission import Emission, emission_of
 from phnbench.simulation.environment import Environment, stream
-from phnbench.simulation.reception import NO_DECODER
+from phnbench.simulation.handover import NO_DECODER, refuse_misfit
 from phnbench.simulation.sending import maps_its_own_way, modulated
 from phnbench.simulation.stopwatch import process_seconds
 from phnbench.simulation.unscored import as_assumed, unscored_frames
@@ -83,7 +83,9 @@ def operating_point(
         "phase_statistics": environment.statistics,
         "channel_gain": environment.design_gain,
         "code_rate": float(environment.code.target_rate) if environment.code else None,
-        "training_frames": lambda *wanted: unscored_frames(as_assumed(environment), noise_power, *wanted),
+        "training_frames": lambda *wanted, **form: unscored_frames(
+            as_assumed(environment), noise_power, *wanted, **form
+        ),
         "trained": trainer or (lambda train: _Trainer(None, set())(train)),
     }
     return OperatingPoint(environment.link, known, set() if read is None else read)
@@ -113,12 +115,15 @@ def make_plan(scheme: Scheme, environment: Environment, snr_db: float, model: Mo
             "compensator",
         )
     try:
-        compensator.check(layout, link)
+        refuse_misfit(compensator, layout, link)
     except Declined as declined:
         raise Declined(declined.reason, declined.key or "compensator") from None
     if "decoder" in compensator.needs and not environment.code:
         raise Declined(NO_DECODER)
-    if environment.block and (rate := environment.block.own_rate(layout.is_data.sum() * link.qam.bits)) > MOST_RATE:
+    if (
+        environment.block
+        and (rate := environment.block.own_rate(layout.is_data.sum() * link.layers * link.qam.bits)) > MOST_RATE
+    ):
         raise Declined(
             f"with data on {layout.is_data.mean():.1%} of the places, its own code rate would be {rate:.3f}, CRCs "
             f"included, and NR decodes up to {MOST_RATE}; lower the rate or the overhead"
@@ -159,9 +164,10 @@ def _probed(transmitter: Transmitter, layout: Layout, link: Link) -> tuple[Array
     spent = np.full(max(16, _PROBE_PLACES // energy.size), layout.subcarrier_energy().mean(dtype=float))
     for index in range(len(spent)):
         symbols = link.qam.symbols(rng.integers(link.qam.side, size=(1, link.shape[0], 2 * link.subcarriers)))
-        sent = power(modulated(transmitter, layout, read_only(symbols)))[0]
+        layer = layout.layers[index % link.layers]
+        sent = power(modulated(transmitter, layer, read_only(symbols)))[0]
         energy += sent / len(spent)
-        spent[index] += sent.mean(dtype=float) - power(layout.fill(symbols)).mean(dtype=float)
+        spent[index] += sent.mean(dtype=float) - power(layer.fill(symbols)).mean(dtype=float)
     return energy, spent
 
 

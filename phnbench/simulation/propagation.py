@@ -7,8 +7,8 @@ import scipy.fft
 
 from phnbench.kernels.compiling import as_axes
 from phnbench.kernels.waves import add_turned
-from phnbench.link.paths import response_of, taps_of
-from phnbench.link.signal import Array, in_fft_order, phasor, power
+from phnbench.link.paths import between, response_of, taps_of
+from phnbench.link.signal import Array, in_fft_order, power
 from phnbench.simulation.draws import Draws
 
 # A delay this close to a whole sample is one, whatever rounding made of it.
@@ -17,21 +17,29 @@ _KEPT_VALUES = 2**20
 
 
 class Propagation:
-    """The paths of one chunk.
+    """The paths of one chunk, from a layer to a receive chain.
 
     Paths that stay inside the prefix act on each sub-carrier alone. The others are evaluated one by one from the
     continuous-time waveform, which is exact for fractional delays. So are all that carry the transmitter's phase, since
     each carries it from another instant.
     """
 
-    def __init__(self, draws: Draws) -> None:
-        self.draws = draws
+    def __init__(self, draws: Draws, chain: int = 0, layer: int = 0) -> None:
+        self.draws, self._chain, self._layer = draws, chain, layer
         self._link = draws.link
         self._kept: dict[tuple[int, ...], Array] = {}
 
     @cached_property
     def _taps(self) -> tuple[Array, Array]:
-        return taps_of(self.draws.paths, self._link)
+        return taps_of(between(self.draws.paths, self._chain, self._layer), self._link)
+
+    @cached_property
+    def _powers(self) -> Array:
+        """The taps' powers over all chains, which share the receiver's timing."""
+        pairs = np.ndindex(self._link.rx_chains, self._link.layers)
+        return np.asarray(
+            sum(power(taps_of(between(self.draws.paths, *pair), self._link)[1]).mean(axis=1) for pair in pairs)
+        )
 
     @cached_property
     def _delays(self) -> Array:
@@ -58,7 +66,7 @@ class Propagation:
         if (response := self._kept.get(group)) is None:
             response = response_of(self._taps[0][:, group], self._taps[1][..., group], self._link)
             response = in_fft_order(response, self._link.fft_bins)
-            if (len(self._kept) + 1) * response.size <= _KEPT_VALUES:
+            if (len(self._kept) + 1) * response.size * self._link.rx_chains * self._link.layers <= _KEPT_VALUES:
                 self._kept[group] = response
         return response
 
@@ -66,7 +74,8 @@ class Propagation:
         """Return what arrives in the FFT's windows, (frames, symbols, N), of sub-carriers of (frames, symbols, K)."""
         link, draws = self._link, self.draws
         samples = np.zeros((*sent.shape[:2], link.fft_bins), np.complex64)
-        bins, rest = in_fft_order(sent, link.fft_bins), in_fft_order(draws.channel.response, link.fft_bins)
+        bins = in_fft_order(sent, link.fft_bins)
+        rest = in_fft_order(draws.channel.response[:, self._chain, self._layer], link.fft_bins)
         work = np.empty_like(bins)
 
         def waveform(response: Array) -> Array:
@@ -94,8 +103,7 @@ class Propagation:
 
         The receiver chooses it so that the prefix holds the most power.
         """
-        prefix = self._link.prefix or 0
-        weights = power(self._taps[1]).mean(axis=1)
+        prefix, weights = self._link.prefix or 0, self._powers
         best, most = np.zeros(len(self._delays)), np.full(len(self._delays), -1.0)
         candidates = np.clip(np.ceil(-self._delays - _SLACK), 0, prefix)
         for early in (best, *candidates[:, candidates.any(axis=0)].T):
@@ -116,13 +124,13 @@ class Propagation:
         return np.asarray((late > _SLACK) | (late < -(self._link.prefix or 0) - 1 + _SLACK))
 
     def share_outside_prefix(self) -> float:
-        weights = np.broadcast_to(power(self._taps[1]).mean(axis=1), self._delays.shape)
+        weights = np.broadcast_to(self._powers, self._delays.shape)
         return float(np.average(self._outside(), weights=weights))
 
     def _let_neighbours_in(self, wave: Array, response: Array, delay: Array) -> None:
         """Replace the samples of a path's circular waveform that belong to other symbols."""
         size, period, reach = self._link.fft_bins, self._link.symbol_samples, self.draws.reach
-        outer = in_fft_order(self.draws.neighbours, size) * response[:, np.repeat([0, -1], reach)]
+        outer = in_fft_order(self.draws.neighbours[:, self._layer], size) * response[:, np.repeat([0, -1], reach)]
         outer = scipy.fft.ifft(outer, norm="ortho", overwrite_x=True)
         symbols = np.concatenate([outer[:, :reach], wave, outer[:, reach:]], axis=1)
         shift = np.floor((np.arange(size) + (self._lead - delay + _SLACK)[:, None]) / period).astype(int)
@@ -132,10 +140,6 @@ class Propagation:
         wave[frame, :, sample] = symbols[frame[:, None], source, ((sample - shift * period) % size)[:, None]]
 
     @cached_property
-    def _tx_streams(self) -> Array:
-        return phasor(self.draws.tx_phase)
-
-    @cached_property
     def _tx_starts(self) -> Array:
         """Where in the transmitter's stream each path's first sample left, to the nearest sample: (taps, frames)."""
         margin = self.draws.tx_margin
@@ -143,4 +147,5 @@ class Propagation:
 
     def _add_as_sent(self, total: Array, wave: Array, starts: Array) -> None:
         """Add a path's samples with the transmitter's rotation as it was when they left."""
-        add_turned(total.view(np.float32), as_axes(wave), as_axes(self._tx_streams), starts, self._link.symbol_samples)
+        rotation = as_axes(self.draws.tx_rotations[self._layer])
+        add_turned(total.view(np.float32), as_axes(wave), rotation, starts, self._link.symbol_samples)

@@ -1,58 +1,62 @@
-"""The chain's end: frames after the FFT and the channel estimate, and what a compensator may be told of them."""
+"""The chain's end: frames after the FFT and the channel estimate, on all chains and layer by layer."""
 
-from collections.abc import Callable, Collection
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
 
+import attrs
 import numpy as np
 
-from phnbench.errors import Declined, InputError
-from phnbench.link.decoder import Decoder
+from phnbench.link.detector import Detector, mixed
+from phnbench.link.layered import ChannelMatrix
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
-from phnbench.link.received import KnownChannel, Received
-from phnbench.link.reference import Reference
+from phnbench.link.received import KnownChannel
 from phnbench.link.signal import Array, phasor, read_only
-from phnbench.simulation.draws import mapping_of
 from phnbench.simulation.environment import Environment
-from phnbench.simulation.estimation import estimate_channel, reference_symbols
+from phnbench.simulation.estimation import estimate_channel
 
-NO_DECODER = "the compensator needs the decoder, and the link is uncoded; give it a [code] table"
+_LEAST_NOISE = 1e-12
 
 
 class ChannelEstimate(NamedTuple):
     """The reference symbols' bins, and the channel and its variance that a receiver has from them."""
 
     seen: Array
-    channel: KnownChannel
+    channel: ChannelMatrix
     variance: Array
 
     @classmethod
-    def of(cls, seen: Array, truth: KnownChannel, environment: Environment) -> "ChannelEstimate":
+    def of(cls, seen: Array, truth: ChannelMatrix, environment: Environment) -> "ChannelEstimate":
         link = environment.link
         if not link.reference_indices:
             return cls(read_only(seen), truth, np.zeros((len(seen), 1, 1), np.float32))
         response, variance = estimate_channel(seen[..., link.allocation], link, environment.window_centre)
-        return cls(read_only(seen), KnownChannel(response), variance)
+        return cls(read_only(seen), ChannelMatrix(response), variance)
 
-    def following(self, truth: KnownChannel, link: Link) -> "ChannelEstimate":
+    def following(self, truth: ChannelMatrix, link: Link) -> "ChannelEstimate":
         """Return it with each symbol's common phase set to a moving channel's.
 
         Any scheme's pilots follow that phase along with the oscillators'. A bound has none, and so must be told.
         """
-        if not link.reference_indices or truth.response.shape[1] == 1:
+        if not (link.reference_indices and truth.moves):
             return self
-        turns = np.angle(np.vecdot(self.channel.response, truth.response[:, link.symbol_indices]))
-        return self._replace(channel=KnownChannel(self.channel.response * phasor(turns[..., None])))
+        products = np.vecdot(self.channel.response, truth.response[..., link.symbol_indices, :])
+        turns = np.angle(products.sum(axis=1, keepdims=True))
+        return self._replace(channel=ChannelMatrix(self.channel.response * phasor(turns[..., None])))
 
 
-class Reception(NamedTuple):
+@attrs.frozen(eq=False)
+class Reception:
     """Frames at the receiver.
 
+    With several chains, a layer on its own is its unbiased LMMSE estimate times the real channel √(SINR·N0). So it has
+    the noise N0, as a frame on one chain has.
+
     Attributes:
-        spectrum: The scheme's own symbols with their noise, (frames, symbols, N).
+        spectrum: The scheme's own symbols with their noise, (frames, rx chains, symbols, N).
         noise_power: N0, with the impairments' mean distortion on a sub-carrier.
-        phase: Returns the true phase in all symbols, which only a bound may ask for.
+        phase: Returns the true phase as `Draws.phase` has it, which only a bound may ask for.
     """
 
     environment: Environment
@@ -62,33 +66,55 @@ class Reception(NamedTuple):
     noise_power: float
     phase: Callable[[], Array]
 
-    def side_information(self, needs: Collection[str]) -> dict[str, Any]:
-        """Return what a compensator has declared, and no more."""
-        environment, link = self.environment, self.environment.link
-        sources: dict[str, Callable[[], Any]] = {
-            "channel": lambda: self.estimate.channel,
-            "channel_variance": lambda: read_only(self.estimate.variance),
-            "reference": lambda: Reference(
-                sent=reference_symbols(link),
-                spectrum=self.estimate.seen,
-                estimate=partial(_estimate, environment=environment),
-            ),
-            "noise_power": lambda: self.noise_power,
-            "phase_statistics": lambda: environment.statistics,
-            "decoder": lambda: _decoder(environment, self.layout),
-            "true_phase": lambda: read_only(self.phase()[:, link.symbol_indices]),
-        }
-        return {name: sources[name]() for name in needs}
+    @property
+    def _is_single(self) -> bool:
+        return self.environment.link.rx_chains == 1
 
-    def received(self, given: dict[str, Any], kept: dict[Any, Any]) -> Received:
-        """Return what a compensator gets, with some side information and what it has kept from other batches."""
-        return Received(self.environment.link, self.layout, self.spectrum, given, kept)
+    @cached_property
+    def detector(self) -> Detector:
+        return self.estimate.channel.detector(self.noise_power)
+
+    @cached_property
+    def layer_channels(self) -> list[KnownChannel]:
+        if self._is_single:
+            return self.estimate.channel.alone
+        return list(map(KnownChannel, np.unstack(self._amplitudes, axis=1)))
+
+    @cached_property
+    def _amplitudes(self) -> Array:
+        return np.asarray(np.sqrt(np.float32(max(self.noise_power, _LEAST_NOISE)) / self.detector.variances))
+
+    def layer_spectra(self) -> tuple[Array, ...]:
+        """Return each layer's spectrum. Beyond the allocation, the weights of its edges go on."""
+        if self._is_single:
+            return (self.spectrum[:, 0],)
+        link, weights = self.environment.link, self.detector.weights * self._amplitudes[:, :, None]
+        outside = [(0, 0)] * 4 + [(link.allocation.start, link.fft_bins - link.allocation.stop)]
+        spectra = mixed(np.pad(weights, outside, "edge"), self.spectrum)
+        return tuple(map(np.ascontiguousarray, np.unstack(spectra, axis=1)))
+
+    def pair_phases(self) -> Array:
+        """Return the true phase from each layer to each chain in the scheme's symbols."""
+        link, phase = self.environment.link, self.phase()[..., self.environment.link.symbol_indices, :]
+        return np.broadcast_to(phase, (len(phase), link.rx_chains, link.layers, *phase.shape[3:]))
+
+    def layer_phase(self, layer: int) -> Array:
+        """Return the true phase of a layer's own signal: that at each chain, by the chain's share in its estimate."""
+        phases = self.pair_phases()[:, :, layer]
+        if self.environment.link.rx_oscillators == 1:
+            return phases[:, 0]
+        shares = (self.detector.weights[:, layer] * self.estimate.channel.response[:, :, layer]).real
+        return np.asarray((phases * shares.mean(axis=-1, keepdims=True)).sum(axis=1))
+
+    def first_layer_through(self, response: Array) -> Array:
+        """Return the channel that the first layer's frame has, if the true response is this one."""
+        return np.asarray((self.detector.weights[:, 0] * response[:, :, 0]).sum(axis=1) * self._amplitudes[:, 0])
 
     def of_frames(self, frames: slice) -> "Reception":
         seen, channel, variance = self.estimate
-        channel = KnownChannel(channel.response[frames]) if len(channel.response) > 1 else channel
+        channel = ChannelMatrix(channel.response[frames]) if len(channel.response) > 1 else channel
         estimate, phase = ChannelEstimate(seen[frames], channel, variance[frames]), self.phase
-        return self._replace(spectrum=self.spectrum[frames], estimate=estimate, phase=lambda: phase()[frames])
+        return attrs.evolve(self, spectrum=self.spectrum[frames], estimate=estimate, phase=lambda: phase()[frames])
 
 
 def joined(parts: list[Reception]) -> Reception:
@@ -103,21 +129,7 @@ def joined(parts: list[Reception]) -> Reception:
     ]
     estimate = ChannelEstimate(
         read_only(np.concatenate([estimate.seen for estimate in estimates])),
-        KnownChannel(np.concatenate(responses)),
+        ChannelMatrix(np.concatenate(responses)),
         np.concatenate([estimate.variance for estimate in estimates]),
     )
-    return parts[0]._replace(spectrum=spectrum, estimate=estimate, phase=lambda: phase)
-
-
-def _decoder(environment: Environment, layout: Layout) -> Decoder:
-    if not environment.code:
-        raise Declined(NO_DECODER)
-    mapping = mapping_of(environment, layout)
-    return Decoder(mapping.blocks, environment.link.qam.bits, environment.code.iterations, mapping.extrinsic)
-
-
-def _estimate(symbols: Array, environment: Environment) -> Array:
-    link, given = environment.link, np.asarray(symbols, np.complex64)
-    if given.shape[1:] != (shape := (len(link.reference_indices), link.subcarriers)):
-        raise InputError(f"has shape {given.shape}; give the reference symbols as (frames, *{shape})", "symbols")
-    return estimate_channel(given, link, environment.window_centre)[0]
+    return attrs.evolve(parts[0], spectrum=spectrum, estimate=estimate, phase=lambda: phase)

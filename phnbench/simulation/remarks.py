@@ -5,6 +5,7 @@ import numpy as np
 from phnbench.link.received import KnownChannel, Received
 from phnbench.link.signal import Array
 from phnbench.scoring.outputs import Output, checked_output
+from phnbench.simulation.handover import Handover
 from phnbench.simulation.plan import Plan
 from phnbench.simulation.sending import maps_its_own_way
 
@@ -37,14 +38,19 @@ class _Altered(KnownChannel):
         return self._response
 
 
-def reads_first_symbol_only(plan: Plan, received: Received, given: dict[str, object], output: Output) -> bool:
+def reads_first_symbol_only(plan: Plan, handover: Handover, output: Output) -> bool:
+    received, given = handover.inputs[0], handover.given[0]
     channel = given.get("channel")
     if not isinstance(channel, KnownChannel) or channel.response.shape[1] == 1:
         return False
 
     def is_unmoved(altered: _Altered) -> bool:
-        again = Received(received.link, plan.layout, received.spectrum, given | {"channel": altered}, dict(plan.kept))
-        values = checked_output(plan.compensator.compensate(again), again).values
+        again = Received(
+            received.link, received.layout, received.spectrum, given | {"channel": altered}, dict(plan.kept[0])
+        )
+        values = checked_output(
+            plan.compensator.compensate(again), again.link, again.layout, len(again.spectrum)
+        ).values
         return altered.was_read and np.array_equal(values, output.values, equal_nan=True)
 
     # A compensator that estimates its own channel is moved by neither.
@@ -66,14 +72,14 @@ def waivers_of(plan: Plan) -> dict[str, str]:
     return {name: reason for owner in owners for name, reason in dict(owner.waivers).items()}
 
 
-def remarks_on(plan: Plan, received: Received, given: dict[str, object], output: Output, *, coded: bool) -> list[str]:
+def remarks_on(plan: Plan, handover: Handover, output: Output, *, coded: bool) -> list[str]:
     decided, stated = output.is_decided(plan.noise_power), output.own_llrs is not None
     found = {
         DECIDED: decided,
         UNSURE: decided and coded and not stated,
         SUPERIMPOSED: keeps_superimposed_pilots(output),
         OWN_MAPPING: maps_its_own_way(plan.transmitter),
-        FIRST_SYMBOL: reads_first_symbol_only(plan, received, given, output),
+        FIRST_SYMBOL: reads_first_symbol_only(plan, handover, output),
     }
     waived = [f"waives the check {name!r}: {reason.rstrip('.')}" for name, reason in waivers_of(plan).items()]
     return [text for text, applies in found.items() if applies] + waived

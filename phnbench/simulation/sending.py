@@ -6,7 +6,7 @@ from phnbench.errors import ContractError
 from phnbench.link.interfaces import Transmitter
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
-from phnbench.link.signal import Array, power
+from phnbench.link.signal import Array, power, stacked
 from phnbench.simulation.estimation import reference_symbols
 
 _ENOUGH_SYMBOLS, _ENERGY_SLACK = 16, 0.005
@@ -31,16 +31,19 @@ def _refuse_overspending(sent: Array, layout: Layout, symbols: Array) -> None:
     # The spread of the symbols' energies covers a mapping that repeats its data within each.
     by_symbol = power(sent).mean(axis=-1, dtype=float) - plain.mean(axis=-1, dtype=float)
     doubt = by_symbol.std() / by_symbol.size**0.5 if by_symbol.size >= _ENOUGH_SYMBOLS else np.inf
-    if spent > 1 + _ENERGY_SLACK + 8 * doubt:
+    if spent > max(layout.subcarrier_energy().mean(dtype=float), 1) + _ENERGY_SLACK + 8 * doubt:
         raise ContractError(f"modulate() spends {spent:.4f} Es; scale it to 1", "energy and mask")
 
 
 def mapped(transmitter: Transmitter, layout: Layout, points: Array, link: Link) -> Array:
     """Return frames with their pilots and reference symbols. Both arrays are (frames, layers, symbols, K)."""
-    rows = points.reshape(-1, *points.shape[2:])
-    sent = modulated(transmitter, layout, rows)
-    if maps_its_own_way(transmitter):
-        _refuse_overspending(sent, layout, rows)
-    if references := link.reference_indices:
-        sent = np.insert(sent, np.subtract(references, range(len(references))), reference_symbols(link), axis=1)
-    return sent.reshape(*points.shape[:2], *sent.shape[1:])
+    layers = []
+    for own, symbols, references in zip(
+        layout.layers, np.unstack(points, axis=1), reference_symbols(link), strict=True
+    ):
+        sent = modulated(transmitter, own, symbols)
+        if maps_its_own_way(transmitter):
+            _refuse_overspending(sent, own, symbols)
+        places = np.subtract(link.reference_indices, range(len(references)))
+        layers.append(np.insert(sent, places, references, axis=1) if len(places) else sent)
+    return stacked(layers)

@@ -5,22 +5,22 @@ import scipy.fft
 
 from phnbench.kernels.compiling import as_axes
 from phnbench.kernels.waves import add_noise
+from phnbench.link.detector import mixed
 from phnbench.link.signal import Array
 from phnbench.simulation.draws import Draws
 
 
 def fused(draws: Draws, sent: Array, *, phase_noise: bool) -> Array:
-    """Return the spectrum after the channel and both oscillators, for one layer whose paths act on each sub-carrier."""
-    link = draws.link
-    bins: Array = sent[:, 0] * draws.channel.response
+    """Return the spectrum after the channel and the oscillators, where those act after paths inside the prefix."""
+    link, bins = draws.link, mixed(draws.channel.response, sent)
     if link.fft_bins > link.subcarriers:
-        bins = np.pad(bins, [(0, 0), (0, 0), (link.allocation.start, link.fft_bins - link.allocation.stop)])
+        bins = np.pad(bins, [(0, 0)] * 3 + [(link.allocation.start, link.fft_bins - link.allocation.stop)])
     if phase_noise:
         # The rotation is a convolution of the bins, which does not mind where they start.
         samples = scipy.fft.ifft(bins, overwrite_x=True)
         samples *= draws.rotation
         bins = scipy.fft.fft(samples, overwrite_x=True)
-    return bins[:, None]
+    return bins
 
 
 def noisy(spectrum: Array, noise: Array, noise_power: float, symbols: Array) -> Array:
@@ -28,5 +28,6 @@ def noisy(spectrum: Array, noise: Array, noise_power: float, symbols: Array) -> 
     bins = np.empty((*spectrum.shape[:2], len(symbols), spectrum.shape[-1]), np.complex64)
     if len(symbols):
         rows = bins.reshape(-1, *bins.shape[2:]).view(np.float32)
-        add_noise(as_axes(spectrum.reshape(noise.shape)), as_axes(noise), noise_power**0.5, symbols.copy(), rows)
+        signal, noise = (as_axes(own.reshape(-1, *own.shape[2:])) for own in (spectrum, noise))
+        add_noise(signal, noise, noise_power**0.5, symbols.copy(), rows)
     return bins

@@ -17,7 +17,7 @@ class Tally:
         seconds: Processor time in the compensator.
         arrays: Early batches have `profile`, |error|² summed for each place. The first adds `before` and `after`,
             samples of the constellation, and where the layout has energy; and the `peaks_db` and `spectrum` of an
-            impaired transmitter.
+            impaired transmitter. Layers lie side by side on the axis of the places.
         remarks: What the first batch showed of the compensator.
     """
 

@@ -1,7 +1,5 @@
 """Frames for users to look at and to train on, from streams of their own."""
 
-from collections.abc import Collection
-
 import attrs
 import numpy as np
 
@@ -9,12 +7,12 @@ from phnbench.errors import InputError
 from phnbench.link.frames import Frames
 from phnbench.link.interfaces import Compensator, Transmitter
 from phnbench.link.layout import fitted
-from phnbench.link.received import SIDE_INFORMATION, Received
-from phnbench.link.signal import Array
-from phnbench.scoring.outputs import checked_output
+from phnbench.link.received import SIDE_INFORMATION
+from phnbench.link.signal import Array, stacked
 from phnbench.simulation.chain import Chain
 from phnbench.simulation.draws import chunks
 from phnbench.simulation.environment import Environment
+from phnbench.simulation.handover import OF_ALL_CHAINS, Handover, refuse_misfit
 from phnbench.simulation.reception import joined
 
 MAX_SAMPLES = 2**24
@@ -27,10 +25,10 @@ def as_assumed(environment: Environment) -> Environment:
 
 
 def unscored_frames(
-    environment: Environment, noise_power: float, transmitter: Transmitter, count: int, part: int
+    environment: Environment, noise_power: float, transmitter: Transmitter, count: int, part: int, *, layered: bool
 ) -> Frames:
     link = environment.link
-    if not 1 <= count <= (most := MAX_SAMPLES // link.frame_samples):
+    if not 1 <= count <= (most := max(MAX_SAMPLES // link.frame_samples // link.rx_chains, 1)):
         raise InputError(
             f"must be from 1 to {most} (the limit on this link), not {count}; ask for more in parts", "count"
         )
@@ -41,27 +39,25 @@ def unscored_frames(
     for draws in chunks(apart, count):
         sent = Chain(draws).send(transmitter, layout)
         receptions.append(sent.receive(noise_power))
-        points.append(sent.truth.points)
+        points.append(draws.data_for(layout)[1])
         responses.append(draws.responses)
-    reception, channel = joined(receptions)._replace(environment=environment), np.concatenate(responses)
-
-    def received(needs: Collection[str]) -> Received:
-        return reception.received(reception.side_information(needs), {})
+    reception, symbols = attrs.evolve(joined(receptions), environment=environment), np.concatenate(points)
+    channel = np.concatenate(responses)
+    channel = channel[..., link.symbol_indices, :] if channel.shape[3] > 1 else channel
 
     def run(compensator: Compensator) -> Array:
         if not isinstance(compensator, Compensator):
             raise InputError(
                 f"takes an instance of a Compensator, as in MyReceiver(), not {compensator!r}", "compensate"
             )
-        compensator.check(layout, link)
-        given = received(compensator.needs)
-        return checked_output(compensator.compensate(given), given).values
+        refuse_misfit(compensator, layout, link)
+        values = [output.values for output in Handover.to(compensator, reception, {}).outputs_of(compensator)]
+        return stacked(values) if layered else values[0]
 
-    withheld = ("true_phase",) if environment.code else ("true_phase", "decoder")
-    return Frames(
-        received=received([name for name in SIDE_INFORMATION if name not in withheld]),
-        symbols=np.concatenate(points),
-        channel=channel[:, link.symbol_indices] if channel.shape[1] > 1 else channel,
-        phase=reception.phase()[:, link.symbol_indices],
-        run=run,
-    )
+    withheld = {"true_phase"} if environment.code else {"true_phase", "decoder"}
+    withheld |= OF_ALL_CHAINS.keys() if link.rx_chains > 1 and not layered else set()
+    (received, *_) = Handover(reception, set(SIDE_INFORMATION) - withheld, {}, layered=layered).inputs
+    if layered:
+        return Frames(received=received, symbols=symbols, channel=channel, phase=reception.pair_phases(), run=run)
+    first = channel[:, 0, 0] if link.rx_chains == 1 else reception.first_layer_through(channel)
+    return Frames(received=received, symbols=symbols[:, 0], channel=first, phase=reception.layer_phase(0), run=run)

@@ -10,6 +10,9 @@ from phnbench.statistics.crossing import Quality, block_quality, symbol_quality
 from phnbench.statistics.stopping import Prefix, Stop
 from phnbench.store.migrations import upgrade_case
 
+# Among what a compensator is `given`, on a link with several.
+ALL_CHAINS = "all_chains"
+
 
 @attrs.define(kw_only=True)
 class PointRecord:
@@ -94,6 +97,7 @@ class CaseRecord:
     information_loss: list[list[float]] = attrs.Factory(list)
     schemes: list[SchemeRecord]
     iterations: int = 0
+    layers: int = 1
     flat: bool = False
     moving: bool = False
     silent: bool = False

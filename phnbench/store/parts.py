@@ -7,12 +7,24 @@ CODE = "the code of "
 FRAMEWORK = CODE + "phnbench"
 PYTHON = "the version of Python, whose bytecode stands for a class without a file,"
 
+# A key that one release has and another lacks makes no difference while it is 0, or has this value.
+_NEUTRAL = {
+    "link.layers": 1,
+    "link.separate_oscillators": "none",
+    "channel.correlation": "low",
+    "channel.tx_slants_deg": [-45, 45],
+    "channel.rx_slants_deg": [0, 90],
+}
+
+
+def _value(parts: Parts, name: str) -> Any:
+    return parts.get(name, _NEUTRAL.get(name, 0))
+
 
 def differences(old: Parts, new: Parts) -> list[str]:
     """Return what changed between two fingerprints, in words."""
     changes = []
-    # A key that one release has and another lacks makes no difference while it is 0.
-    changed = [name for name in old | new if old.get(name, 0) != new.get(name, 0)]
+    changed = [name for name in old | new if _value(old, name) != _value(new, name)]
     if PYTHON in changed and PYTHON in old and PYTHON in new:
         changed = [name for name in changed if not name.startswith(CODE)]
     for name in changed:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import attrs
 import numpy as np
 from scipy import stats
 
@@ -50,19 +51,26 @@ def _check_draws(sheet: Checklist, draw: Callable[[int, int], Array], *, fixed: 
     return batch
 
 
+def _link_for(channel: Channel) -> Link:
+    """Return the test link, with as many chains as a channel of matrices of its own has."""
+    matrices = getattr(channel.draw(stream(0, 0, "check"), 1, _LINK), "matrices", None)
+    return _LINK if matrices is None else attrs.evolve(_LINK, rx_chains=matrices.shape[2], layers=matrices.shape[3])
+
+
 def check_channel(sheet: Checklist, channel: Channel) -> None:
     def draw(seed: int, drops: int) -> Array:
-        paths = draw_paths(channel, stream(seed, 0, "check"), drops, _LINK)
+        paths = draw_paths(channel, stream(seed, 0, "check"), drops, link)
         longest = np.abs(paths.delays_s).max()
         sheet.require(
             "units", longest < 1e-3, f"a delay of {longest:g} s is no radio channel's; give delays in seconds"
         )
         fastest = 0 if paths.dopplers_hz is None else np.abs(paths.dopplers_hz).max()
         sheet.require("units", fastest < 1e6, f"a Doppler shift of {fastest:g} Hz is no terminal's; give it in Hz")
-        return np.asarray(power(paths.response(_LINK)).mean(axis=1), float)
+        return np.asarray(power(paths.response(link)).reshape(drops, -1).mean(axis=1), float)
 
+    link = _link_for(channel)
     powers = _check_draws(sheet, draw, fixed=channel.fixed)
-    if (stated := channel.mean_power(_LINK)) is not None:
+    if (stated := channel.mean_power(link)) is not None:
         sheet.require(
             "own statistics",
             abs(powers.mean() - stated) <= _SIGMAS * stats.sem(powers) + 0.01 * stated,

@@ -21,12 +21,13 @@ from phnbench.link.scheme import Scheme, Setup
 from phnbench.link.signal import Array, power, to_time
 from phnbench.oscillators.wiener import Ideal, Wiener
 from phnbench.scoring.guard import RULE
-from phnbench.scoring.outputs import Output, checked_output
+from phnbench.scoring.outputs import Output
 from phnbench.scoring.scorer import Scorer
 from phnbench.simulation.batch import is_watched
 from phnbench.simulation.chain import Chain
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
+from phnbench.simulation.handover import Handover, is_layered
 from phnbench.simulation.plan import Plan, make_plan
 from phnbench.simulation.remarks import (
     FIRST_SYMBOL,
@@ -106,23 +107,26 @@ class _Trial:
     def __init__(self, plan: Plan, environment: Environment, frames: slice | None = None) -> None:
         self.plan, self.draws = plan, Draws(environment, 0, _FRAMES)
         sent = Chain(self.draws).send(plan.transmitter, plan.layout, phase_noise=plan.scheme.phase_noise)
-        self._score, self._reception = Scorer(sent.truth, gmi=True), sent.receive(plan.noise_power)
+        self._score, self._reception = Scorer(sent.truths, gmi=True), sent.receive(plan.noise_power)
         if frames:
             self._reception = self._reception.of_frames(frames)
-        self.given = self._reception.side_information(plan.compensator.needs)
-        self.received = self._reception.received(self.given, {} if frames else plan.kept)
+        self.handover = Handover.to(plan.compensator, self._reception, {} if frames else plan.kept)
 
     @cached_property
+    def outputs(self) -> list[Output]:
+        return self.handover.outputs_of(self.plan.compensator)
+
+    @property
     def output(self) -> Output:
-        return checked_output(self.plan.compensator.compensate(self.received), self.received)
+        return self.outputs[0]
 
     def measures(self) -> dict[str, Array]:
-        channel, watched = self._reception.estimate.channel, is_watched(self.plan, 0)
-        return self._score(self.output, channel, self.plan.noise_power, watched=watched).measures
+        channels, watched = self._reception.layer_channels, is_watched(self.plan, 0)
+        return self._score(self.outputs, channels, self.plan.noise_power, watched=watched).measures
 
     def misstatement(self) -> str:
-        scores = self._score(self.output, self._reception.estimate.channel, self.plan.noise_power)
-        return self._score.misstatement(self.output, scores)
+        scores = self._score(self.outputs, self._reception.layer_channels, self.plan.noise_power)
+        return self._score.misstatement(self.outputs, scores)
 
 
 def _described(setting: _Setting) -> str:
@@ -147,6 +151,7 @@ def check_scheme(sheet: Checklist, scheme: Scheme) -> None:
     sheet.tried.append(f"on {'; and on '.join(map(_described, links))}")
     if not sheet.failures:
         _on_a_moving_link(sheet, scheme, links[0])
+        _on_layers(sheet, scheme, links[0])
 
 
 def _on_a_noisy_link(sheet: Checklist, scheme: Scheme, environment: Environment) -> None:
@@ -159,7 +164,7 @@ def _on_a_noisy_link(sheet: Checklist, scheme: Scheme, environment: Environment)
         f"a symbol spends only {energy.mean():.3g} Es, which handicaps the scheme; with_data() shares out the rest",
     )
     trial = _Trial(plan, environment)
-    draws, received = trial.draws, trial.received
+    draws, received = trial.draws, trial.handover.inputs[0]
     inputs = [received.spectrum, received.samples, draws.channel.response, plan.layout.pilots, draws.symbols]
     copies = [values.copy() for values in inputs]
     trial.measures()
@@ -229,7 +234,7 @@ def _on_a_clean_link(sheet: Checklist, scheme: Scheme, setting: _Setting) -> Non
 
 def _unrecovered(trial: _Trial) -> str:
     """Return what is wrong with frames that had no noise, if anything."""
-    measures, count = trial.measures(), _FRAMES * trial.plan.layout.is_data.sum()
+    measures, count = trial.measures(), _FRAMES * len(trial.outputs) * trial.plan.layout.is_data.sum()
     wrong, error = measures["symbol_errors"].sum(), measures["error_energy"].sum() / count
     if not wrong and error < 1e-3:
         return ""
@@ -252,7 +257,7 @@ def _on_a_moving_link(sheet: Checklist, scheme: Scheme, setting: _Setting) -> No
     own = Checklist()
     with own.attempt(), contextlib.suppress(Declined):
         trial = _Trial(plan := make_plan(scheme, environment, 70), environment)
-        stale = reads_first_symbol_only(plan, trial.received, trial.given, trial.output)
+        stale = reads_first_symbol_only(plan, trial.handover, trial.output)
         own.require("read", not stale, f"it {FIRST_SYMBOL}")
         if not (maps_its_own_way(plan.transmitter) or sheet.problems.get("clean recovery")):
             own.note("recovered", _unrecovered(trial))
@@ -260,3 +265,25 @@ def _on_a_moving_link(sheet: Checklist, scheme: Scheme, setting: _Setting) -> No
     if problem and FIRST_SYMBOL not in problem:
         problem += ". On a moving link `received.channel` is (frames, symbols, K): read each symbol's, not the first's"
     sheet.advise("moving channel", problem)
+
+
+def _on_layers(sheet: Checklist, scheme: Scheme, setting: _Setting) -> None:
+    """Only a compensator that asks for all chains must pass here. Another may have been written before layers were."""
+    link = attrs.evolve(setting.link, layers=2, rx_chains=3)
+    matrices = ((1, 0.3j), (-0.2, 0.9), (0.4, -0.5)), ((0.05, 0), (0.02j, -0.03), (0, 0.04))
+    channel = Taps(delays_s=(0, 1 / link.sample_rate_hz), matrices=matrices, flat_centre=8)
+    environment = attrs.evolve(_environment(setting._replace(link=link), Ideal(), 0), channel=channel, quiet=True)
+    own, is_required = Checklist(), False
+    with own.attempt():
+        try:
+            plan = make_plan(scheme, environment, 70)
+        except Declined as declined:
+            sheet.tried.append(f"and on two layers, which it declines: {declined}")
+            return
+        is_required = is_layered(plan.compensator)
+        problem = _unrecovered(_Trial(plan, environment))
+        own.note(
+            "recovered", "" if maps_its_own_way(plan.transmitter) or sheet.problems.get("clean recovery") else problem
+        )
+    problem = next(filter(None, own.problems.values()), "")
+    (sheet.note if is_required else sheet.advise)("layers", problem and f"with two layers on three chains, {problem}")

@@ -14,13 +14,15 @@ from phnbench.link.signal import Array, known_qpsk, power
 def with_data(link: Link, pilots: Array, *, nulls: Array | None = None, domain: Domain = "frequency") -> Layout:
     """Return the layout in which data takes every place without a pilot or null, and shares the rest of Es.
 
-    `pilots` and the boolean `nulls` are (K,) or (symbols, K). Data is capped by the mask.
+    `pilots` and the boolean `nulls` are (K,) or (symbols, K), and `pilots` may be (layers, symbols, K). Data is capped
+    by the mask.
     """
     if np.shape(pilots)[-1:] != (link.subcarriers,) or not np.isfinite(pilots).all():
         raise InputError(f"must be finite, with the {link.subcarriers} sub-carriers on the last axis", "pilots")
-    data = (pilots == 0) if nulls is None else (pilots == 0) & ~nulls
+    by_layer = pilots if np.ndim(pilots) == 3 else np.asarray(pilots)[None]
+    data = ~by_layer.any(axis=0) if nulls is None else ~by_layer.any(axis=0) & ~nulls
     places = data.sum(axis=-1, keepdims=True)
-    left = link.subcarriers - power(pilots).sum(axis=-1, keepdims=True, dtype=float)
+    left = link.subcarriers - power(by_layer).sum(axis=-1, keepdims=True, dtype=float).mean(axis=0)
     if not places.any() or (left[places > 0] <= 1e-4 * link.subcarriers).any():
         spent = link.subcarriers - left.min()
         raise Declined(
@@ -40,8 +42,10 @@ def with_data(link: Link, pilots: Array, *, nulls: Array | None = None, domain: 
 def _pilots_at(places: Array, energy: float, link: Link) -> Array:
     if len(places) >= link.subcarriers:
         raise Declined(f"{len(places)} pilots leave no room for data on {link.subcarriers} sub-carriers", "pilots")
-    pilots = np.zeros(link.subcarriers, complex)
-    pilots[places] = known_qpsk(len(places)) * energy**0.5
+    # A cover makes the layers' pilots orthogonal, so that what the detector leaves of one does not bias another's.
+    covers = np.array([1, 1j, -1, -1j])[np.outer([0, 2, 1, 3][: link.layers], np.arange(len(places))) % 4]
+    pilots = np.zeros((link.layers, 1, link.subcarriers), complex)
+    pilots[:, 0, places] = known_qpsk(len(places)) * energy**0.5 * covers
     return pilots
 
 
@@ -57,7 +61,7 @@ class DataOnly(Transmitter):
 
 @attrs.frozen
 class CombPilots(Transmitter):
-    """Evenly spaced QPSK pilots in every symbol."""
+    """Evenly spaced QPSK pilots in every symbol, with another sequence on each layer."""
 
     kind = "comb-pilots"
 

@@ -18,8 +18,8 @@ from phnbench_schemes.paper.no_phn import NoPhaseNoise, ZeroForcing
 from phnbench_schemes.paper.rs_lmmse import ReferenceLmmse, RsLmmse
 from phnbench_schemes.paper.rs_ls import ReferenceLs, RsLs, SinusoidalRs
 from phnbench_schemes.paper.single_carrier import PilotInterpolation, SingleCarrier
-from phnbench_schemes.smoother.phase_smoother import PhaseSmoother, SmootherReceiver
-from phnbench_schemes.smoother.turbo_smoother import TurboReceiver, TurboSmoother
+from phnbench_schemes.smoother.phase_smoother import JointSmootherReceiver, PhaseSmoother, SmootherReceiver
+from phnbench_schemes.smoother.turbo_smoother import JointTurboReceiver, TurboReceiver, TurboSmoother
 
 
 @pb.hookimpl
@@ -60,4 +60,6 @@ def phnbench_compensators() -> list[type[pb.Compensator]]:
         BlockFit,
         GroupInterpolation,
         *literature,
+        JointSmootherReceiver,
+        JointTurboReceiver,
     ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ _UNITS_S = {"ns": 1e-9, "us": 1e-6}
 _STEMS = ("delays", "delay", "tau", "path_delays")
 _DELAYS = ("delays_s", *_STEMS, *(f"{stem}_{unit}" for unit in (*_UNITS_S, "s") for stem in _STEMS))
 _GAINS = ("gains", "gain", "a", "coeff", "path_gains")
+_MATRICES = "matrices"
 _SHORTEST_S, _LONGEST_S = 1e-11, 1e-3
 
 
@@ -41,7 +42,8 @@ def _matrix(arrays: Mapping[str, Any], names: tuple[str, ...], transpose: bool |
         # Sionna's arrays have an axis for each of link ends, antennas and time.
         long = [axis for axis, size in enumerate(values.shape) if size > 1]
         if len(long) > 2:
-            raise InputError(f"has shape {values.shape}; give (drops, paths), after the beams and at one instant", name)
+            hint = "give (drops, paths), after the beams and at one instant; or for several chains, call it matrices"
+            raise InputError(f"has shape {values.shape}; {hint}", name)
         if transpose and len(long) == 1:
             # QuaDRiGa has (rx, tx, paths, snapshots), and MATLAB leaves out the last axis of one snapshot.
             are_drops = long[0] == values.ndim - 1 > 2
@@ -82,36 +84,81 @@ def _seconds(name: str) -> float:
 
 
 def _is_known(name: str) -> bool:
-    return canonical(name) in map(canonical, _DELAYS + _GAINS)
+    return canonical(name) in map(canonical, (*_DELAYS, *_GAINS, _MATRICES))
+
+
+class _Drops(NamedTuple):
+    """Delays of (drops, paths) and gains of (drops, paths, rx chains, layers), with their names in the file."""
+
+    delay_name: str
+    delays: Array
+    gain_name: str
+    gains: Array
+
+
+def _with_matrices(arrays: Mapping[str, Any], transpose: bool | None) -> _Drops | None:
+    """Return the drops of a file that has matrices: under that name, or as Sionna's gains between several antennas."""
+    named = {canonical(name): name for name, values in arrays.items() if values is not None}
+    sionnas = [name for key, name in named.items() if key in map(canonical, _GAINS) and np.ndim(arrays[name]) == 7]
+    if _MATRICES in named:
+        name, gains = named[_MATRICES], np.asarray(arrays[named[_MATRICES]])
+        if named.keys() & {"gains"}:
+            raise InputError("has gains and matrices; keep one of them")
+    elif sionnas and (shape := arrays[name := sionnas[0]].shape)[1] * shape[3] * shape[6] == 1 < shape[2] * shape[4]:
+        gains = np.moveaxis(arrays[name][:, 0, :, 0, :, :, 0], -1, 1)
+    else:
+        return None
+    delay_name, delays, _ = _matrix(arrays, _DELAYS, transpose)
+    if gains.dtype.kind not in "iufc":
+        raise InputError("must be an array of numbers", name)
+    if transpose and gains.ndim in (3, 4):
+        # QuaDRiGa's order. MATLAB leaves out the last axis of one snapshot.
+        gains, delays = gains.reshape(*gains.shape[:3], -1).transpose(3, 2, 0, 1), delays.T
+    elif gains.ndim == 3:
+        gains = gains[None] if delays.size == len(gains) else gains[..., None]
+    if gains.ndim == 4 and delays.size == gains.shape[1]:
+        delays = np.broadcast_to(delays.ravel(), gains.shape[:2])
+    if gains.ndim != 4 or gains.shape[:2] != delays.shape:
+        cause = f"has shape {np.shape(arrays[name])} and {delay_name} has {np.shape(arrays[delay_name])}"
+        raise InputError(f"{cause}; give (drops, paths, rx chains, layers) and (drops, paths)", name)
+    return _Drops(delay_name, delays, name, gains.astype(complex))
+
+
+def _with_gains(arrays: Mapping[str, Any], transpose: bool | None, *, matlab: bool) -> _Drops:
+    delay_name, delays, _ = _matrix(arrays, _DELAYS, transpose)
+    gain_name, gains, folded = _matrix(arrays, _GAINS, transpose)
+    if transpose is None:
+        transpose = delays.shape == gains.shape and _is_transposed(delays, delay_name, matlab=matlab)
+    if transpose:
+        delays, gains = delays.T, gains.T
+    # With further axes, a longer one may be antennas, or real and imaginary parts: no drops that share delays.
+    if not (folded and len(gains) > 1) and delays.shape in ((1, gains.shape[1]), (gains.shape[1], 1)):
+        delays = np.broadcast_to(delays.ravel(), gains.shape)
+    if delays.shape != gains.shape:
+        raise InputError(
+            f"has shape {delays.shape} and {gain_name} has {gains.shape}; both must be (drops, paths)", delay_name
+        )
+    return _Drops(delay_name, delays, gain_name, gains[..., None, None])
 
 
 def read_drops(path: Path, transpose: bool | None, most_paths: int) -> tuple[Array, Array]:
-    """Return the delays in seconds from each drop's strongest path, and the gains, both (drops, paths)."""
+    """Return delays in seconds from each drop's strongest path, and gains of (drops, paths, rx chains, layers)."""
     raw = read_bytes(path, MAX_BYTES)
     with located(source=str(path)), np.errstate(all="ignore"):
         arrays, matlab = named_arrays(raw, _is_known), not is_numpy(raw)
         del raw
-        delay_name, delays, _ = _matrix(arrays, _DELAYS, transpose)
-        gain_name, gains, folded = _matrix(arrays, _GAINS, transpose)
+        delay_name, delays, gain_name, gains = _with_matrices(arrays, transpose) or _with_gains(
+            arrays, transpose, matlab=matlab
+        )
         del arrays
-        if transpose is None:
-            transpose = delays.shape == gains.shape and _is_transposed(delays, delay_name, matlab=matlab)
-        if transpose:
-            delays, gains = delays.T, gains.T
-        # With further axes, a longer one may be antennas, or real and imaginary parts: no drops that share delays.
-        if not (folded and len(gains) > 1) and delays.shape in ((1, gains.shape[1]), (gains.shape[1], 1)):
-            delays = np.broadcast_to(delays.ravel(), gains.shape)
-        if delays.shape != gains.shape:
-            raise InputError(
-                f"has shape {delays.shape} and {gain_name} has {gains.shape}; both must be (drops, paths)", delay_name
-            )
         if gains.shape[1] > most_paths:
             raise InputError(
                 f"has {gains.shape[1]} paths; the limit is {most_paths}. Is transpose = true missing?", gain_name
             )
-        absent = (gains == 0) | (np.isnan(gains) & np.isnan(delays))
+        sizes = np.abs(gains).max(axis=(2, 3))
+        absent = (sizes == 0) | (np.isnan(sizes) & np.isnan(delays))
         for name, wrong, cause in (
-            (gain_name, ~np.isfinite(gains), "is not finite"),
+            (gain_name, ~np.isfinite(sizes), "is not finite"),
             (delay_name, ~np.isfinite(delays) | (delays.imag != 0), "is not a finite real number"),
         ):
             if (wrong := wrong & ~absent).any():
@@ -120,8 +167,8 @@ def read_drops(path: Path, transpose: bool | None, most_paths: int) -> tuple[Arr
         delays = np.where(absent, np.nan, delays.real) * _seconds(delay_name)
         if absent.all():
             raise InputError("are all zero, so no signal arrives", gain_name)
-        gains = np.where(absent, 0, gains)
+        gains = np.where(absent[..., None, None], 0, gains)
         refuse_decibels(gains, gain_name)
-        delays -= np.take_along_axis(delays, np.abs(gains).argmax(axis=1, keepdims=True), axis=1)
+        delays -= np.take_along_axis(delays, np.where(absent, 0, sizes).argmax(axis=1, keepdims=True), axis=1)
         _refuse_wrong_unit(delays, delay_name)
     return np.nan_to_num(delays, copy=False), gains

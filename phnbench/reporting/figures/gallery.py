@@ -107,10 +107,11 @@ def view_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style
         at += f", for the first {_MOST_VIEWED} schemes"
         first = [row["scheme"] for row in standing.rows[0] if row["scheme"] in points][:_MOST_VIEWED]
         points = {label: points[label] for label in first}
-    yield save(folder, views.frames(panel, points), f"Each scheme's frame {at}; symbols run downwards.", name, "frames")
+    order = "symbols run downwards" + ", layer after layer" * (panel.case.layers > 1)
+    yield save(folder, views.frames(panel, points), f"Each scheme's frame {at}; {order}.", name, "frames")
     figure = views.constellations(panel, points, styles)
     yield save(folder, figure, f"Equalised data of the same first frames, {at}.", name, "constellations")
-    figure = views.error_profile(f"{panel.title}, {snr_db:g} dB", points, styles)
+    figure = views.error_profile(f"{panel.title}, {snr_db:g} dB", points, styles, panel.case.layers)
     caption = "EVM over the sub-carriers, or over the samples of a single carrier. Deep fades dominate it."
     yield save(folder, figure, caption, name, "evm-profile")
     if emitted := {label: point.arrays for label, point in points.items() if "peaks_db" in point.arrays}:

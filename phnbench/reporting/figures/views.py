@@ -45,13 +45,14 @@ def _grid(count: int, columns: int, cell: tuple[float, float], pad: tuple[float,
 
 
 def frames(panel: Panel, points: Mapping[str, Point]) -> Figure:
-    tall = min(0.2 + 0.035 * (panel.case.symbols_per_frame - 1), 0.7)
+    tall = min(0.2 + 0.035 * (panel.case.symbols_per_frame * panel.case.layers - 1), 0.7)
     figure, every = _grid(len(points), 1, (COLUMN, tall + 0.2), (0.3, 0.2))
     for axes, (label, point) in zip(every, points.items(), strict=True):
         arrays = point.arrays
         kinds = np.where(arrays["pilot_energy"] > 0, 2, arrays["data_energy"] > 0)
         for reference in panel.case.reference_symbols:
             kinds = np.insert(kinds, reference, 3, axis=0)
+        kinds = np.vstack(np.hsplit(kinds, panel.case.layers))
         count = kinds.shape[1]
         shown = min(count, _SHOWN_PLACES)
         if point.record.domain == "time":
@@ -63,7 +64,7 @@ def frames(panel: Panel, points: Mapping[str, Point]) -> Figure:
         axes.imshow(
             kinds[:, first : first + shown], colours, vmin=0, vmax=3, aspect="auto", extent=extent, interpolation="none"
         )
-        share = point.record.symbols / (count * panel.case.symbols_per_frame)
+        share = point.record.symbols / (count * len(kinds))
         whole = ", all samples" * (point.record.domain == "time")
         axes.set_title(f"{wrapped(label, 30, 1)}: {share:.1%} data{whole}", loc="left", pad=2, fontsize=7)
     every[-1].set(xticks=np.linspace(-(shown // 2), shown // 2, 5)[1:-1].round(), xlabel="Sub-carrier from the centre")
@@ -103,13 +104,14 @@ def _banded(values: Array, weights: Array) -> tuple[Array, Array]:
     return (edges + np.append(edges[1:], len(values)) - 1) / 2 - len(values) // 2, means
 
 
-def error_profile(title: str, points: Mapping[str, Point], styles: Mapping[str, Style]) -> Figure:
+def error_profile(title: str, points: Mapping[str, Point], styles: Mapping[str, Style], layers: int) -> Figure:
     names = {label: label + " (samples)" * (point.record.domain == "time") for label, point in points.items()}
     entries = {names[label]: styles[label] for label in points}
     figure, axes = column_figure(title, "Sub-carrier from the centre", "EVM (dB)", entries)
     for index, (label, point) in enumerate(points.items()):
         arrays = point.arrays
-        places, errors = _banded(arrays["profile"], (arrays["data_energy"] > 0).sum(axis=0))
+        by_layer = arrays["profile"], (arrays["data_energy"] > 0).sum(axis=0)
+        places, errors = _banded(*(own.reshape(layers, -1).sum(axis=0) for own in by_layer))
         marked = (2 * index % len(places), max(len(places) // 6, 1))
         axes.plot(places, 10 * np.log10(np.maximum(errors, 1e-14)), markevery=marked, **styles[label].line)
     return figure

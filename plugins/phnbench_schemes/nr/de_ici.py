@@ -4,18 +4,19 @@ import attrs
 import numpy as np
 
 import phnbench as pb
+from phnbench_schemes.nr.ports import Port, PortReceiver, for_link
 from phnbench_schemes.nr.ptrs import AUTO, PtrsScheme
 from phnbench_schemes.shared.fitting import COMPONENTS, best_components, least_fit_error, least_squares
-from phnbench_schemes.shared.pilots import TrackingReceiver, common_phases
+from phnbench_schemes.shared.pilots import interpolated_phases
 
 
 def _fewest_pilots(layout: pb.Layout) -> int:
-    counts = layout.is_pilot.sum(axis=-1)
+    counts = layout.layers[0].is_pilot.sum(axis=-1)
     return int(counts[counts > 0].min()) if counts.any() else 0
 
 
 @attrs.frozen
-class DeIciFilter(TrackingReceiver):
+class DeIciFilter(PortReceiver):
     """Fits 2U+1 taps a with Σ a_u·Y_(k+u) = β_k·p_k at the pilots. Symbols without pilots get an interpolated CPE."""
 
     kind = "de-ici-filter"
@@ -29,19 +30,29 @@ class DeIciFilter(TrackingReceiver):
                 f"{2 * self.components + 1} taps need as many pilots, and a symbol has {count}", "components"
             )
 
-    def compensate(self, received: pb.Received) -> pb.Array:
-        link, layout, reach = received.link, received.layout, self.components
+    def _taps(self, port: Port) -> pb.Array:
+        link, layout, reach = port.link, port.layout, self.components
         places = layout.pilot_places
         # Beyond the allocation's edge the neighbours are the FFT's own bins.
         bins = (link.allocation.start + places[:, None] + np.arange(-reach, reach + 1)) % link.fft_bins
-        seen = received.spectrum.take(bins, axis=-1)
-        seen[:, ~layout.is_pilot[:, places]] = 0
-        taps = least_squares(seen, received.at_pilots()[1])
+        seen = port.spectra.take(bins, axis=-1)
+        seen[:, :, ~layout.is_pilot[:, places]] = 0
+        # Each stream's pilots are further equations.
+        taps = least_squares(*(np.concatenate(np.unstack(own, axis=1), axis=2) for own in (seen, port.expected)))
         # The filter undoes a rotation, which has unit energy. The fit's own gain is noisy, and shrunk by the noise.
         taps /= np.sqrt(np.maximum(pb.power(taps).sum(axis=-1, keepdims=True), 1e-30))
         if (bare := ~layout.is_pilot.any(axis=-1)).any():
-            taps[:, bare, reach] = pb.phasor(-common_phases(received)[:, bare, 0])
-        return received.equalise(received.deconvolve(taps.conj()))
+            taps[:, bare, reach] = pb.phasor(
+                -interpolated_phases(link, layout, port.correlations.sum(axis=1))[:, bare, 0]
+            )
+        return taps
+
+    def compensate(self, received: pb.Received) -> pb.Array:
+        return received.equalise(received.deconvolve(self._taps(Port.of(received)).conj()))
+
+    def correction(self, port: Port) -> pb.Array:
+        size = port.link.fft_bins
+        return np.asarray(pb.to_time(self._taps(port).conj().astype(np.complex64), size).conj() * size**0.5)
 
 
 @attrs.frozen
@@ -66,6 +77,12 @@ class NrDeIci(PtrsScheme):
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
         (scheme, chosen), components = self._designed(point), self.components
         if components is None:
-            pilots = _fewest_pilots(scheme.frame.layout(point.link))
-            components = best_components(point, self.max_components, lambda _: pilots)
-        return pb.Setup(scheme.frame, DeIciFilter(components=components), {"U": components} | chosen)
+            link = point.link
+            streams = link.rx_chains // link.rx_oscillators if link.tx_oscillators == 1 else 1
+            pilots = _fewest_pilots(scheme.frame.layout(link))
+            components = best_components(
+                point, min(self.max_components, max(pilots - 1, 0) // 2), lambda _: streams * pilots
+            )
+        return pb.Setup(
+            scheme.frame, for_link(DeIciFilter(components=components), point.link), {"U": components} | chosen
+        )

@@ -1,4 +1,4 @@
-"""The phase-tracking reference signals of 3GPP TS 38.211, for one layer."""
+"""The phase-tracking reference signals of 3GPP TS 38.211."""
 
 from typing import Literal
 
@@ -15,8 +15,20 @@ _OFFSETS = {
 }
 _COVERS = {2: ((1, 1), (1, -1)), 4: ((1, 1, 1, 1), (1, -1, 1, -1), (1, 1, -1, -1), (1, -1, -1, 1))}
 _USUAL_DMRS_SYMBOL = 2
-BOOST = "The PT-RS's power over the data's; NR has 0, 3, 4.77 or 6"
+BOOST = "The PT-RS's power over one layer's data. When absent, NR's default: 0, 3, 4.77 or 6 by the layers"
 GROUP_BOOST = "The PT-RS's power over the data's; when absent, NR's, which is that of the constellation's corner"
+
+
+def ptrs_ports(link: pb.Link) -> int:
+    """Return the ports of TS 38.214, 6.2.3.1. With two, the layers take them in turn."""
+    return min(link.tx_oscillators, 2)
+
+
+def ptrs_boost(boost_db: float | None, link: pb.Link) -> float:
+    """Return a boost as a ratio. The defaults are those of TS 38.214, tables 4.1-2 and 6.2.3.1-3 (non-coherent)."""
+    if boost_db is None:
+        return link.layers if ptrs_ports(link) == 1 else 2
+    return 10 ** (boost_db / 10)
 
 
 @attrs.frozen
@@ -42,7 +54,10 @@ class SlotFrame(pb.Transmitter):
 
 @attrs.frozen
 class PtrsFrame(SlotFrame):
-    """Rel-15 PT-RS for CP-OFDM: one sub-carrier in every second or fourth resource block."""
+    """Rel-15 PT-RS for CP-OFDM: one sub-carrier in every second or fourth resource block.
+
+    It is sent on the first layer, and on the second too where the transmitter's oscillators are separate.
+    """
 
     kind, citation = "ptrs", TS_38_211
 
@@ -50,7 +65,7 @@ class PtrsFrame(SlotFrame):
     dmrs_type: Literal[1, 2] = pb.param(1, "The DM-RS configuration type")
     port: int = pb.param(1000, "The DM-RS port that the PT-RS goes with", minimum=1000, maximum=1005)
     element_offset: int = pb.param(0, "resourceElementOffset, 00 to 11 as 0 to 3", minimum=0, maximum=3)
-    boost_db: float = pb.param(0.0, BOOST, minimum=-20, maximum=20, plausible=(-6, 12))
+    boost_db: float | None = pb.param(None, BOOST, minimum=-20, maximum=20, plausible=(-6, 12))
 
     def __attrs_post_init__(self) -> None:
         if self.port - 1000 >= len(_OFFSETS[self.dmrs_type]):
@@ -60,17 +75,18 @@ class PtrsFrame(SlotFrame):
         blocks, density = link.subcarriers // 12, self.frequency_density
         if not blocks:
             raise pb.Declined("PT-RS needs at least one resource block of 12 sub-carriers")
-        first = _OFFSETS[self.dmrs_type][self.port - 1000][self.element_offset] + 12 * (
-            self.rnti % (blocks % density or density)
-        )
-        places = np.arange(first, 12 * blocks, 12 * density)
         signs = self.signs(_USUAL_DMRS_SYMBOL if link.reference_index is None else link.reference_index, 12 * blocks)
-        dmrs = (signs[::2] + 1j * signs[1::2]) / 2**0.5
-        pilots = np.zeros(link.subcarriers, complex)
-        pilots[places] = dmrs[places // 2 if self.dmrs_type == 1 else 2 * (places // 6) + places % 2]
-        if self.boost_db:
-            boost = 10 ** (self.boost_db / 10)
-            pilots *= link.capped(boost / (1 + len(places) * (boost - 1) / link.subcarriers)) ** 0.5
+        dmrs, offsets = (signs[::2] + 1j * signs[1::2]) / 2**0.5, _OFFSETS[self.dmrs_type]
+        pilots = np.zeros((link.layers, 1, link.subcarriers), complex)
+        for layer in range(ptrs_ports(link)):
+            first = offsets[(self.port - 1000 + layer) % len(offsets)][self.element_offset]
+            places = np.arange(first + 12 * (self.rnti % (blocks % density or density)), 12 * blocks, 12 * density)
+            pilots[layer, 0, places] = dmrs[places // 2 if self.dmrs_type == 1 else 2 * (places // 6) + places % 2]
+        # The standard fixes the ratio to the data, so both move together to spend Es.
+        share = ptrs_boost(self.boost_db, link) / link.layers
+        pilots *= (
+            link.layers * link.capped(share / (1 + np.count_nonzero(pilots) * (share - 1) / link.subcarriers))
+        ) ** 0.5
         return pb.with_data(link, self.symbols(link)[:, None] * pilots)
 
 
@@ -99,6 +115,8 @@ class GroupFrame(SlotFrame):
         return np.add.outer(starts, np.arange(self.group_size)).ravel()
 
     def layout(self, link: pb.Link) -> pb.Layout:
+        if link.layers > 1:
+            raise pb.Declined(f"NR's DFT-s-OFDM has one layer (TS 38.211, 6.3.1.4), and the link has {link.layers}")
         places, symbols = self.places(link.subcarriers), self.symbols(link)
         if link.subcarriers < 3 * len(places):
             raise pb.Declined(f"{len(places)} pilots leave too little of {link.subcarriers} samples for data", "groups")

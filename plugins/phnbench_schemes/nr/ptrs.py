@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 import phnbench as pb
-from phnbench_schemes.nr.frames import BOOST, TS_38_211, PtrsFrame
+from phnbench_schemes.nr.frames import BOOST, TS_38_211, PtrsFrame, ptrs_boost
+from phnbench_schemes.nr.ports import Port, PortReceiver, for_link
 from phnbench_schemes.shared.design import (
     OR_AUTO,
     angle_variance,
@@ -17,7 +18,7 @@ from phnbench_schemes.shared.design import (
     working_noise,
 )
 from phnbench_schemes.shared.interpolation import Lines
-from phnbench_schemes.shared.pilots import TrackingReceiver, common_phases, measured_phases
+from phnbench_schemes.shared.pilots import common_phases, interpolated_phases, measured_phases
 from phnbench_schemes.shared.view import samples_of, subcarriers_of
 
 _KEEP_MEAN = "Shift each symbol's line so that its mean is the measured CPE"
@@ -25,7 +26,7 @@ AUTO = {"frequency_density": "auto", "time_density": "auto"}
 
 
 @attrs.frozen
-class CpeTracking(TrackingReceiver):
+class CpeTracking(PortReceiver):
     """Turns each symbol back by its CPE, interpolated linearly over the symbols without pilots."""
 
     kind = "cpe-tracking"
@@ -34,9 +35,12 @@ class CpeTracking(TrackingReceiver):
     def compensate(self, received: pb.Received) -> pb.Array:
         return received.equalised(-common_phases(received))
 
+    def correction(self, port: Port) -> pb.Array:
+        return pb.phasor(-interpolated_phases(port.link, port.layout, port.correlations.sum(axis=1)))
+
 
 @attrs.frozen
-class CpeInterpolation(TrackingReceiver):
+class CpeInterpolation(PortReceiver):
     """Takes each CPE as the phase in the middle of its symbol, and turns the samples back by the lines between."""
 
     kind = "cpe-interpolation"
@@ -44,15 +48,27 @@ class CpeInterpolation(TrackingReceiver):
 
     keep_mean: bool = pb.param(False, _KEEP_MEAN)
 
-    def compensate(self, received: pb.Received) -> pb.Array:
-        link = received.link
-        within = (np.arange(link.fft_bins) - (link.fft_bins - 1) / 2) / link.symbol_samples
-        angles, places = measured_phases(received)
-        lines = received.once(lambda _: Lines(places, (link.symbol_indices[:, None] + within).ravel()))
-        phase = lines(angles).reshape(received.spectrum.shape)
+    def _phase(self, port: Port, lines: Lines) -> pb.Array:
+        link, correlation = port.link, port.correlations.sum(axis=1)
+        phase = lines(measured_phases(link, port.layout, correlation)[0]).reshape(len(correlation), -1, link.fft_bins)
         if self.keep_mean:
-            phase += common_phases(received) - phase.mean(axis=-1, keepdims=True)
+            phase += interpolated_phases(link, port.layout, correlation) - phase.mean(axis=-1, keepdims=True)
+        return phase
+
+    def compensate(self, received: pb.Received) -> pb.Array:
+        link, lines = received.link, received.once(lambda own: _lines(own.link, own.layout))
+        phase = self._phase(Port.of(received), lines)
         return received.equalise(subcarriers_of(link, pb.rotated(samples_of(link, received.spectrum), -phase)))
+
+    def correction(self, port: Port) -> pb.Array:
+        return pb.phasor(-self._phase(port, _lines(port.link, port.layout)))
+
+
+def _lines(link: pb.Link, layout: pb.Layout) -> Lines:
+    """Return the lines from the symbols that show their CPE to all samples."""
+    within = (np.arange(link.fft_bins) - (link.fft_bins - 1) / 2) / link.symbol_samples
+    places = np.union1d(link.symbol_indices[layout.is_pilot.any(axis=-1)], link.reference_indices)
+    return Lines(places, (link.symbol_indices[:, None] + within).ravel())
 
 
 def _cpe_increments(point: pb.OperatingPoint) -> pb.Array:
@@ -74,7 +90,7 @@ class PtrsScheme(pb.Scheme):
 
     frequency_density: Literal[2, 4, "auto"] = pb.param(2, "PT-RS in every K-th resource block" + OR_AUTO, symbol="K")
     time_density: Literal[1, 2, 4, "auto"] = pb.param(1, "PT-RS on every L-th symbol" + OR_AUTO, symbol="L")
-    boost_db: float = pb.param(0.0, BOOST, minimum=-20, maximum=20, plausible=(-6, 12))
+    boost_db: float | None = pb.param(None, BOOST, minimum=-20, maximum=20, plausible=(-6, 12))
 
     @property
     def frame(self) -> pb.Transmitter:
@@ -84,15 +100,20 @@ class PtrsScheme(pb.Scheme):
             boost_db=self.boost_db,
         )
 
+    def caveats(self, link: pb.Link) -> list[str]:
+        if link.tx_oscillators <= 2:
+            return []
+        return [f"NR has two PT-RS ports at most, which follow two of the {link.layers} transmit oscillators."]
+
     def _error_with(self, point: pb.OperatingPoint, pilots: int) -> float:
         """Return the power of the error that the receiver leaves in a symbol with so many pilots."""
         return ici_power(point) + angle_variance(
-            working_noise(point) + ici_power(point), pilots, 10 ** (self.boost_db / 10)
+            working_noise(point) + ici_power(point), pilots, ptrs_boost(self.boost_db, point.link)
         )
 
     def _error(self, point: pb.OperatingPoint, layout: pb.Layout) -> float:
         link, ici = point.link, ici_power(point)
-        counts = np.broadcast_to(layout.is_pilot.sum(axis=-1), link.symbols_per_frame)[link.symbol_indices]
+        counts = np.broadcast_to(layout.layers[0].is_pilot.sum(axis=-1), link.symbols_per_frame)[link.symbol_indices]
         if not counts.any():
             return np.inf
         errors = np.full(len(counts), self._error_with(point, counts.max()))
@@ -125,7 +146,7 @@ class NrPtrs(PtrsScheme):
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
         scheme, chosen = self._designed(point)
-        return pb.Setup(scheme.frame, CpeTracking(), chosen)
+        return pb.Setup(scheme.frame, for_link(CpeTracking(), point.link), chosen)
 
 
 @attrs.frozen
@@ -144,4 +165,4 @@ class LiCpe(PtrsScheme):
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
         scheme, chosen = self._designed(point)
-        return pb.Setup(scheme.frame, CpeInterpolation(keep_mean=self.keep_mean), chosen)
+        return pb.Setup(scheme.frame, for_link(CpeInterpolation(keep_mean=self.keep_mean), point.link), chosen)

@@ -23,22 +23,26 @@ def require_pilots(layout: pb.Layout, count: int = 1) -> None:
         raise pb.Declined(f"the compensator needs {count} or more pilots in every symbol, and the frame has {least}")
 
 
-def measured_phases(received: pb.Received, view: View | None = None) -> tuple[pb.Array, pb.Array]:
+def measured_phases(link: pb.Link, layout: pb.Layout, correlation: pb.Array) -> tuple[pb.Array, pb.Array]:
     """Return the unwrapped CPE of the symbols that show it, and their places in the frame."""
-    link, has_pilots = received.link, received.layout.is_pilot.any(axis=-1)
-    angles, places = np.angle(pilot_correlation(received, view)[:, has_pilots]), link.symbol_indices[has_pilots]
+    has_pilots = layout.is_pilot.any(axis=-1)
+    angles, places = np.angle(correlation[..., has_pilots]), link.symbol_indices[has_pilots]
     if references := link.reference_indices:
         # The channel's estimate holds each reference symbol's own CPE, so what is left of it there is 0.
         at = np.searchsorted(places, references)
-        angles, places = np.insert(angles, at, 0, axis=1), np.insert(places, at, references)
+        angles, places = np.insert(angles, at, 0, axis=-1), np.insert(places, at, references)
     return np.unwrap(angles).astype(np.float32), places
 
 
+def interpolated_phases(link: pb.Link, layout: pb.Layout, correlation: pb.Array) -> pb.Array:
+    """Return each symbol's CPE, (…, symbols, 1), interpolated where it has no pilots."""
+    if link.symbols_per_frame == 1:
+        return np.asarray(np.angle(correlation)[..., None])
+    return linear_interpolation(*measured_phases(link, layout, correlation), link.symbol_indices)[..., None]
+
+
 def common_phases(received: pb.Received, view: View | None = None) -> pb.Array:
-    """Return each symbol's CPE, (frames, symbols, 1), interpolated where it has no pilots."""
-    if received.link.symbols_per_frame == 1:
-        return np.asarray(np.angle(pilot_correlation(received, view))[..., None])
-    return linear_interpolation(*measured_phases(received, view), received.link.symbol_indices)[..., None]
+    return interpolated_phases(received.link, received.layout, pilot_correlation(received, view))
 
 
 @attrs.frozen

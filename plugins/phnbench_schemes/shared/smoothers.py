@@ -11,7 +11,7 @@ import phnbench as pb
 from phnbench_schemes.shared.phase_modes import MOST_PILOT_MODES
 
 # What a coarser grid, or a step left out, may add to the noise: 0.007 dB.
-_NEGLIGIBLE = 0.0015
+NEGLIGIBLE = 0.0015
 # Runs of samples are summed and repeated by a product with a small matrix, which is faster than NumPy's own ways.
 _RUNS = 8
 
@@ -45,7 +45,7 @@ def smoothing_step(
     step, followed = follows * gradient, follows.sum(axis=-1, keepdims=True)
     descent = _dot(gradient, step)
     in_time, weighted, held, length = _along(step, descent, weights, stiffness)
-    wanted = (length * descent * followed > 2 * _NEGLIGIBLE * subcarriers**2 * noise)[:, 0]
+    wanted = (length * descent * followed > 2 * NEGLIGIBLE * subcarriers**2 * noise)[:, 0]
     if wanted.any():
         rows = slice(None) if wanted.all() else wanted
         curvature = scipy.fft.dct(weighted[rows], norm="ortho", overwrite_x=True)
@@ -116,6 +116,6 @@ def cosine_smoother(link: pb.Link, prior: pb.Array, noise_power: float) -> Smoot
             + followed[size // stride :].sum()
         )
 
-    while fits(size, 2 * stride) and loss(2 * stride) < _NEGLIGIBLE * noise_power:
+    while fits(size, 2 * stride) and loss(2 * stride) < NEGLIGIBLE * noise_power:
         stride *= 2
     return on_grid(partial(smoothing_step, prior=prior[: size // stride], subcarriers=link.subcarriers), stride)

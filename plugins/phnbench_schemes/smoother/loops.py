@@ -14,9 +14,13 @@ from phnbench_schemes.smoother import spread
 from phnbench_schemes.smoother.blind import learning_smoother
 
 # A frame is given up once a pass has moved its phase by less than this share of the noise.
-_STUCK = 0.002
+STUCK = 0.002
 # What a blind receiver starts from and is designed for: this much ICI from a random walk, and as much noise.
 USUAL_ICI = 0.15
+
+
+def _by_row(priors: pb.Array | None) -> pb.Array | None:
+    return None if priors is None else priors.reshape(-1, *priors.shape[2:])
 
 
 class Loop(ABC):
@@ -72,13 +76,13 @@ class Loop(ABC):
         start = self.symbols.modes
         for _ in range(rounds):
             before = self.symbols
-            after, _, noise = self._round(priors)
+            after, _, noise = self._round(_by_row(priors))
             unexplained = self._frames(noise - before.phase_variance * before.signal).mean(axis=1)
             least = np.maximum(before.noise_power / 3, self._floor)
             self.symbols = after._replace(noise_power=np.maximum(self._rows(unexplained), least))
         step = self.symbols.modes - start
         moved = np.vecdot(step, step)[:, None] * self.symbols.signal / self.symbols.noise / self._received.link.fft_bins
-        self.gaining = (self._frames(moved).max(axis=(1, 2)) > _STUCK) | (priors is None)
+        self.gaining = (self._frames(moved).max(axis=(1, 2)) > STUCK) | (priors is None)
 
     def demapped(self) -> tuple[pb.Array, pb.Array]:
         """Return the estimates and their LLRs. None of these holds what the decoder said of that same symbol."""
@@ -114,7 +118,9 @@ class OfdmLoop(Loop):
     def refine_channel(self, priors: pb.Array | None) -> None:
         received, symbols = self._received, self.symbols
         if received.link.reference_indices:
-            seen = map(self._frames, (symbols.subcarriers, *received.link.qam.soft_decide(*symbols.points(), priors)))
+            seen = map(
+                self._frames, (symbols.subcarriers, *received.link.qam.soft_decide(*symbols.points(), _by_row(priors)))
+            )
             self._channel = from_data(received, self._channel, *seen)
             self.symbols = symbols._replace(**channel_terms(received.layout, self._channel))
 

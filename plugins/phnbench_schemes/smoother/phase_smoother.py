@@ -3,6 +3,7 @@
 from typing import Literal
 
 import attrs
+import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.nr.frames import PtrsFrame
@@ -12,6 +13,7 @@ from phnbench_schemes.shared.offsets import acquired, usual_misfit, with_small_o
 from phnbench_schemes.shared.pilots import TrackingReceiver
 from phnbench_schemes.shared.smoothers import cosine_smoother
 from phnbench_schemes.shared.view import divided
+from phnbench_schemes.smoother.joint.loop import JointLoop
 
 
 @attrs.frozen
@@ -35,6 +37,29 @@ class SmootherReceiver(TrackingReceiver):
 
 
 @attrs.frozen
+class JointSmootherReceiver(TrackingReceiver):
+    """The same for several chains, with all their oscillators fitted together."""
+
+    kind = "joint-smoother-receiver"
+    family = "smoother"
+    layered = True
+    needs = ("channel", "noise_power", "phase_statistics")
+
+    rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
+
+    def compensate(self, received: pb.Received) -> pb.Array:
+        loop = JointLoop(received)
+        values = loop.estimates()[0]
+        for _ in range(self.rounds):
+            loop.smooth(1, None)
+            values[loop.open] = loop.estimates()[0]
+            if not loop.moving.any():
+                break
+            loop.keep(np.flatnonzero(loop.moving))
+        return values
+
+
+@attrs.frozen
 class PhaseSmoother(pb.Scheme):
     """Plain pilots without boost, and a receiver that uses the data to follow the phase through each symbol."""
 
@@ -49,7 +74,7 @@ class PhaseSmoother(pb.Scheme):
     rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        receiver = SmootherReceiver(rounds=self.rounds)
+        receiver = (SmootherReceiver if point.link.rx_chains == 1 else JointSmootherReceiver)(rounds=self.rounds)
         if self.frame == "ptrs":
             return pb.Setup(PtrsFrame(), receiver)
         pilots = locking_pilots(point) if self.pilots == "auto" else self.pilots

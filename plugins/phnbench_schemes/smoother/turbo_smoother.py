@@ -10,7 +10,8 @@ import phnbench as pb
 from phnbench_schemes.nr.frames import GroupFrame, PtrsFrame
 from phnbench_schemes.shared.design import ici_power, most_pilots, working_noise
 from phnbench_schemes.shared.pilots import TrackingReceiver
-from phnbench_schemes.smoother.loops import USUAL_ICI, OfdmLoop, SpreadLoop
+from phnbench_schemes.smoother.joint.loop import JointLoop
+from phnbench_schemes.smoother.loops import USUAL_ICI, Loop, OfdmLoop, SpreadLoop
 
 _PASSES = "The most passes through the decoder, before the harness's own"
 _BLIND = "Learn the oscillators' statistics and the noise power from each frame"
@@ -36,9 +37,11 @@ class TurboReceiver(TrackingReceiver):
     def needs(self) -> tuple[str, ...]:  # type: ignore[override]
         return "channel", "reference", "decoder", *(() if self.blind else ("noise_power", "phase_statistics"))
 
+    def _loop(self, received: pb.Received) -> Loop | JointLoop:
+        return (SpreadLoop if received.layout.domain == "time" else OfdmLoop)(received, blind=self.blind)
+
     def compensate(self, received: pb.Received) -> pb.Estimates:
-        decoder = received.decoder
-        loop = (SpreadLoop if received.layout.domain == "time" else OfdmLoop)(received, blind=self.blind)
+        decoder, loop = received.decoder, self._loop(received)
         loop.smooth(_FIRST_ROUNDS, None)
         loop.refine_channel(None)
         values, llrs = loop.demapped()
@@ -55,9 +58,8 @@ class TurboReceiver(TrackingReceiver):
                 break
             loop.keep(going)
             passed, priors = passed[going], extrinsic[going]
-            by_row = priors.reshape(-1, *priors.shape[2:])
-            loop.refine_channel(by_row)
-            loop.smooth(_LATER_ROUNDS, by_row)
+            loop.refine_channel(priors)
+            loop.smooth(_LATER_ROUNDS, priors)
             values[loop.open], better = loop.demapped()
             # The harness must get the very LLRs with which a block passed.
             _copy_blocks(latest[going] if passed.any() else better, better, passed, spans)
@@ -65,17 +67,35 @@ class TurboReceiver(TrackingReceiver):
         return pb.Estimates(values, llrs=llrs)
 
 
+@attrs.frozen
+class JointTurboReceiver(TurboReceiver):
+    """The same for several chains, with all their oscillators fitted together."""
+
+    kind = "joint-turbo-receiver"
+    layered = True
+    domains = ("frequency",)  # type: ignore[assignment]
+    needs = ("channel", "decoder", "noise_power", "phase_statistics")
+
+    def check(self, layout: pb.Layout, link: pb.Link) -> None:
+        super().check(layout, link)
+        if self.blind:
+            raise pb.Declined("with several chains it must be told the noise and the oscillators' statistics")
+
+    def _loop(self, received: pb.Received) -> JointLoop:
+        return JointLoop(received)
+
+
 def _spans(received: pb.Received) -> list[slice]:
-    """Return where each code block lies among the frame's places, taken symbol after symbol."""
-    blocks = received.decoder.blocks.ravel()
+    """Return where each code block lies among the frame's places, taken symbol after symbol. All layers agree."""
+    blocks = received.decoder.blocks.reshape(received.link.layers, -1)[0]
     places = (np.flatnonzero(blocks == block) for block in range(received.decoder.block_count))
     return [slice(own[0], own[-1] + 1) for own in places]
 
 
 def _copy_blocks(source: pb.Array, target: pb.Array, chosen: pb.Array, spans: list[slice]) -> None:
-    bits = target.shape[-1]
+    shape = (-1, target.shape[-3] * target.shape[-2], target.shape[-1])
     for frame, block in np.argwhere(chosen):
-        target[frame].reshape(-1, bits)[spans[block]] = source[frame].reshape(-1, bits)[spans[block]]
+        target[frame].reshape(shape)[:, spans[block]] = source[frame].reshape(shape)[:, spans[block]]
 
 
 @attrs.frozen
@@ -106,7 +126,9 @@ class TurboSmoother(pb.Scheme):
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
         if not point.code_rate:
             raise pb.Declined(_UNCODED)
-        receiver = TurboReceiver(passes=self.passes, blind=self.blind)
+        receiver = (TurboReceiver if point.link.rx_chains == 1 else JointTurboReceiver)(
+            passes=self.passes, blind=self.blind
+        )
         if self.frame == "ptrs":
             return pb.Setup(PtrsFrame(), receiver)
         if self.frame == "ptrs-groups":
