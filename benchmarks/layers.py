@@ -32,20 +32,38 @@ def fixed(schemes: list[Any], separate: str, layers: int = 2) -> dict[str, Any]:
 def gaps() -> None:
     for separate in ("none", "both"):
         ranking = pb.run(fixed(["no-phn", CPE_ONLY, "nr-ptrs", "turbo-smoother"], separate), progress=False).ranking
-        print(f"Separate: {separate}", ranking[["scheme", "snr_needed_db", "gap_db", "gap_db_low", "gap_db_high"]], sep="\n")
+        print(
+            f"Separate: {separate}",
+            ranking[["scheme", "snr_needed_db", "gap_db", "gap_db_low", "gap_db_high"]],
+            sep="\n",
+        )
 
 
 def times() -> None:
     """Each link runs at the SNR where its `turbo-smoother` has about 10 % BLER."""
-    for scheme, separate, frames in ((CPE_ONLY, "none", 4096), (CPE_ONLY, "both", 4096), ("turbo-smoother", "both", 1024)):
+    for scheme, separate, frames in (
+        (CPE_ONLY, "none", 4096),
+        (CPE_ONLY, "both", 4096),
+        ("turbo-smoother", "both", 1024),
+    ):
         stop = {"relative_error": 0, "max_frames": frames}
-        links = {"one": fixed([scheme], "none", 1) | {"snr_db": 8.7}, "two": fixed([scheme], separate) | {"snr_db": 9.5}}
+        links = {
+            "one": fixed([scheme], "none", 1) | {"snr_db": 9.2},
+            "two": fixed([scheme], separate) | {"snr_db": 9.5},
+        }
         found = rates({name: whole_run(link | {"stop": stop}) for name, link in links.items()})
         print(f"{scheme}, separate: {separate}: two layers take {found['one'] / found['two']:.1f} times as long.")
 
 
 def _peak_megabytes(frames: int) -> float:
-    keys = {"link.layers": 4, "link.resource_blocks": 273, "scheme": ["nr-ptrs"], "snr_db": 30, "sweep": {}, "metrics": []}
+    keys = {
+        "link.layers": 4,
+        "link.resource_blocks": 273,
+        "scheme": ["nr-ptrs"],
+        "snr_db": 30,
+        "sweep": {},
+        "metrics": [],
+    }
     stop = {"relative_error": 0, "min_frames": frames, "max_frames": frames}
     whole_run("nr-60ghz-coded", overrides=keys | {"stop": stop, "link.spacing_hz": 120e3})()
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
@@ -54,7 +72,7 @@ def _peak_megabytes(frames: int) -> float:
 def memory() -> None:
     for frames in (8, 80):
         with ProcessPoolExecutor(1) as pool:
-            print(f"Four layers on 273 resource blocks, {frames} frames: {pool.submit(_peak_megabytes, frames).result():.0f} MB")
+            print(f"Four layers, {frames} frames: {pool.submit(_peak_megabytes, frames).result():.0f} MB")
 
 
 if __name__ == "__main__":

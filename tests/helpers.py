@@ -108,7 +108,7 @@ def arriving(draws, pilots=None, *, phase_noise=True):
     layout = fitted(pb.DataOnly().layout(draws.link), draws.link)
     if pilots is not None:
         layout = pb.Layout(pilots=pilots.reshape(draws.link.shape), data_energy=0 * layout.data_energy)
-    return Chain(draws).send(pb.DataOnly(), layout, phase_noise=phase_noise).receive(0).spectrum
+    return Chain(draws).send(pb.DataOnly(), layout, phase_noise=phase_noise).receive(0).spectrum[:, 0]
 
 
 def standard_error(row):
@@ -162,3 +162,16 @@ def wait_for_batches(out):
                 return
         time.sleep(0.02)
     raise TimeoutError
+
+
+MATRICES = [[[1, 0.35], [-0.3, 0.9]], [[0.3, -0.15], [0.2, -0.25]], [[-0.1, 0.12], [0.08, 0.15]]]
+TWO_BY_TWO = {"kind": "taps", "delays_s": [0, 5.859375e-9, 13.671875e-9], "matrices": MATRICES}
+
+
+def layered(*schemes, separate="none", link=None, **keys):
+    """Two layers of 16-QAM at rate 0.643, on three fixed taps, with a Wiener oscillator at each end."""
+    usual = {"carrier_hz": 90.112e9, "subcarriers": 512, "symbols_per_frame": 4, "tx_phase_noise": "before-channel"}
+    usual |= {"layers": 2, "separate_oscillators": separate}
+    ends = dict.fromkeys(("tx", "rx"), WIENER | {"variance_rad2_per_s": 5e4})
+    base = {"link": usual | (link or {}), "code": {"rate": 0.643}, "channel": TWO_BY_TWO, "oscillator": ends}
+    return scenario(*schemes, **base | keys)

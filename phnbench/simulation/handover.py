@@ -31,19 +31,19 @@ def is_layered(compensator: Compensator) -> bool:
 
 def refuse_misfit(compensator: Compensator, layout: Layout, link: Link) -> None:
     """Raise Declined if a compensator cannot take a frame."""
-    if is_layered(compensator):
-        compensator.check(layout, link)
-        return
-    for name in (name for name in OF_ALL_CHAINS if name in compensator.needs and link.rx_chains > 1):
+    missing = [what for name, what in OF_ALL_CHAINS.items() if name in compensator.needs]
+    if missing and link.rx_chains > 1 and not is_layered(compensator):
         raise Declined(
-            f"the compensator needs {OF_ALL_CHAINS[name]}, which one layer after the detector cannot have; with "
-            "several chains that takes `layered = True`"
+            f"the compensator needs {missing[0]}, which one layer after the detector cannot have; with several chains "
+            "that takes `layered = True`"
         )
-    for layer, own in enumerate(layout.layers):
+    for layer, own in enumerate([layout] if is_layered(compensator) else layout.layers):
         try:
             compensator.check(own, link)
         except Declined as declined:
-            raise Declined(f"on layer {layer}, {declined.reason}" if layer else declined.reason, declined.key) from None
+            if layer:
+                raise Declined(f"on layer {layer}, {declined.reason}") from None
+            raise Declined(declined.reason, declined.key or "compensator") from None
 
 
 class Handover:

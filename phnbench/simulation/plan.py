@@ -114,10 +114,7 @@ def make_plan(scheme: Scheme, environment: Environment, snr_db: float, model: Mo
             f"out in {layout.domain}",
             "compensator",
         )
-    try:
-        refuse_misfit(compensator, layout, link)
-    except Declined as declined:
-        raise Declined(declined.reason, declined.key or "compensator") from None
+    refuse_misfit(compensator, layout, link)
     if "decoder" in compensator.needs and not environment.code:
         raise Declined(NO_DECODER)
     if (

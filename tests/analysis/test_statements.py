@@ -42,7 +42,7 @@ def test_a_budget_looks_below_a_shift_at_which_a_scheme_declines():
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        ({"link.layers": 2}, "one layer"),
+        ({"link.num_layers": 2}, "has layers and rx_chains"),
         ({"code.harq": True}, "no HARQ"),
         ({"link.weather": 1}, "unknown key 'weather'. Known"),
         (

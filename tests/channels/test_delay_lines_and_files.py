@@ -63,7 +63,7 @@ def saved(folder, form, arrays):
     ],
 )
 def test_each_form_of_a_file_gives_its_drops(folder, form, arrays, keys):
-    response = environment(scenario(channel=saved(folder, form, arrays) | keys)).drops(0, 32)[1].response[:, 0]
+    response = environment(scenario(channel=saved(folder, form, arrays) | keys)).drops(0, 32)[1].alone[0].response[:, 0]
     turns = (DELAYS - [[9e-9], [7e-9]])[..., None] * 1e6 * np.arange(-128, 128)
     expected = np.sum(GAINS[..., None] * np.exp(-2j * np.pi * turns), axis=1)
     expected /= np.sqrt(pb.power(expected).mean(axis=1, keepdims=True))

@@ -81,7 +81,7 @@ def test_a_link_has_the_same_power_in_both_directions():
 def test_drops_have_unit_power_a_flat_centre_and_the_clock_on_the_beam():
     shared = environment(scenario(channel={"kind": "uma", "los": False, "flat_centre": 5}))
     paths, channel = shared.drops(0, 100)
-    response = channel.response[:, 0]
+    response = channel.response[:, 0, 0, 0]
     assert pb.power(response).mean(axis=1) == pytest.approx(np.ones(100), rel=1e-5)
     assert (response[:, 123:134] == response[:, [128]]).all()
     assert (response[:, 134] != response[:, 128]).all()

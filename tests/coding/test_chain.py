@@ -106,7 +106,7 @@ def test_dmrs_is_that_of_the_peers(case):
 
 
 def test_the_links_dmrs_lies_on_the_even_sub_carriers_three_decibels_up():
-    (symbol,) = reference_symbols(
+    ((symbol,),) = reference_symbols(
         pb.Link(resource_blocks=2, symbols_per_frame=4, channel_estimate="dmrs", dmrs_symbols=2)
     )
     expected = np.array(vectors.DMRS[0]["r_times_sqrt2"]) @ [1, 1j] / 2**0.5 * 10 ** (3 / 20)

@@ -43,7 +43,7 @@ def test_no_phn_matches_the_closed_form(order, snr_db, size):
 
 def test_no_phn_gives_the_mean_capacity_of_a_random_channel():
     given = scenario("no-phn", channel={"kind": "uma", "los": False}, link={}, count=64)
-    gain = environment(given).drops(0, 64)[1].gain
+    gain = environment(given).drops(0, 64)[1].alone[0].gain
     expected = np.mean(np.log2(1 + 10**1.5 * gain))
     assert run(given).table.throughput[0] == pytest.approx(expected, abs=4 * 1.44 / (64 * 1024) ** 0.5)
 

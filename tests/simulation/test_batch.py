@@ -23,14 +23,13 @@ def test_the_scorer_counts_as_a_plain_loop_does(order, size, seed):
     shared = environment(scenario(link={"subcarriers": size, "modulation": f"{order}qam"}, seed=seed))
     draws, qam = Draws(shared, 0, 3), shared.link.qam
     layout = pb.CombPilots(pilots=2, pilot_energy=1.5).layout(shared.link)
-    estimates = layout.fill(draws.symbols) + 0.4 * draws.noise
-    scores = Scorer(
-        Truth(shared.link, layout, draws.levels, draws.symbols, draws.channel, True, False, None), gmi=False
-    )(Output(layout, draws.link.qam, estimates.astype(np.complex64)), draws.channel, 0.1).measures
+    estimates = (layout.fill(draws.symbols) + 0.4 * draws.noise)[:, 0]
+    truth = Truth(shared.link, layout, draws.levels[:, 0], draws.symbols[:, 0], *draws.channel.alone, True, False, None)
+    scores = Scorer([truth], gmi=False)([Output(layout, qam, estimates)], draws.channel.alone, 0.1).measures
     data = layout.is_data[0]
     axes = np.ascontiguousarray(estimates[:, 0, data] / layout.data_amplitude[0, data]).view(np.float32)
     levels = np.abs(axes[..., None] - (np.arange(qam.side) - (qam.side - 1) / 2) * qam.spacing).argmin(axis=-1)
-    wrong = qam.labels[levels] != qam.labels[draws.levels[:, 0, np.repeat(data, 2)]]
+    wrong = qam.labels[levels] != qam.labels[draws.levels[:, 0, 0, np.repeat(data, 2)]]
     assert scores["bit_errors"].tolist() == wrong.sum(axis=(1, 2)).tolist()
     assert scores["symbol_errors"].tolist() == wrong.reshape(3, size - 2, -1).any(axis=-1).sum(axis=1).tolist()
 
@@ -59,7 +58,7 @@ def test_an_offset_leaks_towards_the_higher_sub_carrier():
     shared = environment(scenario(link={"subcarriers": 64}, oscillator={"rx": {"kind": "ideal", "offset_hz": 1e5}}))
     draws = Draws(shared, 0, 1)
     tone = (np.arange(64) == 32).astype(np.complex64)[None, None]
-    below, centre, above = arriving(draws, tone)[0, 0, 31:34] / draws.rotation[0, 0, 0]
+    below, centre, above = arriving(draws, tone)[0, 0, 31:34] / draws.rotation[0, 0, 0, 0]
     assert [abs(below), abs(centre), np.angle(centre), abs(above)] == pytest.approx(
         [0.08946, 0.98364, 0.30925, 0.10933], abs=1e-5
     )
@@ -94,9 +93,9 @@ def test_single_precision_makes_the_decisions_of_double_precision():
     channel = np.einsum(
         "dp,dpk->dk", draws.paths.gains, np.exp(-2j * np.pi * draws.paths.delays_s[..., None] * frequencies)
     )
-    sent = layout.fill(draws.symbols)[:, 0].astype(complex)
-    seen = np.fft.fft(np.fft.ifft(sent * channel) * np.exp(1j * draws.phase[:, 0].astype(float)))
-    seen += 10**-1.25 * draws.noise[:, 0].astype(complex)
+    sent = layout.fill(draws.symbols)[:, 0, 0].astype(complex)
+    seen = np.fft.fft(np.fft.ifft(sent * channel) * np.exp(1j * draws.phase[:, 0, 0, 0].astype(float)))
+    seen += 10**-1.25 * draws.noise[:, 0, 0].astype(complex)
     turn = np.exp(-1j * np.angle(np.sum(seen * np.conj(channel * layout.pilots), axis=1, keepdims=True)))
     data = layout.is_data[0]
     error = (seen * turn / channel)[:, data] / layout.data_amplitude[0, data]
@@ -104,7 +103,7 @@ def test_single_precision_makes_the_decisions_of_double_precision():
         unit * np.clip(2 * np.floor(part * 10**0.5 / 2) + 1, -3, 3)
         for unit, part in ((1, error.real), (1j, error.imag))
     )
-    errors = np.count_nonzero(np.abs(decided / 10**0.5 - draws.symbols[:, 0, data]) > 0.1)
+    errors = np.count_nonzero(np.abs(decided / 10**0.5 - draws.symbols[:, 0, 0, data]) > 0.1)
     assert errors > 1000
     assert run(given_).table.symbol_errors[0] == errors
 

@@ -17,6 +17,7 @@ SLOT = {"resource_blocks": 4, "symbols_per_frame": 4, "channel_estimate": "dmrs"
         ({"subcarriers": 63}, "uma"),
         (SLOT, {"kind": "tdl", "delay_spread_s": 10e-9, "speed_m_per_s": 30}),
         (SLOT | {"tx_phase_noise": "before-channel"}, "awgn"),
+        (SLOT | {"layers": 2, "rx_chains": 3, "separate_oscillators": "rx"}, "tdl"),
     ],
 )
 def test_the_shortcuts_equal_the_plain_chain(link, channel, phase_noise):

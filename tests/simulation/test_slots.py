@@ -31,17 +31,17 @@ def test_the_link_equals_a_waveform_built_sample_by_sample(where):
     oscillators = {"tx": WIENER, "rx": WIENER}
     shared = environment(scenario(link=link, channel=taps(delays, [1, 0.5, 0.4, 0.2]), oscillator=oscillators))
     draws = Draws(shared, 0, 1)
-    stream = np.concatenate([draws.neighbours[0, : draws.reach], draws.symbols[0], draws.neighbours[0, draws.reach :]])
+    stream = np.insert(draws.neighbours[0, 0], draws.reach, draws.symbols[0, 0], axis=0)
     expected = np.zeros((3, 64), complex)
     for symbol, sample, path in np.ndindex(3, 64, 4):
         sent_at = 68 * symbol + sample - delays[path]
         source = int((sent_at + 4) // 68)
         wave = stream[source + draws.reach] @ np.exp(2j * np.pi * np.arange(-24, 24) * (sent_at - 68 * source) / 64) / 8
         tx = draws.tx_phase[
-            0, draws.tx_margin + (round(sent_at) if where == "before-channel" else 68 * symbol + sample)
+            0, 0, draws.tx_margin + (round(sent_at) if where == "before-channel" else 68 * symbol + sample)
         ]
         expected[symbol, sample] += (
-            draws.paths.gains[0, path] * wave * np.exp(1j * (tx + draws.rx_phase[0, symbol, sample]))
+            draws.paths.gains[0, path] * wave * np.exp(1j * (tx + draws.rx_phase[0, 0, symbol, sample]))
         )
     assert pb.to_time(arriving(draws))[0] == pytest.approx(expected, abs=1e-4)
 

@@ -116,7 +116,9 @@ class GroupFrame(SlotFrame):
 
     def layout(self, link: pb.Link) -> pb.Layout:
         if link.layers > 1:
-            raise pb.Declined(f"NR's DFT-s-OFDM has one layer (TS 38.211, 6.3.1.4), and the link has {link.layers}")
+            raise pb.Declined(
+                f"NR's DFT-s-OFDM has one layer (TS 38.211, 6.3.1.4), and the link has {link.layers}", "link"
+            )
         places, symbols = self.places(link.subcarriers), self.symbols(link)
         if link.subcarriers < 3 * len(places):
             raise pb.Declined(f"{len(places)} pilots leave too little of {link.subcarriers} samples for data", "groups")

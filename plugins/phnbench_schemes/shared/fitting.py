@@ -30,9 +30,19 @@ def shared_least_squares(matrix: pb.Array, targets: pb.Array) -> pb.Array:
     return np.linalg.solve(normal, (targets.conj() @ matrix).conj().mT).mT
 
 
+def _ici_beyond(point: pb.OperatingPoint, components: int) -> float:
+    link, statistics = point.link, point.phase_statistics
+    left = 1 - float(statistics.mu(0, components))
+    if min(link.tx_oscillators, link.rx_oscillators) == 1:
+        return left
+    # A filter on a layer removes only what the receive chains have in common, which is their mean.
+    rx = statistics.ends[1]
+    return left + float(rx.mu(0, components) - rx.mu(0, 0)) * (1 - 1 / link.rx_oscillators)
+
+
 def fit_error(point: pb.OperatingPoint, noise: float, components: int, equations: int) -> float:
     """Return the power of the noise and of the ICI beyond U, raised by the fit's own error."""
-    unknowns, left = 2 * components + 1, 1 - float(point.phase_statistics.mu(0, components))
+    unknowns, left = 2 * components + 1, _ici_beyond(point, components)
     return (noise + max(left, 0)) * (1 + unknowns / (equations - unknowns)) if equations > unknowns else math.inf
 
 

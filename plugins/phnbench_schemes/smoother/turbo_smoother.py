@@ -121,7 +121,8 @@ class TurboSmoother(pb.Scheme):
         noise, width = working_noise(point), min(point.link.subcarriers / 1024, 1)
         # Nobody runs a link whose ICI is far more than eight times the noise that it can bear.
         ici = min(USUAL_ICI, 8 * noise) if self.blind else ici_power(point)
-        return min(round(3 + 9 * noise + 3 * math.sqrt(width * ici / noise)), most_pilots(point))
+        ways = point.link.tx_oscillators * point.link.rx_oscillators
+        return min(round(3 + 9 * noise + 3 * math.sqrt(ways * width * ici / noise)), most_pilots(point))
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
         if not point.code_rate:

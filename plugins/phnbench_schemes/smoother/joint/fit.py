@@ -12,7 +12,7 @@ import phnbench as pb
 from phnbench_schemes.shared.view import samples_of, subcarriers_of
 from phnbench_schemes.smoother.joint.oscillators import Oscillators
 
-_MOST_STEPS = 6
+_MOST_STEPS = 8
 # What is left of the misfit, in noise powers for each sub-carrier, is worth 0.01 dB.
 _SETTLED = 0.002
 
@@ -107,11 +107,12 @@ class Model:
         for index in range(_MOST_STEPS):
             guess = (covariances @ residual.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1)
             descent = _dot(residual, guess)
-            if index and descent.mean() < 2 * _SETTLED * misfit[0, :, 0].size:
+            is_open = (descent > 2 * _SETTLED * self._link.layers * len(places) * weight) | (index == 0)
+            if not is_open.any():
                 break
             direction, before = guess + descent / before * direction, descent
             curvature = self._gradient(self._change(direction)) + direction
-            length = descent / _dot(direction, curvature)
+            length = is_open * descent / _dot(direction, curvature)
             step, residual = step + length * direction, residual - length * curvature
         return Fit(step, *self._what_is_left(covariances))
 

@@ -18,6 +18,8 @@ from phnbench_schemes.smoother.loops import STUCK
 # Single precision carries the loop down to this noise.
 _LEAST_NOISE = 1e-5
 _SAMPLED_PLACES = 32
+# The fit is linear in the phase, and takes what it has yet to find for noise. Above this ICI it is repeated.
+_MUCH_ICI = 0.5
 
 
 class _State(NamedTuple):
@@ -30,7 +32,6 @@ class _State(NamedTuple):
         clean: The chains' sub-carriers without ICI and the receiver's phase. The layers' CPEs are still in them.
         turns: Those CPEs, as phasors.
         seen: Each layer's estimate with the others' decisions taken off, and its `variances`.
-        noise: The power of noise and phase error that those variances assume.
         noise_power: The noise that the phase does not explain.
         error_power: That of the phase's error.
     """
@@ -43,7 +44,6 @@ class _State(NamedTuple):
     turns: pb.Array
     seen: pb.Array
     variances: pb.Array
-    noise: pb.Array
     noise_power: pb.Array
     error_power: pb.Array
 
@@ -62,12 +62,13 @@ class JointLoop:
         )
         first = modes.copy()
         first[..., 0] = first_phases(received, self._oscillators, self._floor + ici) * link.fft_bins**0.5
-        powers = (np.full((frames, 1, 1), power, np.float32) for power in (self._floor + ici, self._floor, ici))
+        powers = (np.full((frames, 1, 1), power, np.float32) for power in (self._floor, ici))
         unset = [modes] * 4
         self._state = _State(samples_of(link, received.spectrum), received.channel, first, modes, *unset, *powers)
         self._turn_back(None)
         known = np.broadcast_to(layout.layer_pilots, (frames, link.layers, *link.shape))
-        self._fit(known, np.broadcast_to(layout.data_energy, known.shape), on_pilots=True)
+        for _ in range(1 + 2 * (ici > _MUCH_ICI * self._floor)):
+            self._fit(known, np.broadcast_to(layout.data_energy, known.shape), on_pilots=True)
 
     def _turn_back(self, signal: pb.Array | None) -> None:
         """Take off the phase. The ICI from before the channel is that of the best guess of the `signal`."""
@@ -85,7 +86,7 @@ class JointLoop:
     def _fit(self, means: pb.Array, energies: pb.Array, *, on_pilots: bool = False) -> None:
         """Fit the phases to a signal that is known up to `energies`, and estimate each layer anew."""
         state, link, places = self._state, self._link, self._layout.pilot_places
-        channel, noise = state.channel, state.noise_power + state.error_power
+        channel, noise = state.channel, state.noise_power + np.float32(self._oscillators.unfitted)
         detector = pb.Detector(channel, noise, energies)
         shrunk = detector.weights * (energies / (energies + detector.variances))[:, :, None]
         precision = times(channel[:, :, :, None], shrunk)
@@ -104,14 +105,16 @@ class JointLoop:
                 link.subcarriers / len(places),
             )
         step, unknowns, error_power = model.fit(misfit, state.modes, places, weight)
-        self._state = state._replace(modes=state.modes + step, noise=noise, error_power=error_power)
+        self._state = state._replace(modes=state.modes + step, error_power=error_power)
         self._turn_back(signal * state.turns.conj())
         # The fit has drawn the sub-carriers towards the means by this share, which is taken out again.
         echo, state = np.minimum(unknowns / (2 * means[0, :, 0].size), 0.5)[:, None] * (not on_pilots), self._state
         expected = times(channel, means * state.turns)
         misfit = (state.clean - expected) * (1 / (1 - echo))
         seen = means + detector(misfit) * state.turns.conj()
-        self._state = state._replace(clean=expected + misfit, seen=seen, variances=detector.variances)
+        self._state = state._replace(
+            clean=expected + misfit, seen=seen, variances=detector.variances + self._plain_variances(state.error_power)
+        )
 
     def _round(self, priors: pb.Array | None) -> None:
         state, layout = self._state, self._layout
@@ -125,7 +128,7 @@ class JointLoop:
             1 - alpha
         )
         excess *= layout.is_data.any(axis=-1, keepdims=True)
-        measured = state.noise * (1 + excess.mean(axis=(1, 2))[..., None])
+        measured = (state.noise_power + state.error_power) * (1 + excess.mean(axis=(1, 2))[..., None])
         noise_power = np.maximum(measured - state.error_power, np.maximum(state.noise_power / 3, self._floor))
         self._state = state._replace(noise_power=noise_power)
         energies = variances * (alpha / (1 - alpha) * np.maximum(1 + excess, 0.5))
@@ -141,7 +144,7 @@ class JointLoop:
         state, (_, _, pairs, _, deviations, *_) = self._state, self._oscillators
         by_way = np.einsum("rlo,fosm->frlsm", pairs, (state.modes - start) * deviations[:, None])
         moved = np.square(by_way).sum(axis=-1).mean(axis=(1, 2)).max(axis=1) / self._link.fft_bins
-        self.moving = moved > STUCK * state.noise.ravel()
+        self.moving = moved > STUCK * (state.noise_power + state.error_power).ravel()
         self.gaining = self.moving | (priors is None)
 
     def refine_channel(self, priors: pb.Array | None) -> None:
@@ -151,9 +154,11 @@ class JointLoop:
         """Return the layers as the harness's detector finds them, and their variances."""
         state, weights = self._state, self._detector.weights[self.open]
         values = self._layout.without_pilots(times(weights, state.clean) * state.turns.conj())
-        return values, self._detector.variances[self.open] * ((state.noise_power + state.error_power) / self._floor)[
-            :, None
-        ]
+        return values, self._plain_variances(state.noise_power + state.error_power)
+
+    def _plain_variances(self, power: pb.Array) -> pb.Array:
+        """Return what an error of some power at the chains leaves after the harness's detector."""
+        return np.asarray(self._detector.variances[self.open] * (power / self._floor)[:, None])
 
     def demapped(self) -> tuple[pb.Array, pb.Array]:
         values, variances = self.estimates()
