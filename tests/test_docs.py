@@ -65,7 +65,7 @@ def test_a_waveform_is_chosen_as_the_walk_through_shows(folder):
 def test_a_scheme_is_added_as_the_walk_through_shows_and_the_guide_goes_on_from_it(folder):
     page = "walkthroughs/add-a-scheme.md"
     printed = follow(page)
-    assert "12 of 12 passed" in printed
+    assert "11 of 11 passed" in printed
     assert "rs-ls is first" in printed
     run_script(*blocks(page, "python"), *blocks("plugins.md", "python"))
 

@@ -272,7 +272,7 @@ def _on_layers(sheet: Checklist, scheme: Scheme, setting: _Setting) -> None:
     link = attrs.evolve(setting.link, layers=2, rx_chains=3)
     matrices = ((1, 0.3j), (-0.2, 0.9), (0.4, -0.5)), ((0.05, 0), (0.02j, -0.03), (0, 0.04))
     channel = Taps(delays_s=(0, 1 / link.sample_rate_hz), matrices=matrices, flat_centre=8)
-    environment = attrs.evolve(_environment(setting._replace(link=link), Ideal(), 0), channel=channel, quiet=True)
+    environment = attrs.evolve(_environment(setting._replace(link=link), Ideal(), 0), channel=channel)
     own, is_required = Checklist(), False
     with own.attempt():
         try:
