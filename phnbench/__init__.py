@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from phnbench.analysis.results import Results
     from phnbench.api.budget import budget
     from phnbench.api.design import Design, design
+    from phnbench.api.export import Waveform, export
     from phnbench.api.leaderboard import leaderboard
     from phnbench.api.list import available
     from phnbench.api.new import new
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from phnbench.api.report import report
     from phnbench.api.run import Interrupted, run
     from phnbench.api.sample import frames, operating_point, sample
+    from phnbench.api.score import score
     from phnbench.discovery.hooks import hookimpl
     from phnbench.errors import Declined, InputError, RunError
     from phnbench.link.decoder import Decoded, Decoder
@@ -63,6 +65,8 @@ _HOMES = {
     "analysis.budget": ("Budget",),
     "api.design": ("Design", "design"),
     "api.sample": ("frames", "operating_point", "sample"),
+    "api.export": ("Waveform", "export"),
+    "api.score": ("score",),
     "api.leaderboard": ("leaderboard",),
     "api.list": ("available",),
     "api.oscillator": ("Spectrum", "oscillator"),
@@ -111,11 +115,11 @@ __all__ = [
     "Array", "Budget", "Channel", "CombPilots", "Compensator", "DataOnly", "Declined", "Decoded", "Decoder", "Design",
     "Detector", "Estimates", "Frames", "Impairment", "InputError", "Interrupted", "LayeredReceived", "Layout", "Link",
     "OperatingPoint", "Oscillator", "Paths", "PhaseStatistics", "Qam", "Received", "Reference", "ReferenceSignal",
-    "Results", "RunError", "Scheme", "Setup", "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter",
-    "__version__", "available", "budget", "check", "design", "frames", "gold_sequence", "hookimpl", "known_qpsk",
-    "leaderboard", "new", "operating_point", "oscillator", "param", "phase_error", "phasor", "power", "report",
-    "reproduce", "rotated", "run", "sample", "smoothed_over_delay", "testing", "theory", "to_frequency", "to_time",
-    "weighted_sum", "with_data",
+    "Results", "RunError", "Scheme", "Setup", "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter", "Waveform",
+    "__version__", "available", "budget", "check", "design", "export", "frames", "gold_sequence", "hookimpl",
+    "known_qpsk", "leaderboard", "new", "operating_point", "oscillator", "param", "phase_error", "phasor", "power",
+    "report", "reproduce", "rotated", "run", "sample", "score", "smoothed_over_delay", "testing", "theory",
+    "to_frequency", "to_time", "weighted_sum", "with_data",
 ]  # fmt: skip
 
 

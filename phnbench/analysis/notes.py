@@ -56,6 +56,16 @@ def _on_detection(panel: Panel) -> Iterator[str]:
         )
 
 
+def _on_traces(panel: Panel) -> Iterator[str]:
+    used = max((point.frames for curve in panel.curves.values() for point in curve.measured), default=0)
+    for name, distinct in panel.case.distinct_frames.items():
+        if used > distinct:
+            yield (
+                f"{panel.case.scenario}: {name} is as long as {distinct:,} frame(s), and the run reuses it for up to "
+                f"{used:,}. So the intervals hold for this trace alone, and are too narrow for the oscillator."
+            )
+
+
 def _on_steps(panel: Panel, rows: _Rows) -> Iterator[str]:
     for row in (row for row in rows if row["status"] == "reached"):
         snrs = sorted(point.record.snr_db for point in panel.curves[row["scheme"]].measured)
@@ -74,7 +84,8 @@ def _on_frames(panel: Panel, rows: _Rows) -> Iterator[str]:
     for row in rows:
         curve, target = panel.curves[row["scheme"]], row[f"target_{case.rate_name}"]
         if curve.measured and row["status"] == "not reached" and row[f"{case.rate_name}_at_top"] <= target:
-            yield f"{case.scenario}: too few frames to show a rate of {target:g}; raise stop.max_frames."
+            remedy = "record more" if case.capture else "raise stop.max_frames"
+            yield f"{case.scenario}: too few frames to show a rate of {target:g}; {remedy}."
         of_gap, of_snr = (row[f"{name}_high"] - row[f"{name}_low"] for name in ("gap_db", "snr_needed_db"))
         if (of_snr if math.isnan(of_gap) else of_gap) > 2 * tolerance and not curve.scheme.searching:
             wide.append(row["scheme"])
@@ -88,5 +99,5 @@ def notes_on(panels: list[Panel], ranking: pd.DataFrame) -> list[str]:
     for panel in panels:
         rows = list(itertools.islice(records, len(panel.curves) * len(panel.case.targets)))
         notes += [f"{panel.title}: {row['scheme']} {row['note']}." for row in rows if row["note"]]
-        notes += [*_on_detection(panel), *_on_steps(panel, rows), *_on_frames(panel, rows)]
+        notes += [*_on_detection(panel), *_on_traces(panel), *_on_steps(panel, rows), *_on_frames(panel, rows)]
     return list(dict.fromkeys(notes))

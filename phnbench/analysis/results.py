@@ -33,6 +33,7 @@ class Results:
         notes: What the reader should know, such as a plugin that did not load or a stored result that went stale.
         simulated_frames: The frames that this call had to simulate, summed over schemes and SNRs.
         out: The folder that was written, if any.
+        capture: From `phnbench.score`: what was found in the recording, as in capture.json.
     """
 
     table: pd.DataFrame
@@ -42,6 +43,7 @@ class Results:
     notes: list[str]
     simulated_frames: int = 0
     out: Path | None = None
+    capture: dict[str, float] = attrs.Factory(dict)
     _cases: list[CaseRecord] = attrs.Factory(list)
 
     def plot(self, measure: str | None = None, *, ax: "Axes | None" = None, link: int | str = 0) -> "Axes":
@@ -108,6 +110,7 @@ def analyse(runs: Sequence[tuple[Store, Manifest]]) -> Analysis:
         comparisons=comparisons_table(panels),
         failures=failures,
         notes=list(dict.fromkeys(notes + remarks)),
+        capture=next((panel.case.capture for panel in panels if panel.case.capture), {}),
         cases=[case for manifest in manifests for case in manifest.cases],
     )
     return Analysis(results, panels, manifests, remarks)

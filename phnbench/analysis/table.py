@@ -107,6 +107,7 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
         for key in p.record.emission
     }
     columns += [key for key in _EMISSION if key in emitted]
+    columns += ["simulated_evm_db"] * any(panel.case.capture for panel in panels)
     columns += ["status", "stop_reason", "note"]
     rows = []
     for panel in panels:
@@ -116,6 +117,8 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
                 row = {"scenario": panel.case.scenario, "scheme": label, **panel.case.swept, "snr_db": snr_db}
                 row |= (figures(panel.case, point) if point.series else {}) | point.record.emission
                 row |= {"status": point.status, "stop_reason": " ".join(reasons).strip()}
+                if panel.case.capture:
+                    row |= {"simulated_evm_db": point.record.simulated_evm_db, "stop_reason": "recording"}
                 row["note"] = point.record.reason.strip().rpartition("\n")[2]
                 rows.append(row | {f"chosen_{k}" if k in columns else k: v for k, v in point.record.chosen.items()})
     chosen = list(dict.fromkeys(key for row in rows for key in row if key not in columns and not key.startswith("gmi")))

@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import json
+import re
 import shlex
 from pathlib import Path
 from typing import Annotated, Any
@@ -133,6 +134,65 @@ def report(
     out = out or (Path("reports/merged") if len(runs) > 1 else runs[0].parent if runs[0].is_file() else runs[0])
     rebuild(runs, out, figures=figures, summary=True)
     print(f"Wrote {out / ('report.html' if figures else 'results.csv')}")
+
+
+@app.command()
+def export(
+    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file or a bundled name.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the waveform, and all that `score` needs.")],
+    frames: Annotated[int, typer.Option(metavar="N", help="Frames of each scheme.")] = 32,
+    design_snr_db: Annotated[
+        float | None, typer.Option(metavar="X", help="The SNR to design frames for. Default: the scenario's only one.")
+    ] = None,
+    also: Annotated[list[str] | None, typer.Option(metavar="mat|ci16", help="Write this form too.")] = None,
+    plugin: Plugins = None,
+    assignments: Assignments = None,
+) -> None:
+    """Write every scheme's frames as one waveform, for a generator or an SDR."""
+    from phnbench.api.export import export
+    from phnbench.cli.printing import print_waveform
+
+    forms = [form for text in also or () for form in text.split(",")]
+    keys: dict[str, Any] = {"overrides": _overrides(assignments), "plugins": plugin or ()}
+    print_waveform(export(scenario, out, frames=frames, design_snr_db=design_snr_db, also=forms, **keys))
+
+
+@app.command(context_settings={"allow_extra_args": True})
+def score(
+    context: typer.Context,
+    export: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `export` wrote.")],
+    recording: Annotated[Path, typer.Argument(metavar="CAPTURE", help="SigMF, .iq.tar, .mat, .npy or raw samples.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: reports/CAPTURE.")] = None,
+    snr_db: Annotated[
+        list[str] | None, typer.Option(metavar="LIST", help="Add noise for these SNRs: 10,15,20.")
+    ] = None,
+    form: Annotated[
+        str | None, typer.Option("--format", metavar="TYPE", help="A raw file's: ci16_le, cf32_le, …")
+    ] = None,
+    sample_rate_hz: Annotated[str | None, _hertz("Its rate, if the file does not say.")] = None,
+    channel: Annotated[int | None, typer.Option(metavar="N", help="The one to take of several, from 0.")] = None,
+    measured: Annotated[bool, typer.Option("--measured", help="Tell the schemes the measured phase noise.")] = False,
+    plugin: Plugins = None,
+    assignments: Assignments = None,
+    figures: Figures = True,
+) -> None:
+    """Score the schemes on a recording of an exported waveform."""
+    from phnbench.api.run import as_list
+    from phnbench.api.score import Reading, scored
+    from phnbench.oscillators.datasheet import frequency
+    from phnbench.text import slug
+
+    if context.args and not snr_db:
+        raise InputError(f"takes one folder and one recording, and got {context.args[0]!r} too", "score")
+    texts = [word for text in [*(snr_db or ()), *context.args] for word in re.findall(r"[^\s,\[\]]+", text)]
+    snrs = [value for text in texts for value in as_list(_overrides([f"snr_db={text}"])["snr_db"])]
+    reading = Reading(form, None if sample_rate_hz is None else frequency(sample_rate_hz, "--sample-rate-hz"), channel)
+    out, keys = out or Path("reports", slug(recording.stem)), (_overrides(assignments), list[Any](plugin or ()))
+    flags: dict[str, Any] = {"measured": measured, "figures": figures, "progress": True, "summary": True}
+    failures = scored(export, recording, out, snrs, reading, *keys, **flags).results.failures
+    written = out / ("report.html" if figures else "results.csv")
+    print(f"Wrote {written}" + f". The tracebacks are in {out / 'failures.txt'}" * bool(failures))
+    raise typer.Exit(1 if failures else 0)
 
 
 @app.command("list")

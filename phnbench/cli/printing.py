@@ -10,6 +10,7 @@ from phnbench.text import canonical, choose, hertz, printable
 if TYPE_CHECKING:
     from phnbench.analysis.budget import Budget
     from phnbench.api.design import Design
+    from phnbench.api.export import Waveform
     from phnbench.api.oscillator import Spectrum
     from phnbench.testing import Check
 
@@ -90,6 +91,19 @@ def print_budget(budget: "Budget") -> None:
         print_table(title, margins_table(rows, of_link(budget.decades, title)), meaning(rows))
     for note in budget.notes:
         notify(f"note: {note}")
+
+
+def print_waveform(waveform: "Waveform") -> None:
+    rows = [
+        ["Sample rate", f"{hertz(waveform.sample_rate_hz)} ({waveform.sample_rate_hz:.12g})"],
+        ["Duration", f"{waveform.duration_s * 1e3:.4g} ms, {waveform.samples:,} samples; play it in a loop"],
+        ["PAPR", f"{waveform.papr_db:.1f} dB"],
+        ["Mean power", f"{waveform.rms_dbfs:.1f} dB from full scale"],
+        ["Schemes", ", ".join(waveform.schemes)],
+    ]
+    print_table("Set the generator to", (["", "Value"], rows), f"Wrote {', '.join(map(str, waveform.files))}")
+    for label, reason in waveform.left_out.items():
+        notify(f"note: {label} is left out: {reason}")
 
 
 def print_checks(checks: "list[Check]") -> None:

@@ -11,6 +11,7 @@ from phnbench.link.interfaces import Channel, Impairment, Oscillator, Transmitte
 from phnbench.oscillators.mask import Mask
 from phnbench.oscillators.presets import PRESETS
 from phnbench.oscillators.spectral import OrnsteinUhlenbeck, PoleZero
+from phnbench.oscillators.trace import Trace
 from phnbench.oscillators.wiener import Ideal, Wiener
 from phnbench.transmitters.frames import CombPilots, DataOnly, ReferenceSignal, TimePilots
 
@@ -27,7 +28,7 @@ def phnbench_channels() -> list[type[Channel]]:
 
 @hookimpl
 def phnbench_oscillators() -> list[type[Oscillator]]:
-    return [Ideal, Wiener, OrnsteinUhlenbeck, PoleZero, Mask, *PRESETS]
+    return [Ideal, Wiener, OrnsteinUhlenbeck, PoleZero, Mask, *PRESETS, Trace]
 
 
 @hookimpl

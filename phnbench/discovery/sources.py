@@ -67,20 +67,29 @@ def provide(sources: Mapping[str, Source]) -> None:
     _IMPORTER.sources.update(sources)
 
 
-def import_file(path: Path) -> ModuleType:
-    """Import a plugin file as it is now, with the helper modules beside it."""
-    path = path.resolve()
+def _beside(path: Path) -> tuple[str, dict[str, Source]]:
+    """Return a plugin file's module, and its source with that of the helper modules beside it."""
     name = f"{slug(path.stem).replace('-', '_')}_{zlib.crc32(bytes(path)):08x}"
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
     importlib.invalidate_caches()
     found = _walk({name: Source(str(path), read_text(path, _MAX_BYTES))}, folder=path.parent)
-    beside = {
+    return name, {
         module: source
         for module, source in found.items()
         if module == name or Path(source.path).parents[module.count(".") + source.is_package] == path.parent
     }
-    provide(beside)
+
+
+def files_of(path: Path) -> list[Path]:
+    return [Path(source.path) for source in _beside(path)[1].values()]
+
+
+def import_file(path: Path) -> ModuleType:
+    """Import a plugin file as it is now, with the helper modules beside it."""
+    path = path.resolve()
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    name, sources = _beside(path)
+    provide(sources)
     return importlib.import_module(name)
 
 

@@ -193,3 +193,18 @@ def add_turned(total: Array, waves: Array, streams: Array, starts: Array, period
             for i in range(len(target) // 2):
                 real, imaginary = product(wave[2 * i], wave[2 * i + 1], turn[2 * i], turn[2 * i + 1])
                 target[2 * i], target[2 * i + 1] = target[2 * i] + real, target[2 * i + 1] + imaginary
+
+
+@kernel
+def interpolate(real: Array, imaginary: Array, table: Array, first: float, step: float, out: Array) -> None:
+    """out[i] = Σ table[p, t]·x[n + t], where n + p/(rows − 1) is the nearest such place to first + i·step."""
+    taps = table.shape[1]
+    for i in range(len(out) // 2):
+        place = first + i * step
+        whole = int(place)
+        weights, a, b = table[int((place - whole) * (len(table) - 1) + 0.5)], real[whole:], imaginary[whole:]
+        x = y = _F(0)
+        for tap in range(taps):
+            x += weights[tap] * a[tap]
+            y += weights[tap] * b[tap]
+        out[2 * i], out[2 * i + 1] = x, y

@@ -6,7 +6,13 @@ from phnbench.analysis.results import Analysis
 from phnbench.drawing.style import Style, scheme_styles, theme
 from phnbench.reporting.exports import Table
 from phnbench.reporting.figures.answers import MAX_FACETS
-from phnbench.reporting.figures.gallery import chart_pictures, cost_pictures, gap_pictures, view_pictures
+from phnbench.reporting.figures.gallery import (
+    chart_pictures,
+    cost_pictures,
+    gap_pictures,
+    recording_pictures,
+    view_pictures,
+)
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.page import Section, render
 from phnbench.reporting.standings import Standing, by_scenario, exceptions, resolved_files
@@ -69,8 +75,11 @@ def answers(
         section = Section(
             name if is_sweep else first.panel.title, lead=(Sweep(group) if is_sweep else first).headline()
         )
-        section.pictures += gap_pictures(folder, group, styles)
-        if not brief:
+        if first.panel.case.capture:
+            section.pictures += recording_pictures(folder, first, styles)
+        if not first.is_one_recorded_point:
+            section.pictures += gap_pictures(folder, group, styles)
+        if not (brief or first.is_one_recorded_point):
             section.pictures += chart_pictures(folder, group, styles, slice(1))
             section.pictures += cost_pictures(folder, middle, styles) if (middle := _middle(group)) else ()
         section.remarks += [

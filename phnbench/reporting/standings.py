@@ -7,6 +7,7 @@ import pandas as pd
 
 from phnbench.analysis.curves import Panel
 from phnbench.analysis.results import Analysis
+from phnbench.analysis.table import results_table
 from phnbench.reporting.exports import Table, write_table
 from phnbench.reporting.folder import Folder
 from phnbench.store.manifest import Manifest
@@ -37,7 +38,42 @@ class Standing(NamedTuple):
         """The scheme in first place, or those that share it."""
         return [row["scheme"] for row in self.ranked if row["rank"] == 1]
 
+    @property
+    def is_one_recorded_point(self) -> bool:
+        """A recording without added noise has one SNR, and so no curves to cross a target."""
+        return bool(self.panel.case.capture) and all(len(curve.points) == 1 for curve in self.panel.curves.values())
+
+    def _recorded_table(self) -> Table:
+        name, order = self.panel.case.rate_name, [row["scheme"] for row in self.ranked]
+        rows = results_table([self.panel]).set_index("scheme").loc[order].reset_index().to_dict("records")
+        cells = [
+            [
+                row["scheme"],
+                str(row["frames"]),
+                with_range(row, "evm_db"),
+                _number(row["simulated_evm_db"], ".2f"),
+                with_range(row, name, ".2g"),
+            ]
+            for row in rows
+        ]
+        return Table(["Scheme", "Frames", "EVM (dB)", "Simulated EVM (dB)", name.upper()], cells)
+
+    def _recorded_headline(self) -> str:
+        capture = self.panel.case.capture
+        found = (
+            f"The recording has {capture['frames_found']:,} frames at an SNR of {capture['snr_db']:.1f} dB, with an "
+            f"offset of {capture['offset_hz']:+,.0f} Hz and a clock error of {capture['clock_ppm']:+.1f} ppm."
+        )
+        if not (self.is_one_recorded_point and self.ranked):
+            return found
+        fewest = " and ".join(self.firsts) + (" has" if len(self.firsts) == 1 else " have")
+        return (
+            f"{found} {fewest} the fewest errors. For curves and a ranking by the SNR needed, add noise with --snr-db."
+        )
+
     def table(self, *, short: bool = False) -> Table:
+        if self.is_one_recorded_point:
+            return self._recorded_table()
         case, first = self.panel.case, self.rows[0]
         columns = [
             ("Rank", ["bound" if row["bound"] else _number(row["rank"], "d") for row in first]),
@@ -90,6 +126,11 @@ class Standing(NamedTuple):
         return [Table(header[:cut], [row[:cut] for row in rows]), Table(second[0], second[1:])]
 
     def headline(self) -> str:
+        if self.is_one_recorded_point:
+            return self._recorded_headline()
+        return " ".join([self._answer(), *([self._recorded_headline()] if self.panel.case.capture else [])])
+
+    def _answer(self) -> str:
         if not (ranked := self.ranked):
             return "No scheme has results to rank."
         best, case = ranked[0], self.panel.case

@@ -2,6 +2,7 @@
 
 import math
 import traceback
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -12,6 +13,7 @@ from phnbench.config.settings import Settings
 from phnbench.config.structure import keys_of
 from phnbench.errors import InputError, located
 from phnbench.link.interfaces import Channel, Component, Impairment, Oscillator
+from phnbench.oscillators.trace import Trace
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.overview import delay_notes, end_spectra, estimator_notes, motion_notes, rank_notes, summary
@@ -52,6 +54,9 @@ def described(scenario: str, case: Case, parts: Parts, environment: Environment)
         iterations=settings.code.iterations if settings.code else 0,
         auto=settings.auto,
         layers=link.layers,
+        distinct_frames={
+            Path(end.file).name: end.frames(link) for end in (environment.tx, environment.rx) if isinstance(end, Trace)
+        },
         impaired=bool(settings.impairment),
         amplified=bool(settings.impairment.amplifier),
         schemes=[],

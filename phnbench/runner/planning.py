@@ -29,7 +29,7 @@ from phnbench.runner.describing import citation_of, described, search_of
 from phnbench.runner.worker import Job
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import is_layered
-from phnbench.simulation.plan import make_plan
+from phnbench.simulation.plan import Plan, make_plan
 from phnbench.statistics.search import Search
 from phnbench.store.database import Store, peek
 from phnbench.store.manifest import ALL_CHAINS, CaseRecord, Manifest, PointRecord, ScenarioRecord, SchemeRecord
@@ -114,13 +114,21 @@ def installed_versions() -> dict[str, str]:
 
 
 def plan(
-    scenarios: Sequence[Scenario], command: str, registry: Registry, out: Path | None, *, strict: bool = True
+    scenarios: Sequence[Scenario],
+    command: str,
+    registry: Registry,
+    out: Path | None,
+    *,
+    strict: bool = True,
+    with_points: bool = True,
 ) -> Planned:
     """The store in `out`, if there is one, knows the files that each curve has read, and the models trained.
 
     If `strict`, a scheme's value that fits nowhere is refused.
     """
-    planner = _Planner([entry.component for entry in registry.entries if entry.role == "scheme"], out)
+    planner = _Planner(
+        [entry.component for entry in registry.entries if entry.role == "scheme"], out, with_points=with_points
+    )
     manifest = Manifest(
         command=command, versions=installed_versions(), notes=list(registry.problems), scenarios=[], cases=[]
     )
@@ -138,8 +146,14 @@ def plan(
     return Planned(manifest, planner.curves, planner.fingerprinter.modules)
 
 
+def described_only(scenario: Scenario, command: str, registry: Registry) -> Manifest:
+    """Return a scenario's manifest, whose schemes have no points yet."""
+    return plan([scenario], command, registry, None, strict=False, with_points=False).manifest
+
+
 class _Planner:
-    def __init__(self, registered: list[type[Component]], out: Path | None) -> None:
+    def __init__(self, registered: list[type[Component]], out: Path | None, *, with_points: bool) -> None:
+        self._with_points = with_points
         self._out, self._models = out, dict[str, Record]()
         self._remembered = peek(out, lambda store: store.fingerprints(_FILES), dict[str, Parts]())
         self._places = {scheme: place for place, scheme in enumerate(registered)}
@@ -180,7 +194,7 @@ class _Planner:
         curves = [self._curve(scheme, settings, record, job, failure) for scheme in settings.scheme]
         record.schemes += [curve.record for curve in curves]
         self.curves += curves
-        if record.breakdown and not record.silent:
+        if record.breakdown and self._with_points and not record.silent:
             quiet = Job(digest([shared, "quiet"]), job.environment.quietened(), gmi=False)
             again = [self._in_quiet(curve, settings, quiet, failure) for curve in curves if curve.scheme.phase_noise]
             record.quiet_schemes += [curve.record for curve in again]
@@ -217,7 +231,7 @@ class _Planner:
         search = search_of(settings, case) if settings.auto else None
         build = partial(self._point, scheme, parts, job, job.name, failure)
         curve = PlannedCurve(digest(parts), scheme, job, case, record, search, modules, files, self._models, build)
-        return _with_first_points(curve, settings.snrs)
+        return _with_first_points(curve, settings.snrs) if self._with_points else curve
 
     def _in_quiet(self, curve: PlannedCurve, settings: Settings, quiet: Job, failure: str) -> PlannedCurve:
         """Return a curve as it is with the oscillators off. It has the same trained models."""
@@ -257,15 +271,20 @@ class _Planner:
             contents = {key: hashlib.sha256(array.tobytes()).hexdigest() for key, array in model.arrays().items()}
             point.key, point.training_seconds = digest([point.key, contents]), built.model.seconds
             self._models[point.key] = self._models[model_name] = model
-        point.chosen = {str(name): _plain(value) for name, value in built.parameters.items()}
-        point.given, point.designed_with = list(built.compensator.needs), list(built.designed_with)
-        if is_layered(built.compensator) and environment.link.rx_chains > 1:
-            point.given.append(ALL_CHAINS)
-        point.symbols, point.domain = int(built.layout.is_data.sum()) * environment.link.layers, built.layout.domain
-        point.emission = built.emission.figures if built.emission else {}
-        if environment.block:
-            point.code_rate = environment.block.own_rate(point.symbols * environment.link.qam.bits)
+        record_built(point, built, environment)
         return point, ""
+
+
+def record_built(point: PointRecord, built: Plan, environment: Environment) -> None:
+    link = environment.link
+    point.chosen = {str(name): _plain(value) for name, value in built.parameters.items()}
+    point.given, point.designed_with = list(built.compensator.needs), list(built.designed_with)
+    if is_layered(built.compensator) and link.rx_chains > 1:
+        point.given.append(ALL_CHAINS)
+    point.symbols, point.domain = int(built.layout.is_data.sum()) * link.layers, built.layout.domain
+    point.emission = built.emission.figures if built.emission else {}
+    if environment.block:
+        point.code_rate = environment.block.own_rate(point.symbols * link.qam.bits)
 
 
 def _with_first_points(curve: PlannedCurve, snrs: list[float]) -> PlannedCurve:

@@ -49,7 +49,7 @@ def _views(reception: Reception, output: Output) -> dict[str, Array]:
     }
 
 
-class _Ledger:
+class Ledger:
     """One plan's scores as the chunks of a batch come in."""
 
     def __init__(self, stopwatch: Stopwatch) -> None:
@@ -97,7 +97,7 @@ def simulate(
 ) -> dict[_K, Tally | str]:
     """Return each plan's tally over the first `frames` frames of a batch, or the traceback of its failure."""
     stopwatch = Stopwatch()
-    ledgers = {name: _Ledger(stopwatch) for name in plans}
+    ledgers = {name: Ledger(stopwatch) for name in plans}
     failures: dict[_K, str] = {}
     for draws in chunks(environment, frames, batch * environment.batch_frames):
         chain = Chain(draws)

@@ -3,12 +3,14 @@
     bits → map → transmitter's impairments → its oscillator → channel → receiver's oscillator → noise
          → receiver's impairments → FFT → channel estimate
 
+A recording takes the place of all between the map and the FFT; `lab/` brings its spectra to the same end.
+
 Data is (frames, layers, symbols, K), and samples and spectra are (frames, receive chains, symbols, N). Work is shared
 at three levels: a `Chain` serves all schemes, a `Transmission` all the SNRs of one frame, and `receive` is for one SNR.
 """
 
 from functools import cached_property
-from typing import cast
+from typing import NamedTuple, cast
 
 import attrs
 import numpy as np
@@ -21,6 +23,7 @@ from phnbench.scoring.truth import Coding, Truth
 from phnbench.simulation import shortcuts
 from phnbench.simulation.draws import Draws, mapping_of
 from phnbench.simulation.emission import Emission, emission_of, frame_key, oversampled_size
+from phnbench.simulation.environment import Environment
 from phnbench.simulation.front_end import FrontEnd, linear_part, rms, staged
 from phnbench.simulation.propagation import Propagation
 from phnbench.simulation.reception import ChannelEstimate, Reception
@@ -29,6 +32,27 @@ from phnbench.simulation.sending import mapped, maps_its_own_way
 _KEPT_VALUES = 2**20
 # The branch of the streams on which a receiver's impairments are calibrated.
 _PROBE = 2**31
+
+
+class Sent(NamedTuple):
+    """What some frames carry: as levels, as constellation points, and on a coded link as payloads."""
+
+    levels: Array
+    points: Array
+    payloads: Array | None
+
+
+def truths_of(
+    environment: Environment, transmitter: Transmitter, layout: Layout, sent: Sent, channel: ChannelMatrix
+) -> list[Truth]:
+    coding = None
+    if environment.code and sent.payloads is not None:
+        coding = Coding(mapping_of(environment, layout), environment.code.iterations, sent.payloads)
+    common = bool(environment.channel.fixed), maps_its_own_way(transmitter), coding
+    return [
+        Truth(environment.link, own, np.ascontiguousarray(sent.levels[:, layer]), sent.points[:, layer], alone, *common)
+        for layer, (own, alone) in enumerate(zip(layout.layers, channel.alone, strict=True))
+    ]
 
 
 class Chain:
@@ -53,7 +77,8 @@ class Chain:
             sent = to_frequency(
                 self.impaired("tx", emission.front_end, to_time(sent, oversampled_size(link))), link.subcarriers
             )
-        truths = self._truths(layout, levels, points, own_mapping=maps_its_own_way(transmitter))
+        payloads = draws.payloads if draws.environment.code else None
+        truths = truths_of(draws.environment, transmitter, layout, Sent(levels, points, payloads), draws.channel)
         return Transmission(
             self, transmitter, layout, truths, self._propagated(sent, phase_noise), emission, phase_noise
         )
@@ -85,26 +110,6 @@ class Chain:
         rows = samples if len(samples) == whole else np.resize(samples, (whole, *samples.shape[1:]))
         output = front_end(lambda role: draws.stream(f"{end} {role}"), rows.reshape(-1, *rows.shape[2:]), draws.link)
         return output.reshape(rows.shape)[: len(samples)]
-
-    def _truths(self, layout: Layout, levels: Array, points: Array, *, own_mapping: bool) -> list[Truth]:
-        draws, environment = self.draws, self.draws.environment
-        coding = None
-        if environment.code:
-            coding = Coding(mapping_of(environment, layout), environment.code.iterations, draws.payloads)
-        is_fixed = bool(environment.channel.fixed)
-        return [
-            Truth(
-                draws.link,
-                own,
-                np.ascontiguousarray(levels[:, layer]),
-                points[:, layer],
-                channel,
-                is_fixed,
-                own_mapping,
-                coding,
-            )
-            for layer, (own, channel) in enumerate(zip(layout.layers, draws.channel.alone, strict=True))
-        ]
 
     @cached_property
     def noise_samples(self) -> Array:

@@ -32,21 +32,15 @@ def _roles(role: str, chains: int) -> list[str]:
     return [role, *(f"{role} {chain}" for chain in range(1, chains))]
 
 
-class Draws:
-    """The data, drops, phase and noise of the first `frames` frames of chunk `index`.
+class Data:
+    """The data of the first `frames` frames of chunk `index`.
 
     A whole chunk is always drawn, so a frame does not depend on how many others are used. After the axis of the frames,
     arrays have one for the layers, the receive chains, or an end's oscillators.
     """
 
     def __init__(self, environment: Environment, index: int, frames: int) -> None:
-        self.environment, self.index, self.frames = environment, index, frames
-        self.link = link = environment.link
-        self.paths, self.channel = environment.drops(index, frames)
-        shape = (environment.chunk_frames, link.symbols_per_frame, link.fft_bins)
-        self.noise = stacked(
-            [complex_normal(self.stream(role), shape)[:frames] for role in _roles("noise", link.rx_chains)]
-        )
+        self.environment, self.index, self.frames, self.link = environment, index, frames, environment.link
 
     def stream(self, role: str) -> np.random.Generator:
         return stream(self.environment.seed, self.index, role, *self.environment.branch)
@@ -90,6 +84,17 @@ class Draws:
         levels = mapping_of(self.environment, layout).levels(self._words)
         levels = levels.reshape(self.frames, self.link.layers, self.link.shape[0], -1)
         return levels, read_only(self.link.qam.symbols(levels))
+
+
+class Draws(Data):
+    """The same with the frames' drops, phase and noise."""
+
+    def __init__(self, environment: Environment, index: int, frames: int) -> None:
+        super().__init__(environment, index, frames)
+        self.paths, self.channel = environment.drops(index, frames)
+        shape = (environment.chunk_frames, self.link.symbols_per_frame, self.link.fft_bins)
+        streams = map(self.stream, _roles("noise", self.link.rx_chains))
+        self.noise = stacked([complex_normal(rng, shape)[:frames] for rng in streams])
 
     @property
     def responses(self) -> Array:

@@ -199,3 +199,14 @@ def end_spectra(environment: Environment) -> dict[str, list[list[float]]]:
         if (shown := np.asarray(levels) > 0).any():
             spectra[name] = [offsets[shown].round(3).tolist(), (10 * np.log10(levels[shown])).round(2).tolist()]
     return spectra
+
+
+def both_ends_spectrum(environment: Environment, offsets_hz: Array) -> dict[str, list[list[float]]]:
+    """Return the same for the sum of the two oscillators that schemes are told of, at some offsets."""
+    total = np.zeros(len(offsets_hz))
+    for oscillator in environment.assumed:
+        if (levels := oscillator.spectrum(offsets_hz, environment.link)) is None:
+            known, found = np.log(np.array(measured_spectrum(oscillator, environment.link, 2**14, 64)) + 1e-300)
+            levels = np.exp(np.interp(np.log(offsets_hz), known, found))
+        total += levels
+    return {"assumed": [offsets_hz.tolist(), (10 * np.log10(total)).round(2).tolist()]} if (total > 1e-30).all() else {}

@@ -27,9 +27,9 @@ class ChannelEstimate(NamedTuple):
     variance: Array
 
     @classmethod
-    def of(cls, seen: Array, truth: ChannelMatrix, environment: Environment) -> "ChannelEstimate":
+    def of(cls, seen: Array, truth: ChannelMatrix | None, environment: Environment) -> "ChannelEstimate":
         link = environment.link
-        if not link.reference_indices:
+        if truth and not link.reference_indices:
             return cls(read_only(seen), truth, np.zeros((len(seen), 1, 1), np.float32))
         response, variance = estimate_channel(seen[..., link.allocation], link, environment.window_centre)
         return cls(read_only(seen), ChannelMatrix(response), variance)

@@ -19,7 +19,7 @@ class PointRecord:
     """One scheme at one SNR. `key` names its counts in the store; `status` is set if it was declined or failed.
 
     `quota` is the frames that a search gave it. `code_rate` is the scheme's own on a coded link. `emission`
-    has the figures of an impaired transmitter.
+    has the figures of an impaired transmitter. On a recording, `frames` are those that were found.
     """
 
     snr_db: float
@@ -35,6 +35,8 @@ class PointRecord:
     code_rate: float | None = None
     training_seconds: float | None = None
     emission: dict[str, float] = attrs.Factory(dict)
+    frames: int | None = None
+    simulated_evm_db: float | None = None
 
 
 @attrs.define(kw_only=True)
@@ -71,6 +73,8 @@ class CaseRecord:
         silent: Whether both oscillators are ideal.
         impaired: Whether either end has an impairment.
         amplified: Whether the transmitter has an amplifier, so that ranks follow the SNR at its saturation.
+        capture: What was found in the recording, if the frames came from one.
+        distinct_frames: For each replayed trace, the frames that it holds side by side.
         breakdown: Whether gaps are broken down. `quiet_schemes` then has again each scheme that meets phase noise,
             as it ran with the oscillators off.
     """
@@ -103,6 +107,8 @@ class CaseRecord:
     silent: bool = False
     impaired: bool = False
     amplified: bool = False
+    capture: dict[str, Any] = attrs.Factory(dict)
+    distinct_frames: dict[str, int] = attrs.Factory(dict)
     breakdown: bool = False
     quiet_schemes: list[SchemeRecord] = attrs.Factory(list)
 
@@ -121,7 +127,8 @@ class CaseRecord:
 
     def prefix(self, point: PointRecord) -> Prefix:
         trials = 1 if self.payload_bits else point.symbols
-        return Prefix(Stop(**self.stop), self.batch_frames, trials, (point.quota or 0) if self.auto else None)
+        stop = Stop(relative_error=0, max_frames=point.frames) if point.frames else Stop(**self.stop)
+        return Prefix(stop, self.batch_frames, trials, (point.quota or 0) if self.auto else None)
 
 
 @attrs.define(kw_only=True)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from phnbench.analysis.table import results_table
 from phnbench.drawing.charts import CODED_MEASURES, MEASURES, around_crossings, curves, with_limit
 from phnbench.drawing.style import Style
-from phnbench.reporting.figures import answers, emission, views
+from phnbench.reporting.figures import answers, emission, recording, views
 from phnbench.reporting.figures.answers import MAX_FACETS
 from phnbench.reporting.figures.saving import Picture, save
 from phnbench.reporting.folder import Folder
@@ -99,6 +99,20 @@ def cost_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style
         yield save(folder, answers.cost(standing, styles), caption, standing.panel.case.scenario, "cost")
 
 
+def recording_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style]) -> Iterator[Picture]:
+    panel, name = standing.panel, standing.panel.case.scenario
+    if len(rows := results_table([panel]).dropna(subset="evm_db")):
+        rows = rows[rows["snr_db"] == rows["snr_db"].max()].sort_values("evm_db")
+        caption = "The EVM in the recording, with its 95 % interval, and on the scenario's simulated link at that SNR."
+        yield save(
+            folder, recording.evms(f"{name}, {rows['snr_db'].max():g} dB", rows, styles), caption, name, "recorded-evm"
+        )
+    caption = (
+        "The phase noise of both ends: measured, the floor that the measurement has, and as the scenario assumes it."
+    )
+    yield save(folder, views.spectra(name, panel.case.spectra), caption, name, "spectra")
+
+
 def view_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style]) -> Iterator[Picture]:
     panel, name = standing.panel, standing.panel.case.scenario
     snr_db, points = views.telling_points(standing)
@@ -119,6 +133,6 @@ def view_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style
         yield save(folder, emission.peaks(panel.title, emitted, styles), caption, name, "papr")
         caption = "The transmitter's spectrum after its impairments. Symbols are taken one by one, without their edges."
         yield save(folder, emission.spectrum(panel.title, emitted, styles), caption, name, "tx-spectrum")
-    if panel.case.spectra:
+    if panel.case.spectra and not panel.case.capture:
         figure = views.spectra(panel.title, panel.case.spectra)
         yield save(folder, figure, "The oscillators' spectra at the link's carrier.", name, "spectra")

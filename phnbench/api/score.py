@@ -1,0 +1,172 @@
+"""Scores the schemes on a recording of an exported waveform."""
+
+import json
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from phnbench.analysis.results import Analysis, Results, analyse
+from phnbench.api.export import FORMAT, RECORD, SCENARIO
+from phnbench.api.run import PathLike, as_list, command_line, prepare, publish, writer
+from phnbench.config.settings import Settings
+from phnbench.discovery.registry import Plugin
+from phnbench.errors import InputError
+from phnbench.formats.recordings import reader
+from phnbench.formats.recordings.samples import Recording
+from phnbench.lab.capture import synchronise
+from phnbench.lab.timetable import Timetable
+from phnbench.reporting.exports import as_csv
+from phnbench.reporting.folder import Folder
+from phnbench.reporting.standings import exceptions
+from phnbench.reporting.terminal import heartbeat, notify, progress_bar, stage
+from phnbench.runner.recorded import Export, RecordedRun
+from phnbench.runner.worker import ONE_THREAD
+from phnbench.store.database import writing
+from phnbench.text import read_text, user_path
+
+
+class Reading(NamedTuple):
+    """How to read a recording that does not say all itself."""
+
+    format: str | None
+    sample_rate_hz: float | None
+    channel: int | None
+
+
+def score(
+    export: PathLike,
+    recording: PathLike,
+    *,
+    out: PathLike | None = None,
+    snr_db: float | Iterable[float] = (),
+    format: str | None = None,
+    sample_rate_hz: float | None = None,
+    channel: int | None = None,
+    measured: bool = False,
+    overrides: Mapping[str, Any] | None = None,
+    plugins: Iterable[Plugin] = (),
+    figures: bool = True,
+    progress: bool = True,
+) -> Results:
+    """Find an export's frames in a recording, run the compensators on them, and score them as a run does.
+
+    Args:
+        export: The folder that `export` wrote. The plugins that it holds are run.
+        recording: SigMF or its archive, .iq.tar, .mat, .npy, or raw samples.
+        out: The folder for the tables, the report, phase-noise.csv and capture.json.
+        snr_db: SNRs to reach by adding noise. When absent, the recording's own.
+        format: A raw file's type, by SigMF's name, such as "ci16_le".
+        sample_rate_hz: Its rate, or that of any file which does not say.
+        channel: The one to take of several, from 0.
+        measured: Tell the schemes the measured phase noise, in place of the scenario's oscillators.
+        overrides: Values by dotted key. They may change or add receivers, but not what was sent.
+        plugins: Further plugins; a file replaces the export's copy of the same name.
+        figures: False writes the tables alone.
+        progress: Show a progress bar and notes on standard error.
+    """
+    reading, options = Reading(format, sample_rate_hz, channel), (overrides or {}, as_list(plugins))
+    return scored(
+        export,
+        recording,
+        out,
+        as_list(snr_db),
+        reading,
+        *options,
+        measured=measured,
+        figures=figures,
+        progress=progress,
+    ).results
+
+
+def _export_in(folder: Path) -> tuple[Export, list[Path]]:
+    if not os.path.isfile(folder / RECORD):  # noqa: PTH113 (it bears any name)
+        raise InputError(f"has no {RECORD}; give the folder that `phnbench export` wrote", source=str(folder))
+    try:
+        record = json.loads(read_text(folder / RECORD, 2**24))
+        if record["format"] > FORMAT:
+            raise InputError("was written by a later release; upgrade phnbench", source=str(folder))
+        signatures = {label: list(map(float, own)) for label, own in record["schemes"].items()}
+        found = Export(int(record["identity"], 16), int(record["frames"]), float(record["design_snr_db"]), signatures)
+        return found, [folder / name for name in record["plugins"]]
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"is damaged ({error!r}); export again", source=str(folder / RECORD)) from None
+
+
+def _chains_of(recording: Recording, channel: int | None, chains: int) -> Recording:
+    count = len(recording.channels)
+    if channel is not None and chains == 1 and 0 <= channel < count:
+        return attrs.evolve(recording, channels=[recording.channels[channel]])
+    if channel is not None or count != chains:
+        hint = (
+            f"choose one with --channel, from 0 to {count - 1}"
+            if chains == 1
+            else f"it must have {chains}, or set link.rx_chains"
+        )
+        raise InputError(
+            f"has {count} channel(s), and the link has {chains} receive chain(s); {hint}", source=recording.name
+        )
+    return recording
+
+
+def scored(
+    export: PathLike,
+    recording: PathLike,
+    out: PathLike | None,
+    snrs: list[float],
+    reading: Reading,
+    overrides: Mapping[str, Any],
+    plugins: list[Plugin],
+    *,
+    measured: bool,
+    figures: bool,
+    progress: bool,
+    summary: bool = False,
+) -> Analysis:
+    if wrong := [own for own in snrs if not (isinstance(own, int | float | np.number) and -100 <= own <= 300)]:
+        raise InputError(f"must be numbers from -100 to 300, not {wrong[0]!r}", "--snr-db")
+    folder, tell = user_path(export), notify if progress else lambda _: None
+    found, copies = _export_in(folder)
+    given = {Path(own).name for own in plugins if isinstance(own, str | os.PathLike)}
+    every = [*plugins, *(copy for copy in copies if copy.name not in given)]
+    prepared = prepare(folder / SCENARIO, overrides, (), every, progress=progress)
+    settings: Settings = prepared.scenarios[0].cases[0].settings
+    options = {"format": reading.format, "sample-rate-hz": reading.sample_rate_hz, "channel": reading.channel}
+    options["snr-db"] = ",".join(f"{own:g}" for own in snrs) or None
+    words = ["score", os.fspath(export), os.fspath(recording), *["--measured"] * measured]
+    words += [f"--{key}={value}" for key, value in options.items() if value is not None]
+    with heartbeat(shown=progress), ExitStack() as stack, ONE_THREAD:
+        stage("reading the recording")
+        chains = settings.link.rx_chains
+        opened = stack.enter_context(
+            reader.opened(user_path(recording), reading.format, reading.sample_rate_hz, chains)
+        )
+        timetable = Timetable(settings.link, found.identity, found.frames * len(found.signatures))
+        stage("looking for the frames")
+        capture = synchronise(_chains_of(opened, reading.channel, chains), timetable)
+        run = RecordedRun(prepared.scenarios[0], prepared.registry, found, capture, measured=measured)
+        run.plan(sorted(set(map(float, snrs))), command_line(words, plugins, overrides))
+        store = stack.enter_context(writing(user_path(out or stack.enter_context(tempfile.TemporaryDirectory()))))
+        with progress_bar(shown=progress) as update:
+            run.score(store, update)
+        analysis = publish(analyse([(store, run.manifest)]), out, _writer(run, figures=figures), summary=summary)
+    for line in exceptions(analysis):
+        tell(line)
+    return analysis
+
+
+def _writer(run: RecordedRun, *, figures: bool) -> Callable[[Folder, Analysis], None]:
+    def write(folder: Folder, analysis: Analysis) -> None:
+        folder.write("capture.json", json.dumps(analysis.results.capture, indent=1) + "\n")
+        folder.write("phase-noise.csv", as_csv(pd.DataFrame(run.measured.spectrum._asdict()).round(2)))
+        writer(figures=figures)(folder, analysis)
+
+    return write

@@ -1,0 +1,1 @@
+"""IQ recordings, read in pieces. `reader.py` opens one."""

@@ -1,0 +1,89 @@
+"""Writes the waveform, piece by piece: as SigMF, and for generators as .mat or raw 16-bit samples."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phnbench.errors import InputError
+from phnbench.lab.content import Content
+from phnbench.lab.timetable import Timetable
+from phnbench.link.signal import Array, power
+from phnbench.simulation.plan import Plan
+from phnbench.version import __version__
+
+STEM = "waveform"
+FILES = {"sigmf": f"{STEM}.sigmf-data", "mat": f"{STEM}.mat", "ci16": f"{STEM}.ci16"}
+# A generator's interpolation overshoots between the samples.
+PEAK = 0.8
+_MOST_MAT_SAMPLES = 2**27
+
+
+class Levels(NamedTuple):
+    papr_db: float
+    rms_dbfs: float
+
+
+def _pieces(timetable: Timetable, content: Content, plans: list[Plan]) -> Iterator[Array]:
+    """Yield the waveform as (layers, samples), at the layouts' scale."""
+    yield timetable.head_of(0)
+    count, size = timetable.frames // len(plans), content.environment.chunk_frames
+    for first in range(0, count, size):
+        numbers = np.arange(first, min(first + size, count))
+        frames = [timetable.samples_of(content.subcarriers(plan, numbers)) for plan in plans]
+        for row, place in np.ndindex(len(numbers), len(plans)):
+            yield timetable.head_of(1 + (first + row) * len(plans) + place)
+            yield frames[place][row]
+    yield timetable.head_of(timetable.slots - 1)
+
+
+def _description(timetable: Timetable, labels: list[str], name: str, checksum: str) -> dict[str, Any]:
+    starts = timetable.start(np.arange(1, timetable.slots - 1)) + timetable.head
+    spans = [(0, timetable.head, "preamble")]
+    spans += [(start, timetable.frame, labels[place % len(labels)]) for place, start in enumerate(starts.tolist())]
+    whole = {"datatype": "cf32_le", "version": "1.2.0", "sample_rate": timetable.rate_hz, "sha512": checksum}
+    whole |= {"num_channels": timetable.link.layers, "recorder": f"phnbench {__version__}", "description": name}
+    return {
+        "global": {f"core:{key}": value for key, value in whole.items()},
+        "captures": [{"core:sample_start": 0, "core:frequency": min(timetable.link.carrier_hz, 1e12)}],
+        "annotations": [{"core:sample_start": a, "core:sample_count": b, "core:label": text} for a, b, text in spans],
+    }
+
+
+def refuse_forms(forms: Iterable[str], timetable: Timetable) -> None:
+    if "mat" in forms and timetable.length * timetable.link.layers > _MOST_MAT_SAMPLES:
+        raise InputError(f"a .mat file takes up to {_MOST_MAT_SAMPLES:,} samples; export fewer frames", "--also")
+
+
+def write_waveform(
+    folder: Path, name: str, timetable: Timetable, content: Content, plans: Mapping[str, Plan], forms: set[str]
+) -> Levels:
+    """Write the files under names that end in .part. All frames share one scale, at which the peak is `PEAK`."""
+    peak = energy = 0.0
+    for powers in map(power, _pieces(timetable, content, list(plans.values()))):
+        peak, energy = max(peak, float(powers.max())), energy + float(powers.sum(dtype=float))
+    scale, digest = np.float32(PEAK / peak**0.5), hashlib.sha512()
+    with ExitStack() as stack:
+        files = {form: stack.enter_context((folder / f"{FILES[form]}.part").open("wb")) for form in forms}
+        for piece in _pieces(timetable, content, list(plans.values())):
+            samples = np.ascontiguousarray(piece.T * scale, "<c8")
+            digest.update(samples.data)
+            files["sigmf"].write(samples.data)
+            if "ci16" in files:
+                files["ci16"].write(np.rint(samples.view("<f4") * 32767).astype("<i2").data)
+        if "mat" in files:
+            from scipy.io import savemat
+
+            files["sigmf"].flush()
+            layers = np.fromfile(files["sigmf"].name, "<c8").reshape(-1, timetable.link.layers)
+            keys = {"XDelta": 1 / timetable.rate_hz, "InputCenter": timetable.link.carrier_hz, "InputZoom": 1}
+            savemat(files["mat"], {"Y": layers} | keys)
+    description = _description(timetable, list(plans), name, digest.hexdigest())
+    (folder / f"{STEM}.sigmf-meta.part").write_text(json.dumps(description, indent=1), "utf-8")
+    papr_db = 10 * math.log10(peak * timetable.length * timetable.link.layers / energy)
+    return Levels(papr_db, 20 * math.log10(PEAK) - papr_db)

@@ -1,0 +1,191 @@
+"""A run on a recording: which schemes take which frames, and the manifest and counts that a report is made from."""
+
+import math
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from phnbench.config.scenario import Scenario
+from phnbench.config.settings import label_of
+from phnbench.discovery.registry import Registry
+from phnbench.errors import Declined, InputError
+from phnbench.lab.capture import Capture
+from phnbench.lab.content import BOUND, Content, is_same_frame, plan_for
+from phnbench.lab.scoring import ALL_CLIPPED, Bench, Point, measure
+from phnbench.link.scheme import Scheme
+from phnbench.oscillators.mask import Mask
+from phnbench.provenance.source_text import digest
+from phnbench.runner.planning import described_only, record_built
+from phnbench.simulation.batch import simulate
+from phnbench.simulation.overview import both_ends_spectrum
+from phnbench.simulation.plan import Plan
+from phnbench.store.database import Store
+from phnbench.store.manifest import PointRecord
+from phnbench.store.records import Record
+from phnbench.text import hertz
+
+NOT_SENT = "the waveform has no frames like its own; export again with this scheme, or undo the change to it"
+# The simulation beside the recording takes a share of its frames.
+_SIMULATED_SHARE = 0.25
+
+
+class Export(NamedTuple):
+    """What was sent. `signatures` tell each scheme's frames, in the order of a round."""
+
+    identity: int
+    frames: int
+    design_snr_db: float
+    signatures: dict[str, list[float]]
+
+
+class RecordedRun:
+    def __init__(
+        self, scenario: Scenario, registry: Registry, export: Export, capture: Capture, *, measured: bool
+    ) -> None:
+        self._scenario, self._registry, self._export, self._capture = scenario, registry, export, capture
+        self._settings = settings = scenario.cases[0].settings
+        self._designed_for = self._environment = settings.environment
+        self._content = Content(self._environment)
+        self._sent: dict[str, Point | tuple[str, str]] = {label_of(own): self._as_sent(own) for own in settings.scheme}
+        senders = dict(own for own in self._sent.values() if isinstance(own, Point))
+        if not np.isin(capture.found.numbers % len(export.signatures), list(senders)).any():
+            reasons = "".join(
+                f". {label}: {own[1].splitlines()[-1]}"
+                for label, own in self._sent.items()
+                if not isinstance(own, Point)
+            )
+            raise InputError(f"no scheme has a frame in it{reasons}", source=capture.tuner.recording.name)
+        self.measured = measure(capture, self._content, senders, len(export.signatures))
+        if measured:
+            offsets, levels, _ = self.measured.spectrum
+            half = Mask(offsets_hz=tuple(offsets), levels_dbc_hz=tuple(levels), shift_db=-3.01)
+            self._environment = attrs.evolve(self._environment, assumed=(half, half))
+        self._points: dict[str, Point] = {}
+
+    def _place_of(self, label: str, plan: Plan) -> int | None:
+        """Return the place in a round of a plan's frames: its own, or else another scheme's that are the same."""
+        signature, sent = self._content.signature(plan), self._export.signatures
+        same = [name for name, own in sent.items() if is_same_frame(own, signature)]
+        return list(sent).index(label if label in same else same[0]) if same else None
+
+    def _as_sent(self, scheme: Scheme) -> Point | tuple[str, str]:
+        """Return a scheme as it was exported, or its status and the reason."""
+        try:
+            if scheme.bound:
+                raise Declined(BOUND)
+            plan = plan_for(scheme, self._designed_for, self._export.design_snr_db)
+            if (place := self._place_of(label_of(scheme), plan)) is None:
+                raise Declined(NOT_SENT)
+        except Declined as declined:
+            return "declined", declined.reason
+        except (Exception, SystemExit):
+            return "failed", traceback.format_exc()
+        return Point(place, plan)
+
+    def _at(self, scheme: Scheme, sent: Point, snr_db: float) -> Plan:
+        """Return a scheme designed for an SNR if that leaves its frame as it was sent, and else as it was exported."""
+        try:
+            plan = plan_for(scheme, self._environment, snr_db)
+            if self._place_of(label_of(scheme), plan) == sent.place:
+                return plan
+        except Declined:
+            pass
+        return attrs.evolve(sent.plan, noise_power=10 ** (-snr_db / 10), kept={})
+
+    def plan(self, snrs: list[float], command: str) -> None:
+        """Build every scheme at the SNRs that noise is added for, or else at the recording's own."""
+        own_db, tuner = -10 * math.log10(self.measured.noise_power), self._capture.tuner
+        reached, beyond = [own for own in snrs if own <= own_db], [own for own in snrs if own > own_db]
+        if snrs and not reached:
+            raise InputError(f"noise can only be added, and the recording has {own_db:.1f} dB", "--snr-db")
+        self.manifest = described_only(self._scenario, command, self._registry)
+        (case,) = self.manifest.cases
+        case.capture = {
+            "start_sample": round(self._capture.start_sample, 2),
+            "offset_hz": round(tuner.offset_hz, 1),
+            "clock_ppm": round((tuner.speed - 1) * 1e6, 3),
+            "snr_db": round(own_db, 2),
+            "frames_found": len(self._capture.found.places),
+            "sample_rate_hz": tuner.rate_hz,
+            "swapped": tuner.swapped,
+        }
+        # The counts of two recordings never stand for each other, or for a simulation's.
+        case.parts["recording"] = name = digest(
+            [case.capture, self.measured.scale, self._environment.assumed != self._designed_for.assumed]
+        )
+        case.auto, case.breakdown, case.fixed_channel, case.flat, case.amplified = False, False, True, False, False
+        case.information_loss, case.notes = [], list(self._capture.notes)
+        if beyond:
+            case.notes.append(f"The recording has {own_db:.1f} dB, so the SNRs from {beyond[0]:g} dB up are left out.")
+        case.summary = (
+            f"{Path(tuner.recording.name).name}, recorded at {hertz(tuner.rate_hz)}. It was made for {case.summary}"
+        )
+        offsets, levels, floors = (own.round(2).tolist() for own in self.measured.spectrum)
+        case.spectra = {"measured": [offsets, levels], "floor": [offsets, floors]}
+        case.spectra |= both_ends_spectrum(self._designed_for, np.array(offsets))
+        for scheme, record in zip(self._settings.scheme, case.schemes, strict=True):
+            for snr_db in reached or [round(own_db, 2)]:
+                record.points.append(
+                    point := PointRecord(snr_db=snr_db, key=digest([name, record.label, record.parts, snr_db]))
+                )
+                self._build(scheme, point, 10 ** (-snr_db / 10) if reached else self.measured.noise_power)
+
+    def _build(self, scheme: Scheme, point: PointRecord, noise_power: float) -> None:
+        if not isinstance(sent := self._sent[label_of(scheme)], Point):
+            point.status, point.reason = sent
+            return
+        try:
+            plan = attrs.evolve(self._at(scheme, sent, point.snr_db), noise_power=noise_power)
+        except (Exception, SystemExit):
+            point.status, point.reason = "failed", traceback.format_exc()
+            return
+        record_built(point, plan, self._environment)
+        self._points[point.key] = Point(sent.place, plan)
+
+    def score(self, store: Store, progress: Callable[[float, int], None]) -> None:
+        (case,) = self.manifest.cases
+        bench = Bench(
+            self._environment, self.measured, self._points, lambda *batch: store.add([Record.of(*batch)]), gmi=case.gmi
+        )
+        bench.run(self._capture, len(self._export.signatures), progress)
+        most = max((frames.scored for frames in bench.frames.values()), default=0)
+        if self._points and not most:
+            raise InputError(ALL_CLIPPED, source=self._capture.tuner.recording.name)
+        if bench.clipped:
+            case.notes.append(
+                f"{bench.clipped} frame(s) are clipped or have samples that are not finite, and are left out."
+            )
+        simulated = self._simulated_evm_db(most)
+        for point in (point for scheme in case.schemes for point in scheme.points if point.key in self._points):
+            point.frames, point.simulated_evm_db = (
+                bench.frames[self._points[point.key].place].scored,
+                simulated.get(point.key),
+            )
+            if point.key in bench.failures:
+                point.status, point.reason = "failed", bench.failures[point.key]
+            elif not point.frames:
+                point.status, point.reason = "declined", "the recording has no whole frame of it"
+        store.save(self.manifest)
+
+    def _simulated_evm_db(self, recorded: int) -> dict[str, float]:
+        """Return each point's EVM on the scenario's own link."""
+        environment, plans = self._environment, {key: point.plan for key, point in self._points.items()}
+        frames = max(
+            min(recorded, 2 * environment.batch_frames),
+            min(int(_SIMULATED_SHARE * recorded), 16 * environment.batch_frames),
+        )
+        return {
+            key: 10
+            * math.log10(
+                max(
+                    tally.moments["error_energy"].mean / plans[key].layout.is_data.sum() / environment.link.layers,
+                    1e-30,
+                )
+            )
+            for key, tally in simulate(environment, plans, 0, frames).items()
+            if not isinstance(tally, str)
+        }
