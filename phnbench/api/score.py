@@ -155,7 +155,7 @@ def scored(
         run = RecordedRun(prepared.scenarios[0], prepared.registry, found, capture, measured=measured)
         run.plan(sorted(set(map(float, snrs))), command_line(words, plugins, overrides))
         store = stack.enter_context(writing(user_path(out or stack.enter_context(tempfile.TemporaryDirectory()))))
-        with progress_bar(shown=progress) as update:
+        with progress_bar("Scoring", shown=progress) as update:
             run.score(store, update)
         analysis = publish(analyse([(store, run.manifest)]), out, _writer(run, figures=figures), summary=summary)
     for line in exceptions(analysis):

@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -60,15 +61,18 @@ def _from_text(text: str) -> Array:
         (place for place, (_, line) in enumerate(lines) if _number(line.split(separator)[0]) is not None), len(lines)
     )
     width = len([cell for cell in last.split(separator) if cell.strip()])
-    header = lines[first - 1][1].lstrip("#% ") if first else ""
+    above = [line.lstrip("#% ") for _, line in lines[max(first - 3, 0) : first]] or [""]
+    header = next((line for line in above if re.search("(?i)phase", line)), above[-1])
     if width > 1 and len(lines) - first == 1:
         lines, first, separator, width = [(lines[-1][0], cell) for cell in last.split(separator)], 0, "\0", 1
     titles = [header] if width == 1 else re.sub(r"\s+(?=[(\[])", "", header).split(separator)
     columns = [0] if width == 1 else [place for place, title in enumerate(titles) if _PHASE.search(title)]
     if len(columns) != 1:
         raise InputError(f"has {width} columns; keep the phase alone, or title its column phase_rad")
-    if re.search(r"(?i)deg|°|cycle", titles[columns[0]]):
-        raise InputError(f"its column {titles[columns[0]].strip()!r} is not in radians; convert it")
+    if re.search(r"(?i)deg|°|cycle|^\W*time", title := titles[columns[0]].strip()) or re.search(
+        "(?i)deg|°", above[-1] * (header != above[-1])
+    ):
+        raise InputError(f"its column {title!r} is not in radians; give the phase in those")
     values = np.empty(len(lines) - first)
     for place, (number, line) in enumerate(lines[first:]):
         if (value := _number([*line.split(separator), *[""] * width][columns[0]])) is None:
@@ -86,7 +90,7 @@ def read_phase(path: Path) -> Array:
         elif path.suffix.lower() in (".mat", ".npz"):
             values = _from_variables(raw)
         else:
-            values = _from_text(read_text(path, MAX_BYTES))
+            values = _from_text(unicodedata.normalize("NFKC", read_text(path, MAX_BYTES)))
         if values.dtype.kind not in "iuf":
             raise InputError("must hold real numbers; for IQ samples of a carrier, save their angle")
         if values.size < _LEAST_SAMPLES or values.size != max(values.shape):

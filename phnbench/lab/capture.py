@@ -17,7 +17,7 @@ from phnbench.lab.timetable import Timetable
 from phnbench.lab.tuner import Tuner
 from phnbench.link.signal import Array, phasor, power, to_frequency
 
-_MOST_GAPS, _MOST_PREFIXES, _AT_ONCE = 1024, 512, 2**18
+_MOST_GAPS, _MOST_PREFIXES, _AT_ONCE = 1024, 256, 2**18
 _MOST_CLOCK_ERROR = 500e-6
 # A path this far below the strongest does not move the window.
 _WEAKEST_PATH = 3e-3

@@ -39,6 +39,11 @@ _HOW_TO_READ = (
     "Schemes of one family share their receiver's core. Side information marked “design” only served to choose the "
     "scheme's parameters.",
 )
+_ON_A_RECORDING = (
+    "The schemes' frames were sent in turn, with the same data and energy, and so met the same radio. DC, timing, the "
+    "carrier offset and the clock's error were taken off once for the whole recording. There is no bound, so schemes "
+    "are ranked by the SNR that they need, with a charge for the data that they do not carry."
+)
 _THROUGHPUT = (
     "Gaussian throughput is Σ log2(1 + SINR) net of overhead: what ideal modulation and coding could carry. So it can "
     "exceed the {} bits of this link's constellation."
@@ -95,14 +100,19 @@ def rankings(analysis: Analysis) -> Iterator[Section]:
     yield Section("Rankings")
     for name, group in by_scenario(analysis).items():
         case = group[0].panel.case
-        remarks = [_THROUGHPUT.format(case.order.bit_length() - 1)] * (not case.payload_bits and not case.auto)
+        remarks = [_THROUGHPUT.format(case.order.bit_length() - 1)] * (
+            not case.payload_bits and not case.auto and not group[0].is_one_recorded_point
+        )
         if len(group) == 1:
             yield Section(group[0].panel.title, 3, tables=group[0].tables(), remarks=remarks)
         else:
             listings: list[tuple[str, str | Table]] = [("The winner at each point", winners(group))]
             listings += [(own.panel.title, own.table()) for own in group]
             yield Section(name, 3, tables=[Sweep(group).table()], listings=listings, remarks=remarks)
-    yield Section("How to read it", paragraphs=list(_HOW_TO_READ))
+    yield Section(
+        "How to read it",
+        paragraphs=[_ON_A_RECORDING if analysis.results.capture else _HOW_TO_READ[0], *_HOW_TO_READ[1:]],
+    )
     tracebacks = [
         (f"Traceback of {label} on {name}", text) for (name, label), text in analysis.results.failures.items()
     ]

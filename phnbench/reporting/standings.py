@@ -43,9 +43,13 @@ class Standing(NamedTuple):
         """A recording without added noise has one SNR, and so no curves to cross a target."""
         return bool(self.panel.case.capture) and all(len(curve.points) == 1 for curve in self.panel.curves.values())
 
+    @property
+    def _recorded_rows(self) -> list[Row]:
+        rows = results_table([self.panel]).dropna(subset="frames")
+        return list(rows.sort_values([self.panel.case.rate_name, "evm_db"]).to_dict("records"))
+
     def _recorded_table(self) -> Table:
-        name, order = self.panel.case.rate_name, [row["scheme"] for row in self.ranked]
-        rows = results_table([self.panel]).set_index("scheme").loc[order].reset_index().to_dict("records")
+        name, rows = self.panel.case.rate_name, self._recorded_rows
         cells = [
             [
                 row["scheme"],
@@ -64,12 +68,12 @@ class Standing(NamedTuple):
             f"The recording has {capture['frames_found']:,} frames at an SNR of {capture['snr_db']:.1f} dB, with an "
             f"offset of {capture['offset_hz']:+,.0f} Hz and a clock error of {capture['clock_ppm']:+.1f} ppm."
         )
-        if not (self.is_one_recorded_point and self.ranked):
+        if not (self.is_one_recorded_point and (rows := self._recorded_rows)):
             return found
-        fewest = " and ".join(self.firsts) + (" has" if len(self.firsts) == 1 else " have")
-        return (
-            f"{found} {fewest} the fewest errors. For curves and a ranking by the SNR needed, add noise with --snr-db."
-        )
+        name = self.panel.case.rate_name
+        fewest = [row["scheme"] for row in rows if row[name] == rows[0][name]]
+        best = f"{' and '.join(fewest)} {'has' if len(fewest) == 1 else 'have'} the lowest {name.upper()}"
+        return f"{found} {best}. For curves and a ranking by the SNR needed, add noise with --snr-db."
 
     def table(self, *, short: bool = False) -> Table:
         if self.is_one_recorded_point:

@@ -87,24 +87,24 @@ def print_table(title: str, table: "Table | tuple[list[str], list[list[str]]]", 
 
 
 @contextmanager
-def progress_bar(*, shown: bool) -> Iterator[Callable[[float, int], None]]:
+def progress_bar(doing: str = "Simulating", *, shown: bool) -> Iterator[Callable[[float, int], None]]:
     columns = (rich.progress.BarColumn(), rich.progress.TaskProgressColumn(), rich.progress.TimeElapsedColumn())
     console = _console(stderr=True)
     # A log gets a line at each tenth, since it cannot be redrawn.
     logged, tenths = shown and not console.is_terminal, 0
-    with rich.progress.Progress("Simulating", *columns, console=console, disable=logged or not shown) as bar:
+    with rich.progress.Progress(doing, *columns, console=console, disable=logged or not shown) as bar:
         task = bar.add_task("")
 
         def update(done: float, total: int) -> None:
             nonlocal tenths
             bar.update(task, completed=done, total=total)
-            stage(f"simulating ({done / (total or 1):.0%} done)")
+            stage(f"{doing.lower()} ({done / (total or 1):.0%} done)")
             if logged and total and int(10 * done / total) > tenths:
                 tenths = int(10 * done / total)
                 if _in_notebook():
-                    print(f"\rSimulating: {10 * tenths} %", end="\n" * (tenths == 10), file=sys.stderr, flush=True)
+                    print(f"\r{doing}: {10 * tenths} %", end="\n" * (tenths == 10), file=sys.stderr, flush=True)
                 else:
-                    notify(f"Simulating: {10 * tenths} %")
+                    notify(f"{doing}: {10 * tenths} %")
 
         # A bar shows the time itself.
         _Pulse.heard = math.inf if shown and (not logged or _in_notebook()) else _Pulse.heard

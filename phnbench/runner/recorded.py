@@ -23,6 +23,7 @@ from phnbench.runner.planning import described_only, record_built
 from phnbench.simulation.batch import simulate
 from phnbench.simulation.overview import both_ends_spectrum
 from phnbench.simulation.plan import Plan
+from phnbench.simulation.tally import Tally
 from phnbench.store.database import Store
 from phnbench.store.manifest import PointRecord
 from phnbench.store.records import Record
@@ -31,6 +32,7 @@ from phnbench.text import hertz
 NOT_SENT = "the waveform has no frames like its own; export again with this scheme, or undo the change to it"
 # The simulation beside the recording takes a share of its frames.
 _SIMULATED_SHARE = 0.25
+_KEPT_RECORDS = 256
 
 
 class Export(NamedTuple):
@@ -106,8 +108,8 @@ class RecordedRun:
         (case,) = self.manifest.cases
         case.capture = {
             "start_sample": round(self._capture.start_sample, 2),
-            "offset_hz": round(tuner.offset_hz, 1),
-            "clock_ppm": round((tuner.speed - 1) * 1e6, 3),
+            "offset_hz": round(float(tuner.offset_hz), 1),
+            "clock_ppm": round(float(tuner.speed - 1) * 1e6, 3),
             "snr_db": round(own_db, 2),
             "frames_found": len(self._capture.found.places),
             "sample_rate_hz": tuner.rate_hz,
@@ -148,10 +150,17 @@ class RecordedRun:
 
     def score(self, store: Store, progress: Callable[[float, int], None]) -> None:
         (case,) = self.manifest.cases
-        bench = Bench(
-            self._environment, self.measured, self._points, lambda *batch: store.add([Record.of(*batch)]), gmi=case.gmi
-        )
+        records = list[Record]()
+
+        def keep(key: str, batch: int, tally: Tally) -> None:
+            records.append(Record.of(key, batch, tally))
+            if len(records) == _KEPT_RECORDS:
+                store.add(records)
+                records.clear()
+
+        bench = Bench(self._environment, self.measured, self._points, keep, gmi=case.gmi)
         bench.run(self._capture, len(self._export.signatures), progress)
+        store.add(records)
         most = max((frames.scored for frames in bench.frames.values()), default=0)
         if self._points and not most:
             raise InputError(ALL_CLIPPED, source=self._capture.tuner.recording.name)

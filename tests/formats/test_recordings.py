@@ -169,8 +169,8 @@ def test_a_doubtful_trace_is_refused(folder, text, cause):
 
 @pytest.mark.parametrize("rate_hz", [64e6, 256e6, 700e6])
 def test_a_trace_of_a_walk_at_any_rate_does_what_that_oscillator_does(folder, rate_hz):
-    np.save("walk.npy", np.cumsum(np.random.default_rng(0).normal(0, (1e5 / rate_hz) ** 0.5, int(rate_hz * 2e-3))))
-    given = scenario("cpe-only", snr_db=60, count=1024)
+    np.save("walk.npy", np.cumsum(np.random.default_rng(0).normal(0, (1e5 / rate_hz) ** 0.5, int(rate_hz * 1e-2))))
+    given = scenario("cpe-only", snr_db=60, count=2048)
     replayed = run(given | {"oscillator": {"rx": {"kind": "trace", "file": "walk.npy", "sample_rate_hz": rate_hz}}})
     assert replayed.table.evm_db[0] == pytest.approx(run(given).table.evm_db[0], abs=0.35)
     assert not any("too narrow" in note for note in replayed.notes)

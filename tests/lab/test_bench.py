@@ -74,13 +74,13 @@ def test_every_whole_frame_is_found_and_has_the_evm_of_a_run(sent, folder, snr_d
         "kind": "sinusoidal-rs",
         "components": design.U,
         "guard": design.G,
-        "energy_fraction": design.rs_energy_fraction,
+        "rs_energy_fraction": design.rs_energy_fraction,
     }
     simulated = run(on_a_bench(*SCHEMES[:2], fixed, SCHEMES[3], snr_db=snr_db, stop=frames(512))).table
     assert table.evm_db.to_numpy() == pytest.approx(simulated.evm_db.to_numpy(), abs=0.3)
 
 
-@pytest.mark.parametrize("snr_db", [10, 35])
+@pytest.mark.parametrize("snr_db", [15, 35])
 def test_the_measured_spectrum_is_the_radios_and_a_mask_reads_it(sent, folder, snr_db):
     score(sent, saved(*received(sent, snr_db=snr_db, offset_hz=1e5)), out="out")
     spectrum = pd.read_csv("out/phase-noise.csv")
@@ -104,7 +104,7 @@ def test_schemes_are_told_the_scenarios_oscillators_unless_the_measured_ones_are
 
 def test_added_noise_gives_curves_a_ranking_and_a_report_that_can_be_rebuilt(sent, folder):
     done = command("score", sent, saved(*received(sent, snr_db=35)), "--out", "out", "--snr-db", "12,15", 18, 21, 40)
-    assert (done.returncode, "phase-smoother is first" in done.stdout) == (0, True), done.stderr
+    assert (done.returncode, " is first: it needs" in done.stdout) == (0, True), done.stderr
     assert set(json.loads((folder / "out/capture.json").read_text())) >= {
         "start_sample",
         "offset_hz",

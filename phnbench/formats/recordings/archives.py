@@ -3,7 +3,7 @@
 import itertools
 import tarfile
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -56,12 +56,13 @@ def members(path: Path, start: bytes, stack: ExitStack) -> dict[str, Member]:
         read = bytes_of(cast(IO[bytes], open_member()))
         return in_blocks(read) if start.startswith((b"PK", *_PACKED)) else read
 
+    listed: Iterator[tuple[str, int, Callable[[], IO[bytes] | None]]]
     if start.startswith(b"PK"):
         folder = stack.enter_context(zipfile.ZipFile(path))
         listed = ((own.filename, own.file_size, partial(folder.open, own)) for own in folder.infolist())
     else:
         tar = stack.enter_context(tarfile.open(path, tarinfo=_Bounded))  # noqa: SIM115
-        listed = ((own.name, own.size * own.isreg(), partial(tar.extractfile, own)) for own in tar)  # type: ignore[misc]
+        listed = ((own.name, own.size * own.isreg(), partial(tar.extractfile, own)) for own in tar)
     for count, (name, size, open_member) in enumerate(itertools.islice(listed, _MOST_MEMBERS + 1)):
         if count == _MOST_MEMBERS or (left := left - size) < 0:
             raise InputError(f"has over {_MOST_MEMBERS} members, or unpacks to over {_MOST_RATIO} times its size")
