@@ -27,9 +27,7 @@ def link(schemes: list[str], frames: int, snr_db: float = 20) -> dict[str, Any]:
 def gnuradio(folder: Path) -> None:
     """GNU Radio's model has no phase noise, so that is put on the waveform first."""
     schemes = ["nr-ptrs", "nr-de-ici", "rs-ls", "phase-smoother"]
-    print(
-        "| SNR | Offset in spacings | ppm | Found | Frames | EVM less a run's, for each scheme |\n|---|---|---|---|---|---|"
-    )
+    print("| SNR | Offset in spacings | ppm | Found | Frames | EVMs less a run's |\n|---|---|---|---|---|---|")
     for snr_db, spacings, ppm in ((5, 3, 20), (15, -1.37, -20), (25, 0.2, 5)):
         given, rng = (
             link(schemes, 256, snr_db) | {"link": LINK | {"tx_phase_noise": "before-channel"}},

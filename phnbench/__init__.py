@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from phnbench.api.export import Waveform, export
     from phnbench.api.leaderboard import leaderboard
     from phnbench.api.list import available
+    from phnbench.api.make import make
     from phnbench.api.new import new
     from phnbench.api.oscillator import Spectrum, oscillator
     from phnbench.api.report import report
@@ -72,6 +73,7 @@ _HOMES = {
     "api.oscillator": ("Spectrum", "oscillator"),
     "api.report": ("report",),
     "api.run": ("Interrupted", "run"),
+    "api.make": ("make",),
     "api.new": ("new",),
     "discovery.hooks": ("hookimpl",),
     "analysis.results": ("Results",),
@@ -117,8 +119,8 @@ __all__ = [
     "OperatingPoint", "Oscillator", "Paths", "PhaseStatistics", "Qam", "Received", "Reference", "ReferenceSignal",
     "Results", "RunError", "Scheme", "Setup", "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter", "Waveform",
     "__version__", "available", "budget", "check", "design", "export", "frames", "gold_sequence", "hookimpl",
-    "known_qpsk", "leaderboard", "new", "operating_point", "oscillator", "param", "phase_error", "phasor", "power",
-    "report", "reproduce", "rotated", "run", "sample", "score", "smoothed_over_delay", "testing", "theory",
+    "known_qpsk", "leaderboard", "make", "new", "operating_point", "oscillator", "param", "phase_error", "phasor",
+    "power", "report", "reproduce", "rotated", "run", "sample", "score", "smoothed_over_delay", "testing", "theory",
     "to_frequency", "to_time", "weighted_sum", "with_data",
 ]  # fmt: skip
 

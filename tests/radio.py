@@ -40,7 +40,7 @@ def received(
     matrices=None,
     seed=0,
 ):
-    """Return (chains, samples) and the rate. The loop starts at the export's sample `delay`. `ratio` scales the rate."""
+    """Return (chains, samples) and a rate. The loop starts at the export's sample `delay`. `ratio` scales the rate."""
     (sent, rate), rng = played(folder), np.random.default_rng(seed)
     count, matrices = sent.shape[1], np.array(TAPS["gains"])[:, None, None] if matrices is None else np.array(matrices)
     response = np.exp(-2j * np.pi * np.outer(scipy.fft.fftfreq(count, 1 / rate), TAPS["delays_s"]))

@@ -2,6 +2,8 @@ import io
 import re
 import runpy
 import shlex
+import shutil
+import subprocess
 from pathlib import Path
 from unittest import mock
 
@@ -13,6 +15,8 @@ from helpers import coded, command, run, scenario
 
 ROOT = Path(__file__).parents[1]
 SIMULATING = ("run", "budget")
+LANGUAGES = {".toml": "toml", ".py": "python", ".m": "matlab", ".c": "c"}
+needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
 
 
 def text(page):
@@ -29,14 +33,19 @@ def run_script(*parts):
         runpy.run_path("script.py")
 
 
-def follow(page):
-    """Save a walk-through's files, run its commands with few frames, and return what they print."""
+def follow(page, without=()):
+    """Save a page's files, run its commands with few frames, and return what they print."""
     files = dict.fromkeys(re.findall(r"[Ss]ave (?:it|this|this scenario) as `(.+?)`", text(page)))
     for name in files:
-        Path(name).write_text(blocks(page, "toml" if name.endswith("toml") else "python")[0], "utf-8")
+        Path(name).write_text(blocks(page, LANGUAGES[Path(name).suffix])[0], "utf-8")
     printed = ""
     for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         program, *words = shlex.split(line)
+        if set(without) & set(words):
+            continue
+        if program == "cc":
+            subprocess.run([program, *words], check=True)
+            continue
         if program == "python":
             runpy.run_path(words[0])
             continue
@@ -74,10 +83,33 @@ def test_a_recording_is_scored_as_the_walk_through_shows(folder):
 
 def test_a_scheme_is_added_as_the_walk_through_shows_and_the_guide_goes_on_from_it(folder):
     page = "walkthroughs/add-a-scheme.md"
-    printed = follow(page)
+    printed = follow(page, without=["twin.m"])
     assert "11 of 11 passed" in printed
     assert "rs-ls is first" in printed
     run_script(*blocks(page, "python"), *blocks("plugins.md", "python"))
+
+
+def errors_by_scheme(folder):
+    return [own.symbol_errors.tolist() for _, own in pd.read_csv(f"{folder}/results.csv").groupby("scheme")]
+
+
+@needs_octave
+def test_the_twin_in_matlab_makes_the_same_errors(folder):
+    follow("walkthroughs/add-a-scheme.md", without=["check", "uma-los-coded"])
+    ours, twins = errors_by_scheme("twins")
+    assert ours == twins > [0]
+
+
+@needs_octave
+def test_the_receiver_in_matlab_runs(folder):
+    assert "is first" in follow("other-languages.md", without=["turn.c", "in_c.py"])
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
+def test_the_receiver_in_c_makes_the_errors_of_cpe_only(folder):
+    follow("other-languages.md", without=["sure.m"])
+    table = run(scenario("in-c", "cpe-only", count=300), plugins=["in_c.py"], workers=2).table
+    assert table.symbol_errors[0] == table.symbol_errors[1] > 0
 
 
 def test_the_other_examples_run(folder):

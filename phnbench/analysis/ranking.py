@@ -21,6 +21,7 @@ _COLUMNS = (
     *("beats_next", "top_snr_db", "ser_at_top", "throughput_at_top", "microseconds_per_symbol", "side_information"),
     *("target_bler", "payload_share", *with_interval("net_gap_db", 0, 0, 0), "bler_at_top", "goodput_at_top"),
     *("training_seconds", "decoder_iterations", "limit_gap_db", "family", "note"),
+    *("multiplications_per_symbol", "lookahead_symbols", "unbeaten_in_time", "unbeaten_in_multiplications"),
 )
 _BREAKDOWN = (*with_interval("quiet_gap_db", 0, 0, 0), *with_interval("quiet_net_gap_db", 0, 0, 0))
 
@@ -45,6 +46,8 @@ def _top(curve: Curve, panel: Panel) -> Row:
         top = figures(panel.case, points[-1])
         seconds = sum(series.seconds for point in points for series in point.series.values())
         row |= {f"{name}_at_top": top[name] for name in ("ser", "throughput", "bler", "goodput") if name in top}
+        if lookaheads := [int(point.arrays["lookahead"][0]) for point in points if "lookahead" in point.arrays]:
+            row["lookahead_symbols"] = max(lookaheads)
         row["top_snr_db"] = points[-1].record.snr_db
         row["microseconds_per_symbol"] = 1e6 * seconds / sum(p.frames for p in points) / panel.case.symbols_per_frame
     return row
@@ -72,6 +75,8 @@ def _figures(found: Need, bound: Need | None, whole_bits: float) -> Row:
     nearest = min(found.curve.measured, key=lambda point: abs(point.record.snr_db - np.nan_to_num(snr_db, nan=1e3)))
     if (iterations := nearest.moments("decoder_iterations")).frames:
         row["decoder_iterations"] = iterations.mean
+    if (multiplications := nearest.moments("multiplications")).frames:
+        row["multiplications_per_symbol"] = round(multiplications.mean)
     if nearest.backoff_db:
         row |= with_interval("saturated_snr_db", found.saturated.snr_db, *found.saturated.interval)
         row["backoff_db"] = nearest.backoff_db if math.isnan(snr_db) else round(found.saturated.snr_db - snr_db, 9)
@@ -97,6 +102,22 @@ def _against_bound(panel: Panel, found: Need, bound: Need, target: float) -> Row
     return row
 
 
+def _mark_unbeaten(rows: list[Row], snrs_db: list[float]) -> None:
+    """Mark the schemes that no other equals or betters in net SNR, cost and decoder iterations all at once."""
+    for column, cost in (
+        ("unbeaten_in_time", "microseconds_per_symbol"),
+        ("unbeaten_in_multiplications", "multiplications_per_symbol"),
+    ):
+        costed = [
+            (row, snr_db)
+            for row, snr_db in zip(rows, snrs_db, strict=True)
+            if cost in row and row["status"] == "reached"
+        ]
+        table = np.array([[snr_db, row[cost], row.get("decoder_iterations", 0)] for row, snr_db in costed])
+        for (row, _), own in zip(costed, table, strict=True):
+            row[column] = not ((table <= own).all(axis=1) & (table < own).any(axis=1)).any()
+
+
 def _at_target(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
     case, curves = panel.case, panel.curves
     needs = {label: need(panel, curve, target) for label, curve in curves.items() if curve.measured}
@@ -119,6 +140,7 @@ def _at_target(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
     ranked = sorted(orders, key=orders.__getitem__)
     for label in ranked:
         rows[label]["rank"] = 1 + sum(order < orders[label] for order in orders.values())
+    _mark_unbeaten([rows[label] for label in ranked], [needs[label].net.snr_db for label in ranked])
     for label, following in itertools.pairwise(ranked):
         rows[label]["beats_next"] = beats(panel, needs[label], needs[following])
     return sorted(rows.values(), key=lambda row: (not row["bound"], row.get("rank", math.inf)))
@@ -136,4 +158,7 @@ def ranking_table(panels: Sequence[Panel]) -> pd.DataFrame:
     breakdown = _BREAKDOWN if any(panel.case.breakdown for panel in panels) else ()
     amplifier = _AMPLIFIER if any(panel.case.amplified for panel in panels) else ()
     table = pd.DataFrame(rows, columns=["scenario", "scheme", *swept_keys(panels), *_COLUMNS, *breakdown, *amplifier])
-    return table.astype({"rank": "Int64", "beats_next": "boolean"})
+    whole = dict.fromkeys(("rank", "multiplications_per_symbol", "lookahead_symbols"), "Int64")
+    return table.astype(
+        whole | dict.fromkeys(("beats_next", "unbeaten_in_time", "unbeaten_in_multiplications"), "boolean")
+    )

@@ -18,14 +18,21 @@ _FILES = {
     "$role/plugin.py": "$module/__init__.py",
     "$role/test.py": "tests/test_$module.py",
 }
+_MATLAB_FILES = {
+    "matlab/README.md": "README.md",
+    "scheme/scenario.toml": "scenario.toml",
+    "matlab/plugin.m": "$function.m",
+}
 
 
-def new(name: str, out: str | os.PathLike[str] = ".", *, role: str = "scheme") -> Path:
+def new(name: str, out: str | os.PathLike[str] = ".", *, role: str = "scheme", language: str = "python") -> Path:
     """Write an installable package as `out`/`name`, with a working plugin of that kind, a scenario and a test.
 
-    Its `role` is "scheme" or "impairment".
+    Its `role` is "scheme" or "impairment". With the `language` "matlab", or a name that ends in .m, it is a folder with
+    a scheme's receiver as a MATLAB function.
     """
-    role = choose("role", role, ("scheme", "impairment"))
+    is_matlab = choose("language", language, ("python", "matlab", "octave")) != "python" or name.endswith(".m")
+    name, role = name.removesuffix(".m"), choose("role", role, ("scheme",) if is_matlab else ("scheme", "impairment"))
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name) or len(name) > 60:
         raise InputError(f"{name!r} must be up to 60 letters, digits and hyphens, starting with a letter", "NAME")
     if is_reserved(name):
@@ -38,7 +45,8 @@ def new(name: str, out: str | os.PathLike[str] = ".", *, role: str = "scheme") -
     words = re.split("[-_]", name.lower())
     values = {"name": name, "role": role, "version": __version__, "module": "_".join(["phnbench", *words, "plugin"])}
     values["Class"] = "".join(map(str.capitalize, words))
-    for template, target in _FILES.items():
+    values["function"] = name.replace("-", "_")
+    for template, target in (_MATLAB_FILES if is_matlab else _FILES).items():
         text = (Path(__file__).with_name("template") / f"{template}.in".replace("$role", role)).read_text("utf-8")
         folder.write(Template(target).substitute(values), Template(text).substitute(values))
     return folder.path

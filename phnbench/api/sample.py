@@ -44,7 +44,7 @@ def operating_point(
 def frames(
     scenario: ScenarioLike,
     snr_db: float,
-    transmitter: Transmitter,
+    transmitter: Transmitter | str,
     count: int = 16,
     *,
     part: int = 0,
@@ -54,14 +54,13 @@ def frames(
 ) -> Frames:
     """Return a transmitter's frames as received on a scenario's link, with the data, channel and phase behind them.
 
-    They come from random streams that the benchmark never scores. Each `part` gives other frames.
+    They come from random streams that the benchmark never scores. Each `part` gives other frames. The transmitter
+    may be given by its kind, or by that of a scheme.
     """
     settings, _ = first_case(scenario, {**(overrides or {}), "snr_db": snr_db}, plugins)
-    if not isinstance(transmitter, Transmitter):
-        raise InputError(f"must be an instance, such as phnbench.CombPilots(), not {transmitter!r}", "transmitter")
-    return unscored_frames(
-        settings.environment, 10 ** (-float(snr_db) / 10), transmitter, int(count), part, layered=layered
-    )
+    environment, noise_power = settings.environment, 10 ** (-float(snr_db) / 10)
+    point = plan.operating_point(environment, float(snr_db))
+    return unscored_frames(environment, point, noise_power, transmitter, int(count), part, layered=layered)
 
 
 class Sample(NamedTuple):

@@ -22,6 +22,7 @@ from phnbench.formats.recordings import reader
 from phnbench.formats.recordings.samples import Recording
 from phnbench.lab.capture import synchronise
 from phnbench.lab.timetable import Timetable
+from phnbench.octave.process import OCTAVE
 from phnbench.reporting.exports import as_csv
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.standings import exceptions
@@ -144,6 +145,7 @@ def scored(
     words = ["score", os.fspath(export), os.fspath(recording), *["--measured"] * measured]
     words += [f"--{key}={value}" for key, value in options.items() if value is not None]
     with heartbeat(shown=progress), ExitStack() as stack, ONE_THREAD:
+        stack.callback(OCTAVE.close)
         stage("reading the recording")
         chains = settings.link.rx_chains
         opened = stack.enter_context(

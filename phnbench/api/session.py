@@ -10,6 +10,7 @@ import attrs
 
 from phnbench.config.scenario import Scenario
 from phnbench.discovery.registry import Registry
+from phnbench.octave.process import OCTAVE
 from phnbench.reporting.terminal import heartbeat, notify, progress_bar, stage
 from phnbench.runner.planning import Planned, plan
 from phnbench.runner.pools import Pool, make_pool
@@ -73,6 +74,7 @@ def opened(
     """
     tell = notify if progress else lambda _: None
     with heartbeat(shown=progress), ExitStack() as stack:
+        stack.callback(OCTAVE.close)
         stage("compiling")
         warm_up(tell, coded=any(case.settings.code for own in prepared.scenarios for case in own.cases))
         stage("building the schemes")

@@ -14,7 +14,10 @@ from phnbench.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-Plugins = Annotated[list[str] | None, typer.Option("--plugin", metavar="FILE", help="A Python file with plugins.")]
+Plugins = Annotated[
+    list[str] | None,
+    typer.Option("--plugin", metavar="FILE", help="A Python file with plugins, or a receiver as a .m file."),
+]
 Assignments = Annotated[
     list[str] | None,
     typer.Option(
@@ -252,17 +255,15 @@ def new(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The plugin's kind, such as my-idea.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put the folder NAME.")] = Path(),
     role: Annotated[str, typer.Option(metavar="scheme|impairment", help="What the plugin is.")] = "scheme",
+    language: Annotated[str, typer.Option(metavar="python|matlab", help="What it is written in.")] = "python",
 ) -> None:
     """Write a plugin package with a working scheme or impairment, a scenario and a test."""
     from phnbench.api.new import new
 
-    folder = new(name, out, role=role)
-    steps = (
-        f"cd {shlex.quote(str(folder))}",
-        'pip install -e ".[test]"',
-        f"phnbench check {name}",
-        "phnbench run scenario.toml",
-    )
+    folder = new(name, out, role=role, language=language)
+    plugin = "".join(f" --plugin {file.name}" for file in folder.glob("*.m"))
+    steps = [f"cd {shlex.quote(str(folder))}", *([] if plugin else ['pip install -e ".[test]"'])]
+    steps += [f"phnbench check {folder.name}{plugin}", f"phnbench run scenario.toml{plugin}"]
     print(f"Wrote {folder}. Next:", *steps, sep="\n  ")
 
 

@@ -22,6 +22,9 @@ from phnbench.text import canonical, require_file, unknown, user_path
 
 Plugin = str | os.PathLike[str] | ModuleType | type[Component]
 
+# The classes that `phnbench.make` finds by role and kind: those of all registries, with the latest winning.
+KNOWN: dict[tuple[str, str], type[Component]] = {}
+
 
 class Entry(NamedTuple):
     role: str
@@ -70,7 +73,8 @@ class Registry:
             with watching():
                 offered = _offered(load())
         except (Exception, SystemExit) as error:
-            frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "<module>"]
+            stack = traceback.extract_tb(error.__traceback__)
+            frames = [frame for frame in stack if frame.name == "<module>" and not frame.filename.endswith(".m")]
             place = f" (line {frames[-1].lineno} of {Path(frames[-1].filename).name})" if frames else ""
             self.problems.append(f"plugin {origin} failed to load: {type(error).__name__}: {error}{place}")
             return
@@ -91,6 +95,7 @@ class Registry:
         taken = self.lookup(kind, role)
         if not taken:
             self.entries.append(Entry(role, kind, component, origin))
+            KNOWN[role, canonical(kind)] = component
         elif taken[0].component is not component:
             return f"the {role} name {kind!r} is already in use by {taken[0].origin}, which keeps it; choose another"
         return None

@@ -21,6 +21,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from phnbench.discovery.watching import changed_since_read, forget
+from phnbench.octave.source import files_beside, module_text
 from phnbench.text import read_text, slug
 
 _MAX_BYTES = 2**24
@@ -70,6 +71,8 @@ def provide(sources: Mapping[str, Source]) -> None:
 def _beside(path: Path) -> tuple[str, dict[str, Source]]:
     """Return a plugin file's module, and its source with that of the helper modules beside it."""
     name = f"{slug(path.stem).replace('-', '_')}_{zlib.crc32(bytes(path)):08x}"
+    if path.suffix == ".m":
+        return name, {name: Source(str(path), module_text(path))}
     importlib.invalidate_caches()
     found = _walk({name: Source(str(path), read_text(path, _MAX_BYTES))}, folder=path.parent)
     return name, {
@@ -80,13 +83,15 @@ def _beside(path: Path) -> tuple[str, dict[str, Source]]:
 
 
 def files_of(path: Path) -> list[Path]:
+    if path.suffix == ".m":
+        return list(files_beside(path))
     return [Path(source.path) for source in _beside(path)[1].values()]
 
 
 def import_file(path: Path) -> ModuleType:
     """Import a plugin file as it is now, with the helper modules beside it."""
     path = path.resolve()
-    if str(path.parent) not in sys.path:
+    if path.suffix != ".m" and str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
     name, sources = _beside(path)
     provide(sources)

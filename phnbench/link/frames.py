@@ -29,13 +29,13 @@ class Frames:
     symbols: Array
     channel: Array
     phase: Array
-    _run: Callable[[Compensator], Array]
+    _run: Callable[[object], Array]
 
     def __repr__(self) -> str:
         return "Frames({} frames of {} symbols on {} sub-carriers)".format(len(self.symbols), *self.symbols.shape[-2:])
 
-    def compensate(self, compensator: Compensator) -> Array:
-        """Return a compensator's estimates. It gets only what it declares, and is checked as in a run."""
+    def compensate(self, compensator: Compensator | str) -> Array:
+        """Return the estimates of a compensator or a kind. It gets what it declares, and is checked as in a run."""
         return self._run(compensator)
 
     def symbol_error_rate(self, estimates: Array) -> float:

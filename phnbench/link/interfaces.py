@@ -157,3 +157,12 @@ class Compensator(Component, ABC):
 
     def check(self, layout: Layout, link: Link) -> None:
         """Raise Declined if this compensator cannot use the frame."""
+
+    def multiplications(self, link: Link, layout: Layout, rounds: float) -> float | None:
+        """Return the real multiplications for one OFDM symbol, if it declares them.
+
+        `rounds` is the mean for a symbol of what it has told `received.count_rounds`. Leave out the link's FFT, channel
+        estimate, LLRs and decoder. A complex product is 4, an FFT of n points 2n·log2(n), and solving for n real
+        unknowns n³/6 + n².
+        """
+        return None

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, cast
 
+from phnbench.errors import InputError
 from phnbench.link.frames import Frames
 from phnbench.link.interfaces import Transmitter
 from phnbench.link.link import Link
@@ -42,16 +43,26 @@ class OperatingPoint:
         """The target rate of a coded link, which a scheme's pilots raise; None on an uncoded one."""
         return cast(float | None, self._known.get("code_rate"))
 
-    def training_frames(self, transmitter: Transmitter, count: int, part: int = 0, *, layered: bool = False) -> Frames:
+    def training_frames(
+        self, transmitter: Transmitter | str, count: int, part: int = 0, *, layered: bool = False
+    ) -> Frames:
         """Return frames of this link at this SNR, from random streams that the benchmark never scores.
 
         They have the oscillators that schemes are told of, and no carrier offset. Each `part` gives other frames.
         """
         return cast(Frames, self._get("training_frames")(transmitter, count, part, layered=layered))
 
-    def trained(self, train: Callable[["OperatingPoint"], Mapping[str, Any]]) -> Mapping[str, Array]:
+    def trained(
+        self, train: Callable[["OperatingPoint"], Mapping[str, Any]], *, snr_db: tuple[float, float] | None = None
+    ) -> Mapping[str, Array]:
         """Return `train(self)`, a model as named arrays of numbers. Call this once in `build`.
 
         A run trains once for each point. It stores the arrays, hands them to its workers, and reports the time apart.
+
+        With `snr_db`, a lowest and a highest, it trains once and all points get the model. `train` then gets the point
+        in the middle, whose training frames are spread evenly over those SNRs.
         """
-        return cast(Mapping[str, Array], self._known["trained"](lambda: train(self)))
+        if snr_db is not None and not (len(snr_db) == 2 and -100 <= snr_db[0] <= snr_db[1] <= 300):
+            raise InputError(f"must be the lowest and the highest SNR to train on, not {snr_db!r}", "snr_db")
+        span = None if snr_db is None else (float(snr_db[0]), float(snr_db[1]))
+        return cast(Mapping[str, Array], self._known["trained"](train, self, span))

@@ -78,6 +78,7 @@ class Received:
         self.spectrum = read_only(spectrum)
         self._given = given
         self._kept = kept
+        self._rounds = 0.0
 
     def __repr__(self) -> str:
         return "Received({} frames of {} symbols on {} sub-carriers)".format(len(self.spectrum), *self.link.shape)
@@ -177,6 +178,10 @@ class Received:
         # A convolution does not mind where the bins start, so they stay in their order.
         return np.asarray(scipy.fft.ifft(self.spectrum))
 
+    def count_rounds(self, symbols: float) -> None:
+        """Say that one round was spent on so many OFDM symbols of this batch, for `Compensator.multiplications`."""
+        self._rounds += symbols
+
     def once(self, prepare: Callable[["Received"], _T]) -> _T:
         """Return `prepare(self)`, computed once for the operating point. It must not depend on the frames.
 
@@ -188,3 +193,8 @@ class Received:
                 del self._kept[next(iter(self._kept))]
             self._kept[name] = value
         return cast(_T, self._kept[name])
+
+
+def rounds_spent(received: Received) -> float:
+    """Return the mean for a symbol."""
+    return received._rounds / len(received.spectrum) / received.link.shape[0]

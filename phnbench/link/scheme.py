@@ -37,8 +37,8 @@ class Scheme(Component, ABC):
     label: str = param("", "The name in tables and figures; the kind when absent")
 
     @abstractmethod
-    def build(self, point: OperatingPoint) -> Setup | tuple[Transmitter, Compensator]:
-        """Return the two ends, or raise Declined with the reason."""
+    def build(self, point: OperatingPoint) -> Setup | tuple[Transmitter | str, Compensator | str]:
+        """Return the two ends, as objects or by their kinds; or raise Declined with the reason."""
 
     def caveats(self, link: Link) -> list[str]:
         """Return what a reader of this scheme's results on a link should know."""

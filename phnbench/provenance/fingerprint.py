@@ -5,6 +5,7 @@ import hashlib
 import importlib.metadata
 import json
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from importlib.machinery import EXTENSION_SUFFIXES
@@ -15,6 +16,7 @@ from typing import Any
 import attrs
 
 from phnbench.config.structure import describe
+from phnbench.discovery.registry import KNOWN
 from phnbench.discovery.sources import (
     Source,
     closure,
@@ -24,13 +26,17 @@ from phnbench.discovery.sources import (
     source_of,
 )
 from phnbench.discovery.watching import contents_of
+from phnbench.link.interfaces import Component
+from phnbench.octave.process import SERVER
 from phnbench.provenance.live_code import LiveCode
 from phnbench.provenance.source_text import digest, meaning, rebound_globals, unwritten_globals
 from phnbench.scratch import remembered
 from phnbench.store.parts import CODE, FRAMEWORK, PYTHON, Parts
+from phnbench.text import canonical
 
 _FOUNDATIONS = {"phnbench", "phnbench_schemes", "attr", "attrs", "numpy", "scipy"}
-_SIMULATION = ("phnbench.simulation.batch", "phnbench.theory")
+_BUNDLED, _BY_KIND = "phnbench_schemes", ("scheme", "transmitter", "compensator")
+_SIMULATION = ("phnbench.simulation.batch", "phnbench.theory", "phnbench.octave.plugin")
 
 
 @functools.cache
@@ -121,23 +127,43 @@ def reads_its_label(scheme: object) -> bool:
 
 
 class Fingerprinter:
-    """Reads each class's code once for a run. `modules` has all that it has met, and `doubts` what it cannot see."""
+    """Reads each class's code once for a run. `modules` has all that it has met, and `doubts` what it cannot see.
+
+    `named` has the classes that plugins may ask for by their kinds.
+    """
 
     def __init__(self) -> None:
         self.modules: set[str] = set()
         self.doubts: dict[str, None] = {}
+        self.named: dict[tuple[str, str], type[Component]] = {}
         self._classes: dict[type, tuple[Parts, set[str]]] = {}
         self._contents = functools.cache(contents_of)
 
     def parts(self, named: Mapping[str, Any]) -> Parts:
-        parts: Parts = {FRAMEWORK: framework_digest()}
+        parts: Parts = {FRAMEWORK: digest([framework_digest(), SERVER.read_text("utf-8")])}
         for name, value in named.items():
             parts.update(_flattened(name, describe(value, self._leaf)))
             for cls in _classes(value):
-                if cls not in self._classes:
-                    self._classes[cls] = self._code(cls)
-                parts.update(self._classes[cls][0])
+                parts.update(self._of_class(cls)[0])
         return parts
+
+    def _of_class(self, cls: type) -> tuple[Parts, set[str]]:
+        if cls not in self._classes:
+            # Two plugins may name each other.
+            self._classes[cls] = {}, set()
+            self._classes[cls] = self._code(cls)
+        return self._classes[cls]
+
+    def _named_in(self, cls: type, texts: list[str]) -> list[type]:
+        """Return the frames, receivers and schemes of other modules whose kinds a plugin's code names in quotes."""
+        quoted = {canonical(word) for text in texts for word in re.findall(r"""(?<=["'])[\w -]+(?=\\*["'])""", text)}
+        found = {
+            key: own
+            for key, own in KNOWN.items()
+            if key[1] in quoted and key[0] in _BY_KIND and own.__module__ != cls.__module__
+        }
+        self.named |= found
+        return list(found.values())
 
     def modules_of(self, *values: Any) -> set[str]:
         """Return the plugin modules behind values whose parts have been taken."""
@@ -175,7 +201,12 @@ class Fingerprinter:
             for key, item in unwritten_globals(module, source.text).items():
                 parts[f"{key} in {file}"] = f"<{digest(LiveCode().of(item))}>"
             code.counters |= rebound_globals(source.text)
+        modules = {home, *sources}
+        if isinstance(value, type) and not home.startswith(_BUNDLED):
+            for other in self._named_in(value, [*map(repr, live), *(source.text for source in sources.values())]):
+                own_parts, own_modules = self._of_class(other)
+                parts, modules = own_parts | parts, modules | own_modules
         for key in sorted(code.counters):
             doubt = f"a plugin keeps state in its global {key}, which no fingerprint covers. Stored counts are reused"
             self.doubts[f"{doubt} whatever it holds; if it affects them, make it a field."] = None
-        return parts, {home, *sources}
+        return parts, modules

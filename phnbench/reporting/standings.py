@@ -113,6 +113,14 @@ class Standing(NamedTuple):
             beats = [row["beats_next"] for row in first]
             columns.append(("Beats next", ["" if pd.isna(own) else "yes" if own else "unclear" for own in beats]))
             columns.append(("µs per symbol", [_number(row["microseconds_per_symbol"], ".1f") for row in first]))
+            declared = [_number(row["multiplications_per_symbol"], ",d") for row in first]
+            columns.append(("Multiplications (declared)", declared))
+            columns.append(
+                (
+                    "Look-ahead (symbols)",
+                    [_number(row["lookahead_symbols"], "d") * (case.symbols_per_frame > 1) for row in first],
+                )
+            )
             columns.append(("Own decoder iterations", [_number(row["decoder_iterations"], ".0f") for row in first]))
             columns.append(("Training (s per SNR)", [_number(row["training_seconds"], ".2g") for row in first]))
             columns.append(("Family", [row["family"] * (not row["bound"]) for row in first]))

@@ -29,7 +29,7 @@ from phnbench.runner.describing import citation_of, described, search_of
 from phnbench.runner.worker import Job
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import is_layered
-from phnbench.simulation.plan import Plan, make_plan
+from phnbench.simulation.plan import Model, Plan, Span, make_plan
 from phnbench.statistics.search import Search
 from phnbench.store.database import Store, peek
 from phnbench.store.manifest import ALL_CHAINS, CaseRecord, Manifest, PointRecord, ScenarioRecord, SchemeRecord
@@ -189,13 +189,18 @@ class _Planner:
             {key: value for key, value in named.items() if value is not None and value != Impairments()}
         )
         shared = digest([parts, settings.seed])
-        job = Job(shared, self._environments.setdefault(shared, settings.environment), gmi="gmi" in settings.metrics)
+        job = Job(
+            shared,
+            self._environments.setdefault(shared, settings.environment),
+            gmi="gmi" in settings.metrics,
+            named=self.fingerprinter.named,
+        )
         record, failure = described(name, case, parts, job.environment)
         curves = [self._curve(scheme, settings, record, job, failure) for scheme in settings.scheme]
         record.schemes += [curve.record for curve in curves]
         self.curves += curves
         if record.breakdown and self._with_points and not record.silent:
-            quiet = Job(digest([shared, "quiet"]), job.environment.quietened(), gmi=False)
+            quiet = Job(digest([shared, "quiet"]), job.environment.quietened(), gmi=False, named=job.named)
             again = [self._in_quiet(curve, settings, quiet, failure) for curve in curves if curve.scheme.phase_noise]
             record.quiet_schemes += [curve.record for curve in again]
             self.curves += again
@@ -249,25 +254,32 @@ class _Planner:
             if failure:
                 self._points[key] = attrs.evolve(point, status="failed", reason=failure), ""
             else:
-                model_name = f"model {digest([trained_in, parts, snr_db])}"
-                self._points[key] = self._built(scheme, job.environment, point, model_name)
+                self._points[key] = self._built(scheme, job.environment, point, [trained_in, parts])
             self._points[point.key] = self._points[key]
         return attrs.evolve(self._points[key][0])
 
     def _built(
-        self, scheme: Scheme, environment: Environment, point: PointRecord, model_name: str
+        self, scheme: Scheme, environment: Environment, point: PointRecord, trained: list[object]
     ) -> tuple[PointRecord, str]:
-        """Return a point's record, and the key that is at fault if it was declined."""
-        stored = self._models.get(model_name) or peek(self._out, lambda store: store.get(model_name, 0, 0), None)
+        """Return a point's record, and the key that is at fault if it was declined. `trained` names its models."""
+
+        def name_for(span: Span) -> str:
+            return f"model {digest([*trained, span or point.snr_db])}"
+
+        def stored(span: Span) -> Model | None:
+            name = name_for(span)
+            record = self._models.get(name) or peek(self._out, lambda store: store.get(name, 0, 0), None)
+            return record.model() if record else None
+
         try:
-            built = make_plan(scheme, environment, point.snr_db, stored.model() if stored else None)
+            built = make_plan(scheme, environment, point.snr_db, stored)
         except Declined as declined:
             return attrs.evolve(point, status="declined", reason=str(declined)), declined.key
         except (Exception, SystemExit):
             return attrs.evolve(point, status="failed", reason=traceback.format_exc()), ""
         if built.model:
             # Training need not be repeatable, so the counts are filed under the model that it gave.
-            model = Record.of_model(model_name, built.model)
+            model = Record.of_model(model_name := name_for(built.model.span), built.model)
             contents = {key: hashlib.sha256(array.tobytes()).hexdigest() for key, array in model.arrays().items()}
             point.key, point.training_seconds = digest([point.key, contents]), built.model.seconds
             self._models[point.key] = self._models[model_name] = model

@@ -17,8 +17,10 @@ import attrs
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
+from phnbench.discovery.registry import KNOWN
 from phnbench.discovery.watching import done_outside, watching
 from phnbench.errors import RunError
+from phnbench.link.interfaces import Component
 from phnbench.link.scheme import Scheme
 from phnbench.provenance.data_files import files_read
 from phnbench.provenance.plugin_code import PluginCode
@@ -40,13 +42,17 @@ KEPT_SAMPLES = 2**23
 
 @attrs.define
 class Job:
-    """An environment, and the schemes that run in it, by a name for their fingerprints; with their modules."""
+    """An environment, and the schemes that run in it, by a name for their fingerprints; with their modules.
+
+    `named` has the classes that they may ask for by their kinds.
+    """
 
     name: str
     environment: Environment
     gmi: bool
     schemes: dict[str, Scheme] = attrs.Factory(dict)
     modules: dict[str, set[str]] = attrs.Factory(dict)
+    named: dict[tuple[str, str], type[Component]] = attrs.Factory(dict)
 
 
 class Parcel(NamedTuple):
@@ -169,6 +175,7 @@ def _job(token: str, parcel: Parcel | None) -> Job | None:
             except Exception as error:
                 raise RunError(f"a worker cannot load the plugins ({error!r}); install what they import") from None
             parcel.plugins.assign_data()
+            KNOWN.update(_sent_jobs[token].named)
             if len(_sent_jobs) > _KEPT_JOBS:
                 del _sent_jobs[next(iter(_sent_jobs))]
         return OWN_JOBS.get(token) or _sent_jobs.get(token)

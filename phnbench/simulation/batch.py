@@ -12,6 +12,7 @@ from phnbench.link.signal import Array, to_time
 from phnbench.scoring.outputs import Output, some_points
 from phnbench.scoring.scorer import Scorer, Scores
 from phnbench.simulation.chain import Chain
+from phnbench.simulation.cost import declared_multiplications, lookahead_symbols
 from phnbench.simulation.draws import chunks
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import Handover
@@ -67,11 +68,15 @@ class Ledger:
         outputs = handover.checked(returned)
         scores = score(outputs, reception.layer_channels, plan.noise_power, watched=is_watched(plan, chunk))
         self.scores.append(scores)
+        frames = len(reception.spectrum)
+        if (multiplications := declared_multiplications(plan.compensator, handover)) is not None:
+            scores.measures["multiplications"] = np.full(frames, multiplications)
         if decoder := handover.given[0].get("decoder"):
-            frames = len(reception.spectrum)
             scores.measures["decoder_iterations"] = np.full(frames, iterations_spent(decoder) / frames)
         if chunk == 0:
             self.arrays = _views(reception, outputs[0])
+            if (lookahead := lookahead_symbols(plan, reception.environment)) is not None:
+                self.arrays["lookahead"] = np.array([lookahead])
             if plan.emission:
                 self.arrays |= {"peaks_db": plan.emission.peaks_db, "spectrum": plan.emission.spectrum}
             self.remarks = remarks_on(plan, handover, outputs[0], coded=bool(score.coding))

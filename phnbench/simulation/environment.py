@@ -176,7 +176,7 @@ class Environment:
 
     @cached_property
     def calibrated(self) -> dict[Any, Any]:
-        """What the chain has found out about the receiver's impairments, for each frame and SNR."""
+        """What the chain has found out about the receiver's impairments and the compensators' look-ahead."""
         return {}
 
     @cached_property

@@ -9,6 +9,7 @@ import numpy as np
 
 from phnbench.coding.code import MOST_RATE
 from phnbench.errors import ContractError, Declined
+from phnbench.link.frames import Frames
 from phnbench.link.interfaces import Compensator, Transmitter
 from phnbench.link.layout import Layout, digest, fitted
 from phnbench.link.link import Link
@@ -19,11 +20,13 @@ from phnbench.link.signal import Array, power, read_only
 from phnbench.simulation.emission import Emission, emission_of
 from phnbench.simulation.environment import Environment, stream
 from phnbench.simulation.handover import NO_DECODER, refuse_misfit
+from phnbench.simulation.kinds import end_of
 from phnbench.simulation.sending import maps_its_own_way, modulated
 from phnbench.simulation.stopwatch import process_seconds
 from phnbench.simulation.unscored import as_assumed, unscored_frames
 
 _ROUNDING = 1e-4
+_SPAN_LEVELS = 8
 # So many places give an energy to 0.1 %, and a mapping gets the benefit of that doubt up to 0.02 dB.
 _PROBE_PLACES, _MOST_DOUBT = 2**20, 0.005
 # Plans share equal layouts, which can be large.
@@ -47,63 +50,89 @@ class Plan:
     kept: dict[Any, Any] = attrs.Factory(dict)
 
 
+Span = tuple[float, float] | None
+
+
 class Model(NamedTuple):
-    """What a scheme's training gave, and the processor time that it took."""
+    """What a scheme's training gave, the processor time that it took, and the SNRs if it serves more than its own."""
 
     arrays: dict[str, Array]
     seconds: float
+    span: Span = None
 
 
 class _Trainer:
-    """Trains a point's model, unless it is given one."""
+    """Trains a point's model, unless `stored` has one for its span of SNRs."""
 
-    def __init__(self, model: Model | None, read: set[str]) -> None:
-        self.model, self._read, self._asked = model, read, False
+    def __init__(self, environment: Environment, stored: Callable[[Span], Model | None], read: set[str]) -> None:
+        self.model: Model | None = None
+        self._environment, self._stored, self._read = environment, stored, read
 
-    def __call__(self, train: Callable[[], Mapping[str, Any]]) -> dict[str, Array]:
-        if self._asked:
+    def __call__(
+        self, train: Callable[[OperatingPoint], Mapping[str, Any]], point: OperatingPoint, span: Span
+    ) -> dict[str, Array]:
+        if self.model:
             raise ContractError("build() calls point.trained() twice; return all the arrays from one call")
-        self._asked = True
         self._read.add("training_frames")
-        if self.model is None:
-            started, found = process_seconds(), train()
+        if (model := self._stored(span)) is None:
+            started = process_seconds()
+            found = train(operating_point(self._environment, sum(span) / 2, self._read, span=span) if span else point)
             arrays = {str(key): np.array(own) for key, own in found.items()} if isinstance(found, Mapping) else {}
             if not arrays or any(own.dtype.kind not in "biufc" for own in arrays.values()):
                 raise ContractError("training must return a dictionary of arrays of numbers, such as a state_dict")
-            self.model = Model(arrays, process_seconds() - started)
-        return {key: own.copy() for key, own in self.model.arrays.items()}
+            model = Model(arrays, process_seconds() - started)
+        self.model = model._replace(span=span)
+        return {key: own.copy() for key, own in model.arrays.items()}
 
 
 def operating_point(
-    environment: Environment, snr_db: float, read: set[str] | None = None, trainer: _Trainer | None = None
+    environment: Environment,
+    snr_db: float,
+    read: set[str] | None = None,
+    trainer: _Trainer | None = None,
+    *,
+    span: Span = None,
 ) -> OperatingPoint:
+    """With a `span`, its training frames are spread over those SNRs."""
     noise_power = 10 ** (-snr_db / 10)
+
+    def training_frames(transmitter: object, count: int, part: int, *, layered: bool) -> Frames:
+        spread = 10 ** (-np.linspace(*span, _SPAN_LEVELS) / 10) if span else None
+        return unscored_frames(
+            as_assumed(environment), point, noise_power, transmitter, count, part, layered=layered, spread=spread
+        )
+
     known = {
         "noise_power": noise_power,
         "phase_statistics": environment.statistics,
         "channel_gain": environment.design_gain,
         "code_rate": float(environment.code.target_rate) if environment.code else None,
-        "training_frames": lambda *wanted, **form: unscored_frames(
-            as_assumed(environment), noise_power, *wanted, **form
-        ),
-        "trained": trainer or (lambda train: _Trainer(None, set())(train)),
+        "training_frames": training_frames,
+        "trained": trainer or (lambda *wanted: _Trainer(environment, lambda _: None, set())(*wanted)),
     }
-    return OperatingPoint(environment.link, known, set() if read is None else read)
+    point = OperatingPoint(environment.link, known, set() if read is None else read)
+    return point
 
 
-def make_plan(scheme: Scheme, environment: Environment, snr_db: float, model: Model | None = None) -> Plan:
-    """Build a scheme. Raises Declined if it does not apply, and ContractError if it breaks a rule."""
+def make_plan(
+    scheme: Scheme, environment: Environment, snr_db: float, model: Model | Callable[[Span], Model | None] | None = None
+) -> Plan:
+    """Build a scheme. Raises Declined if it does not apply, and ContractError if it breaks a rule.
+
+    `model` is the point's trained one, or finds that for a span of SNRs.
+    """
     link, read = environment.link, set[str]()
-    trainer = _Trainer(model, read)
-    built = scheme.build(operating_point(environment, snr_db, read, trainer))
+    trainer = _Trainer(environment, model if callable(model) else lambda _: model, read)
+    built = scheme.build(point := operating_point(environment, snr_db, read, trainer))
     if not (
         isinstance(built, tuple)
         and len(built) in (2, 3)
-        and isinstance(built[0], Transmitter)
-        and isinstance(built[1], Compensator)
+        and isinstance(built[0], Transmitter | str)
+        and isinstance(built[1], Compensator | str)
     ):
         raise ContractError(f"build() returned {built!r}; return instances, as in (CombPilots(), MyCompensator())")
-    transmitter, compensator, parameters = Setup(*built)
+    first, second, parameters = Setup(*built)
+    transmitter, compensator = end_of(first, Transmitter, point), end_of(second, Compensator, point)  # type: ignore[type-abstract]
     _check_needs(scheme, compensator)
     layout = fitted(transmitter.layout(link), link)
     layout = _LAYOUTS.setdefault(name := digest(layout), layout)

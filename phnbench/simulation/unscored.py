@@ -7,13 +7,15 @@ from phnbench.errors import InputError
 from phnbench.link.frames import Frames
 from phnbench.link.interfaces import Compensator, Transmitter
 from phnbench.link.layout import fitted
+from phnbench.link.operating_point import OperatingPoint
 from phnbench.link.received import SIDE_INFORMATION
 from phnbench.link.signal import Array, stacked
-from phnbench.simulation.chain import Chain
+from phnbench.simulation.chain import Chain, Transmission
 from phnbench.simulation.draws import chunks
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import OF_ALL_CHAINS, Handover, refuse_misfit
-from phnbench.simulation.reception import joined
+from phnbench.simulation.kinds import end_of
+from phnbench.simulation.reception import Reception, joined
 
 MAX_SAMPLES = 2**24
 
@@ -24,10 +26,26 @@ def as_assumed(environment: Environment) -> Environment:
     return attrs.evolve(environment, tx=tx, rx=rx, quiet=False)
 
 
+def _over_snrs(sent: Transmission, frames: int, noise_powers: Array, first: int) -> list[Reception]:
+    """Return a chunk's frames in runs, each with one of the noise powers. Short chunks take those in turn."""
+    runs = np.array_split(np.arange(frames), min(len(noise_powers), frames))
+    powers = np.resize(np.roll(noise_powers, -first), len(runs)).tolist()
+    return [sent.receive(power).of_frames(slice(run[0], run[-1] + 1)) for run, power in zip(runs, powers, strict=True)]
+
+
 def unscored_frames(
-    environment: Environment, noise_power: float, transmitter: Transmitter, count: int, part: int, *, layered: bool
+    environment: Environment,
+    point: OperatingPoint,
+    noise_power: float,
+    frame: object,
+    count: int,
+    part: int,
+    *,
+    layered: bool,
+    spread: Array | None = None,
 ) -> Frames:
-    link = environment.link
+    """`spread` has noise powers that the frames get in place of the one that they are said to have."""
+    link, transmitter = environment.link, end_of(frame, Transmitter, point)  # type: ignore[type-abstract]
     if not 1 <= count <= (most := max(MAX_SAMPLES // link.frame_samples // link.rx_chains, 1)):
         raise InputError(
             f"must be from 1 to {most} (the limit on this link), not {count}; ask for more in parts", "count"
@@ -38,18 +56,17 @@ def unscored_frames(
     receptions, points, responses = [], [], []
     for draws in chunks(apart, count):
         sent = Chain(draws).send(transmitter, layout)
-        receptions.append(sent.receive(noise_power))
+        start = draws.index * environment.chunk_frames
+        receptions += [sent.receive(noise_power)] if spread is None else _over_snrs(sent, draws.frames, spread, start)
         points.append(draws.data_for(layout)[1])
         responses.append(draws.responses)
     reception, symbols = attrs.evolve(joined(receptions), environment=environment), np.concatenate(points)
+    reception = reception if spread is None else attrs.evolve(reception, noise_power=noise_power)
     channel = np.concatenate(responses)
     channel = channel[..., link.symbol_indices, :] if channel.shape[3] > 1 else channel
 
-    def run(compensator: Compensator) -> Array:
-        if not isinstance(compensator, Compensator):
-            raise InputError(
-                f"takes an instance of a Compensator, as in MyReceiver(), not {compensator!r}", "compensate"
-            )
+    def run(given: object) -> Array:
+        compensator = end_of(given, Compensator, point)  # type: ignore[type-abstract]
         refuse_misfit(compensator, layout, link)
         values = [output.values for output in Handover.to(compensator, reception, {}).outputs_of(compensator)]
         return stacked(values) if layered else values[0]

@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from typing import Any
 
 import attrs
@@ -12,6 +13,7 @@ from phnbench.discovery.registry import Plugin, Registry, role_of
 from phnbench.errors import Declined, InputError, located
 from phnbench.link.interfaces import Channel, Compensator, Component, Impairment, Oscillator, Transmitter, kind_of
 from phnbench.link.scheme import ROLES, Scheme
+from phnbench.octave.process import OCTAVE
 from phnbench.testing.draws import check_channel, check_oscillator
 from phnbench.testing.impairments import check_impairment
 from phnbench.testing.receivers import Inverse, Paired, check_scheme, usable_links
@@ -36,7 +38,7 @@ def check(component: Checked, *, plugins: Iterable[Plugin] = (), keys: Mapping[s
         sheet.waivers |= dict(cls.waivers)
         _check_fields(sheet, cls)
         instance = _made(cls, role, keys or {}, registry) if isinstance(one, type) else one
-        with sheet.attempt():
+        with sheet.attempt(), closing(OCTAVE):
             _check(sheet, instance, registry)
         checks += sheet.checks(f"{role} {kind_of(cls)}")
     return checks

@@ -1,6 +1,5 @@
 """The members of a tar or zip file, read where they lie. Nothing is extracted."""
 
-import itertools
 import tarfile
 import zipfile
 from collections.abc import Callable, Iterator
@@ -17,6 +16,7 @@ _MOST_TEXT_BYTES = 2**25
 # Samples with any noise hardly shrink.
 _MOST_RATIO, _ANY_SIZE = 200, 2**26
 _PACKED = (b"\x1f\x8b", b"\xfd7zXZ", b"BZh")
+_Opener = Callable[[], IO[bytes] | None]
 
 
 class Member(NamedTuple):
@@ -52,20 +52,20 @@ def members(path: Path, start: bytes, stack: ExitStack) -> dict[str, Member]:
     """Return an archive's files by their paths, without the hidden ones that macOS adds."""
     found, left = {}, max(_MOST_RATIO * path.stat().st_size, _ANY_SIZE)
 
-    def reader(open_member: Callable[[], IO[bytes] | None]) -> Bytes:
+    def reader(open_member: _Opener) -> Bytes:
         read = bytes_of(cast(IO[bytes], open_member()))
         return in_blocks(read) if start.startswith((b"PK", *_PACKED)) else read
 
-    listed: Iterator[tuple[str, int, Callable[[], IO[bytes] | None]]]
+    listed: Iterator[tuple[str, int, object]]
     if start.startswith(b"PK"):
         folder = stack.enter_context(zipfile.ZipFile(path))
         listed = ((own.filename, own.file_size, partial(folder.open, own)) for own in folder.infolist())
     else:
         tar = stack.enter_context(tarfile.open(path, tarinfo=_Bounded))  # noqa: SIM115
         listed = ((own.name, own.size * own.isreg(), partial(tar.extractfile, own)) for own in tar)
-    for count, (name, size, open_member) in enumerate(itertools.islice(listed, _MOST_MEMBERS + 1)):
+    for count, (name, size, open_member) in enumerate(listed):
         if count == _MOST_MEMBERS or (left := left - size) < 0:
             raise InputError(f"has over {_MOST_MEMBERS} members, or unpacks to over {_MOST_RATIO} times its size")
         if size and not name.rpartition("/")[2].startswith("._"):
-            found[name.removeprefix("./")] = Member(size, partial(reader, open_member))
+            found[name.removeprefix("./")] = Member(size, partial(reader, cast(_Opener, open_member)))
     return found

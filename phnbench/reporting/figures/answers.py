@@ -20,6 +20,7 @@ from phnbench.reporting.sweeps import Sweep
 
 MAX_FACETS = 12
 _QUIET_PART: dict[str, Any] = {"facecolor": "white", "hatch": "/////", "linewidth": 0.5}
+_RING: dict[str, Any] = {"marker": "o", "linestyle": "", "color": "0.2", "mfc": "none", "mew": 0.6}
 
 
 def _axis_name(standing: Standing) -> tuple[str, str]:
@@ -88,22 +89,35 @@ def gaps(standing: Standing, styles: Mapping[str, Style]) -> Figure:
     return figure
 
 
-def cost(standing: Standing, styles: Mapping[str, Style]) -> Figure:
-    """Draw the gap against the receiver's time, for the schemes that have one; if none has, their error rates."""
-    column, name = _axis_name(standing)
-    rows = [row for row in standing.ranked if row["status"] == "reached" and pd.notna(row[column])]
+COSTS = {
+    "time": ("microseconds_per_symbol", "Receiver's time (µs per symbol)"),
+    "multiplications": ("multiplications_per_symbol", "Real multiplications per symbol, as declared"),
+}
+
+
+def cost(standing: Standing, styles: Mapping[str, Style], of: str = "time") -> Figure:
+    """Draw the gap against a cost, for the schemes that have both; if none has a gap, their error rates."""
+    (column, name), (across, title) = _axis_name(standing), COSTS[of]
+    costed = [row for row in standing.ranked if pd.notna(row[across])]
+    rows = [row for row in costed if row["status"] == "reached" and pd.notna(row[column])]
     if not rows:
         rate = standing.panel.case.rate_name
-        rows, column, name = standing.ranked, f"{rate}_at_top", f"{rate.upper()} at the highest SNR"
-    entries = {row["scheme"]: styles[row["scheme"]]._replace(dashes=(0, 1)) for row in rows}
-    figure, axes = column_figure(standing.panel.title, "Receiver's time (µs per symbol)", name, entries)
-    times = [max(row["microseconds_per_symbol"], 0.01) for row in rows]
-    for row, time in zip(rows, times, strict=True):
+        rows, column, name = costed, f"{rate}_at_top", f"{rate.upper()} at the highest SNR"
+    entries: dict[str, Style | Line2D] = {row["scheme"]: styles[row["scheme"]]._replace(dashes=(0, 1)) for row in rows}
+    is_unbeaten = [bool(pd.notna(own := row[f"unbeaten_in_{of}"]) and own) for row in rows]
+    if any(is_unbeaten):
+        entries["nothing beats it"] = Line2D([], [], markersize=7, **_RING)
+    figure, axes = column_figure(standing.panel.title, title, name, entries)
+    costs = [max(row[across], 0.01) for row in rows]
+    for row, spent, is_marked in zip(rows, costs, is_unbeaten, strict=True):
         style = styles[row["scheme"]]
-        axes.plot(time, row[column], style.marker, color=style.color, markersize=6)
+        axes.plot(spent, row[column], marker=style.marker, color=style.color, markersize=6)
+        if is_marked:
+            axes.plot(spent, row[column], markersize=12, **_RING)
     if column == "net_gap_db":
         axes.axhline(0, color="black", linewidth=0.8)
-    logarithmic(axes, "x", min(times) / 1.1, max(times) * 1.1)
+    axes.margins(y=0.08)
+    logarithmic(axes, "x", min(costs) / 1.2, max(costs) * 1.2)
     return figure
 
 

@@ -17,6 +17,7 @@ from phnbench.reporting.sweeps import Sweep
 
 _GAP = "The further SNR that each scheme needs, with its pilots charged, over a link without phase noise"
 _MAP = "The first scheme at each point, and its {}. A question mark means that its lead is not significant."
+_UNBEATEN = "A ring marks a scheme that nothing beats on gap, cost and decoder iterations together."
 _MOST_VIEWED = 26
 
 
@@ -94,9 +95,13 @@ def gap_pictures(folder: Folder, standings: list[Standing], styles: Mapping[str,
 
 
 def cost_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style]) -> Iterator[Picture]:
+    name = standing.panel.case.scenario
     if standing.ranked:
-        caption = "Accuracy against the receiver's time, in this implementation. The lower left is best."
-        yield save(folder, answers.cost(standing, styles), caption, standing.panel.case.scenario, "cost")
+        caption = f"Accuracy against the receiver's time, in this implementation. {_UNBEATEN}"
+        yield save(folder, answers.cost(standing, styles), caption, name, "cost")
+    if any(pd.notna(row["multiplications_per_symbol"]) for row in standing.ranked):
+        caption = f"Accuracy against the multiplications that each receiver declares, without the decoder. {_UNBEATEN}"
+        yield save(folder, answers.cost(standing, styles, "multiplications"), caption, name, "multiplications")
 
 
 def recording_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style]) -> Iterator[Picture]:

@@ -8,6 +8,7 @@ import scipy.fft
 from scipy.linalg import matmul_toeplitz
 
 import phnbench as pb
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.design import PILOTS, best_pilots, working_noise
 from phnbench_schemes.shared.phase_modes import pilot_slopes
 from phnbench_schemes.shared.pilots import TrackingReceiver, common_phases
@@ -58,6 +59,10 @@ class BasisFit(TrackingReceiver):
             weights += step
             turned *= pb.phasor(-scipy.fft.idct(step[..., 0] @ basis, n=link.fft_bins, norm="ortho"))
         return received.equalise(subcarriers_of(link, turned))
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        start = cost.common_phase(layout) + 2 * cost.fft(link.fft_bins) + 4 * link.fft_bins
+        return start + _PASSES * cost.pilot_modes(link, layout, self.modes) + cost.equalising(link)
 
 
 @attrs.frozen

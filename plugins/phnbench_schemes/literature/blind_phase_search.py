@@ -84,6 +84,10 @@ class PhaseSearch(pb.Compensator):
         samples *= pb.phasor(-((weights * tests).sum(axis=0) / weights.sum(axis=0)).astype(np.float32))
         return samples
 
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        """Each test turns every sample, and takes three products on each axis and two for its weight."""
+        return _FROM_PILOTS.multiplications(link, layout, 0) + link.subcarriers * (12 * self.test_phases + 6)
+
 
 @attrs.frozen
 class BlindPhaseSearch(pb.Scheme):

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 import phnbench as pb
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.channel import from_data, from_references
 from phnbench_schemes.shared.design import PILOTS, starting_pilots
 from phnbench_schemes.shared.feedback import ROUNDS, tracked
@@ -46,6 +47,11 @@ class JointFit(TrackingReceiver):
     def compensate(self, received: pb.Received) -> pb.Array:
         channel, subcarriers = self.estimate(received)
         return divided(subcarriers, channel)
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        again = self.refinements * bool(link.reference_indices)
+        refining = cost.soft_decisions(link) + 16 * link.subcarriers + cost.smoothing(link, layout, 0)
+        return cost.smoothing(link, layout, rounds) + again * refining + cost.cleaning_references(link, layout)
 
 
 @attrs.frozen

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dptsv
 
 import phnbench as pb
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.design import PILOTS, starting_pilots, step_variance
 from phnbench_schemes.shared.feedback import ROUNDS, tracked
 from phnbench_schemes.shared.pilots import TrackingReceiver
@@ -49,6 +50,9 @@ class KalmanSmoother(TrackingReceiver):
         smoother = Smoother(partial(kalman_step, step=step), in_time=True)
         prior = received.phase_statistics.mode_variances
         return received.equalise(tracked(received, View.of(received), prior, self.rounds, smoother))
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        return cost.smoothing(link, layout, rounds, step=6 * link.fft_bins)
 
 
 @attrs.frozen

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.fft
 
 import phnbench as pb
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.design import PILOTS, starting_pilots
 from phnbench_schemes.shared.pilots import TrackingReceiver, common_phases
 
@@ -104,6 +105,12 @@ class _Unrolled(TrackingReceiver):
         echo = float(self.model["echo"])
         return received.equalise((state.subcarriers - echo * state.decided) / (1 - echo))
 
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        size = link.fft_bins
+        one = cost.soft_decisions(link) + 8 * link.subcarriers + 4.5 * cost.fft(size) + (12 + _FEATURES) * size
+        start = cost.common_phase(layout) + cost.fft(size) + 4 * size
+        return start + len(self.model["weights"]) * one + cost.equalising(link)
+
 
 @attrs.frozen
 class Learned(pb.Scheme):
@@ -118,6 +125,13 @@ class Learned(pb.Scheme):
     training_symbols: int = pb.param(
         256, "OFDM symbols to train on; 0 leaves the weights at zero, which corrects the CPE alone", minimum=0
     )
+    training_snr_db: tuple[float, float] | None = pb.param(
+        None,
+        "Train once, on frames from the first of these SNRs to the second; at each SNR when absent",
+        minimum=-100,
+        maximum=300,
+        plausible=(-30, 80),
+    )
 
     def caveats(self, link: pb.Link) -> list[str]:
         used = _training_frames(link, self.training_symbols) * link.shape[0]
@@ -129,5 +143,8 @@ class Learned(pb.Scheme):
         frame = pb.CombPilots(pilots=self.pilots or starting_pilots(point), pilot_energy=1)
         model: Mapping[str, pb.Array] = {"weights": np.zeros(0), "noises": np.zeros(0), "echo": np.zeros(())}
         if self.training_symbols:
-            model = point.trained(partial(_train, frame=frame, layers=self.layers, symbols=self.training_symbols))
+            model = point.trained(
+                partial(_train, frame=frame, layers=self.layers, symbols=self.training_symbols),
+                snr_db=self.training_snr_db,
+            )
         return pb.Setup(frame, _Unrolled(model=model), {"pilots": frame.pilots})

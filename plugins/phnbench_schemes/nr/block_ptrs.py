@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 import phnbench as pb
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.design import OR_AUTO, best_pilots
 from phnbench_schemes.shared.fitting import (
     COMPONENTS,
@@ -77,6 +78,10 @@ class BlockFit(pb.Compensator):
             components = least_squares(received.channel.take(sources, axis=-1) * pilots[:, sources], seen)
         components /= np.maximum(pb.power(components).sum(axis=-1, keepdims=True), 1e-20)
         return received.equalise(received.deconvolve(components))
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        fitting = 4 * cost.pilots(layout) + cost.fit(len(self._rows(layout)), 2 * self.components + 1)
+        return fitting + cost.filtering(link, self.components) + cost.equalising(link)
 
 
 @attrs.frozen

@@ -6,6 +6,7 @@ import numpy as np
 import phnbench as pb
 from phnbench_schemes.nr.ports import Port, PortReceiver, for_link
 from phnbench_schemes.nr.ptrs import AUTO, PtrsScheme
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.fitting import COMPONENTS, best_components, least_fit_error, least_squares
 from phnbench_schemes.shared.pilots import interpolated_phases
 
@@ -53,6 +54,10 @@ class DeIciFilter(PortReceiver):
     def correction(self, port: Port) -> pb.Array:
         size = port.link.fft_bins
         return np.asarray(pb.to_time(self._taps(port).conj().astype(np.complex64), size).conj() * size**0.5)
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        fitting = 4 * cost.pilots(layout) + cost.fit(cost.pilots(layout), 2 * self.components + 1)
+        return fitting + cost.filtering(link, self.components) + cost.equalising(link)
 
 
 @attrs.frozen

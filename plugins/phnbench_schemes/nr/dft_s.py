@@ -9,6 +9,7 @@ import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.nr.frames import GROUP_BOOST, TS_38_211, GroupFrame
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.design import OR_AUTO, best_frame, interpolation_error, working_noise
 from phnbench_schemes.shared.despreading import EQUALISER, despread
 from phnbench_schemes.shared.interpolation import Lines
@@ -37,6 +38,9 @@ class GroupInterpolation(TrackingReceiver):
         products = samples[:, symbol, place] * received.layout.pilots[symbol, place].conj()
         angles = np.unwrap(np.angle(np.add.reduceat(products, starts, axis=1))).astype(np.float32)
         return pb.rotated(samples, lines(-angles).reshape(samples.shape))
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        return cost.despreading(link, self.equaliser) + 4 * cost.pilots(layout) + 5 * link.subcarriers
 
 
 def _instants(link: pb.Link) -> pb.Array:

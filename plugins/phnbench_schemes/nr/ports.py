@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 import phnbench as pb
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.pilots import TrackingReceiver, interpolated_phases
 from phnbench_schemes.shared.view import samples_of, subcarriers_of
 
@@ -103,6 +104,11 @@ class ThroughPorts(pb.Compensator):
             )
             layers[:, served] = self._corrected(port, spectra[:, served])
         return np.asarray(layers / scales)
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        """Each corrected stream costs what the receiver does on one chain. The detector stands in for its equaliser."""
+        one = (self.receiver.multiplications(link, layout.layers[0], rounds) or 0) - cost.equalising(link)
+        return one * (link.rx_chains if link.tx_oscillators == 1 else link.layers) + link.layers * cost.equalising(link)
 
 
 def for_link(receiver: PortReceiver, link: pb.Link) -> pb.Compensator:

@@ -9,6 +9,7 @@ import numpy as np
 import phnbench as pb
 from phnbench_schemes.nr.frames import BOOST, TS_38_211, PtrsFrame, ptrs_boost
 from phnbench_schemes.nr.ports import Port, PortReceiver, for_link
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.design import (
     OR_AUTO,
     angle_variance,
@@ -38,6 +39,9 @@ class CpeTracking(PortReceiver):
     def correction(self, port: Port) -> pb.Array:
         return pb.phasor(-interpolated_phases(port.link, port.layout, port.correlations.sum(axis=1)))
 
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        return cost.common_phase(layout) + 4 * link.subcarriers + cost.equalising(link)
+
 
 @attrs.frozen
 class CpeInterpolation(PortReceiver):
@@ -62,6 +66,9 @@ class CpeInterpolation(PortReceiver):
 
     def correction(self, port: Port) -> pb.Array:
         return pb.phasor(-self._phase(port, _lines(port.link, port.layout)))
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        return cost.common_phase(layout) + 2 * cost.fft(link.fft_bins) + 5 * link.fft_bins + cost.equalising(link)
 
 
 def _lines(link: pb.Link, layout: pb.Layout) -> Lines:

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 import phnbench as pb
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.design import (
     PILOTS_OR_AUTO,
     angle_variance,
@@ -31,6 +32,9 @@ class CommonPhase(pb.Compensator):
         seen, expected = received.at_pilots()
         common_phase = np.angle(np.vecdot(expected, seen))
         return received.equalised(-common_phase[..., None])
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        return cost.common_phase(layout) + 4 * link.subcarriers + cost.equalising(link)
 
 
 @attrs.frozen

@@ -9,6 +9,7 @@ import scipy.fft
 import phnbench as pb
 from phnbench_schemes.paper.cpe_only import CombScheme, CommonPhase
 from phnbench_schemes.paper.rs_ls import RsLs
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.design import locking_pilots
 from phnbench_schemes.shared.fitting import MOST_SHARE
 from phnbench_schemes.shared.pilots import require_pilots
@@ -94,6 +95,13 @@ class FeedbackFit(pb.Compensator):
             prior, noise = received.once(self._prior), self._disturbance(received, self.components)
             return np.linalg.solve(prior @ normal + noise * identity, prior @ matched)[..., 0]
         return np.linalg.solve(normal + 1e-6 * identity, matched)[..., 0]
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        size, unknowns = link.fft_bins, 2 * self.components + 1
+        deciding = cost.soft_decisions(link) if self.decisions == "soft" else 2 * link.subcarriers
+        fitting = 4 * link.subcarriers + 2.5 * cost.fft(size) + 6 * size + cost.solve(unknowns)
+        one = deciding + fitting + cost.filtering(link, self.components) + cost.equalising(link)
+        return CommonPhase().multiplications(link, layout, 0) + cost.fft(size) + self.rounds * one
 
 
 @attrs.frozen

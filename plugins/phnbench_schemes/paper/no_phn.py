@@ -3,6 +3,7 @@
 import attrs
 
 import phnbench as pb
+from phnbench_schemes.shared import cost
 
 
 @attrs.frozen
@@ -14,6 +15,9 @@ class ZeroForcing(pb.Compensator):
 
     def compensate(self, received: pb.Received) -> pb.Array:
         return received.equalise(received.subcarriers)
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        return cost.equalising(link)
 
 
 @attrs.frozen

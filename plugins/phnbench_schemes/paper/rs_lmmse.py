@@ -5,6 +5,7 @@ import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.paper.reference_frame import CHANNEL_AWARE, ReferenceReceiver, centre, half_width, sent_sequence
+from phnbench_schemes.shared import cost
 
 # Rounding is a noise of its own, which the inverse must not amplify.
 _LEAST_NOISE = 1e-8
@@ -59,6 +60,15 @@ class ReferenceLmmse(ReferenceReceiver):
         ).conj()
         components = (self.observed(received)[..., None, :] @ weights)[..., 0, :]
         return components, np.sum(weights * cross, axis=(2, 3)).real[..., None]
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        unknowns, outer = 2 * self.components + 1, 2 * half_width(layout)
+        observed = unknowns + outer
+        fitting = 4.0 * observed * (observed + unknowns + 1)
+        if self.channel_aware:
+            covariances = 4 * observed * (outer + 1) * (2 * observed + outer)
+            fitting = covariances + cost.solve(observed) + 4 * unknowns * observed * (observed + 2)
+        return fitting + cost.filtering(link, self.components) + cost.equalising(link)
 
 
 @attrs.frozen

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 import phnbench as pb
-from phnbench_schemes.paper.reference_frame import CHANNEL_AWARE, ReferenceReceiver, centre, sent_sequence
+from phnbench_schemes.paper.reference_frame import CHANNEL_AWARE, ReferenceReceiver, centre, half_width, sent_sequence
+from phnbench_schemes.shared import cost
 
 
 @attrs.frozen
@@ -34,6 +35,12 @@ class ReferenceLs(ReferenceReceiver):
         estimator = pb.theory.least_squares(sequence, self.components)
         gain = (1 + estimator.chi(statistics)) * float(statistics.mu(0, self.components))
         return (estimator.solver.T / np.linalg.norm(sequence)).astype(np.complex64), gain
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        unknowns = 2 * self.components + 1
+        observed = unknowns + 2 * half_width(layout)
+        fitting = cost.fit(observed, unknowns) if self.channel_aware else 4 * (observed + 1) * unknowns
+        return fitting + cost.filtering(link, self.components) + cost.equalising(link)
 
 
 @attrs.frozen

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 import phnbench as pb
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.design import PILOTS_OR_AUTO, best_frame, interpolation_error, pilot_counts, working_noise
 from phnbench_schemes.shared.despreading import EQUALISER, despread
 from phnbench_schemes.shared.interpolation import linear_interpolation, unwrapped, wiener_weights
@@ -62,6 +63,11 @@ class PilotInterpolation(pb.Compensator):
         lags = np.abs(places[:, None] - np.arange(link.subcarriers)) * link.fft_bins / link.subcarriers
         towards = np.interp(lags, np.arange(len(variance)), variance)
         return towards[:, places], towards
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        count, size = cost.pilots(layout), link.subcarriers
+        between = size if self.interpolation == "linear" else cost.solve(count, real=True) + count * size
+        return cost.despreading(link, self.equaliser) + 4 * count + between + 4 * size
 
 
 @attrs.frozen

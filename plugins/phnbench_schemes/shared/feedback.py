@@ -148,6 +148,7 @@ class Round(NamedTuple):
 
 def one_round(symbols: Symbols, received: pb.Received, smoother: Smoother, priors: pb.Array | None = None) -> Round:
     """Decide softly, with the LLRs `priors` if there are any, and smooth the phase."""
+    received.count_rounds(len(symbols.signal))
     decided, variance = received.link.qam.soft_decide(
         symbols.subcarriers, symbols.noise, priors, channel=symbols.amplitude
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.nr.frames import PtrsFrame
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.design import OR_AUTO, locking_pilots
 from phnbench_schemes.shared.feedback import ROUNDS, tracked
 from phnbench_schemes.shared.offsets import acquired, usual_misfit, with_small_offset
@@ -35,6 +36,9 @@ class SmootherReceiver(TrackingReceiver):
             return received.equalise(subcarriers)
         return pb.Estimates(divided(subcarriers, view.channel), channel=view.channel)
 
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        return cost.smoothing(link, layout, rounds)
+
 
 @attrs.frozen
 class JointSmootherReceiver(TrackingReceiver):
@@ -57,6 +61,9 @@ class JointSmootherReceiver(TrackingReceiver):
                 break
             loop.keep(np.flatnonzero(loop.moving))
         return values
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        return cost.joint_smoothing(link, rounds)
 
 
 @attrs.frozen

@@ -73,6 +73,7 @@ def one_round(
 
     `symbols.amplitude` is the channel alone.
     """
+    received.count_rounds(len(symbols.signal))
     layout, channel, noise = received.layout, symbols.amplitude, symbols.noise
     frames, seen = len(channel) // len(layout.pilots), equalised(symbols.subcarriers, channel, noise, prior)
     amplitude, pilots = np.tile(layout.data_amplitude, (frames, 1)), np.tile(layout.pilots, (frames, 1))

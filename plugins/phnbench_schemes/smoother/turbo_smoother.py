@@ -8,6 +8,7 @@ import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.nr.frames import GroupFrame, PtrsFrame
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.design import ici_power, most_pilots, working_noise
 from phnbench_schemes.shared.pilots import TrackingReceiver
 from phnbench_schemes.smoother.joint.loop import JointLoop
@@ -66,6 +67,12 @@ class TurboReceiver(TrackingReceiver):
             llrs[loop.open] = latest = better
         return pb.Estimates(values, llrs=llrs)
 
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        spreading = (
+            (rounds + 1) * (3 * cost.fft(link.subcarriers) + 16 * link.subcarriers) if layout.domain == "time" else 0
+        )
+        return cost.smoothing(link, layout, rounds) + spreading + cost.cleaning_references(link, layout)
+
 
 @attrs.frozen
 class JointTurboReceiver(TurboReceiver):
@@ -83,6 +90,9 @@ class JointTurboReceiver(TurboReceiver):
 
     def _loop(self, received: pb.Received) -> JointLoop:
         return JointLoop(received)
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        return cost.joint_smoothing(link, rounds)
 
 
 def _spans(received: pb.Received) -> list[slice]:

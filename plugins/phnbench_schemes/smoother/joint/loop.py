@@ -55,6 +55,7 @@ class JointLoop:
         link, layout, frames = received.link, received.layout, len(received.spectrum)
         self._link, self._layout, self._oscillators = link, layout, received.once(oscillators_of)
         self._floor, self.open = max(received.noise_power, _LEAST_NOISE), np.arange(frames)
+        self._count_rounds = received.count_rounds
         self._detector = pb.Detector(received.channel, self._floor)
         ici = max(1 - float(received.phase_statistics.mu(0, 0)), 0)
         modes = np.zeros(
@@ -86,6 +87,7 @@ class JointLoop:
     def _fit(self, means: pb.Array, energies: pb.Array, *, on_pilots: bool = False) -> None:
         """Fit the phases to a signal that is known up to `energies`, and estimate each layer anew."""
         state, link, places = self._state, self._link, self._layout.pilot_places
+        self._count_rounds(len(means) * link.shape[0])
         channel, noise = state.channel, state.noise_power + np.float32(self._oscillators.unfitted)
         detector = pb.Detector(channel, noise, energies)
         shrunk = detector.weights * (energies / (energies + detector.variances))[:, :, None]

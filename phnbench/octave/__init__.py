@@ -1,0 +1,1 @@
+"""Receivers that are MATLAB files, run in Octave."""

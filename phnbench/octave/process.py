@@ -1,0 +1,185 @@
+"""The one Octave process of a worker. Data goes both ways as MAT-files, so no user's text is ever read as code."""
+
+import atexit
+import collections
+import contextlib
+import ctypes
+import hashlib
+import os
+import queue
+import secrets
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Hashable, Mapping
+from pathlib import Path
+from typing import IO, Any, cast
+
+from phnbench.errors import ContractError, InputError
+
+SERVER = Path(__file__).with_name("phnbench_serve.m")
+_START = "more off; crash_dumps_octave_core(false); warning('off', 'all'); addpath(pwd); phnbench_serve"
+_START_SECONDS, _IDLE_SECONDS = 120, 20
+_PR_SET_PDEATHSIG = 1
+Variables = dict[str, Any]
+
+
+def program() -> str:
+    if found := shutil.which("octave-cli") or shutil.which("octave"):
+        return found
+    raise InputError(
+        "a .m file needs GNU Octave, which is not on the PATH. Install it: `apt install octave`, `brew install "
+        "octave`, `conda install -c conda-forge octave`, or from octave.org"
+    )
+
+
+class _Hung(ContractError):
+    pass
+
+
+class _Process:
+    def __init__(self) -> None:
+        command = [program(), "--norc", "--no-history", "--quiet", "--no-window-system", "--eval", _START]
+        self._home, self._token = Path(tempfile.mkdtemp(prefix="phnbench-octave-")), secrets.token_hex(8)
+        shutil.copy(SERVER, self._home)
+        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+        self._child = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            cwd=self._home,
+            env=os.environ | {"PHNBENCH_TOKEN": self._token, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+            start_new_session=True,
+            # An idle Octave ends with its input. This ends a busy one too, if its parent is killed.
+            preexec_fn=(lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)) if prctl else None,
+        )
+        self._words: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._printed: collections.deque[str] = collections.deque(maxlen=3)
+        self._is_ready = False
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    @property
+    def is_alive(self) -> bool:
+        return self._child.poll() is None
+
+    def _listen(self) -> None:
+        with cast(IO[bytes], self._child.stdout) as output:
+            while raw := output.readline(2**16):
+                first, _, word = (line := raw.decode(errors="replace").strip()).partition(" ")
+                if first == self._token:
+                    self._words.put(word)
+                elif line:
+                    self._printed.append(line[:200])
+        self._words.put("")
+
+    def _next_word(self, seconds: float) -> str:
+        try:
+            word = self._words.get(timeout=seconds)
+        except queue.Empty:
+            raise _Hung(
+                f"took over {seconds:g} s for one frame, and was stopped; time_limit_s sets that", "runs"
+            ) from None
+        if not word:
+            last = f". It last printed: {' / '.join(self._printed)}" * bool(self._printed)
+            raise ContractError(f"made Octave crash or exit, with status {self._child.wait()}{last}", "runs")
+        return word
+
+    def _send(self, variables: Variables) -> None:
+        from scipy.io import savemat
+
+        savemat(self._home / "request.mat", variables, oned_as="column", long_field_names=True)
+        with contextlib.suppress(OSError):
+            os.write(cast(IO[bytes], self._child.stdin).fileno(), b"\n")
+
+    def folder_with(self, files: Mapping[str, bytes]) -> str:
+        """Return the name of a folder that has these files."""
+        name = "f" + hashlib.sha256(repr(files).encode()).hexdigest()[:16]
+        for relative, content in files.items() if not (self._home / name).exists() else ():
+            (path := self._home / name / relative).parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        return name
+
+    def exchange(self, request: Variables, seconds: float, decode: Callable[[Variables], Variables]) -> Variables:
+        from scipy.io import loadmat
+
+        self._is_ready = self._is_ready or bool(self._next_word(_START_SECONDS))
+        self._send(request)
+        while (word := self._next_word(seconds)) != "done":
+            if word == "decode":
+                self._send(decode(loadmat(self._home / "reply.mat")))
+        return dict(loadmat(self._home / "reply.mat"))
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            os.killpg(self._child.pid, signal.SIGKILL) if hasattr(os, "killpg") else self._child.kill()
+        self._child.wait()
+        cast(IO[bytes], self._child.stdin).close()
+        shutil.rmtree(self._home, ignore_errors=True)
+
+
+class Octave:
+    """It starts when it is first needed, and ends with a run, or after some seconds without work."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._process: _Process | None = None
+        self._timer: threading.Timer | None = None
+        self._hung: dict[Hashable, str] = {}
+        atexit.register(self.close)
+
+    def run(
+        self,
+        caller: Hashable,
+        files: Mapping[str, bytes],
+        request: Variables,
+        seconds: float,
+        decode: Callable[[Variables], Variables],
+    ) -> Variables:
+        """Return the reply to a batch. A `caller` that has hung is not waited for again in this run."""
+        with self._lock:
+            if self._timer:
+                self._timer.cancel()
+            try:
+                if caller in self._hung:
+                    raise ContractError(self._hung[caller], "runs")
+                return self._exchange(caller, files, request, seconds, decode)
+            finally:
+                self._timer = threading.Timer(_IDLE_SECONDS, self._stop)
+                self._timer.daemon = True
+                self._timer.start()
+
+    def _exchange(
+        self,
+        caller: Hashable,
+        files: Mapping[str, bytes],
+        request: Variables,
+        seconds: float,
+        decode: Callable[[Variables], Variables],
+    ) -> Variables:
+        if not (self._process and self._process.is_alive):
+            self._stop()
+            self._process = _Process()
+        try:
+            return self._process.exchange(request | {"folder": self._process.folder_with(files)}, seconds, decode)
+        except BaseException as error:
+            if isinstance(error, _Hung):
+                self._hung[caller] = str(error)
+            self._stop()
+            raise
+
+    def _stop(self) -> None:
+        with self._lock:
+            if self._process:
+                self._process.close()
+            self._process = None
+
+    def close(self) -> None:
+        self._hung.clear()
+        self._stop()
+
+
+OCTAVE = Octave()

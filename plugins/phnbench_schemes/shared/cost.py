@@ -1,0 +1,89 @@
+"""The real multiplications of the steps that receivers share, for one OFDM symbol.
+
+A product of complex numbers is 4, and one of a complex and a real number 2. A division counts as a product. Angles,
+sines, roots and exponentials come from tables, and are free. So is all that a receiver works out once for a link.
+"""
+
+import math
+
+import phnbench as pb
+
+_USUAL_PILOT_MODES = 8
+
+
+def fft(points: int) -> float:
+    """Radix 2. A cosine transform, or an FFT of real values, is half of it."""
+    return 2 * points * math.log2(points)
+
+
+def solve(unknowns: float, *, real: bool = False) -> float:
+    """By Cholesky's factors."""
+    return (1 if real else 4) * (unknowns**3 / 6 + unknowns**2)
+
+
+def fit(equations: float, unknowns: float, *, real: bool = False) -> float:
+    """Least squares by the normal equations."""
+    return (1 if real else 4) * equations * unknowns * (unknowns + 3) / 2 + solve(unknowns, real=real)
+
+
+def pilots(layout: pb.Layout) -> float:
+    return float(layout.is_pilot.sum(axis=-1).mean())
+
+
+def equalising(link: pb.Link) -> float:
+    return 4.0 * link.subcarriers
+
+
+def common_phase(layout: pb.Layout) -> float:
+    return 8 * pilots(layout)
+
+
+def filtering(link: pb.Link, components: int) -> float:
+    """A convolution over the sub-carriers, directly or in time, whichever is less."""
+    return min(4.0 * link.subcarriers * (2 * components + 1), 3 * fft(link.fft_bins) + 4 * link.fft_bins)
+
+
+def soft_decisions(link: pb.Link) -> float:
+    """Scaling in and out, and a weight and two moments for each level of each axis."""
+    return link.subcarriers * (8.0 + 2 * 3 * link.qam.side)
+
+
+def despreading(link: pb.Link, equaliser: str) -> float:
+    return fft(link.subcarriers) + link.subcarriers * (4 if equaliser == "zf" else 10)
+
+
+def pilot_modes(link: pb.Link, layout: pb.Layout, modes: float) -> float:
+    """One fit of the phase's modes to the pilots, with two spectra for their slopes; and turning the samples back."""
+    size, count = link.fft_bins, pilots(layout)
+    return 2 * fft(size) + 8 * size + 8 * count * modes + fit(2 * count, modes, real=True) + modes * size
+
+
+def smoothing(link: pb.Link, layout: pb.Layout, rounds: float, step: float | None = None) -> float:
+    """The phase smoother from its pilots on. `step` is the cost of one smoothing, if that is not by two DCTs."""
+    size, count = link.fft_bins, link.subcarriers
+    start = (
+        2 * fft(size)
+        + 6 * size
+        + common_phase(layout)
+        + pilot_modes(link, layout, min(_USUAL_PILOT_MODES, pilots(layout)))
+    )
+    one = (
+        soft_decisions(link) + 2 * fft(size) + 7 * size + 8 * count + (fft(size) + 10 * size if step is None else step)
+    )
+    return start + rounds * one + equalising(link)
+
+
+def joint_smoothing(link: pb.Link, rounds: float) -> float:
+    """The same for all chains. A round is one set of decisions, and a fit in four steps of conjugate gradients."""
+    size, count, chains, layers = link.fft_bins, link.subcarriers, link.rx_chains, link.layers
+    streams = chains + layers * link.tx_before_channel
+    step = streams * (3 * fft(size) + 4 * size) + 4 * count * chains * (chains + 2 * layers)
+    detecting = count * (8 * layers**2 * chains + 4 * layers**3 + 4 * layers * chains**2) + layers * soft_decisions(
+        link
+    )
+    return chains * fft(size) + rounds * (detecting + 5 * step) + 4 * count * chains * layers
+
+
+def cleaning_references(link: pb.Link, layout: pb.Layout) -> float:
+    """Three rounds on each reference symbol, shared out over the others."""
+    return len(link.reference_indices) / len(layout.pilots) * 3 * (4 * fft(link.fft_bins) + 20 * link.fft_bins)
