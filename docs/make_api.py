@@ -53,8 +53,11 @@ def _argument(name: str, annotation: ast.expr | None, default: ast.expr | None) 
 
 def _signature(name: str, function: Any) -> str:
     node = _node(inspect.unwrap(function))
-    given, defaults = node.args, [None] * (len(node.args.args) - len(node.args.defaults)) + node.args.defaults
-    arguments = [_argument(a.arg, a.annotation, own) for a, own in zip(given.args, defaults, strict=True)]
+    given, placed = node.args, node.args.posonlyargs + node.args.args
+    defaults = [None] * (len(placed) - len(given.defaults)) + given.defaults
+    arguments = [_argument(a.arg, a.annotation, own) for a, own in zip(placed, defaults, strict=True)]
+    if given.posonlyargs:
+        arguments.insert(len(given.posonlyargs), "/")
     arguments += [f"*{given.vararg.arg}"] if given.vararg else ["*"] * bool(given.kwonlyargs)
     arguments += [
         _argument(a.arg, a.annotation, own) for a, own in zip(given.kwonlyargs, given.kw_defaults, strict=True)

@@ -7,7 +7,7 @@ from typing import Any
 import phnbench as pb
 from phnbench.api.list import parameters_of
 from phnbench.coding.code import Code
-from phnbench.config.settings import Oscillators, Range, Settings
+from phnbench.config.settings import Figures, Oscillators, Range, Settings
 from phnbench.impairments.ends import Impairments
 from phnbench.statistics.stopping import Stop
 
@@ -44,6 +44,7 @@ def reference() -> str:
         "[oscillator]": Oscillators,
         "[impairment]": Impairments,
         "[stop]": Stop,
+        "[figures]": Figures,
     }
     for title, cls in tables.items():
         parts += [f"## {title}", _table(parameters_of(cls))]

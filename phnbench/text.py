@@ -161,3 +161,17 @@ def hertz(value: float) -> str:
     """
     scale, prefix = next(((s, p) for s, p in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if value >= s), (1, ""))
     return f"{value / scale:.6g} {prefix}Hz"
+
+
+def require_drawable(label: str, key: str) -> None:
+    """Refuse a label whose mathematics Matplotlib cannot draw."""
+    if "$" not in label:
+        return
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        MathTextParser("path").parse(printable(label))
+    except (ValueError, RecursionError) as error:
+        cause = str(error).strip().rpartition("\n")[2].partition("Exception: ")[2].partition("  (at")[0]
+        cause = "a $ has no partner" if len(re.findall(r"(?<!\\)\$", label)) % 2 else cause or "it is not understood"
+        raise InputError(f"the mathematics in '{printable(label)}' cannot be drawn: {cause}", key) from None

@@ -141,9 +141,12 @@ def test_every_column_is_named_and_no_other(folder):
         scenario("cpe-only", "no-phn", count=8, metrics=["gmi", "breakdown"]),
         coded("cpe-only", "no-phn", name="b", count=8, impairment={"tx": {"kind": "rapp", "backoff_db": 6}}),
     ]
+    given += [coded("cpe-only", "no-phn", name="c", count=8, code={"mcs": "auto"})]
     run(given, out="out")
+    run(scenario("cpe-only", count=8, sweep={"link.subcarriers": [256, 512]}), out="swept")
     pb.budget(scenario("cpe-only", count=8, target_ser=0.1), out="out2", workers=1, progress=False, figures=False)
-    files = [*folder.glob("*/*.csv"), ROOT / "reports/leaderboard/leaderboard.csv", ROOT / "reports/paper/claims.csv"]
+    files = [*folder.glob("out*/*.csv"), folder / "swept/sweep.csv"]
+    files += [ROOT / "reports/leaderboard/leaderboard.csv", ROOT / "reports/paper/claims.csv"]
     assert {file.name for file in files} == set(re.findall(r"(?m)^## (.+)", text("columns.md"))) - {"phase-noise.csv"}
     for file in files:
         assert set(pd.read_csv(file)) == documented_columns(file.name) - {"simulated_evm_db"}, file.name

@@ -1,13 +1,18 @@
 """What an oscillator budget comes to."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import pandas as pd
 
+from phnbench.analysis.results import Request
 from phnbench.analysis.table import Row, links
+from phnbench.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 REACHED = "reached"
 PILOTS = "pilots alone cost more than the loss"
@@ -48,6 +53,24 @@ class Budget:
     notes: list[str]
     simulated_frames: int = 0
     out: Path | None = None
+    _plot: "Callable[[Budget, Request], Axes] | None" = None
+
+    def plot(
+        self,
+        figure: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        link: int | str = 0,
+        bands: bool | None = None,
+        math: bool | None = None,
+    ) -> "Axes":
+        """Draw a figure of the report: gaps, which is the default, mask-tx, mask-rx or decades.
+
+        The other arguments are those of `Results.plot`.
+        """
+        if self._plot is None:
+            raise InputError("only the outcome of a search has figures")
+        return self._plot(self, Request(figure, ax, link, bands, math))
 
     @property
     def headline(self) -> str:

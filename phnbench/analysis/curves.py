@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import attrs
 import numpy as np
@@ -113,8 +113,11 @@ class Point:
 
 @attrs.define
 class Curve:
+    """`needs` keeps the crossing that was found for each target."""
+
     scheme: SchemeRecord
     points: dict[float, Point] = attrs.Factory(dict)
+    needs: dict[float, Any] = attrs.field(factory=dict, init=False, eq=False)
 
     @property
     def measured(self) -> list[Point]:
@@ -181,6 +184,19 @@ class Panel:
         return self.quiet.get(curve.scheme.label)
 
 
+def detached(panel: Panel) -> Panel:
+    """Return a panel that can outlive its stores, and be pickled. It has all but each frame's errors."""
+
+    def alone(point: Point) -> Point:
+        return Point(point.record, {seed: own._replace(store=cast(Store, None)) for seed, own in point.series.items()})
+
+    curves = {
+        label: Curve(curve.scheme, {snr_db: alone(point) for snr_db, point in curve.points.items()})
+        for label, curve in panel.curves.items()
+    }
+    return Panel(panel.case, curves, panel.seeds)
+
+
 def _require_same(old: Parts, new: Parts, what: str, store: Store) -> None:
     # Another release's code may differ, and still mean the same link.
     before, after = ({k: v for k, v in parts.items() if not k.startswith(FRAMEWORK)} for parts in (old, new))
@@ -218,6 +234,9 @@ def _merge(curve: Curve, scheme: SchemeRecord, case: CaseRecord, store: Store) -
     _require_same(before, after, f"the scheme {scheme.label!r}", store)
     for record in scheme.points:
         point = curve.points.setdefault(record.snr_db, Point(record))
+        if point.series and record.mcs != point.record.mcs:
+            # Another seed chose another MCS. The first choice stands, with its own frames.
+            continue
         series, known = _series(store, case, record), point.series.get(case.seed)
         if _worth(series) > (_worth(known) if known else (0, 0)):
             point.record, point.series[case.seed] = record, series

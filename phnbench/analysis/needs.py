@@ -1,7 +1,7 @@
 """The SNR that a curve needs for a target, and whether that is significantly less than another's."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -41,6 +41,12 @@ def need(panel: Panel, curve: Curve, target: float) -> Need:
 
     Each point is moved by its own b and back-off, so a frame that changes with the SNR gains nothing by that.
     """
+    if target not in curve.needs:
+        curve.needs[target] = _need(panel, curve, target)
+    return cast(Need, curve.needs[target])
+
+
+def _need(panel: Panel, curve: Curve, target: float) -> Need:
     case, points = panel.case, panel.measured(curve)
 
     def moved(shifts_db: list[float]) -> Crossing:
@@ -101,6 +107,11 @@ def beats(panel: Panel, first: Need, second: Need) -> bool:
 def net_crossing(panel: Panel, curve: Curve) -> Crossing:
     """Return the net SNR at which a curve meets the first target."""
     return need(panel, curve, panel.case.targets[0]).net
+
+
+def whole_snr_db(panel: Panel, found: Need) -> float:
+    """Return the net SNR as that of a frame full of data, so that it reads as an SNR needed."""
+    return found.net.snr_db + (0 if panel.case.payload_bits else float(_credit_db(math.log2(panel.case.order))))
 
 
 def leads(panel: Panel, label: str, rival: str) -> bool:

@@ -94,10 +94,19 @@ def _on_frames(panel: Panel, rows: _Rows) -> Iterator[str]:
         yield f"{panel.title}: not every figure of {names} is good to ±{tolerance:g} dB; raise stop.max_frames."
 
 
+def _on_adaptation(panel: Panel) -> Iterator[str]:
+    for label, curve in panel.curves.items():
+        if snrs := [f"{point.record.snr_db:g}" for point in curve.measured if point.record.unmet]:
+            yield f"{panel.title}: no MCS meets the target for {label} at {', '.join(snrs)} dB, so its goodput is 0."
+    if panel.case.adapts and panel.case.amplified:
+        yield f"{panel.case.scenario}: the goodputs are at equal SNRs, without a charge for the back-off."
+
+
 def notes_on(panels: list[Panel], ranking: pd.DataFrame) -> list[str]:
     notes, records = [note for panel in panels for note in _on_behaviour(panel)], iter(ranking.to_dict("records"))
     for panel in panels:
         rows = list(itertools.islice(records, len(panel.curves) * len(panel.case.targets)))
         notes += [f"{panel.title}: {row['scheme']} {row['note']}." for row in rows if row["note"]]
+        notes += _on_adaptation(panel)
         notes += [*_on_detection(panel), *_on_traces(panel), *_on_steps(panel, rows), *_on_frames(panel, rows)]
     return list(dict.fromkeys(notes))

@@ -48,7 +48,8 @@ def _at_snr(points: dict[str, Point], column: str) -> list[Row]:
 def comparisons_table(panels: Sequence[Panel]) -> pd.DataFrame:
     """Return a row for each two schemes at each SNR, with Holm's correction over the pairs at that SNR."""
     rows = []
-    for panel in panels:
+    # Block errors at different MCSs do not compare.
+    for panel in (panel for panel in panels if not panel.case.adapts):
         by_snr: dict[float, dict[str, Point]] = {}
         for label, curve in panel.curves.items():
             for point in curve.measured:

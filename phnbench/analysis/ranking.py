@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from phnbench.analysis import fairness
-from phnbench.analysis.curves import Curve, Panel
+from phnbench.analysis.curves import Curve, Panel, Point
 from phnbench.analysis.needs import Need, beats, need, order_of
 from phnbench.analysis.table import Row, figures, swept_keys, with_interval
 from phnbench.scoring.guard import DECODED
@@ -24,8 +24,7 @@ _COLUMNS = (
     *("multiplications_per_symbol", "lookahead_symbols", "unbeaten_in_time", "unbeaten_in_multiplications"),
 )
 _BREAKDOWN = (*with_interval("quiet_gap_db", 0, 0, 0), *with_interval("quiet_net_gap_db", 0, 0, 0))
-
-
+_ADAPTED = (*with_interval("mean_goodput", 0, 0, 0), "goodput_loss_percent")
 _AMPLIFIER = ("backoff_db", *with_interval("saturated_snr_db", 0, 0, 0))
 
 
@@ -67,16 +66,22 @@ def _limit(panel: Panel, bound: Need | None) -> float:
     return qam_limit_db(*case.information_loss, order=case.order, bits=bits, snr_db=bound.gross.snr_db)
 
 
+def _spent(point: Point) -> Row:
+    row: Row = {}
+    if (iterations := point.moments("decoder_iterations")).frames:
+        row["decoder_iterations"] = iterations.mean
+    if (multiplications := point.moments("multiplications")).frames:
+        row["multiplications_per_symbol"] = round(multiplications.mean)
+    return row
+
+
 def _figures(found: Need, bound: Need | None, whole_bits: float) -> Row:
     snr_db = found.gross.snr_db
     status = "failed" if found.gross.status == "not reached" and found.curve.failures else found.gross.status
     row: Row = {"status": status, "payload_share": found.bits / whole_bits}
     row |= with_interval("snr_needed_db", snr_db, *found.gross.interval)
     nearest = min(found.curve.measured, key=lambda point: abs(point.record.snr_db - np.nan_to_num(snr_db, nan=1e3)))
-    if (iterations := nearest.moments("decoder_iterations")).frames:
-        row["decoder_iterations"] = iterations.mean
-    if (multiplications := nearest.moments("multiplications")).frames:
-        row["multiplications_per_symbol"] = round(multiplications.mean)
+    row |= _spent(nearest)
     if nearest.backoff_db:
         row |= with_interval("saturated_snr_db", found.saturated.snr_db, *found.saturated.interval)
         row["backoff_db"] = nearest.backoff_db if math.isnan(snr_db) else round(found.saturated.snr_db - snr_db, 9)
@@ -111,7 +116,7 @@ def _mark_unbeaten(rows: list[Row], snrs_db: list[float]) -> None:
         costed = [
             (row, snr_db)
             for row, snr_db in zip(rows, snrs_db, strict=True)
-            if cost in row and row["status"] == "reached"
+            if cost in row and row["status"] in ("reached", "adapted")
         ]
         table = np.array([[snr_db, row[cost], row.get("decoder_iterations", 0)] for row, snr_db in costed])
         for (row, _), own in zip(costed, table, strict=True):
@@ -143,7 +148,36 @@ def _at_target(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
     _mark_unbeaten([rows[label] for label in ranked], [needs[label].net.snr_db for label in ranked])
     for label, following in itertools.pairwise(ranked):
         rows[label]["beats_next"] = beats(panel, needs[label], needs[following])
-    return sorted(rows.values(), key=lambda row: (not row["bound"], row.get("rank", math.inf)))
+    return list(rows.values())
+
+
+def _by_goodput(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
+    """Rank the schemes of a link that adapts, by their mean goodput over its SNRs. A declined SNR counts as 0.
+
+    The SNRs share their frames, so an interval is the mean of theirs.
+    """
+    rows: dict[str, Row] = {label: {"scheme": label, "target_bler": target} | tops[label] for label in panel.curves}
+    for label, curve in panel.curves.items():
+        row, states = rows[label], [point.status for point in curve.points.values()]
+        if fairness.holds_decoded_bits(panel, curve):
+            row |= {"status": "failed", "note": f"is not ranked: its output {DECODED}"}
+        elif "failed" in states or "not reached" in states or not curve.measured:
+            row["status"] = "failed" if "failed" in states else "not run" if "not reached" in states else states[0]
+        else:
+            points = pd.DataFrame([figures(panel.case, point) for point in curve.measured])
+            sums = points[list(with_interval("goodput", 0, 0, 0))].sum()
+            row |= with_interval("mean_goodput", *sums / len(states)) | _spent(curve.measured[-1])
+            row["status"] = "adapted"
+    adapted = sorted((row for row in rows.values() if row["status"] == "adapted"), key=lambda row: -row["mean_goodput"])
+    ranked = [row for row in adapted if not row["bound"]]
+    most = rows[panel.bound.scheme.label].get("mean_goodput") if panel.bound else None
+    for row in ranked:
+        row["rank"] = 1 + sum(other["mean_goodput"] > row["mean_goodput"] for other in ranked)
+        row["goodput_loss_percent"] = 100 * (1 - row["mean_goodput"] / most) if most else math.nan
+    _mark_unbeaten(ranked, [-row["mean_goodput"] for row in ranked])
+    for row, following in itertools.pairwise(ranked):
+        row["beats_next"] = row["mean_goodput_low"] > following["mean_goodput_high"]
+    return list(rows.values())
 
 
 def ranking_table(panels: Sequence[Panel]) -> pd.DataFrame:
@@ -152,12 +186,14 @@ def ranking_table(panels: Sequence[Panel]) -> pd.DataFrame:
     for panel in panels:
         tops = {label: _top(curve, panel) for label, curve in panel.curves.items()}
         for target in panel.case.targets:
-            rows += [
-                {"scenario": panel.case.scenario, **panel.case.swept} | row for row in _at_target(panel, target, tops)
-            ]
+            found = (_by_goodput if panel.case.adapts else _at_target)(panel, target, tops)
+            found.sort(key=lambda row: (not row["bound"], row.get("rank", math.inf)))
+            rows += [{"scenario": panel.case.scenario, **panel.case.swept} | row for row in found]
     breakdown = _BREAKDOWN if any(panel.case.breakdown for panel in panels) else ()
     amplifier = _AMPLIFIER if any(panel.case.amplified for panel in panels) else ()
-    table = pd.DataFrame(rows, columns=["scenario", "scheme", *swept_keys(panels), *_COLUMNS, *breakdown, *amplifier])
+    adapted = _ADAPTED if any(panel.case.adapts for panel in panels) else ()
+    columns = ["scenario", "scheme", *swept_keys(panels), *_COLUMNS, *breakdown, *amplifier, *adapted]
+    table = pd.DataFrame(rows, columns=columns)
     whole = dict.fromkeys(("rank", "multiplications_per_symbol", "lookahead_symbols"), "Int64")
     return table.astype(
         whole | dict.fromkeys(("beats_next", "unbeaten_in_time", "unbeaten_in_multiplications"), "boolean")

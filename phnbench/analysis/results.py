@@ -1,8 +1,8 @@
 """What a run, or a merge of runs, comes to."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 import pandas as pd
@@ -12,6 +12,7 @@ from phnbench.analysis.notes import notes_on
 from phnbench.analysis.paired import comparisons_table
 from phnbench.analysis.ranking import ranking_table
 from phnbench.analysis.table import results_table
+from phnbench.errors import InputError
 from phnbench.store.database import Store
 from phnbench.store.manifest import CaseRecord, Manifest
 
@@ -19,6 +20,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHOWN_ROWS = 16
+
+
+class Request(NamedTuple):
+    """What a call of `plot` asks for."""
+
+    figure: str | None
+    axes: "Axes | None"
+    link: int | str
+    bands: bool | None
+    math: bool | None
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -44,28 +55,40 @@ class Results:
     simulated_frames: int = 0
     out: Path | None = None
     capture: dict[str, float] = attrs.Factory(dict)
-    _cases: list[CaseRecord] = attrs.Factory(list)
+    _plot: "Callable[[Request], Axes] | None" = None
 
-    def plot(self, measure: str | None = None, *, ax: "Axes | None" = None, link: int | str = 0) -> "Axes":
-        """Draw each scheme's curve against the SNR, with its 95 % band, and return the axes.
+    def plot(
+        self,
+        measure: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        link: int | str = 0,
+        bands: bool | None = None,
+        math: bool | None = None,
+    ) -> "Axes":
+        """Draw any figure of the report, and return the axes. The legend goes below them.
 
         Args:
-            measure: bler, goodput, ser, ber, evm_db, evm_percent, throughput or gmi. When absent, the one that ranks.
+            measure: A column to draw against the SNR, such as bler, ser or evm_db; when absent, the one that ranks. Or
+                gaps, cost, multiplications, frames, constellations, evm-profile, spectra, papr, tx-spectrum,
+                recorded-evm or ranks. A sweep adds sweep and winners; and at one SNR, ser-sweep and the like.
             ax: The axes to draw on; those of a new figure when absent.
             link: Which of several scenarios or points of a sweep: its place from 0, or its title as the report has it.
+            bands: Whether curves have their 95 % bands; as the scenario says when absent.
+            math: Whether labels hold mathematics between two $; likewise.
         """
-        # Matplotlib and seaborn take a second to import.
-        from phnbench.analysis.plotting import plot
-
-        return plot(self.table, self.ranking, self._cases, measure, link, ax)
+        if self._plot is None:
+            raise InputError("only the results of a run or a report have figures")
+        return self._plot(Request(measure, ax, link, bands, math))
 
     @property
     def _shown(self) -> tuple[pd.DataFrame, str]:
         """The ranking's main columns as text, and what to say of the rows that are left out."""
         first = list(self.ranking.columns[: self.ranking.columns.get_loc("target_ser")])
         rest = ["target_ser", "target_bler", "rank", "status", "snr_needed_db", "gap_db", "net_gap_db", "beats_next"]
+        rest += [name for name in ("mean_goodput", "goodput_loss_percent") if name in self.ranking]
         rows = self.ranking[first + rest].head(_SHOWN_ROWS).dropna(axis="columns", how="all")
-        rows = rows.round({name: 2 for name in rest if name.endswith("_db")}).astype(object)
+        rows = rows.round({name: 2 for name in rest if name.endswith(("_db", "goodput", "percent"))}).astype(object)
         more = len(self.ranking) - len(rows)
         return rows.where(rows.notna(), ""), f"… and {more} more rows in .ranking" * bool(more)
 
@@ -111,6 +134,5 @@ def analyse(runs: Sequence[tuple[Store, Manifest]]) -> Analysis:
         failures=failures,
         notes=list(dict.fromkeys(notes + remarks)),
         capture=next((panel.case.capture for panel in panels if panel.case.capture), {}),
-        cases=[case for manifest in manifests for case in manifest.cases],
     )
     return Analysis(results, panels, manifests, remarks)

@@ -16,8 +16,9 @@ from phnbench.store.manifest import CaseRecord
 
 _COUNTS = ("frames", "symbols", "symbol_errors", "bit_errors")
 _CODED = ("payload_bits", "block_errors", "code_rate")
-_MEASURES = ("ser", "ber", "evm_db", "evm_percent", "throughput", "gmi")
+_MEASURES = ("ser", "ber", "evm_db", "evm_percent", "weighted_evm_db", "throughput", "gmi")
 _EMISSION = ("papr_db", "tx_evm_db", "aclr_db", "backoff_db")
+_UNMET = "no MCS meets the target, so the goodput is 0; the counts are the lowest MCS's"
 Row = dict[str, Any]
 
 
@@ -47,11 +48,25 @@ def _throughput(case: CaseRecord, point: Point, error_range: Sequence[float]) ->
     return [scaled(factor) for factor in (1, min(error_range[1], 1e3), error_range[0])]
 
 
+def _weighted_evm(point: Point) -> Row:
+    """Its interval takes the errors and the gains as independent. They rise together, so it errs on the wide side."""
+    error, weight = point.moments("weighted_error"), point.moments("weight")
+    if not weight.total:
+        return {}
+    value, low, high = 10 * np.log10(
+        np.maximum(np.array([error.mean, *energy_interval(error)]) / weight.mean, LEAST_ERROR)
+    )
+    fading = 10 * math.log10(mean_interval(weight)[1] / weight.mean)
+    return with_interval(
+        "weighted_evm_db", value, value - math.hypot(value - low, fading), value + math.hypot(high - value, fading)
+    )
+
+
 def figures(case: CaseRecord, point: Point) -> Row:
     """Return a measured point's counts, and its rates with their intervals."""
     errors, bit_errors, energy, gmi = map(point.moments, ("symbol_errors", "bit_errors", "error_energy", "gmi"))
     symbols = point.record.symbols
-    bits = symbols * int(math.log2(case.order))
+    bits = symbols * int(math.log2(point.record.order or case.order))
     energies = [max(value, LEAST_ERROR * symbols) for value in (energy.mean, *energy_interval(energy))]
     row: Row = dict(
         zip(_COUNTS, (errors.frames, errors.frames * symbols, int(errors.total), int(bit_errors.total)), strict=True)
@@ -61,19 +76,28 @@ def figures(case: CaseRecord, point: Point) -> Row:
     if DECIDED not in point.remarks:
         row |= with_interval("evm_db", *(10 * math.log10(value / symbols) for value in energies))
         row |= with_interval("evm_percent", *(100 * math.sqrt(value / symbols) for value in energies))
+        row |= _weighted_evm(point)
         row |= with_interval("throughput", *_throughput(case, point, [value / energies[0] for value in energies[1:]]))
     if gmi.frames:
         row |= with_interval("gmi", *np.clip([gmi.mean, *mean_interval(gmi)], 0, bits) / case.resources)
     if (iterations := point.moments("decoder_iterations")).frames:
         row["decoder_iterations"] = iterations.mean
-    if case.payload_bits:
+    if payload_bits := point.record.payload_bits or case.payload_bits:
         blocks = point.moments("block_errors")
         low, high = rate_interval(blocks, 1)
-        row |= dict(zip(_CODED, (case.payload_bits, int(blocks.total), point.record.code_rate), strict=True))
+        row |= dict(zip(_CODED, (payload_bits, int(blocks.total), point.record.code_rate), strict=True))
         row |= with_interval("bler", blocks.mean, low, high)
-        row |= with_interval(
-            "goodput", *((1 - v) * case.payload_bits / case.resources for v in (blocks.mean, high, low))
-        )
+        most = 0 if point.record.unmet else payload_bits / case.resources
+        row |= with_interval("goodput", *((1 - bler) * most for bler in (blocks.mean, high, low)))
+    return row
+
+
+def _adapted(panel: Panel, point: Point) -> Row:
+    """Return a measured point's MCS, and the share of the bound's goodput that it loses."""
+    row: Row = {"note": _UNMET} if point.record.unmet else {"mcs": point.record.mcs}
+    bound = panel.bound.points.get(point.record.snr_db) if panel.bound else None
+    if bound and bound.series and bound is not point and (most := figures(panel.case, bound)["goodput"]):
+        row["goodput_loss_percent"] = 100 * (1 - figures(panel.case, point)["goodput"] / most)
     return row
 
 
@@ -99,6 +123,8 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
         *with_interval("goodput", 0, 0, 0),
         "decoder_iterations",
     ] * coded
+    adapts = any(panel.case.adapts for panel in panels)
+    columns += ["mcs", "goodput_loss_percent"] * adapts
     emitted = {
         key
         for panel in panels
@@ -120,11 +146,12 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
                 if panel.case.capture:
                     row |= {"simulated_evm_db": point.record.simulated_evm_db, "stop_reason": "recording"}
                 row["note"] = point.record.reason.strip().rpartition("\n")[2]
+                row |= _adapted(panel, point) if panel.case.adapts and point.series else {}
                 rows.append(row | {f"chosen_{k}" if k in columns else k: v for k, v in point.record.chosen.items()})
     chosen = list(dict.fromkeys(key for row in rows for key in row if key not in columns and not key.startswith("gmi")))
     if any("gmi" in row for row in rows) and "gmi" not in columns:
         chosen[:0] = with_interval("gmi", 0, 0, 0)
     whole = [key for key in chosen if all(isinstance(row.get(key, 0), int) for row in rows)]
     return pd.DataFrame(rows, columns=columns + chosen).astype(
-        dict.fromkeys([*_COUNTS, *_CODED[:2] * coded, *whole], "Int64")
+        dict.fromkeys([*_COUNTS, *_CODED[:2] * coded, *["mcs"] * adapts, *whole], "Int64")
     )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from phnbench.analysis.budget import NO_LIMIT, Budget
 from phnbench.analysis.curves import gather
+from phnbench.analysis.results import Request
 from phnbench.analysis.table import Row, with_interval
 from phnbench.api.margins import SHIFT, LinkSearch
 from phnbench.api.run import Interrupted, PathLike, prepare
@@ -145,6 +147,13 @@ def _budget(links: list[LinkSearch], notes: list[str], *, whole: bool) -> Budget
     )
 
 
+def _plot(manifest: Manifest, budget: Budget, request: Request) -> Any:
+    # Matplotlib and seaborn take a second to import.
+    from phnbench.reporting.budget_page import plot
+
+    return plot(budget, manifest, request)
+
+
 def find(
     prepared: Prepared,
     loss_db: float,
@@ -176,7 +185,9 @@ def find(
         session.store.save(record)
         stage("weighing the decades of offset")
         notes = record.notes + [f"{case.scenario}: {note}" for case in asked.cases for note in case.notes]
-        found = attrs.evolve(_budget(links, notes, whole=finished), simulated_frames=session.simulated_frames)
+        found = attrs.evolve(
+            _budget(links, notes, whole=finished), simulated_frames=session.simulated_frames, plot=partial(_plot, asked)
+        )
         if folder:
             stage("writing the budget")
             written = Folder(folder, indexed=True)

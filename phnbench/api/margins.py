@@ -18,7 +18,7 @@ from phnbench.link.interfaces import Oscillator
 from phnbench.link.scheme import Scheme
 from phnbench.link.signal import Array
 from phnbench.oscillators.altered import shifted
-from phnbench.runner.planning import PlannedCurve
+from phnbench.runner.curves import PlannedCurve
 from phnbench.simulation.decades import bands_of, decade_shares, decades
 from phnbench.simulation.environment import phase_statistics
 from phnbench.simulation.overview import end_spectra

@@ -8,13 +8,15 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import attrs
 import tomli_w
 
-from phnbench.analysis.results import Analysis, Results, analyse
+from phnbench.analysis.curves import detached
+from phnbench.analysis.results import Analysis, Request, Results, analyse
 from phnbench.api.session import Prepared, opened
 from phnbench.config.scenario import ScenarioLike, load
 from phnbench.config.structure import describe
@@ -23,8 +25,9 @@ from phnbench.discovery.watching import watching
 from phnbench.errors import InputError
 from phnbench.link.scheme import Scheme
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.standings import by_scenario, exceptions, write_tables
+from phnbench.reporting.standings import Standing, by_scenario, exceptions, standings
 from phnbench.reporting.sweeps import Sweep
+from phnbench.reporting.tables import write_tables
 from phnbench.reporting.terminal import notify, print_table, stage
 from phnbench.store.database import peek
 from phnbench.text import slug, user_path
@@ -185,13 +188,25 @@ def default_folder(prepared: Prepared, suffix: str = "") -> Path:
     )
 
 
+def _plot(every: list[Standing], request: Request) -> Any:
+    # Matplotlib and seaborn take a second to import.
+    from phnbench.reporting.figures.plotting import plot
+
+    return plot(every, request)
+
+
 def publish(analysis: Analysis, out: PathLike | None, write: Writer, *, summary: bool) -> Analysis:
+    kept = [own._replace(panel=detached(own.panel)) for own in standings(analysis)]
+    analysis = attrs.evolve(analysis, results=attrs.evolve(analysis.results, plot=partial(_plot, kept)))
     for name, group in by_scenario(analysis).items() if summary else ():
-        answer, table = (
-            (group[0], group[0].table(short=True)) if len(group) == 1 else (Sweep(group), Sweep(group).table())
-        )
+        answer = group[0] if len(group) == 1 else Sweep(group)
         said = dict.fromkeys(note for standing in group for note in standing.panel.case.notes)
-        title = group[0].panel.title if len(group) == 1 else name
+        if isinstance(answer, Standing):
+            title, table = answer.panel.title, answer.table(short=True)
+        elif answer.optima and answer.is_compact:
+            title, table = f"{name}: {answer.optima.caption}", answer.optima.table()
+        else:
+            title, table = name, answer.table()
         print_table(title, table, " ".join([answer.headline(), *list(said)[:_PRINTED_NOTES]]))
     for note in analysis.remarks if summary else ():
         notify(f"note: {note}")

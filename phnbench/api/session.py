@@ -42,6 +42,19 @@ class Session:
 
     def simulate(self, planned: Planned, *, bar: bool) -> bool:
         """Run what the store lacks. Return whether that came to its end, and was not stopped by Ctrl-C."""
+        finished = self._run(planned, bar=bar and bool(planned.curves))
+        total = sum(len(link.searches) for link in planned.adaptations)
+        while finished and (links := [link for link in planned.adaptations if link.searches]):
+            left = sum(len(link.searches) for link in links)
+            stage(f"searching for the MCS ({total - left} of {total} points settled)")
+            curves = [curve for link in links for curve in link.due()]
+            if finished := self._run(attrs.evolve(planned, curves=curves), bar=False):
+                for link in links:
+                    link.take(self.store)
+                self.store.save(planned.manifest)
+        return finished
+
+    def _run(self, planned: Planned, *, bar: bool) -> bool:
         # This reads the stored counts, so a damaged store is found before anything is written to it.
         runner, finished = Scheduler(planned, self.store, self.pool), True
         self.store.remember(planned.fingerprints() | planned.files())

@@ -59,7 +59,9 @@ def block_size(places: int, bits: int, rate: Fraction) -> int:
 class Code:
     """The scenario's `[code]` table."""
 
-    mcs: int | None = param(None, "The index of a modulation and coding scheme, which sets the modulation and the rate")
+    mcs: int | Literal["auto"] | None = param(
+        None, "The index that sets the modulation and the rate; or `auto`, for the most goodput at each listed SNR"
+    )
     mcs_table: Literal[1, 2, 3, 4] = param(1, "1 goes up to 64-QAM, 2 to 256-QAM and 4 to 1024-QAM; 3 has low rates")
     rate: float | None = param(
         None, "Or: the target code rate, with `link.modulation`", minimum=0.01, maximum=MOST_RATE
@@ -70,6 +72,7 @@ class Code:
         minimum=1,
         maximum=1000,
     )
+    overhead: int = param(0, "NR's xOverhead: 0, 6, 12 or 18 places in a resource block that the payload leaves free")
 
     def __attrs_post_init__(self) -> None:
         if self.mcs is not None and self.rate is not None:
@@ -77,23 +80,27 @@ class Code:
         if self.mcs is None and self.rate is None:
             raise InputError("is missing; give mcs, or else rate", "mcs")
         count = len(MCS_TABLES[self.mcs_table])
-        if self.mcs is not None and not 0 <= self.mcs < count:
+        if isinstance(self.mcs, int) and not 0 <= self.mcs < count:
             raise InputError(f"MCS table {self.mcs_table} has the indices 0 to {count - 1}, not {self.mcs}", "mcs")
+        if self.overhead not in (0, 6, 12, 18):
+            raise InputError(f"NR has an overhead of 0, 6, 12 or 18 places, not {self.overhead}", "overhead")
 
     @property
     def modulation(self) -> str | None:
         """The modulation that the MCS sets, if there is one."""
-        if self.mcs is None:
+        if not isinstance(self.mcs, int):
             return None
         return next(name for name, order in ORDERS.items() if order == 2 ** MCS_TABLES[self.mcs_table][self.mcs][0])
 
     @property
     def target_rate(self) -> Fraction:
-        return Fraction(str(self.rate)) if self.mcs is None else MCS_TABLES[self.mcs_table][self.mcs][1]
+        return MCS_TABLES[self.mcs_table][self.mcs][1] if isinstance(self.mcs, int) else Fraction(str(self.rate))
+
+    def places(self, link: Link) -> int:
+        """Return the places of a layer that the payload is sized for. Any 12 sub-carriers have the overhead."""
+        places = math.prod(link.shape) - math.ceil(self.overhead * link.subcarriers / 12)
+        return min(places, _MOST_PLACES_IN_A_BLOCK * link.resource_blocks) if link.resource_blocks else places
 
     def payload_bits(self, link: Link) -> int:
         """Return the size of a frame's transport block. It knows nothing of a scheme's pilots."""
-        places = math.prod(link.shape)
-        if link.resource_blocks:
-            places = min(places, _MOST_PLACES_IN_A_BLOCK * link.resource_blocks)
-        return block_size(places * link.layers, link.qam.bits, self.target_rate)
+        return block_size(self.places(link) * link.layers, link.qam.bits, self.target_rate)

@@ -198,6 +198,6 @@ def _swept(document: Table, axes: dict[str, tuple[Any, ...]], reader: Reader, so
     # Keys that follow from others are left out where a sweep may move those others.
     if axes and settings.link.resource_blocks:
         del resolved["link"]["subcarriers"]
-    if settings.code and settings.code.modulation:
+    if settings.code and settings.code.mcs is not None:
         del resolved["link"]["modulation"]
     return Scenario(name, source, tuple(cases.values()), resolved | ({"sweep": describe(axes)} if axes else {}))

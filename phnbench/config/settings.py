@@ -1,7 +1,7 @@
 """A scenario's top level, as classes whose fields are its keys."""
 
 import math
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import attrs
 import numpy as np
@@ -18,7 +18,7 @@ from phnbench.link.scheme import Scheme
 from phnbench.oscillators.wiener import Ideal
 from phnbench.simulation.environment import Environment
 from phnbench.statistics.stopping import Stop
-from phnbench.text import as_shown, hertz
+from phnbench.text import as_shown, hertz, require_drawable
 
 FORMAT = 1
 
@@ -67,6 +67,14 @@ class Oscillators:
 
 
 @attrs.frozen
+class Figures:
+    """The scenario's `[figures]` table."""
+
+    math: bool = param(False, "Draw what stands between two $ in a scheme's label as mathematics")
+    bands: bool = param(True, "Draw the curves' 95 % bands")
+
+
+@attrs.frozen
 class Settings:
     """The top level of a scenario."""
 
@@ -99,6 +107,7 @@ class Settings:
     )
     scheme: tuple[Scheme, ...] = param((), "The schemes, each with its `kind` and keys")
     stop: Stop = param(Stop(), "The stopping rule")
+    figures: Figures = param(Figures(), "How the figures are drawn")
 
     def __attrs_post_init__(self) -> None:
         for key in ("snr_db", "target_ser", "target_bler"):
@@ -114,6 +123,14 @@ class Settings:
                 f"{self.link.modulation}; leave the modulation out, make it {self.code.modulation}, or give code.rate",
                 "code.mcs",
             )
+        if self.adapts and self.auto:
+            raise InputError(
+                'cannot be "auto" while the SNR is searched for too, as by snr_db = "auto" or a budget; list the '
+                "SNRs, or give one MCS",
+                "code.mcs",
+            )
+        if self.code and self.code.places(self.link) < 1:
+            raise InputError("leaves no place for data in so short a frame; give it more symbols", "code.overhead")
         if self.link.carrier_hz < min(self._bandwidth_hz, _SURELY_A_CARRIER_HZ):
             raise InputError(
                 f"is {hertz(self.link.carrier_hz)}, below the link's bandwidth of {hertz(self._bandwidth_hz)}; give "
@@ -129,6 +146,8 @@ class Settings:
                 )
                 raise InputError(f"two schemes are called {names}; give each its own label", f"scheme[{index}].label")
             seen[key] = label
+            if self.figures.math:
+                require_drawable(label, f"scheme[{index}].label")
 
     @property
     def _bandwidth_hz(self) -> float:
@@ -147,7 +166,11 @@ class Settings:
             found.append('link.dmrs_symbols has no effect without channel_estimate = "dmrs".')
         if self.link.separate_oscillators != "none" and self.link.tx_oscillators * self.link.rx_oscillators == 1:
             found.append("link.separate_oscillators has no effect at an end with one chain.")
-        if "breakdown" in self.metrics and not any(scheme.bound for scheme in self.scheme):
+        if self.adapts and self.link.modulation != Link().modulation:
+            found.append('link.modulation has no effect with code.mcs = "auto".')
+        if self.adapts and "breakdown" in self.metrics:
+            found.append('There are no gaps to break down with code.mcs = "auto".')
+        elif "breakdown" in self.metrics and not any(scheme.bound for scheme in self.scheme):
             found.append("The breakdown needs a bound to measure gaps from, and there is none among the schemes.")
         return found + [
             f"pandas reads the name {name!r} in a CSV file as a missing value, unless it is given "
@@ -161,6 +184,16 @@ class Settings:
         return self.snr_db == "auto"
 
     @property
+    def adapts(self) -> bool:
+        return self.code is not None and self.code.mcs == "auto"
+
+    def at_mcs(self, mcs: int) -> "Settings":
+        code = attrs.evolve(cast(Code, self.code), mcs=mcs)
+        metrics = tuple(name for name in self.metrics if name != "breakdown")
+        link = attrs.evolve(self.link, modulation=cast(str, code.modulation))
+        return attrs.evolve(self, code=code, link=link, metrics=metrics)
+
+    @property
     def snrs(self) -> list[float]:
         """The listed SNRs."""
         return [] if self.auto else sorted(_listed(self.snr_db))
@@ -171,6 +204,8 @@ class Settings:
 
     @property
     def environment(self) -> Environment:
+        if self.adapts:
+            raise InputError('is "auto", which only a run can search; give one MCS here', "code.mcs")
         ends = self.oscillator
         assumed = (ends.assumed_tx or ends.tx, ends.assumed_rx or ends.rx)
         return Environment(

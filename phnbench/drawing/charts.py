@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
 
-from phnbench.drawing.style import Style, column_figure, logarithmic
-from phnbench.text import printable
+from phnbench.drawing.axes import column_axes, logarithmic
+from phnbench.drawing.style import Style
+from phnbench.drawing.words import Quantity
 
 
 class Measure(NamedTuple):
@@ -25,6 +26,7 @@ MEASURES = (
     Measure("ser", "Symbol error rate", "SER", is_rate=True),
     Measure("ber", "Bit error rate", "BER", is_rate=True),
     Measure("evm_db", "Error vector magnitude, which a few deep fades can dominate", "EVM (dB)"),
+    Measure("weighted_evm_db", "Error vector magnitude, weighed by the channel's gain", "Weighted EVM (dB)"),
     Measure(
         "throughput",
         "Throughput: what Gaussian signalling could carry at this SINR, net of overhead, and so not limited by the QAM",
@@ -35,6 +37,11 @@ MEASURES = (
 CODED_MEASURES = (
     Measure("bler", "Block error rate", "BLER", is_rate=True),
     Measure("goodput", "Goodput, the payload that was decoded", "Goodput (bit/s/Hz)"),
+)
+ADAPTED_MEASURES = (
+    Measure("goodput", "Goodput with the best MCS at each SNR", "Goodput (bit/s/Hz)"),
+    Measure("goodput_loss_percent", "The share of the bound's goodput that is lost", "Loss of goodput (%)"),
+    Measure("mcs", "The MCS with the most goodput among those that meet the target", "MCS"),
 )
 LIMIT = "estimated limit"
 LIMIT_STYLE = Style("0.35", "", (3, 2))
@@ -63,7 +70,7 @@ def around_crossings(needed: pd.Series, snrs: pd.Series) -> tuple[float, float]:
     return max(low, snrs.min() - 0.3), min(high, snrs.max() + 0.3)
 
 
-def legend_entries(rows: pd.DataFrame, measure: Measure, styles: Mapping[str, Style]) -> dict[str, Style | Line2D]:
+def _legend_entries(rows: pd.DataFrame, measure: Measure, styles: Mapping[str, Style]) -> dict[str, Style | Line2D]:
     rows, styles = rows.dropna(subset=[measure.column]), {LIMIT: LIMIT_STYLE} | dict(styles)
     labels = sorted((label for label in styles if (rows["scheme"] == label).any()), key=LIMIT.__eq__)
     entries: dict[str, Style | Line2D] = {label: styles[label] for label in labels}
@@ -72,7 +79,7 @@ def legend_entries(rows: pd.DataFrame, measure: Measure, styles: Mapping[str, St
     return entries
 
 
-def draw_curves(
+def _draw(
     axes: Axes,
     rows: pd.DataFrame,
     x: str,
@@ -82,7 +89,7 @@ def draw_curves(
 ) -> None:
     """Draw a line for each scheme in `rows`. All `facets` of a sweep get the same vertical axis."""
     y, styles = measure.column, {LIMIT: LIMIT_STYLE} | dict(styles)
-    rows = rows.dropna(subset=[y]).sort_values(x, kind="stable")
+    rows = rows.dropna(subset=[y]).astype({y: float}).sort_values(x, kind="stable")
     values = (rows if facets is None else facets)[y].dropna()
     unseen = (rows[y] == 0) & measure.is_rate
     marked = 0
@@ -90,7 +97,7 @@ def draw_curves(
         style, seen = styles[str(label)], own[~unseen[own.index]]
         if len(seen):
             sns.lineplot(seen, x=x, y=y, estimator=None, legend=False, ax=axes, markeredgewidth=0, **style.line)
-        if len(seen) and f"{y}_low" in seen:
+        if len(seen) and style.band and f"{y}_low" in seen:
             low, high = (seen[f"{y}_{end}"].replace([np.inf, -np.inf], np.nan) for end in ("low", "high"))
             if len(seen) == 1:
                 axes.vlines(seen[x], low, high, color=style.color, linewidth=0.8)
@@ -99,7 +106,6 @@ def draw_curves(
             # These lie on the lower edge, in sizes that let several schemes' be seen inside each other.
             edge, size, marked = axes.get_xaxis_transform(), 3 + 2.5 * (marked % 3), marked + 1
             axes.plot(empty[x], np.full(len(empty), 0.03), color=style.color, transform=edge, ms=size, **_NO_ERRORS)
-    axes.set(xlabel="SNR (dB)" if x == "snr_db" else printable(x), ylabel=measure.axis)
     if measure.is_rate:
         seen_rates = values[values > 0] if values.any() else pd.Series([1e-3, 1])
         # The marks for no errors need room below the lowest rate that was seen.
@@ -109,6 +115,9 @@ def draw_curves(
         axes.set_ylim(values.min() - margin, values.max() + margin)
     if x != "snr_db" and rows[x].min() > 0 and rows[x].max() > 30 * rows[x].min():
         logarithmic(axes, "x", rows[x].min(), rows[x].max())
+    elif (across := Quantity.of(x, rows[x])).scale != 1:
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: across.number(value)))
+    axes.set(xlabel=Quantity.of(x, rows[x] if axes.get_xscale() == "linear" else ()).title, ylabel=measure.axis)
 
 
 def curves(
@@ -118,7 +127,8 @@ def curves(
     title: str,
     styles: Mapping[str, Style],
     facets: pd.DataFrame | None = None,
-) -> Figure:
-    figure, axes = column_figure(title, "", "", legend_entries(rows, measure, styles))
-    draw_curves(axes, rows, x, measure, styles, facets)
-    return figure
+    ax: Axes | None = None,
+) -> Axes:
+    axes = column_axes(ax, title, "", "", _legend_entries(rows, measure, styles))
+    _draw(axes, rows, x, measure, styles, facets)
+    return axes

@@ -64,7 +64,8 @@ def overview(claims: pd.DataFrame) -> Table:
 
 def _write(folder: Folder, findings: list[Finding], result: Reproduction, quick: bool) -> None:
     claims = result.claims
-    write_table(folder, "claims", claims)
+    header, rows = overview(claims)
+    write_table(folder, "claims", claims, {"": Table(header[:-1], [row[:-1] for row in rows])})
     tallies = [
         f"{model}: " + ", ".join(f"{count} {verdict}" for verdict, count in own["verdict"].value_counts().items())
         for model, own in claims.groupby("model")

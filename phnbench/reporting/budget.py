@@ -5,8 +5,9 @@ import pandas as pd
 from phnbench.analysis.budget import Budget, budget_links
 from phnbench.reporting.exports import Table, as_csv, write_table
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.standings import resolved_files, with_range, write_failures
-from phnbench.store.manifest import Manifest
+from phnbench.reporting.standings import with_range
+from phnbench.reporting.tables import resolved_files, write_failures
+from phnbench.store.manifest import Manifest, formulas_of
 from phnbench.text import hertz
 
 
@@ -47,7 +48,8 @@ def meaning(rows: pd.DataFrame) -> str:
 def write_budget_tables(folder: Folder, budget: Budget, manifest: Manifest) -> None:
     for file, (_, text) in resolved_files(folder, [manifest]).items():
         folder.write(file, text)
-    write_table(folder, "budget", budget.table)
+    brief = {title: margins_table(rows, of_link(budget.decades, title)) for title, rows in budget_links(budget.table)}
+    write_table(folder, "budget", budget.table, brief, formulas=formulas_of(manifest.cases))
     for name in ("gaps", "decades", "masks"):
         folder.write(f"{name}.csv", as_csv(getattr(budget, name)))
     write_failures(folder, budget.failures)

@@ -1,14 +1,22 @@
 """The page of an oscillator budget: the sentence, the masks, the gaps and the offsets that matter."""
 
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+from matplotlib.axes import Axes
+
 from phnbench.analysis.budget import Budget, budget_links, sentence
-from phnbench.drawing.style import scheme_styles, theme
+from phnbench.analysis.results import Request
+from phnbench.drawing.style import Style, scheme_styles, theme
+from phnbench.drawing.words import worded
 from phnbench.reporting.budget import band_name, margins_table, meaning, of_link
 from phnbench.reporting.figures import margins
-from phnbench.reporting.figures.saving import save
+from phnbench.reporting.figures.plotting import draw_one, place_of, styles_for
+from phnbench.reporting.figures.saving import Drawing, saved
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.page import Section, render
 from phnbench.reporting.report import provenance
-from phnbench.store.manifest import Manifest
+from phnbench.store.manifest import CaseRecord, Manifest
 
 _MASKS = "The oscillator, and the most phase noise of the same shape that each scheme can bear (masks.csv)."
 _GAPS = "The SNR that each scheme loses, with 95 % intervals where finite. The margin is at the dotted line (gaps.csv)."
@@ -18,28 +26,35 @@ _DECADES = (
 )
 
 
+def _drawings(budget: Budget, title: str, case: CaseRecord, styles: Mapping[str, Style]) -> Iterator[Drawing]:
+    rows, gaps, decades, masks = (
+        of_link(own, title) for own in (budget.table, budget.gaps, budget.decades, budget.masks)
+    )
+    title = worded(case.scenario, case.swept)
+    for end in (end for end in rows["end"].iloc[0].split(" and ") if end.upper() in case.spectra):
+        draw = partial(
+            margins.masks, f"{title}: {end.upper()}", case.spectra[end.upper()], masks[masks["end"] == end], styles
+        )
+        yield Drawing(f"mask-{end}", _MASKS, draw, (case.scenario, f"mask-{end}"))
+    if len(gaps):
+        yield Drawing("gaps", _GAPS, partial(margins.gaps, title, gaps, rows, styles), (case.scenario, "gaps"))
+    if len(decades):
+        named = decades.assign(band=list(map(band_name, decades["from_hz"], decades["to_hz"])))
+        yield Drawing("decades", _DECADES, partial(margins.decades, title, named, styles), (case.scenario, "decades"))
+
+
+def plot(budget: Budget, manifest: Manifest, request: Request) -> Axes:
+    titles = [title for title, _ in budget_links(budget.table)]
+    place = place_of(titles, request.link)
+    drawings = _drawings(budget, titles[place], manifest.cases[place], styles_for(manifest.cases, request))
+    return draw_one(drawings, titles[place], request._replace(figure=request.figure or "gaps"))
+
+
 def write_page(folder: Folder, budget: Budget, manifest: Manifest) -> None:
     styles, sections = scheme_styles(manifest.cases), []
     with theme():
         for (title, rows), case in zip(budget_links(budget.table), manifest.cases, strict=True):
-            gaps, decades, masks = (of_link(own, title) for own in (budget.gaps, budget.decades, budget.masks))
-            drawn = [
-                (
-                    margins.masks(
-                        f"{title}: {end.upper()}", case.spectra[end.upper()], masks[masks["end"] == end], styles
-                    ),
-                    _MASKS,
-                    f"mask-{end}",
-                )
-                for end in rows["end"].iloc[0].split(" and ")
-                if end.upper() in case.spectra
-            ]
-            if len(gaps):
-                drawn.append((margins.gaps(title, gaps, rows, styles), _GAPS, "gaps"))
-            if len(decades):
-                named = decades.assign(band=list(map(band_name, decades["from_hz"], decades["to_hz"])))
-                drawn.append((margins.decades(title, named), _DECADES, "decades"))
-            pictures = [save(folder, figure, caption, case.scenario, name) for figure, caption, name in drawn]
+            pictures, decades = saved(folder, _drawings(budget, title, case, styles)), of_link(budget.decades, title)
             paragraphs = [meaning(rows), f"The link: {case.summary}."]
             sections.append(
                 Section(

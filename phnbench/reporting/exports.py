@@ -1,39 +1,14 @@
 """Tables as CSV, Markdown and LaTeX. Users' text stays text in each."""
 
 import re
-import unicodedata
-from functools import cache
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from phnbench.reporting.folder import Folder
+from phnbench.reporting.latex import as_latex
 from phnbench.text import printable
-
-_LATEX = {
-    **{sign: "\\" + sign for sign in "&%$#_{}"},
-    **{sign: "{" + sign + "}" for sign in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "|": r"\textbar{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "∞": r"$\infty$",
-    "−": "$-$",
-    "µ": r"$\mu$",
-    "λ": r"$\lambda$",
-    "Δ": r"$\Delta$",
-    "Ω": r"$\Omega$",
-    "Υ": r"$\Upsilon$",
-    "Φ": r"$\Phi$",
-    "Σ": r"$\Sigma$",
-    "Γ": r"$\Gamma$",
-    "ο": "o",
-    "ς": r"$\varsigma$",
-}
 
 
 class Table(NamedTuple):
@@ -72,24 +47,15 @@ def as_markdown(table: Table) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-@cache
-def _latex(character: str) -> str:
-    greek = re.fullmatch(r"GREEK SMALL LETTER (\w+)", unicodedata.name(character, ""))
-    return _LATEX.get(character) or (f"$\\{greek[1].lower()}$" if greek else character)
-
-
-def as_latex(table: Table) -> str:
-    def line(cells: list[str]) -> str:
-        return " & ".join("".join(map(_latex, " ".join(printable(cell).split()))) for cell in cells) + " \\\\\n"
-
-    body = "".join(map(line, table.rows))
-    columns = "l" * len(table.header)
-    return f"\\begin{{tabular}}{{{columns}}}\n\\hline\n{line(table.header)}\\hline\n{body}\\hline\n\\end{{tabular}}\n"
-
-
-def write_table(folder: Folder, name: str, frame: pd.DataFrame, shown: Table | None = None) -> None:
-    """Write a table in all three forms. The CSV has every digit; the other two have what is `shown`."""
-    shown = shown or Table.of(frame)
+def write_table(
+    folder: Folder,
+    name: str,
+    frame: pd.DataFrame,
+    brief: Mapping[str, Table],
+    shown: Table | None = None,
+    formulas: Collection[str] = (),
+) -> None:
+    """Write a table in three forms. The CSV has every digit, Markdown what is `shown`, and LaTeX the `brief` tables."""
     folder.write(f"{name}.csv", as_csv(frame))
-    folder.write(f"tables/{name}.md", as_markdown(shown))
-    folder.write(f"tables/{name}.tex", as_latex(shown))
+    folder.write(f"tables/{name}.md", as_markdown(shown or Table.of(frame)))
+    folder.write(f"tables/{name}.tex", "\n".join(as_latex(title, *own, formulas) for title, own in brief.items()))

@@ -5,18 +5,14 @@ from collections.abc import Iterator, Mapping
 from phnbench.analysis.results import Analysis
 from phnbench.drawing.style import Style, scheme_styles, theme
 from phnbench.reporting.exports import Table
-from phnbench.reporting.figures.answers import MAX_FACETS
-from phnbench.reporting.figures.gallery import (
-    chart_pictures,
-    cost_pictures,
-    gap_pictures,
-    recording_pictures,
-    view_pictures,
-)
+from phnbench.reporting.figures import gallery
+from phnbench.reporting.figures.gallery import MAX_FACETS
+from phnbench.reporting.figures.saving import Drawing, saved
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.page import Section, render
-from phnbench.reporting.standings import Standing, by_scenario, exceptions, resolved_files
+from phnbench.reporting.standings import Standing, by_scenario, exceptions
 from phnbench.reporting.sweeps import Sweep, winners
+from phnbench.reporting.tables import resolved_files
 from phnbench.store.manifest import Manifest
 
 _LISTED_ROWS = 2000
@@ -80,13 +76,15 @@ def answers(
         section = Section(
             name if is_sweep else first.panel.title, lead=(Sweep(group) if is_sweep else first).headline()
         )
-        if first.panel.case.capture:
-            section.pictures += recording_pictures(folder, first, styles)
+        case, drawings = first.panel.case, list[Drawing]()
+        if case.capture:
+            drawings += gallery.recording_drawings(first, styles)
         if not first.is_one_recorded_point:
-            section.pictures += gap_pictures(folder, group, styles)
+            drawings += gallery.gap_drawings(group, styles)
         if not (brief or first.is_one_recorded_point):
-            section.pictures += chart_pictures(folder, group, styles, slice(1))
-            section.pictures += cost_pictures(folder, middle, styles) if (middle := _middle(group)) else ()
+            drawings += gallery.chart_drawings(group, styles, gallery.measures_of(case)[: 1 + case.adapts])
+            drawings += gallery.cost_drawings(middle, styles) if (middle := _middle(group)) else ()
+        section.pictures += saved(folder, drawings)
         section.remarks += [
             descriptions[name],
             f"The {'first point' if is_sweep else 'link'}: {first.panel.case.summary}.",
@@ -108,7 +106,11 @@ def rankings(analysis: Analysis) -> Iterator[Section]:
         else:
             listings: list[tuple[str, str | Table]] = [("The winner at each point", winners(group))]
             listings += [(own.panel.title, own.table()) for own in group]
-            yield Section(name, 3, tables=[Sweep(group).table()], listings=listings, remarks=remarks)
+            section = Section(name, 3, tables=[(sweep := Sweep(group)).table()], listings=listings, remarks=remarks)
+            if sweep.optima:
+                listings.insert(0, ("Each scheme's ranks", section.tables[0]))
+                section.paragraphs, section.tables = [f"This is {sweep.optima.caption}."], [sweep.optima.table()]
+            yield section
     yield Section(
         "How to read it",
         paragraphs=[_ON_A_RECORDING if analysis.results.capture else _HOW_TO_READ[0], *_HOW_TO_READ[1:]],
@@ -126,9 +128,10 @@ def evidence(folder: Folder, analysis: Analysis, styles: Mapping[str, Style]) ->
         swept, measure = list(group[0].panel.case.swept), group[0].panel.case.rate_name
         shown = [*swept, "scheme", "snr_db", "frames", *_SHOWN[measure], "status"]
         rows, pairs = (table[table["scenario"] == name] for table in (results.table, results.comparisons))
-        section = Section(
-            f"More measures: {name}", pictures=list(chart_pictures(folder, group, styles, slice(1, None), _MORE_FACETS))
-        )
+        case = group[0].panel.case
+        drawings = gallery.chart_drawings(group, styles, gallery.measures_of(case)[1 + case.adapts :], _MORE_FACETS)
+        section = Section(f"More measures: {name}", pictures=saved(folder, drawings))
+        shown += ["mcs", "goodput_loss_percent"] * case.adapts
         section.listings.append(("Every point (results.csv)", Table.of(rows[shown].head(_LISTED_ROWS))))
         if len(close := pairs[~pairs["significant"].astype(bool)]):
             title = f"The {len(close)} of {len(pairs)} paired differences that are not significant (comparisons.csv)"
@@ -136,7 +139,9 @@ def evidence(folder: Folder, analysis: Analysis, styles: Mapping[str, Style]) ->
             section.listings.append((title, Table.of(close[columns].head(_LISTED_ROWS))))
         yield section
         if middle := _middle(group):
-            yield Section(f"Why: {middle.panel.title}", 3, pictures=list(view_pictures(folder, middle, styles)))
+            yield Section(
+                f"Why: {middle.panel.title}", 3, pictures=saved(folder, gallery.view_drawings(middle, styles))
+            )
 
 
 def provenance(folder: Folder, manifests: list[Manifest]) -> Iterator[Section]:

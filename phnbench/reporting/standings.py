@@ -8,12 +8,15 @@ import pandas as pd
 from phnbench.analysis.curves import Panel
 from phnbench.analysis.results import Analysis
 from phnbench.analysis.table import results_table
-from phnbench.reporting.exports import Table, write_table
-from phnbench.reporting.folder import Folder
-from phnbench.store.manifest import Manifest
+from phnbench.drawing.words import worded
+from phnbench.reporting.exports import Table
 
 Row = dict[Any, Any]
+Column = tuple[str, list[str]]
+_MOST_LISTED_SNRS = 8
 _MOST_COLUMNS = 11
+# The states of a row that has a figure to compare.
+MET = ("reached", "adapted")
 AT_SATURATION = "saturated_snr_db", "SNR at saturation (dB)"
 
 
@@ -22,6 +25,11 @@ class Standing(NamedTuple):
 
     panel: Panel
     rows: list[list[Row]]
+
+    @property
+    def title(self) -> str:
+        """The link in words, for figures and papers."""
+        return worded(self.panel.case.scenario, self.panel.case.swept)
 
     @property
     def targets(self) -> list[str]:
@@ -55,7 +63,7 @@ class Standing(NamedTuple):
                 row["scheme"],
                 str(row["frames"]),
                 with_range(row, "evm_db"),
-                _number(row["simulated_evm_db"], ".2f"),
+                number(row["simulated_evm_db"], ".2f"),
                 with_range(row, name, ".2g"),
             ]
             for row in rows
@@ -75,28 +83,33 @@ class Standing(NamedTuple):
         best = f"{' and '.join(fewest)} {'has' if len(fewest) == 1 else 'have'} the lowest {name.upper()}"
         return f"{found} {best}. For curves and a ranking by the SNR needed, add noise with --snr-db."
 
-    def table(self, *, short: bool = False) -> Table:
-        if self.is_one_recorded_point:
-            return self._recorded_table()
-        case, first = self.panel.case, self.rows[0]
+    def _by_goodput(self) -> list[Column]:
+        rows, table = self.rows[0], results_table([self.panel])
         columns = [
-            ("Rank", ["bound" if row["bound"] else _number(row["rank"], "d") for row in first]),
-            ("Scheme", [row["scheme"] for row in first]),
+            ("Mean goodput (bit/s/Hz)", [with_range(row, "mean_goodput") or row["status"] for row in rows]),
+            ("Loss (%)", [number(row["goodput_loss_percent"], ".1f") for row in rows]),
         ]
+        for snr_db, own in table.groupby("snr_db") if table["snr_db"].nunique() <= _MOST_LISTED_SNRS else ():
+            points = {row["scheme"]: row for row in own.to_dict("records")}
+            columns.append((f"At {snr_db:g} dB", [_adapted(points.get(row["scheme"])) for row in rows]))
+        return columns
+
+    def _by_snr(self, *, short: bool) -> list[Column]:
+        case, first, columns = self.panel.case, self.rows[0], list[Column]()
         for target, unordered in list(zip(self.targets, self.rows, strict=True))[: 1 if short else None]:
             by_label = {row["scheme"]: row for row in unordered}
             rows = [by_label[row["scheme"]] for row in first]
             columns.append((f"SNR for {target} (dB)", list(map(needed, rows))))
             if case.amplified:
-                columns.append(("Back-off (dB)", [_number(row["backoff_db"], ".2f") for row in rows]))
-                columns.append(("At saturation (dB)", [_number(row["saturated_snr_db"], ".2f") for row in rows]))
+                columns.append(("Back-off (dB)", [number(row["backoff_db"], ".2f") for row in rows]))
+                columns.append(("At saturation (dB)", [number(row["saturated_snr_db"], ".2f") for row in rows]))
             columns.append(("Gap to bound (dB)", [with_range(row, "gap_db") for row in rows]))
             if case.breakdown:
                 columns.append(("Gap with ideal oscillators (dB)", [with_range(row, "quiet_gap_db") for row in rows]))
             if case.amplified or not case.payload_bits:
                 columns.append(("Net gap (dB)", [with_range(row, "net_gap_db") for row in rows]))
         if not case.payload_bits:
-            columns.append(("Payload", [_number(row["payload_share"], ".1%") for row in first]))
+            columns.append(("Payload", [number(row["payload_share"], ".1%") for row in first]))
         tops = {row["top_snr_db"] for row in first if pd.notna(row["top_snr_db"])}
         top = f"{min(tops):g} dB" if len(tops) == 1 else "top SNR"
         if case.auto:
@@ -104,27 +117,36 @@ class Standing(NamedTuple):
             columns.append(("Floor", floors))
         else:
             errors = [row[f"{case.rate_name}_at_top"] for row in first]
-            shown = ["no errors" if value == 0 else _number(value, ".2e") for value in errors]
+            shown = ["no errors" if value == 0 else number(value, ".2e") for value in errors]
             columns.append((f"{case.rate_name.upper()} at {top}", shown))
         if not short:
             bits = [row["goodput_at_top" if case.payload_bits else "throughput_at_top"] for row in first]
             name = "Goodput" if case.payload_bits else "Gaussian throughput"
-            columns += [(f"{name} at {top} (bit/s/Hz)", [_number(value, ".2f") for value in bits])] * (not case.auto)
-            beats = [row["beats_next"] for row in first]
-            columns.append(("Beats next", ["" if pd.isna(own) else "yes" if own else "unclear" for own in beats]))
-            columns.append(("µs per symbol", [_number(row["microseconds_per_symbol"], ".1f") for row in first]))
-            declared = [_number(row["multiplications_per_symbol"], ",d") for row in first]
-            columns.append(("Multiplications (declared)", declared))
-            columns.append(
-                (
-                    "Look-ahead (symbols)",
-                    [_number(row["lookahead_symbols"], "d") * (case.symbols_per_frame > 1) for row in first],
-                )
-            )
-            columns.append(("Own decoder iterations", [_number(row["decoder_iterations"], ".0f") for row in first]))
-            columns.append(("Training (s per SNR)", [_number(row["training_seconds"], ".2g") for row in first]))
-            columns.append(("Family", [row["family"] * (not row["bound"]) for row in first]))
-            columns.append(("Side information", [row["side_information"] for row in first]))
+            columns += [(f"{name} at {top} (bit/s/Hz)", [number(value, ".2f") for value in bits])] * (not case.auto)
+        return columns
+
+    def _costs(self) -> list[Column]:
+        rows, is_long = self.rows[0], self.panel.case.symbols_per_frame > 1
+        return [
+            ("Beats next", ["" if pd.isna(own := row["beats_next"]) else "yes" if own else "unclear" for row in rows]),
+            ("µs per symbol", [number(row["microseconds_per_symbol"], ".1f") for row in rows]),
+            ("Multiplications (declared)", [number(row["multiplications_per_symbol"], ",d") for row in rows]),
+            ("Look-ahead (symbols)", [number(row["lookahead_symbols"], "d") * is_long for row in rows]),
+            ("Own decoder iterations", [number(row["decoder_iterations"], ".0f") for row in rows]),
+            ("Training (s per SNR)", [number(row["training_seconds"], ".2g") for row in rows]),
+            ("Family", [row["family"] * (not row["bound"]) for row in rows]),
+            ("Side information", [row["side_information"] for row in rows]),
+        ]
+
+    def table(self, *, short: bool = False) -> Table:
+        if self.is_one_recorded_point:
+            return self._recorded_table()
+        columns = [
+            ("Rank", ["bound" if row["bound"] else number(row["rank"], "d") for row in self.rows[0]]),
+            ("Scheme", [row["scheme"] for row in self.rows[0]]),
+            *(self._by_goodput() if self.panel.case.adapts else self._by_snr(short=short)),
+            *([] if short else self._costs()),
+        ]
         columns = [(name, cells) for name, cells in columns if any(cells)]
         return Table([name for name, _ in columns], list(map(list, zip(*(cells for _, cells in columns), strict=True))))
 
@@ -147,7 +169,17 @@ class Standing(NamedTuple):
             return "No scheme has results to rank."
         best, case = ranked[0], self.panel.case
         target = f"{'a BLER' if case.payload_bits else 'an SER'} of {rate(case.targets[0])}"
-        if best["status"] == "not reached":
+        if case.adapts and not best["mean_goodput"]:
+            return f"No MCS reaches {target} at any of the SNRs, so every scheme's goodput is 0."
+        if case.adapts:
+            text = (
+                f"With the best MCS for {target} at each SNR, {' and '.join(self.firsts)} "
+                f"carr{'ies' if len(self.firsts) == 1 else 'y'} {'the most: ' * (len(ranked) > 1)}"
+                f"{best['mean_goodput']:.2f} bit/s/Hz on average"
+            )
+            if pd.notna(loss := best["goodput_loss_percent"]):
+                text += f", {abs(loss):.1f} % {'less' if loss >= 0 else 'more'} than the bound"
+        elif best["status"] == "not reached":
             text = (
                 f"No scheme reaches {target}. {' and '.join(self.firsts)} come{'s' * (len(self.firsts) == 1)} closest"
             )
@@ -176,6 +208,15 @@ class Standing(NamedTuple):
         return text + "."
 
 
+def _adapted(point: Row | None) -> str:
+    if point is None or pd.isna(point["goodput"]):
+        return str(point["status"]) if point else ""
+    loss = number(-point["goodput_loss_percent"] + 0, "+.0f").replace("-", "−")
+    return f"{point['goodput']:.2f}, " + (
+        "no MCS" if pd.isna(point["mcs"]) else f"MCS {point['mcs']}" + f", {loss} %" * bool(loss)
+    )
+
+
 def at_top(row: Row) -> str:
     """Return a scheme's error rate at its highest SNR, in words."""
     name: str = "ser" if pd.isna(row["target_bler"]) else "bler"
@@ -193,7 +234,7 @@ def rate(value: float) -> str:
     return f"{float(mantissa):g}e{int(exponent)}"
 
 
-def _number(value: Any, form: str) -> str:
+def number(value: Any, form: str) -> str:
     return "" if pd.isna(value) else format(value, form)
 
 
@@ -225,6 +266,10 @@ def by_scenario(analysis: Analysis) -> dict[str, list[Standing]]:
 
 def cost_of(rows: list[Row]) -> tuple[str, str]:
     """Return the column that says what schemes cost in SNR, and its name: the net gap, where there is a bound."""
+    if any(pd.notna(row.get("goodput_loss_percent")) for row in rows):
+        return "goodput_loss_percent", "Loss of goodput (%)"
+    if any(row["status"] == "adapted" for row in rows):
+        return "mean_goodput", "Mean goodput (bit/s/Hz)"
     if any(pd.notna(row["net_gap_db"]) for row in rows):
         return "net_gap_db", "Net gap (dB)"
     return (
@@ -234,21 +279,6 @@ def cost_of(rows: list[Row]) -> tuple[str, str]:
     )
 
 
-def _joined(all_standings: list[Standing]) -> Table:
-    """Return the standings as one table."""
-    if len(all_standings) == 1:
-        return all_standings[0].table()
-    rows = []
-    for standing in all_standings:
-        table = standing.table()
-        header, target = list[str](), ""
-        for name in table.header:
-            target = name if name.startswith("SNR for") else target
-            header.append(f"{name}, {target}" if name.startswith(("Gap", "Net gap", "Back-off", "At sat")) else name)
-        rows += [{"Link": standing.panel.title} | dict(zip(header, row, strict=True)) for row in table.rows]
-    return Table.of(pd.DataFrame(rows))
-
-
 def exceptions(analysis: Analysis) -> Iterator[str]:
     """Yield a line for each scheme that declined or failed, and why. Causes that differ in figures alone share one."""
     table = analysis.results.table
@@ -256,26 +286,3 @@ def exceptions(analysis: Analysis) -> Iterator[str]:
     for (name, label, status, _), rows in noted.groupby(["scenario", "scheme", "status", "cause"], sort=False):
         points = f"{'at ' * (status == 'failed')}{len(rows)} point{'s' * (len(rows) > 1)}"
         yield f"{name}: {label} {status} {points}{', the last' * (rows['note'].nunique() > 1)}: {rows['note'].iloc[-1]}"
-
-
-def resolved_files(folder: Folder, manifests: list[Manifest]) -> dict[str, tuple[str, str]]:
-    """Return the name and the text of each resolved scenario, by its file."""
-    names = Folder(folder.path)
-    scenarios = dict.fromkeys((own.name, own.resolved) for manifest in manifests for own in manifest.scenarios)
-    return {f"resolved/{names.stem(name)}.toml": (name, text) for name, text in scenarios}
-
-
-def write_tables(folder: Folder, analysis: Analysis) -> None:
-    results = analysis.results
-    for file, (_, text) in resolved_files(folder, analysis.manifests).items():
-        folder.write(file, text)
-    write_table(folder, "results", results.table)
-    write_table(folder, "ranking", results.ranking, _joined(list(standings(analysis))))
-    write_table(folder, "comparisons", results.comparisons)
-    write_failures(folder, results.failures)
-
-
-def write_failures(folder: Folder, failures: dict[tuple[str, str], str]) -> None:
-    if failures:
-        texts = (f"{scenario}: {label}\n{text}" for (scenario, label), text in failures.items())
-        folder.write("failures.txt", "\n".join(texts))

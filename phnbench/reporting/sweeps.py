@@ -1,16 +1,25 @@
 """Many links in a few words: who is first where."""
 
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
 
+import attrs
 import pandas as pd
 
 from phnbench.analysis.needs import leads
+from phnbench.drawing.words import worded
 from phnbench.reporting.exports import Table
+from phnbench.reporting.optima import Optima
 from phnbench.reporting.standings import AT_SATURATION, Row, Standing, at_top, cost_of
+
+_MOST_PRINTED_VALUES, _MOST_PRINTED_ROWS = 10, 60
 
 
 def _result(row: Row) -> str:
+    if row["status"] == "adapted":
+        return f"{row['mean_goodput']:.2f} bit/s/Hz"
     if pd.notna(row["net_gap_db"]):
         return f"{row['net_gap_db']:.2f} dB"
     if row["status"] == "not reached":
@@ -27,6 +36,8 @@ def _rival(standing: Standing) -> int:
 
 
 def _leads(standing: Standing) -> bool:
+    if standing.panel.case.adapts:
+        return bool(standing.ranked[0]["mean_goodput_low"] > standing.ranked[_rival(standing)]["mean_goodput_high"])
     return leads(standing.panel, standing.ranked[0]["scheme"], standing.ranked[_rival(standing)]["scheme"])
 
 
@@ -59,12 +70,28 @@ def first_places(every: list[Standing], what: str) -> str:
     return text + f". At {len(every) - len(firsts)}, no scheme reaches the target" * (len(firsts) < len(every)) + "."
 
 
-class Sweep(NamedTuple):
+def overall(every: list[Standing]) -> pd.DataFrame:
+    """Return a row for each scheme, in the order of its mean rank. A sweep counts as one scenario."""
+    rows = pd.DataFrame([row for standing in every for row in standing.ranked])
+    rows = rows.reindex(columns=["scenario", "scheme", "rank", "status", "microseconds_per_symbol", "side_information"])
+    table = rows.groupby("scheme").agg(
+        first_places=("rank", lambda ranks: int((ranks == 1).sum())),
+        links=("rank", "size"),
+        targets_reached=("status", lambda states: int((states != "not reached").sum())),
+        median_microseconds_per_symbol=("microseconds_per_symbol", "median"),
+        side_information=("side_information", "first"),
+    )
+    table.insert(0, "mean_rank", rows.groupby(["scheme", "scenario"])["rank"].mean().groupby("scheme").mean())
+    return table.sort_values("mean_rank", kind="stable").reset_index()
+
+
+@attrs.frozen(slots=False)
+class Sweep:
     """The points of one scenario's sweep."""
 
     standings: list[Standing]
 
-    @property
+    @cached_property
     def rows(self) -> pd.DataFrame:
         """The ranked schemes at the first target."""
         return pd.DataFrame(
@@ -74,7 +101,7 @@ class Sweep(NamedTuple):
     @property
     def cost(self) -> tuple[str, str]:
         # The bound's own back-off moves along, so a gap to it would not compare two points.
-        if self._backoff_key:
+        if self._backoff_key and not self.standings[0].panel.case.adapts:
             return AT_SATURATION
         return cost_of([row for own in self.standings for row in own.ranked])
 
@@ -96,7 +123,7 @@ class Sweep(NamedTuple):
             f"{first['backoff_db']:g} dB"
         ) + (f". Then come {'; '.join(rest)}." if rest else ".")
 
-    @property
+    @cached_property
     def values(self) -> pd.DataFrame:
         """The swept keys at each point, without those that only move along with another."""
         table = pd.DataFrame([own.panel.case.swept for own in self.standings])
@@ -108,11 +135,48 @@ class Sweep(NamedTuple):
                 kept.append(str(key))
         return table[kept]
 
+    @property
+    def is_numeric(self) -> bool:
+        """Whether the key with the most values has numbers."""
+        return self.numeric_key == self.values.columns[0]
+
+    @property
+    def numeric_key(self) -> str | None:
+        return next(map(str, self.values.select_dtypes("number")), None)
+
+    def _groups(self, free: list[str]) -> list[tuple[Mapping[str, Any], list[Standing]]]:
+        """Return each combination of the swept keys but some, with its points."""
+        held, groups = [str(key) for key in self.values if key not in free], dict[tuple[Any, ...], list[Standing]]()
+        for own in self.standings:
+            groups.setdefault(tuple(own.panel.case.swept.get(key) for key in held), []).append(own)
+        return [(dict(zip(held, values, strict=True)), own) for values, own in groups.items()]
+
+    def facets(self, free: list[str]) -> list[tuple[str, list[Standing]]]:
+        """Return the same with a title for each."""
+        return [(worded(self.standings[0].panel.case.scenario, held), own) for held, own in self._groups(free)]
+
+    @cached_property
+    def optima(self) -> Optima | None:
+        """The best values of the key that has the most, if all points are ranked by one measure."""
+        cases = [own.panel.case for own in self.standings]
+        if self.values.columns.empty or len({(case.adapts, case.rate_name) for case in cases}) > 1:
+            return None
+        key = str(self.values.columns[0])
+        if any(key not in case.swept for case in cases):
+            return None
+        return Optima(key, self._groups([key]), is_numeric=self.is_numeric)
+
     def headline(self) -> str:
         text = first_places(self.standings, "points")
-        if any(standing.panel.case.amplified for standing in self.standings):
-            return self._best_backoffs() or f"Ranks follow the SNR at the amplifier's saturation: {text}"
-        return text
+        if any(own.panel.case.amplified and not own.panel.case.adapts for own in self.standings):
+            text = self._best_backoffs() or f"Ranks follow the SNR at the amplifier's saturation: {text}"
+        return f"{text} {self.optima.sentence()}".strip() if self.optima else text
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether a terminal has room for the table of all values."""
+        optima = self.optima
+        return bool(optima and len(optima.values) <= _MOST_PRINTED_VALUES and len(optima.lines) <= _MOST_PRINTED_ROWS)
 
     def table(self) -> Table:
         """Return a row for each scheme, in the order of its mean rank."""

@@ -2,7 +2,7 @@
 
 import attrs
 
-from phnbench.runner.planning import PlannedCurve
+from phnbench.runner.curves import PlannedCurve
 from phnbench.runner.worker import KEPT_SAMPLES, Batch, Delivery, Job, Site
 from phnbench.statistics.bootstrap import Cells
 from phnbench.statistics.crossing import Measured

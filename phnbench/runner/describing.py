@@ -16,7 +16,8 @@ from phnbench.link.interfaces import Channel, Component, Impairment, Oscillator
 from phnbench.oscillators.trace import Trace
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
-from phnbench.simulation.overview import delay_notes, end_spectra, estimator_notes, motion_notes, rank_notes, summary
+from phnbench.simulation.overview import delay_notes, end_spectra, estimator_notes, motion_notes, rank_notes
+from phnbench.simulation.sentence import summary
 from phnbench.statistics.search import Search
 from phnbench.store.manifest import CaseRecord
 from phnbench.store.parts import Parts
@@ -59,6 +60,7 @@ def described(scenario: str, case: Case, parts: Parts, environment: Environment)
         },
         impaired=bool(settings.impairment),
         amplified=bool(settings.impairment.amplifier),
+        figures=attrs.asdict(settings.figures),
         schemes=[],
     )
     failure = ""

@@ -6,7 +6,7 @@ import json
 import numbers
 import platform
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -25,12 +25,13 @@ from phnbench.link.scheme import Scheme, family_of
 from phnbench.provenance.data_files import DataFiles
 from phnbench.provenance.fingerprint import Fingerprinter, named_files, reads_its_label
 from phnbench.provenance.source_text import digest
+from phnbench.runner.adaptation import Adaptation
+from phnbench.runner.curves import PlannedCurve
 from phnbench.runner.describing import citation_of, described, search_of
 from phnbench.runner.worker import Job
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import is_layered
 from phnbench.simulation.plan import Model, Plan, Span, make_plan
-from phnbench.statistics.search import Search
 from phnbench.store.database import Store, peek
 from phnbench.store.manifest import ALL_CHAINS, CaseRecord, Manifest, PointRecord, ScenarioRecord, SchemeRecord
 from phnbench.store.parts import Parts, differences
@@ -43,35 +44,14 @@ _FILES = "files "
 _NONE_RUNS = "no scheme can run. "
 
 
-@attrs.frozen(eq=False)
-class PlannedCurve:
-    """A scheme on one link. `name` stands for its fingerprint, and `search` chooses its SNRs unless they are listed."""
-
-    name: str
-    scheme: Scheme
-    job: Job
-    case: CaseRecord
-    record: SchemeRecord
-    search: Search | None
-    modules: set[str]
-    files: DataFiles
-    models: Mapping[str, Record]
-    _build: Callable[[float], PointRecord]
-
-    def point(self, snr_db: float) -> PointRecord:
-        """Return its record at an SNR. A new one is built, and joins the manifest."""
-        if all(point.snr_db != snr_db for point in self.record.points):
-            self.record.points.append(self._build(snr_db))
-        return next(point for point in self.record.points if point.snr_db == snr_db)
-
-
 @attrs.define
 class Planned:
-    """`modules` are those that the curves' code lives in."""
+    """`modules` are those that the curves' code lives in. A link that adapts its MCS has no curves here."""
 
     manifest: Manifest
     curves: list[PlannedCurve]
     modules: set[str]
+    adaptations: list[Adaptation] = attrs.Factory(list)
 
     def fingerprints(self) -> dict[str, Parts]:
         return {
@@ -85,7 +65,8 @@ class Planned:
 
     def refuse_if_idle(self) -> None:
         """Raise InputError if every scheme has declined every point."""
-        if all(point.status == "declined" for curve in self.curves for point in curve.record.points):
+        points = [point for curve in self.curves for point in curve.record.points]
+        if not self.adaptations and all(point.status == "declined" for point in points):
             first = self.curves[0]
             cause = f"{_NONE_RUNS}{first.record.label}: {first.record.points[0].reason}"
             raise InputError(cause, "scheme[0]", first.case.scenario)
@@ -143,7 +124,7 @@ def plan(
             ScenarioRecord(name=scenario.name, description=description, resolved=tomli_w.dumps(scenario.resolved))
         )
     manifest.notes += planner.fingerprinter.doubts
-    return Planned(manifest, planner.curves, planner.fingerprinter.modules)
+    return Planned(manifest, planner.curves, planner.fingerprinter.modules, planner.adaptations)
 
 
 def described_only(scenario: Scenario, command: str, registry: Registry) -> Manifest:
@@ -159,16 +140,30 @@ class _Planner:
         self._places = {scheme: place for place, scheme in enumerate(registered)}
         self.fingerprinter = Fingerprinter()
         self.curves: list[PlannedCurve] = []
+        self.adaptations: list[Adaptation] = []
         self._environments: dict[str, Environment] = {}
         self._points: dict[str, tuple[PointRecord, str]] = {}
 
     def scenario(self, scenario: Scenario, *, strict: bool) -> list[CaseRecord]:
         if not all(case.settings.scheme for case in scenario.cases):
             raise InputError('there is no scheme to run; add a table [[scheme]] with kind = "cpe-only", say', "scheme")
-        cases = [self._case(scenario.name, case) for case in scenario.cases]
+        planned = [
+            self._case(scenario.name, _at_mcs(case, 0) if case.settings.adapts else case, self._with_points)
+            for case in scenario.cases
+        ]
+        records = [record for record, _ in planned]
         if strict:
-            self._refuse_misfits(scenario, cases)
-        return cases
+            self._refuse_misfits(scenario, records)
+        for case, (record, curves) in zip(scenario.cases, planned, strict=True):
+            if case.settings.adapts:
+                self.adaptations.append(Adaptation(case.settings, record, partial(self._curves_at, scenario, case)))
+            else:
+                self.curves += curves
+        return records
+
+    def _curves_at(self, scenario: Scenario, case: Case, mcs: int) -> list[PlannedCurve]:
+        with located(source=scenario.source), watching():
+            return self._case(scenario.name, _at_mcs(case, mcs), with_points=False)[1]
 
     def _refuse_misfits(self, scenario: Scenario, cases: list[CaseRecord]) -> None:
         """A value that the scenario gives a scheme, and that fits at no point, is a mistake and not a result."""
@@ -182,7 +177,7 @@ class _Planner:
                     cause = f"{_NONE_RUNS * nothing_runs}{label_of(scheme)}: {points[0].reason}"
                     raise InputError(cause, f"scheme[{index}].{keys[0]}" if field else f"scheme[{index}]")
 
-    def _case(self, name: str, case: Case) -> CaseRecord:
+    def _case(self, name: str, case: Case, with_points: bool) -> tuple[CaseRecord, list[PlannedCurve]]:
         settings = case.settings
         named = {key: getattr(settings, key) for key in ("link", "code", "channel", "oscillator", "impairment")}
         parts = self.fingerprinter.parts(
@@ -197,14 +192,14 @@ class _Planner:
         )
         record, failure = described(name, case, parts, job.environment)
         curves = [self._curve(scheme, settings, record, job, failure) for scheme in settings.scheme]
+        curves = [_with_first_points(curve, settings.snrs) for curve in curves] if with_points else curves
         record.schemes += [curve.record for curve in curves]
-        self.curves += curves
-        if record.breakdown and self._with_points and not record.silent:
+        if record.breakdown and with_points and not record.silent:
             quiet = Job(digest([shared, "quiet"]), job.environment.quietened(), gmi=False, named=job.named)
             again = [self._in_quiet(curve, settings, quiet, failure) for curve in curves if curve.scheme.phase_noise]
             record.quiet_schemes += [curve.record for curve in again]
-            self.curves += again
-        return record
+            curves += again
+        return record, curves
 
     def _fingerprint(self, scheme: Scheme, settings: Settings, job: Job) -> tuple[Parts, set[str], DataFiles]:
         """Return what a curve's counts depend on beside its job: as parts, as plugins' modules, and as their files."""
@@ -235,8 +230,7 @@ class _Planner:
         )
         search = search_of(settings, case) if settings.auto else None
         build = partial(self._point, scheme, parts, job, job.name, failure)
-        curve = PlannedCurve(digest(parts), scheme, job, case, record, search, modules, files, self._models, build)
-        return _with_first_points(curve, settings.snrs) if self._with_points else curve
+        return PlannedCurve(digest(parts), scheme, job, case, record, search, modules, files, self._models, build)
 
     def _in_quiet(self, curve: PlannedCurve, settings: Settings, quiet: Job, failure: str) -> PlannedCurve:
         """Return a curve as it is with the oscillators off. It has the same trained models."""
@@ -285,6 +279,10 @@ class _Planner:
             self._models[point.key] = self._models[model_name] = model
         record_built(point, built, environment)
         return point, ""
+
+
+def _at_mcs(case: Case, mcs: int) -> Case:
+    return Case(case.settings.at_mcs(mcs), case.swept)
 
 
 def record_built(point: PointRecord, built: Plan, environment: Environment) -> None:

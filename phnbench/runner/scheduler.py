@@ -17,7 +17,8 @@ from phnbench.provenance.plugin_code import PluginCode
 from phnbench.provenance.versions import versions
 from phnbench.runner import worker
 from phnbench.runner.agenda import Agenda
-from phnbench.runner.planning import Planned, PlannedCurve
+from phnbench.runner.curves import PlannedCurve
+from phnbench.runner.planning import Planned
 from phnbench.runner.pools import Pool
 from phnbench.runner.worker import Batch, Delivery, Failure, Parcel, Site
 from phnbench.store.database import Store

@@ -47,6 +47,8 @@ class Counter:
             "symbol_errors": totals.symbol_errors,
             "bit_errors": totals.bit_errors,
         }
+        if self._even_energy:
+            measures["weighted_error"] = totals.weighted_energy / self._even_energy
         if truth.link.qam.bits == 1:
             wrong = ((values.real + values.imag >= 0) != truth.levels[..., ::2]) & truth.layout.is_data
             totals.symbol_errors[:] = totals.bit_errors[:] = wrong.sum(axis=(1, 2))
@@ -59,12 +61,24 @@ class Counter:
         return measures, profile
 
     @cached_property
+    def _even_energy(self) -> float:
+        """The data's energy, if the kernel's weighted sum is just that times Σ |β_k|²·|error|²; or else 0."""
+        truth, layout = self._truth, self._truth.layout
+        if layout.domain == "time" or truth.channel.gain.shape[1] > 1 or truth.link.rx_chains > 1:
+            return 0
+        energies = layout.data_energy[layout.is_data]
+        return float(energies[0]) if np.ptp(energies) == 0 else 0
+
+    @cached_property
     def _regression(self) -> tuple[Array, Array]:
         """Each place's gain g and its weight on |error|² for the fit's a, (2, frames or 1, K), and g's mean."""
         truth, uses = self._truth, self._uses
-        if truth.is_fixed or truth.layout.domain == "time":
+        if truth.layout.domain == "time":
             return np.ones((2, 1, len(uses)), np.float32), np.ones(1, np.float32)
-        gain, energy = truth.channel.gain, truth.layout.data_energy.sum(axis=0) / np.maximum(uses, 1)
+        gain, energy = (
+            truth.channel.gain[: 1 if truth.is_fixed else None],
+            truth.layout.data_energy.sum(axis=0) / np.maximum(uses, 1),
+        )
         gains, intercepts = weights = np.empty((2, len(gain), len(energy)), np.float32)
         np.multiply(gain[:, 0] if gain.shape[1] == 1 else gain.mean(axis=1), energy, out=gains)
         mean = np.maximum(gains @ uses / self._places, 1e-20)

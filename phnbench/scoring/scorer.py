@@ -13,6 +13,7 @@ from phnbench.scoring.counts import Counter
 from phnbench.scoring.guard import refuse_decoded_bits
 from phnbench.scoring.outputs import Output
 from phnbench.scoring.truth import Coding, Truth
+from phnbench.scoring.weighted import WeightedError
 
 # Any decoder limits its input.
 _MOST_LLR = 40
@@ -30,6 +31,7 @@ class Scorer:
 
     def __init__(self, truths: Sequence[Truth], *, gmi: bool) -> None:
         self.truths, self.coding, self._gmi = truths, truths[0].coding, gmi
+        self._weighted = list(map(WeightedError, truths))
         self._only_counter = Counter(truths[0]) if truths[0].link.rx_chains == 1 else None
 
     def __call__(
@@ -37,10 +39,13 @@ class Scorer:
     ) -> Scores:
         """The receiver's channels serve for the LLRs. If `watched`, those are searched for decoded bits."""
         measures, profiles, llrs = dict[str, Array](), [], []
-        for truth, output, channel in zip(self.truths, outputs, channels, strict=True):
+        for truth, output, channel, weighted in zip(self.truths, outputs, channels, self._weighted, strict=True):
             # After a detector, the error follows the layer's SINR, which changes with the SNR.
             count = self._only_counter or Counter(truth._replace(channel=channel))
             (found, profile), stated = count(output.upright, noise_power), self._stated_llrs(output)
+            found["weight"] = weighted.weights
+            if "weighted_error" not in found:
+                found["weighted_error"] = weighted(output.values)
             if self._gmi:
                 measured = output.measured_llrs(channel.gain, noise_power, truth.levels) if stated is None else stated
                 found["gmi"] = _information(measured, truth)

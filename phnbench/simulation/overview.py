@@ -1,99 +1,22 @@
-"""A link in a few words and its oscillators' spectra, for the reader of a report."""
+"""Notes on a link, and its oscillators' spectra, for the reader of a report."""
 
-from pathlib import PurePath
-
-import attrs
 import numpy as np
 
 from phnbench.link.detector import mixed
-from phnbench.link.interfaces import Impairment, Oscillator, kind_of
+from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
 from phnbench.link.paths import relative_powers
 from phnbench.link.signal import Array, power
-from phnbench.oscillators.wiener import Wiener
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment, draw_continuous, stream
 from phnbench.simulation.estimation import estimate_channel, reference_symbols
 from phnbench.simulation.propagation import Propagation
-from phnbench.text import hertz
 
 # This share of the noise is worth 0.1 dB.
 _NEGLIGIBLE = 0.023
 _MUCH_POWER = 0.01
 _LOW_RANK_DB = 20
-_SHARING = {
-    (False, False): "each end's chains on one oscillator",
-    (True, False): "an oscillator for each of the transmitter's chains",
-    (False, True): "an oscillator for each of the receiver's chains",
-    (True, True): "an oscillator for each chain",
-}
 _HALF_A_DECIBEL, _HIGHEST_SNR_DB = 0.12, 40
-
-
-def _oscillator(end: Oscillator, link: Link) -> str:
-    kind, level = kind_of(type(end)), end.spectrum(np.array([1e6]), link)
-    name = "a free-running (Wiener) oscillator" if isinstance(end, Wiener) else f"the oscillator {kind}"
-    if level is not None:
-        name = (
-            f"{name} with {10 * np.log10(level[0]):.0f} dBc/Hz at 1 MHz"
-            if level[0] > 0
-            else "an ideal oscillator"
-            if kind == "ideal"
-            else name
-        )
-    return name + f" and a carrier offset of {'−' * (end.offset_hz < 0)}{hertz(abs(end.offset_hz))}" * bool(
-        end.offset_hz
-    )
-
-
-def _oscillators(environment: Environment) -> str:
-    try:
-        tx, rx = (_oscillator(end, environment.link) for end in (environment.tx, environment.rx))
-    except Exception:
-        # The run reports a plugin that fails.
-        tx, rx = (f"the oscillator {kind_of(type(end))}" for end in (environment.tx, environment.rx))
-    return f"{tx} at each end" if tx == rx else f"{tx} at the transmitter, {rx} at the receiver"
-
-
-def _impairment(impairment: Impairment) -> str:
-    keys = (field for field in attrs.fields(type(impairment)) if field.init)
-    shown = [
-        f"{field.alias} = {f'{value:g}' if isinstance(value, float) else getattr(value, 'name', value)}"
-        for field in keys
-        if isinstance(value := getattr(impairment, field.name), int | float | str | PurePath) and value != field.default
-    ]
-    return kind_of(type(impairment)) + (f" ({', '.join(shown)})" if shown else "")
-
-
-def summary(environment: Environment) -> str:
-    link, channel = environment.link, environment.channel
-    sight = {True: " LoS", False: " NLoS", None: ""}.get(getattr(channel, "los", None), "")
-    model = f"-{channel.model}" if hasattr(channel, "model") else ""
-    words = [
-        f"{hertz(link.carrier_hz)}, {link.subcarriers} sub-carriers at {hertz(link.spacing_hz)}",
-        link.modulation.upper().replace("QAM", "-QAM").replace("PI", "π"),
-        f"{kind_of(type(channel))}{model}{sight} channel" + " with a flat centre" * bool(channel.flat_centre),
-        _oscillators(environment),
-    ]
-    if link.rx_chains > 1:
-        words.append(f"{link.layers} layer{'s' * (link.layers > 1)} on {link.rx_chains} receive chains")
-        words.append(_SHARING[link.tx_oscillators > 1, link.rx_oscillators > 1])
-    for end, stages in (("transmitter", environment.impairments.tx), ("receiver", environment.impairments.rx)):
-        if stages:
-            words.append(f"{' and '.join(map(_impairment, stages))} at the {end}")
-    words += [f"a prefix of {link.prefix} samples"] * (link.prefix is not None)
-    words += [f"{speed:g} m/s"] if (speed := getattr(channel, "speed_m_per_s", 0)) else []
-    if link.channel_estimate == "dmrs":
-        words.append(f"DM-RS on symbol {' and '.join(map(str, link.reference_indices))}")
-    elif link.reference_indices:
-        words.append("the channel estimated")
-    if (code := environment.code) and (block := environment.block):
-        words += [f"MCS {code.mcs} of table {code.mcs_table}"] * (code.mcs is not None)
-        words.append(
-            f"NR LDPC at rate {float(code.target_rate):.3f}, {block.payload_bits:,} bits in a frame, decoded by up to "
-            f"{code.iterations} layered, corrected min-sum iterations"
-        )
-    return ", ".join(words)
 
 
 def delay_notes(environment: Environment) -> list[str]:

@@ -11,8 +11,8 @@ class Tally:
     """One scheme at one SNR over one batch.
 
     Attributes:
-        moments: For symbol_errors, bit_errors and error_energy; for block_errors, rate, gmi, decoder_iterations and
-            multiplications where measured.
+        moments: For symbol_errors, bit_errors, error_energy, weighted_error and its weight; for block_errors, rate,
+            gmi, decoder_iterations and multiplications where measured.
         errors: Each frame's errors of the kind that ranks: its block error on a coded link, and else its symbol errors.
         seconds: Processor time in the compensator.
         arrays: Early batches have `profile`, |error|² summed for each place. The first adds `before` and `after`,

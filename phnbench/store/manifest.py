@@ -1,6 +1,7 @@
 """What a run was asked for. With the counts it is all that a report needs, so reading one takes no plugin."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -20,6 +21,9 @@ class PointRecord:
 
     `quota` is the frames that a search gave it. `code_rate` is the scheme's own on a coded link. `emission`
     has the figures of an impaired transmitter. On a recording, `frames` are those that were found.
+
+    Where the MCS adapts, `mcs` is the one that this point ran with, and `order` and `payload_bits` are that MCS's.
+    It is `unmet` if no MCS meets the target.
     """
 
     snr_db: float
@@ -37,6 +41,10 @@ class PointRecord:
     emission: dict[str, float] = attrs.Factory(dict)
     frames: int | None = None
     simulated_evm_db: float | None = None
+    mcs: int | None = None
+    order: int = 0
+    payload_bits: int = 0
+    unmet: bool = False
 
 
 @attrs.define(kw_only=True)
@@ -67,6 +75,8 @@ class CaseRecord:
     On a coded link with phase noise, `information_loss` has some SNRs in dB and the bits that it takes at each.
 
     Attributes:
+        adapts: Whether each point has its own MCS. The link's figures are then the lowest MCS's.
+        figures: The scenario's table of that name.
         iterations: The decoder's most, or 0 if unknown or uncoded.
         flat: Whether the channel is fixed, and the same on all sub-carriers.
         moving: Whether the channel changes through the frame.
@@ -110,6 +120,8 @@ class CaseRecord:
     capture: dict[str, Any] = attrs.Factory(dict)
     distinct_frames: dict[str, int] = attrs.Factory(dict)
     breakdown: bool = False
+    adapts: bool = False
+    figures: dict[str, bool] = attrs.Factory(dict)
     quiet_schemes: list[SchemeRecord] = attrs.Factory(list)
 
     @property
@@ -161,3 +173,8 @@ class Manifest:
         data["cases"] = [CaseRecord(**case) for case in data["cases"]]
         data["scenarios"] = [ScenarioRecord(**scenario) for scenario in data["scenarios"]]
         return cls(**data)
+
+
+def formulas_of(cases: Iterable[CaseRecord]) -> set[str]:
+    """Return the labels that hold mathematics."""
+    return {own.label for case in cases if case.figures.get("math") for own in case.schemes if "$" in own.label}

@@ -1,6 +1,5 @@
 import os
 import shutil
-import subprocess
 import xml.dom.minidom
 
 import pandas as pd
@@ -44,14 +43,7 @@ def test_each_figure_and_table_comes_in_three_forms(out):
     assert names >= charts | {"frames", "constellations", "evm-profile", "spectra", "cost"}
     assert len(list(out.glob("figures/*"))) == 3 * len(names)
     assert all(path.stat().st_size for path in out.glob("figures/*"))
-    assert len(list(out.glob("tables/*"))) == 2 * len(list(out.glob("*.csv"))) == 6
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_the_latex_tables_compile(out, folder):
-    body = "".join(path.read_text() for path in out.glob("tables/r*.tex"))
-    (folder / "paper.tex").write_text(f"\\documentclass{{article}}\\begin{{document}}{body}\\end{{document}}")
-    assert subprocess.run(["pdflatex", "-halt-on-error", "paper"], capture_output=True, check=False).returncode == 0
+    assert len(list(out.glob("tables/*"))) == 2 * len(list(out.glob("*.csv"))) == 8
 
 
 def test_the_page_draws_every_figure_offline_and_fits_a_phone(out):

@@ -1,125 +1,159 @@
-"""Chooses and draws the figures of one scenario."""
+"""The figures of one scenario, as drawings. A report saves them, and `Results.plot` puts one on the user's axes."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 from phnbench.analysis.table import results_table
-from phnbench.drawing.charts import CODED_MEASURES, MEASURES, around_crossings, curves, with_limit
+from phnbench.drawing import charts
+from phnbench.drawing.charts import Measure
 from phnbench.drawing.style import Style
-from phnbench.reporting.figures import answers, emission, recording, views
-from phnbench.reporting.figures.answers import MAX_FACETS
-from phnbench.reporting.figures.saving import Picture, save
-from phnbench.reporting.folder import Folder
+from phnbench.drawing.words import worded
+from phnbench.reporting.figures import answers, emission, recording, sweeps, views
+from phnbench.reporting.figures.saving import Drawing
 from phnbench.reporting.standings import Standing
 from phnbench.reporting.sweeps import Sweep
+from phnbench.store.manifest import CaseRecord
 
+MAX_FACETS = 12
+Styles = Mapping[str, Style]
 _GAP = "The further SNR that each scheme needs, with its pilots charged, over a link without phase noise"
 _MAP = "The first scheme at each point, and its {}. A question mark means that its lead is not significant."
 _UNBEATEN = "A ring marks a scheme that nothing beats on gap, cost and decoder iterations together."
 _MOST_VIEWED = 26
 
 
-def _numeric_key(standings: list[Standing]) -> str | None:
-    """Return the swept key that can serve as a horizontal axis: the numeric one with the most values."""
-    values = pd.DataFrame([standing.panel.case.swept for standing in standings]).select_dtypes("number").nunique()
-    return str(values.idxmax()) if len(values) and values.max() > 1 else None
+def _numbered(drawings: list[Drawing], most: int | None) -> list[Drawing]:
+    if len(drawings) == 1:
+        return drawings
+    return [own._replace(words=(*own.words, str(index))) for index, own in enumerate(drawings[:most], 1)]
 
 
-def _facets(rows: pd.DataFrame, standings: list[Standing], x: str) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Yield a title and its rows for each combination of the swept keys other than `x`."""
-    name = standings[0].panel.case.scenario
-    swept = pd.DataFrame([standing.panel.case.swept for standing in standings])
-    keys = [key for key in standings[0].panel.case.swept if key != x and swept[key].nunique() > 1]
-    if x != "snr_db" and "snr_db" in rows:
-        keys.append("snr_db")
-    # Keys that move together with x are part of the axis.
-    keys = [key for key in keys if x == "snr_db" or key == "snr_db" or swept.groupby(x)[key].nunique().max() > 1]
-    for values, own in list(rows.groupby(keys, sort=False, dropna=False) if keys else [((), rows)])[:MAX_FACETS]:
-        shown = (f"{value:g}" if isinstance(value, float) else value for value in values)
-        yield ", ".join([name, *map("{} = {}".format, keys, shown)]), own
+def measures_of(case: CaseRecord) -> tuple[Measure, ...]:
+    """The first is the one that ranks."""
+    return (
+        charts.ADAPTED_MEASURES if case.adapts else (*charts.CODED_MEASURES * bool(case.payload_bits), *charts.MEASURES)
+    )
 
 
-def chart_pictures(
-    folder: Folder, standings: list[Standing], styles: Mapping[str, Style], which: slice, most: int = MAX_FACETS
-) -> Iterator[Picture]:
-    """Yield the curves of some measures. The first is the one that ranks, and each has the `most` first facets."""
-    case = standings[0].panel.case
-    table, key = results_table([standing.panel for standing in standings]), _numeric_key(standings)
-    ranking = pd.DataFrame([row for standing in standings for target in standing.rows for row in target])
-    x = key if key and table["snr_db"].nunique() == 1 else "snr_db"
-    measures = [*CODED_MEASURES * bool(case.payload_bits), *MEASURES][which]
-    for measure in (measure for measure in measures if measure.column in table):
-        facets = [(title, rows) for title, rows in _facets(table, standings, x) if rows[measure.column].notna().any()]
-        for index, (title, rows) in enumerate(facets[:most], 1):
-            own = ranking[(ranking[list(case.swept)] == rows[list(case.swept)].iloc[0]).all(axis="columns")]
-            figure = curves(with_limit(rows, own) if x == "snr_db" else rows, x, measure, title, styles, table)
-            if case.auto and x == "snr_db":
-                figure.axes[0].set_xlim(around_crossings(ranking["snr_needed_db"], rows["snr_db"]))
-            words = (case.scenario, measure.column.removesuffix("_db"), *[str(index)] * (len(facets) > 1))
-            yield save(folder, figure, f"{measure.name}. The bands are 95 % intervals.", *words)
+def _over_snr(
+    standing: Standing, measure: Measure, styles: Styles, table: pd.DataFrame, needed: pd.Series, ax: Axes | None = None
+) -> Axes:
+    """`table` and `needed` are those of the whole sweep, whose figures share their axes."""
+    rows = table[table["link"] == standing.panel.title]
+    ranking = pd.DataFrame([row for target in standing.rows for row in target])
+    axes = charts.curves(charts.with_limit(rows, ranking), "snr_db", measure, standing.title, styles, table, ax)
+    if standing.panel.case.auto:
+        axes.set_xlim(charts.around_crossings(needed, rows["snr_db"]))
+    return axes
 
 
-def _numbered(folder: Folder, figures: Iterable[Figure], caption: str, *words: str) -> Iterator[Picture]:
-    figures = list(figures)
-    for index, figure in enumerate(figures, 1):
-        yield save(folder, figure, caption, *words, *[str(index)] * (len(figures) > 1))
-
-
-def gap_pictures(folder: Folder, standings: list[Standing], styles: Mapping[str, Style]) -> Iterator[Picture]:
-    """Yield what each scheme costs in SNR: on one link, or over a sweep."""
+def chart_drawings(
+    standings: list[Standing], styles: Styles, measures: Sequence[Measure], most: int | None = MAX_FACETS
+) -> Iterator[Drawing]:
+    """Yield the curves of some measures, each for the `most` first facets. At one SNR, they run along the sweep."""
     name, sweep = standings[0].panel.case.scenario, Sweep(standings)
+    table = results_table([own.panel for own in standings])
+    table["link"] = [own.panel.title for own in standings for curve in own.panel.curves.values() for _ in curve.points]
+    needed = pd.Series([row["snr_needed_db"] for own in standings for target in own.rows for row in target])
+    key = sweep.numeric_key if table["snr_db"].nunique() == 1 else None
+    bands = " The bands are 95 % intervals." * all(style.band for style in styles.values())
+    for measure in (measure for measure in measures if measure.column in table):
+        drawings, caption = [], f"{measure.name}.{bands * (f'{measure.column}_low' in table)}"
+        words, figure = (name, measure.column.removesuffix("_db")), measure.column + "-sweep" * bool(key)
+        for title, own in sweep.facets([key]) if key else [("", [standing]) for standing in standings]:
+            links = [standing.panel.title for standing in own]
+            if (rows := table[table["link"].isin(links)])[measure.column].notna().any():
+                draw: Callable[..., Axes] = partial(_over_snr, own[0], measure, styles, table, needed)
+                if key:
+                    title += worded("", {"snr_db": rows["snr_db"].iloc[0]})
+                    draw = partial(charts.curves, rows, key, measure, title, styles, table)
+                drawings.append(Drawing(figure, caption, draw, words, links))
+        yield from _numbered(drawings, most)
+
+
+def gap_drawings(standings: list[Standing], styles: Styles, most: int | None = MAX_FACETS) -> Iterator[Drawing]:
+    """Yield what each scheme costs in SNR, or in goodput: on one link, or over a sweep."""
+    case, sweep = standings[0].panel.case, Sweep(standings)
     if sweep.rows.empty:
         return
-    what = _GAP if sweep.cost[0] == "net_gap_db" else "The SNR that each scheme needs"
-    if not (keys := len(sweep.values.columns)):
-        yield save(
-            folder, answers.gaps(standings[0], styles), f"{what}, best first, with 95 % intervals.", name, "gaps"
-        )
+    (column, measure), keys = sweep.cost, list(map(str, sweep.values))
+    what = (
+        _GAP
+        if column == "net_gap_db"
+        else measure.partition(" (")[0]
+        if case.adapts
+        else "The SNR that each scheme needs"
+    )
+
+    def bars(standings: list[Standing], caption: str, word: str) -> list[Drawing]:
+        drawings = [
+            Drawing("gaps", caption, partial(answers.gaps, own, styles), (case.scenario, word), [own.panel.title])
+            for own in standings
+        ]
+        return _numbered(drawings, most)
+
+    def facets(name: str, draw: Callable[..., Axes], axes: list[str], caption: str, word: str) -> list[Drawing]:
+        drawings = [
+            Drawing(
+                name,
+                caption,
+                partial(draw, sweep, title, own, styles),
+                (case.scenario, word),
+                [one.panel.title for one in own],
+            )
+            for title, own in sweep.facets(axes)
+            if name == "winners" or len(sweeps.met_rows(sweep, own))
+        ]
+        return _numbered(drawings, most)
+
+    if not keys:
+        yield from bars(standings[:1] * (not case.adapts), f"{what}, best first, with 95 % intervals.", "gaps")
         return
-    if keys > 1:
-        yield from _numbered(
-            folder,
-            answers.winner_maps(sweep, styles),
-            _MAP.format(sweep.cost[1].lower().replace("db", "dB")),
-            name,
+    if len(keys) > 1:
+        yield from facets(
+            "winners",
+            sweeps.winners,
+            keys[:2],
+            _MAP.format(measure[0].lower() + measure[1:] if measure[1].islower() else measure),
             "winners",
         )
-    yield from _numbered(
-        folder, answers.along_sweep(sweep, styles), f"{what}, where it meets the target.", name, "gaps"
-    )
+    yield from facets("sweep", sweeps.along, keys[:1], f"{what}, where it meets the target.", "gaps")
     broken_down = [own for own in standings if any(pd.notna(row.get("quiet_gap_db")) for row in own.ranked)]
-    bars = (answers.gaps(own, styles) for own in broken_down[: answers.MAX_FACETS])
-    yield from _numbered(folder, bars, f"{what}, in its two parts.", name, "breakdown")
+    yield from bars(broken_down, f"{what}, in its two parts.", "breakdown")
 
 
-def cost_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style]) -> Iterator[Picture]:
-    name = standing.panel.case.scenario
+def _of(standing: Standing, name: str, caption: str, draw: Callable[..., Axes], *arguments: object) -> Drawing:
+    return Drawing(name, caption, partial(draw, *arguments), (standing.panel.case.scenario, name))
+
+
+def cost_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
     if standing.ranked:
         caption = f"Accuracy against the receiver's time, in this implementation. {_UNBEATEN}"
-        yield save(folder, answers.cost(standing, styles), caption, name, "cost")
+        yield _of(standing, "cost", caption, answers.cost, standing, styles, "time")
     if any(pd.notna(row["multiplications_per_symbol"]) for row in standing.ranked):
         caption = f"Accuracy against the multiplications that each receiver declares, without the decoder. {_UNBEATEN}"
-        yield save(folder, answers.cost(standing, styles, "multiplications"), caption, name, "multiplications")
+        yield _of(standing, "multiplications", caption, answers.cost, standing, styles, "multiplications")
 
 
-def recording_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style]) -> Iterator[Picture]:
+def recording_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
     panel, name = standing.panel, standing.panel.case.scenario
     if len(rows := results_table([panel]).dropna(subset="evm_db")):
         rows = rows[rows["snr_db"] == rows["snr_db"].max()].sort_values("evm_db")
         caption = "The EVM in the recording, with its 95 % interval, and on the scenario's simulated link at that SNR."
-        yield save(
-            folder, recording.evms(f"{name}, {rows['snr_db'].max():g} dB", rows, styles), caption, name, "recorded-evm"
+        yield _of(
+            standing, "recorded-evm", caption, recording.evms, f"{name}, {rows['snr_db'].max():g} dB", rows, styles
         )
     caption = (
         "The phase noise of both ends: measured, the floor that the measurement has, and as the scenario assumes it."
     )
-    yield save(folder, views.spectra(name, panel.case.spectra), caption, name, "spectra")
+    yield _of(standing, "spectra", caption, views.spectra, name, panel.case.spectra)
 
 
-def view_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style]) -> Iterator[Picture]:
-    panel, name = standing.panel, standing.panel.case.scenario
+def view_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
+    panel, title = standing.panel, standing.title
     snr_db, points = views.telling_points(standing)
     at = f"at {snr_db:g} dB"
     if len(points) > _MOST_VIEWED:
@@ -127,17 +161,25 @@ def view_pictures(folder: Folder, standing: Standing, styles: Mapping[str, Style
         first = [row["scheme"] for row in standing.rows[0] if row["scheme"] in points][:_MOST_VIEWED]
         points = {label: points[label] for label in first}
     order = "symbols run downwards" + ", layer after layer" * (panel.case.layers > 1)
-    yield save(folder, views.frames(panel, points), f"Each scheme's frame {at}; {order}.", name, "frames")
-    figure = views.constellations(panel, points, styles)
-    yield save(folder, figure, f"Equalised data of the same first frames, {at}.", name, "constellations")
-    figure = views.error_profile(f"{panel.title}, {snr_db:g} dB", points, styles, panel.case.layers)
+    yield _of(standing, "frames", f"Each scheme's frame {at}; {order}.", views.frames, panel, points, styles)
+    caption = f"Equalised data of the same first frames, {at}."
+    yield _of(standing, "constellations", caption, views.constellations, panel, points, styles)
     caption = "EVM over the sub-carriers, or over the samples of a single carrier. Deep fades dominate it."
-    yield save(folder, figure, caption, name, "evm-profile")
+    yield _of(
+        standing,
+        "evm-profile",
+        caption,
+        views.error_profile,
+        f"{title}, {snr_db:g} dB",
+        points,
+        styles,
+        panel.case.layers,
+    )
     if emitted := {label: point.arrays for label, point in points.items() if "peaks_db" in point.arrays}:
         caption = "The share of the symbols whose peak exceeds the mean power by so much, before the impairments."
-        yield save(folder, emission.peaks(panel.title, emitted, styles), caption, name, "papr")
+        yield _of(standing, "papr", caption, emission.peaks, title, emitted, styles)
         caption = "The transmitter's spectrum after its impairments. Symbols are taken one by one, without their edges."
-        yield save(folder, emission.spectrum(panel.title, emitted, styles), caption, name, "tx-spectrum")
+        yield _of(standing, "tx-spectrum", caption, emission.spectrum, title, emitted, styles)
     if panel.case.spectra and not panel.case.capture:
-        figure = views.spectra(panel.title, panel.case.spectra)
-        yield save(folder, figure, "The oscillators' spectra at the link's carrier.", name, "spectra")
+        caption = "The oscillators' spectra at the link's carrier."
+        yield _of(standing, "spectra", caption, views.spectra, title, panel.case.spectra)

@@ -5,45 +5,53 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 import seaborn as sns
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
-from phnbench.drawing.style import Style, column_figure, logarithmic, row_figure, wrapped
+from phnbench.drawing.axes import column_axes, label_text, logarithmic, row_axes
+from phnbench.drawing.style import Style
 
 _OWN = Style("black", "", "")
 
 
-def masks(title: str, spectrum: list[list[float]], rows: pd.DataFrame, styles: Mapping[str, Style]) -> Figure:
+def masks(
+    title: str, spectrum: list[list[float]], rows: pd.DataFrame, styles: Mapping[str, Style], ax: Axes | None = None
+) -> Axes:
     entries = {"the oscillator as it is": _OWN} | {label: styles[label] for label in rows["scheme"]}
-    figure, axes = column_figure(title, "Offset from the carrier (Hz)", "L(f) (dBc/Hz)", entries)
+    axes = column_axes(ax, title, "Offset from the carrier (Hz)", "L(f) (dBc/Hz)", entries)
     axes.plot(*spectrum, linewidth=1.8, **_OWN.line)
     for index, (label, own) in enumerate(rows.groupby("scheme", sort=False)):
         axes.plot(own["offset_hz"], own["level_dbc_hz"], markevery=(0.03 * index, 0.2), **styles[str(label)].line)
     logarithmic(axes, "x", spectrum[0][0], spectrum[0][-1])
     axes.yaxis.labelpad = 1
-    return figure
+    return axes
 
 
-def gaps(title: str, rows: pd.DataFrame, margins: pd.DataFrame, styles: Mapping[str, Style]) -> Figure:
+def gaps(
+    title: str, rows: pd.DataFrame, margins: pd.DataFrame, styles: Mapping[str, Style], ax: Axes | None = None
+) -> Axes:
     loss, found = margins["loss_db"].iloc[0], margins["margin_db"].dropna()
     entries = {label: styles[label] for label in margins["scheme"] if (rows["scheme"] == label).any()}
-    figure, axes = column_figure(title, "Shift of the phase noise (dB)", "Net gap (dB)", entries)
+    axes = column_axes(ax, title, "Shift of the phase noise (dB)", "Net gap (dB)", entries)
     rows = rows[np.isfinite(rows["net_gap_db"])]
     for label, own in rows.groupby("scheme", sort=False):
         style = styles[str(label)]
         axes.plot(own["shift_db"], own["net_gap_db"], **style.line)
         low, high = (own[f"net_gap_db_{end}"].replace([np.inf, -np.inf], np.nan) for end in ("low", "high"))
-        axes.vlines(own["shift_db"], low, high, color=style.color, linewidth=0.6)
+        if style.band:
+            axes.vlines(own["shift_db"], low, high, color=style.color, linewidth=0.6)
     axes.axhline(loss, color="0.3", linewidth=0.8, linestyle=":")
     axes.axvline(0, color="0.5", linewidth=0.6)
     axes.set_ylim(min([0, *rows["net_gap_db"]]), max([3 * loss, *(1.2 * rows.groupby("scheme")["net_gap_db"].min())]))
     if len(found):
         axes.set_xlim(min(found.min() - 9, -1), max(found.max() + 7, 1))
-    return figure
+    return axes
 
 
-def decades(title: str, rows: pd.DataFrame) -> Figure:
+def decades(title: str, rows: pd.DataFrame, styles: Mapping[str, Style], ax: Axes | None = None) -> Axes:
     shares = 100 * rows.pivot_table("share", "scheme", "band", sort=False, dropna=False)
-    figure, axes = row_figure(title, list(shares.index), below=0.95)
+    axes = row_axes(ax, title, {label: styles[label] for label in shares.index}, {}, below=0.95)
+    axes.set_yticks([])
+    axes.grid(visible=False)
     sns.heatmap(
         shares,
         vmin=0,
@@ -57,9 +65,11 @@ def decades(title: str, rows: pd.DataFrame) -> Figure:
         xticklabels=True,
         yticklabels=True,
     )
-    axes.set_yticklabels([wrapped(label, 22) for label in shares.index], rotation=0)
+    texts = [label_text(label, styles[label], 22) for label in shares.index]
+    for tick, own in zip(axes.set_yticklabels([own["text"] for own in texts], rotation=0), texts, strict=True):
+        tick.set(**own)
     axes.set_xticklabels(
         [str(name).replace(" to ", " to\n").replace("below ", "below\n") for name in shares], rotation=90
     )
     axes.set(xlabel="Share of the error by offset (%)", ylabel="")
-    return figure
+    return axes

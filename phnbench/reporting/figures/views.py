@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from phnbench.analysis.curves import Panel, Point
-from phnbench.drawing.style import COLUMN, Style, column_figure, logarithmic, wrapped
+from phnbench.drawing.axes import COLUMN, column_axes, grid_axes, label_text, logarithmic
+from phnbench.drawing.style import Style
 from phnbench.link.qam import constellation
 from phnbench.link.signal import Array
 from phnbench.reporting.standings import Standing
@@ -30,23 +30,11 @@ def telling_points(standing: Standing) -> tuple[float, dict[str, Point]]:
     return snr_db, {label: p for label, curve in curves.items() if (p := curve.points.get(snr_db)) and p.series}
 
 
-def _grid(count: int, columns: int, cell: tuple[float, float], pad: tuple[float, float]) -> tuple[Figure, list[Axes]]:
-    """Return axes in rows, each with room for a title, and a strip below for labels. Sizes are in inches."""
-    rows = math.ceil(count / columns)
-    width, height = columns * cell[0], rows * cell[1] + 0.5
-    figure, every = Figure((width, height)), []
-    for row, column in (divmod(index, columns) for index in range(count)):
-        left, bottom = column * cell[0] + pad[0] / 2, height - (row + 1) * cell[1]
-        every.append(
-            figure.add_axes((left / width, bottom / height, (cell[0] - pad[0]) / width, (cell[1] - pad[1]) / height))
-        )
-        every[-1].set(xticks=[], yticks=[])
-    return figure, every
-
-
-def frames(panel: Panel, points: Mapping[str, Point]) -> Figure:
+def frames(panel: Panel, points: Mapping[str, Point], styles: Mapping[str, Style], ax: Axes | None = None) -> Axes:
     tall = min(0.2 + 0.035 * (panel.case.symbols_per_frame * panel.case.layers - 1), 0.7)
-    figure, every = _grid(len(points), 1, (COLUMN, tall + 0.2), (0.3, 0.2))
+    names = list(_PLACES)[: 3 + bool(panel.case.reference_symbols)]
+    entries = {name: Patch(facecolor=_PLACES[name], edgecolor="0.5", linewidth=0.5) for name in names}
+    host, every = grid_axes(ax, len(points), (COLUMN, tall + 0.2), (0.3, 0.2), entries)
     for axes, (label, point) in zip(every, points.items(), strict=True):
         arrays = point.arrays
         kinds = np.where(arrays["pilot_energy"] > 0, 2, arrays["data_energy"] > 0)
@@ -66,23 +54,22 @@ def frames(panel: Panel, points: Mapping[str, Point]) -> Figure:
         )
         share = point.record.symbols / (count * len(kinds))
         whole = ", all samples" * (point.record.domain == "time")
-        axes.set_title(f"{wrapped(label, 30, 1)}: {share:.1%} data{whole}", loc="left", pad=2, fontsize=7)
+        name = label_text(label, styles[label], 30, 1)
+        title = f"{name['text']}: {share:.1%} data{whole}"
+        axes.set_title(title, loc="left", y=1, pad=2, fontsize=7, parse_math=name["parse_math"])
     every[-1].set(xticks=np.linspace(-(shown // 2), shown // 2, 5)[1:-1].round(), xlabel="Sub-carrier from the centre")
     every[-1].grid(visible=False)
     every[-1].xaxis.labelpad = 1
-    names = list(_PLACES)[: 3 + bool(panel.case.reference_symbols)]
-    handles = [Patch(facecolor=_PLACES[name], edgecolor="0.5", linewidth=0.5) for name in names]
-    figure.legend(
-        handles, names, loc="lower center", ncols=4, frameon=False, borderaxespad=0, borderpad=0.1, columnspacing=1
-    )
-    return figure
+    return host
 
 
-def constellations(panel: Panel, points: Mapping[str, Point], styles: Mapping[str, Style]) -> Figure:
-    figure, every = _grid(len(points), 2, (COLUMN / 2, 1.02), (0.1, 0.19))
-    qam = constellation(panel.case.order)
-    reach = 1.5 * qam.spacing * qam.side / 2
+def constellations(
+    panel: Panel, points: Mapping[str, Point], styles: Mapping[str, Style], ax: Axes | None = None
+) -> Axes:
+    host, every = grid_axes(ax, len(points), (COLUMN / 2, 1.02), (0.1, 0.19), {})
     for axes, (label, point) in zip(every, points.items(), strict=True):
+        qam = constellation(point.record.order or panel.case.order)
+        reach = 1.5 * qam.spacing * qam.side / 2
         for name, centre, colour in (("before", -reach, "0.45"), ("after", reach, styles[label].color)):
             cloud = point.arrays[name]
             cloud = cloud[np.maximum(np.abs(cloud.real), np.abs(cloud.imag)) < reach]
@@ -91,9 +78,12 @@ def constellations(panel: Panel, points: Mapping[str, Point], styles: Mapping[st
             )
         axes.axvline(0, color="0.7", linewidth=0.5)
         axes.set(xlim=(-2 * reach, 2 * reach), ylim=(-reach, reach))
-        axes.set_title(wrapped(label, 28, 1), pad=2, fontsize=7)
-    figure.text(0.5, 0.3 / figure.get_figheight(), "Left: before compensation. Right: after.", ha="center", fontsize=7)
-    return figure
+        axes.set_title("", y=1, pad=2, fontsize=7).set(**label_text(label, styles[label], 28, 1))
+    note = "Left: before compensation. Right: after."
+    host.text(
+        0.5, 0.3 / (math.ceil(len(points) / 2) * 1.02 + 0.5), note, transform=host.transAxes, ha="center", fontsize=7
+    )
+    return host
 
 
 def _banded(values: Array, weights: Array) -> tuple[Array, Array]:
@@ -104,27 +94,29 @@ def _banded(values: Array, weights: Array) -> tuple[Array, Array]:
     return (edges + np.append(edges[1:], len(values)) - 1) / 2 - len(values) // 2, means
 
 
-def error_profile(title: str, points: Mapping[str, Point], styles: Mapping[str, Style], layers: int) -> Figure:
+def error_profile(
+    title: str, points: Mapping[str, Point], styles: Mapping[str, Style], layers: int, ax: Axes | None = None
+) -> Axes:
     names = {label: label + " (samples)" * (point.record.domain == "time") for label, point in points.items()}
     entries = {names[label]: styles[label] for label in points}
-    figure, axes = column_figure(title, "Sub-carrier from the centre", "EVM (dB)", entries)
+    axes = column_axes(ax, title, "Sub-carrier from the centre", "EVM (dB)", entries)
     for index, (label, point) in enumerate(points.items()):
         arrays = point.arrays
         by_layer = arrays["profile"], (arrays["data_energy"] > 0).sum(axis=0)
         places, errors = _banded(*(own.reshape(layers, -1).sum(axis=0) for own in by_layer))
         marked = (2 * index % len(places), max(len(places) // 6, 1))
         axes.plot(places, 10 * np.log10(np.maximum(errors, 1e-14)), markevery=marked, **styles[label].line)
-    return figure
+    return axes
 
 
-def spectra(title: str, lines: Mapping[str, list[list[float]]]) -> Figure:
+def spectra(title: str, lines: Mapping[str, list[list[float]]], ax: Axes | None = None) -> Axes:
     """Draw lines of offsets in Hz and levels in dBc/Hz."""
     looks = (("black", "o", ""), ("#7f7f7f", "s", (4, 2)), ("#0173b2", "^", (1, 1)), ("#de8f05", "D", (5, 1, 1, 1)))
     styles = {name: Style(*look) for name, look in zip(lines, looks, strict=False)}
-    figure, axes = column_figure(title, "Offset from the carrier (Hz)", "L(f) (dBc/Hz)", styles)
+    axes = column_axes(ax, title, "Offset from the carrier (Hz)", "L(f) (dBc/Hz)", styles)
     for index, (name, (offsets, levels)) in enumerate(lines.items()):
         axes.plot(offsets, levels, markevery=(0.04 * index, 0.16), **styles[name].line)
     low, high = min(line[0][0] for line in lines.values()), max(line[0][-1] for line in lines.values())
     logarithmic(axes, "x", low, high)
     axes.yaxis.labelpad = 1
-    return figure
+    return axes

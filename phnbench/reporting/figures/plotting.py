@@ -1,0 +1,92 @@
+"""Any figure of a report on the user's own axes."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+
+import matplotlib
+from matplotlib.axes import Axes
+
+from phnbench.analysis.results import Request
+from phnbench.drawing import charts
+from phnbench.drawing.axes import lower_legend
+from phnbench.drawing.fonts import fit_fonts
+from phnbench.drawing.style import Style, scheme_styles
+from phnbench.errors import InputError, located
+from phnbench.reporting.figures import answers, gallery
+from phnbench.reporting.figures.saving import Drawing
+from phnbench.reporting.standings import Standing
+from phnbench.reporting.sweeps import overall
+from phnbench.store.manifest import CaseRecord
+from phnbench.text import choose, require_drawable
+
+_MEASURES = (*charts.CODED_MEASURES, *charts.MEASURES, charts.Measure("evm_percent", "", "EVM (%)"))
+
+
+def place_of(titles: list[str], link: int | str) -> int:
+    if isinstance(link, str):
+        with located("link"):
+            return titles.index(choose("link", link, titles))
+    if not -len(titles) <= link < len(titles):
+        raise InputError(f"must be below {len(titles)}, the number of links, not {link}", "link")
+    return link
+
+
+def styles_for(cases: Sequence[CaseRecord], request: Request) -> dict[str, Style]:
+    styles = scheme_styles(cases)
+    for label, style in styles.items():
+        if request.math:
+            require_drawable(label, "math")
+        styles[label] = style._replace(
+            math=style.math if request.math is None else request.math and "$" in label,
+            band=style.band if request.bands is None else request.bands,
+        )
+    return styles
+
+
+def draw_one(drawings: Iterable[Drawing], title: str, request: Request) -> Axes:
+    """Draw the figure that was asked for, or else the first, of those that show a link."""
+    found: dict[str, Callable[..., Axes]] = {}
+    for own in (own for own in drawings if not own.links or title in own.links):
+        found.setdefault(own.name, own.draw)
+    if not found:
+        raise InputError(f"{title} has no measured point to draw")
+    with located("measure"):
+        name = request.figure or next(iter(found))
+        draw = found[choose("figure", f"{name}_db" if f"{name}_db" in found else name, found)]
+    if (axes := request.axes) is None:
+        import matplotlib.pyplot as plt
+
+        axes = plt.subplots(layout="constrained")[1]
+    with matplotlib.rc_context({"text.parse_math": False}):
+        draw(ax=axes)
+    if warning := fit_fonts(axes)[1]:
+        warnings.warn(warning, stacklevel=5)
+    lower_legend(axes)
+    return axes
+
+
+def _drawings(standing: Standing, every: list[Standing], styles: Mapping[str, Style]) -> Iterator[Drawing]:
+    case = standing.panel.case
+    if not any(curve.measured for curve in standing.panel.curves.values()):
+        return
+    group, measures = (
+        [own for own in every if own.panel.case.scenario == case.scenario],
+        (*gallery.measures_of(case), *_MEASURES),
+    )
+    yield from gallery.chart_drawings([standing], styles, measures)
+    yield from gallery.gap_drawings([standing], styles) if not standing.is_one_recorded_point else ()
+    yield from gallery.cost_drawings(standing, styles)
+    yield from gallery.recording_drawings(standing, styles) if case.capture else ()
+    yield from gallery.view_drawings(standing, styles)
+    if len(group) > 1:
+        yield from gallery.gap_drawings(group, styles, None)
+        if len({snr_db for own in group for curve in own.panel.curves.values() for snr_db in curve.points}) == 1:
+            yield from gallery.chart_drawings(group, styles, measures, None)
+    yield Drawing("ranks", "", partial(answers.ranks, overall(every), every, styles), ())
+
+
+def plot(every: list[Standing], request: Request) -> Axes:
+    standing = every[place_of([own.panel.title for own in every], request.link)]
+    styles = styles_for([own.panel.case for own in every], request)
+    return draw_one(_drawings(standing, every, styles), standing.panel.title, request)

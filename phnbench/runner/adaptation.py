@@ -1,0 +1,89 @@
+"""A link whose MCS adapts: rounds of runs at single MCSs, whose best points become the link's own."""
+
+from collections.abc import Callable, Iterator
+from typing import cast
+
+import attrs
+
+from phnbench.coding.code import MCS_TABLES, Code
+from phnbench.config.settings import Settings
+from phnbench.runner.curves import PlannedCurve
+from phnbench.simulation.sentence import summary
+from phnbench.statistics.adaptation import PROBE_FRAMES, Rung, Search, Trial
+from phnbench.statistics.moments import Moments
+from phnbench.store.database import Store
+from phnbench.store.manifest import CaseRecord, PointRecord
+
+_PROBE = {"relative_error": 0, "min_frames": PROBE_FRAMES, "max_frames": PROBE_FRAMES}
+
+
+def _errors(store: Store, case: CaseRecord, point: PointRecord) -> Moments:
+    prefix = case.prefix(point)
+    while not (prefix.stop_reason or point.status) and (
+        record := store.get(point.key, prefix.batches, prefix.frames_in(prefix.batches), gmi=case.gmi)
+    ):
+        prefix.add(record.totals().moments[case.measure])
+    return prefix.errors
+
+
+class Adaptation:
+    """Makes `record`, which describes the link at its lowest MCS, that of the link that adapts.
+
+    `curves_at` plans all schemes at an MCS, without points. `searches` has the trials of each open scheme and SNR.
+    """
+
+    def __init__(self, settings: Settings, record: CaseRecord, curves_at: Callable[[int], list[PlannedCurve]]) -> None:
+        self.record, self._curves_at, self._curves = record, curves_at, dict[int, list[PlannedCurve]]()
+        links = map(settings.at_mcs, range(len(MCS_TABLES[cast(Code, settings.code).mcs_table])))
+        rungs = [Rung(own.link.qam.order, cast(Code, own.code).payload_bits(own.link)) for own in links]
+        self._search = Search(rungs, settings.targets[0])
+        record.adapts, record.information_loss, record.targets = True, [], record.targets[:1]
+        record.summary = summary(settings.at_mcs(0).environment, adapts=True)
+        record.notes = list(dict.fromkeys(record.notes + settings.warnings()))
+        for scheme in record.schemes:
+            scheme.points = [PointRecord(snr_db=snr_db, key="") for snr_db in settings.snrs]
+        self.searches: dict[tuple[int, int], dict[int, Trial]] = {
+            (scheme, place): {} for scheme in range(len(record.schemes)) for place in range(len(settings.snrs))
+        }
+
+    def _curve(self, scheme: int, mcs: int) -> PlannedCurve:
+        if mcs not in self._curves:
+            self._curves[mcs] = self._curves_at(mcs)
+        return self._curves[mcs][scheme]
+
+    def _point(self, scheme: int, place: int, mcs: int) -> PointRecord:
+        return self._curve(scheme, mcs).point(self.record.schemes[scheme].points[place].snr_db)
+
+    def _wanted(self) -> Iterator[tuple[int, int, int, bool]]:
+        for (scheme, place), trials in self.searches.items():
+            mcs, whole = cast(tuple[int, bool], self._search.wanted(trials))
+            yield scheme, place, mcs, whole or self.record.stop["max_frames"] <= PROBE_FRAMES
+
+    def _case(self, curve: PlannedCurve, *, whole: bool) -> CaseRecord:
+        return curve.case if whole else attrs.evolve(curve.case, stop=_PROBE)
+
+    def due(self) -> Iterator[PlannedCurve]:
+        """Yield what the next round runs, a point in each curve."""
+        for scheme, place, mcs, whole in self._wanted():
+            curve = self._curve(scheme, mcs)
+            record = attrs.evolve(curve.record, points=[self._point(scheme, place, mcs)])
+            yield attrs.evolve(curve, case=self._case(curve, whole=whole), record=record)
+
+    def take(self, store: Store) -> None:
+        """Read that round's counts, and settle the points whose search has ended."""
+        for scheme, place, mcs, whole in list(self._wanted()):
+            point, trials = self._point(scheme, place, mcs), self.searches[scheme, place]
+            errors = _errors(store, self._case(self._curve(scheme, mcs), whole=whole), point)
+            trials[mcs] = Trial(errors, whole or bool(point.status))
+            if point.status == "failed":
+                self._settle(scheme, place, mcs, unmet=False)
+            elif not self._search.wanted(trials):
+                best, ran = self._search.best(trials), [own for own in trials if trials[own].errors.frames]
+                self._settle(scheme, place, min(ran, default=0) if best is None else best, unmet=best is None)
+
+    def _settle(self, scheme: int, place: int, mcs: int, *, unmet: bool) -> None:
+        point, (order, payload_bits) = self._point(scheme, place, mcs), self._search.rungs[mcs]
+        self.record.schemes[scheme].points[place] = attrs.evolve(
+            point, mcs=mcs, order=order, payload_bits=payload_bits, unmet=unmet and not point.status
+        )
+        del self.searches[scheme, place]
