@@ -78,7 +78,7 @@ def lower_legend(axes: Axes) -> None:
     legend.set_bbox_to_anchor((0.5, 0), axes.transAxes + ScaledTranslation(0, -below, figure.dpi_scale_trans))
     if figure.get_layout_engine() is None:
         box = axes.get_position()
-        lacking = max(legend.get_window_extent().height + 0.06 * figure.dpi, -legend.get_window_extent().y0)
+        lacking = max(legend.get_window_extent().height, -legend.get_window_extent().y0) + 0.04 * figure.dpi
         room = box.height * min(lacking / axes.bbox.height, 0.6)
         axes.set_position((box.x0, box.y0 + room, box.width, box.height - room))
         axes.set_in_layout(True)

@@ -1,5 +1,6 @@
 """A table as LaTeX that fits one column of a two-column paper, and needs no package. Widths are in points."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
@@ -35,7 +36,7 @@ _LATEX = {
 }
 # The narrowest usual column, that of LaTeX's article; the space between cells; the longest word that is kept whole.
 _COLUMN, _BETWEEN, _LONGEST_WORD = 229.0, 5.0, 75.0
-_MOST_ROWS = 30
+_MOST_LINES = 40
 
 
 @cache
@@ -82,6 +83,18 @@ def _widths(least: list[float], wanted: list[float]) -> list[float]:
     return [(low + share * (high - low)) * min(room / sum(least), 1) for low, high in zip(least, wanted, strict=True)]
 
 
+def _pages(rows: list[list[str]], widths: list[float]) -> list[list[list[str]]]:
+    pages: list[list[list[str]]] = [[]]
+    lines = 0
+    for row in rows:
+        tall = max(math.ceil(_width(cell) / width) for cell, width in zip(row, widths, strict=True))
+        if pages[-1] and lines + tall > _MOST_LINES:
+            pages, lines = [*pages, []], 0
+        pages[-1].append(row)
+        lines += tall
+    return pages
+
+
 def _tabular(title: str, lines: list[list[str]], widths: list[float], formulas: Collection[str]) -> str:
     def line(cells: list[str]) -> str:
         texts = (f"\\raggedright {_cell(own, width, formulas)}" for own, width in zip(cells, widths, strict=True))
@@ -108,7 +121,6 @@ def as_latex(title: str, header: list[str], rows: list[list[str]], formulas: Col
     tables = []
     for block in _blocks(least, header.index("Scheme") + 1 if "Scheme" in header else 1):
         widths = _widths([least[own] for own in block], [wanted[own] for own in block])
-        for start in range(0, len(rows) or 1, _MOST_ROWS):
-            lines = [[line[own] for own in block] for line in (header, *rows[start : start + _MOST_ROWS])]
-            tables.append(_tabular(title, lines, widths, formulas))
+        head, *body = ([line[own] for own in block] for line in (header, *rows))
+        tables += [_tabular(title, [head, *page], widths, formulas) for page in _pages(body, widths)]
     return "\n".join(tables)

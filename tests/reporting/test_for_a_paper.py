@@ -79,8 +79,8 @@ def test_no_two_of_many_schemes_share_a_marker():
 
 def test_a_budget_draws_its_figures_too():
     budget = pb.budget(scenario("cpe-only", count=8, target_ser=0.1), workers=1, progress=False)
-    titles = [axes_of(budget, *name).get_xlabel() for name in ([], ["mask-tx"], ["mask-rx"], ["decades"])]
-    assert [title.split()[0] for title in titles] == ["Shift", "Offset", "Offset", "Share"]
+    titles = [axes_of(budget, *name).get_xlabel() for name in ([], ["mask-rx"], ["decades"])]
+    assert [title.split()[0] for title in titles] == ["Shift", "Offset", "Share"]
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -128,7 +128,7 @@ def test_the_sentence_of_a_link_changes_with_all_that_changes_the_answer():
         "link.power_mask": 3,
         "link.tx_phase_noise": "before-channel",
         "code.overhead": 6,
-        "oscillator.assumed_tx": {"kind": "ideal"},
+        "oscillator.assumed_rx": {"kind": "ideal"},
     }
     first, *others = (
         plan([load(base, Registry(), own)], "", Registry(), None).manifest.cases[0].summary

@@ -14,7 +14,7 @@ def test_without_phase_noise_it_is_the_snr_on_any_channel(channel):
     link = {"subcarriers": 256, "symbols_per_frame": 4}
     given = scenario("no-phn", {"kind": "cpe-only", "pilot_energy": 1}, link=link, channel=channel, count=1024)
     table = run(given | {"snr_db": 20, "oscillator": {}}).table
-    assert (table.weighted_evm_db_low[0] < -20 < table.weighted_evm_db_high[0]) and table.evm_db[0] > -16
+    assert table.weighted_evm_db_low[0] < -20 < table.weighted_evm_db_high[0] < -16 < table.evm_db[0]
     assert table.weighted_evm_db.tolist() == pytest.approx([-20, -20], abs=0.15)
 
 
