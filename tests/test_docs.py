@@ -102,7 +102,7 @@ def test_the_twin_in_matlab_makes_the_same_errors(folder):
 
 @needs_octave
 def test_the_receiver_in_matlab_runs(folder):
-    assert "is first" in follow("other-languages.md", without=["turn.c", "in_c.py"])
+    assert "The lead over sure is significant" in follow("other-languages.md", without=["turn.c", "in_c.py"])
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")

@@ -55,7 +55,8 @@ class Results:
     simulated_frames: int = 0
     out: Path | None = None
     capture: dict[str, float] = attrs.Factory(dict)
-    _plot: "Callable[[Request], Axes] | None" = None
+    # Each link's standings, as a function that draws their figures.
+    _cases: "Callable[[Request], Axes] | None" = None
 
     def plot(
         self,
@@ -77,9 +78,9 @@ class Results:
             bands: Whether curves have their 95 % bands; as the scenario says when absent.
             math: Whether labels hold mathematics between two $; likewise.
         """
-        if self._plot is None:
+        if not self._cases:
             raise InputError("only the results of a run or a report have figures")
-        return self._plot(Request(measure, ax, link, bands, math))
+        return self._cases(Request(measure, ax, link, bands, math))
 
     @property
     def _shown(self) -> tuple[pd.DataFrame, str]:

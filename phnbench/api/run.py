@@ -197,7 +197,7 @@ def _plot(every: list[Standing], request: Request) -> Any:
 
 def publish(analysis: Analysis, out: PathLike | None, write: Writer, *, summary: bool) -> Analysis:
     kept = [own._replace(panel=detached(own.panel)) for own in standings(analysis)]
-    analysis = attrs.evolve(analysis, results=attrs.evolve(analysis.results, plot=partial(_plot, kept)))
+    analysis = attrs.evolve(analysis, results=attrs.evolve(analysis.results, cases=partial(_plot, kept)))
     for name, group in by_scenario(analysis).items() if summary else ():
         answer = group[0] if len(group) == 1 else Sweep(group)
         said = dict.fromkeys(note for standing in group for note in standing.panel.case.notes)

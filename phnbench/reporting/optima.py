@@ -50,7 +50,7 @@ class _Entry(NamedTuple):
 
 
 class _Line(NamedTuple):
-    """A scheme over the values, with the other swept keys held. `best` is None if the values make no difference."""
+    """A scheme over the values, with the other swept keys held. `best` is None if none can be named."""
 
     scheme: str
     held: Mapping[str, Any]
@@ -70,7 +70,9 @@ class Optima:
 
     def _line(self, scheme: str, held: Mapping[str, Any], entries: dict[Any, _Entry]) -> _Line:
         costs = {value: entries[value].cost for value in self.values if value in entries}
-        if len(set(costs.values())) == 1 or next(iter(entries.values())).row["bound"]:
+        # Upper limits cannot be put in order.
+        limits = sum(entry.row["status"] == "at most" for entry in entries.values())
+        if len(set(costs.values())) == 1 or limits > 1 or next(iter(entries.values())).row["bound"]:
             return _Line(scheme, held, entries, None, [])
         best = min(costs, key=costs.__getitem__)
         values, place = list(costs), list(costs).index(best)

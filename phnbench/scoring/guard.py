@@ -37,8 +37,7 @@ def _ideal_snr(truth: Truth, noise_power: float) -> Array:
     A frame that spreads its symbols can have the mean gain at each. One that is mapped in an unknown way may also
     be made for a fixed channel's best sub-carriers.
     """
-    layout, gain = truth.layout, truth.channel.gain
-    gain = gain[:, truth.link.symbol_indices] if gain.shape[1] > 1 else gain
+    layout, gain = truth.layout, truth.gain
     if truth.own_mapping and truth.is_fixed:
         gain = gain.max(axis=-1, keepdims=True)
     elif truth.own_mapping or layout.domain == "time":

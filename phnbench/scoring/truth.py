@@ -36,3 +36,9 @@ class Truth(NamedTuple):
     is_fixed: bool
     own_mapping: bool
     coding: Coding | None
+
+    @property
+    def gain(self) -> Array:
+        """|β_k|² in the scheme's own symbols, (frames or 1, symbols or 1, K)."""
+        gain = self.channel.gain
+        return gain[:, self.link.symbol_indices] if gain.shape[1] > len(self.layout.is_data) else gain

@@ -10,7 +10,8 @@ class WeightedError:
     """`weights` has each frame's Σ |β_k|² over its data, where a spread frame's data meets the mean gain."""
 
     def __init__(self, truth: Truth) -> None:
-        self._truth, layout, gain = truth, truth.layout, truth.channel.gain
+        self._truth, self._gain = truth, truth.gain
+        layout, gain = truth.layout, self._gain
         uses = layout.is_data.astype(np.float32)
         if layout.domain == "time":
             uses = np.broadcast_to(uses.mean(axis=-1, keepdims=True), uses.shape)
@@ -27,4 +28,4 @@ class WeightedError:
                 errors = to_frequency(
                     errors * np.exp(-1j * np.angle(layout.data_scale)) if layout.quarter_turns else errors
                 )
-            return np.asarray(np.nan_to_num(np.vecdot(power(errors), truth.channel.gain).sum(axis=1), nan=3e38), float)
+            return np.asarray(np.nan_to_num(np.vecdot(power(errors), self._gain).sum(axis=1), nan=3e38), float)

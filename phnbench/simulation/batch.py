@@ -108,11 +108,11 @@ def simulate(
         chain = Chain(draws)
         alive = sorted((name for name in plans if name not in failures), key=lambda name: plans[name].signal)
         for _, names in itertools.groupby(alive, key=lambda name: plans[name].signal):
-            sent = None
+            score = None
             for name in names:
                 plan = plans[name]
                 try:
-                    if sent is None:
+                    if score is None:
                         sent = chain.send(plan.transmitter, plan.layout, phase_noise=plan.scheme.phase_noise)
                         score = Scorer(sent.truths, gmi=gmi)
                     ledgers[name].add(plan, sent.receive(plan.noise_power), score, draws.index)

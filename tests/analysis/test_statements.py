@@ -67,8 +67,9 @@ def test_a_run_in_which_nothing_can_run_has_one_status_and_one_form(path, assign
 def test_a_sweep_keeps_at_most(path):
     words = "--set", 'sweep={"link.modulation"=["qpsk","16qam"]}', "--set", "snr_db=30", "--set", "target_ser=0.4"
     printed = command("run", path, *words, "--workers", 1, "--no-figures").stdout
-    assert "Least SNR needed (dB)" in printed
-    assert "at most 30.00" in printed
+    assert "net SNR needed (dB)" in printed
+    assert printed.count("≤30.") == 4
+    assert "best value" not in printed
 
 
 def test_a_cap_on_training_is_said():

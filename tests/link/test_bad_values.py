@@ -35,7 +35,7 @@ BAD = {
     "no components": lambda f: f.received.deconvolve(np.ones((2, 3, 0), complex)),
     "no centre": lambda f: f.received.deconvolve(np.ones((2, 3, 2), complex)),
     "negative reach": lambda f: f.received.phase_statistics.mu(0, -1),
-    "a name for a compensator": lambda f: f.compensate("nr-ptrs"),
+    "no compensator's name": lambda f: f.compensate("nr-ptr"),
     "NaN to score": lambda f: f.symbol_error_rate(f.symbols * NAN),
     "one row to score": lambda f: f.symbol_error_rate(f.symbols[0, 0]),
     "too many references": lambda f: f.received.reference.estimate(np.ones((2, 2, 24))),

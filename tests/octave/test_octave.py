@@ -91,7 +91,7 @@ def test_parameters_are_keys_and_their_text_and_the_path_stay_text(folder):
     results = run(scenario(*schemes, "cpe-only", count=4, snr_db=25), plugins=plugins)
     assert results.table.ser[1] > results.table.ser[0] == results.table.ser[2]
     declared = dict(results.ranking[["scheme", "multiplications_per_symbol"]].to_numpy())
-    assert (declared["my-idea"], declared["b"]) == (256 + 30, 384 + 30)
+    assert (declared["my idea"], declared["b"]) == (256 + 30, 384 + 30)
 
 
 @needs_octave

@@ -32,3 +32,11 @@ def test_a_spread_frame_is_weighed_on_its_sub_carriers():
 def test_layers_have_it_too():
     table = run(layered("no-phn", count=16)).table
     assert (table.weighted_evm_db - table.evm_db).abs().max() < 1
+
+
+def test_a_moving_channel_weighs_each_data_symbol_by_its_own_gain():
+    link = {"resource_blocks": 4, "symbols_per_frame": 14, "channel_estimate": "dmrs", "subcarriers": 48}
+    channel = {"kind": "tdl", "model": "A", "delay_spread_s": 1e-12, "speed_m_per_s": 1}
+    table = run(scenario("no-phn", link=link, channel=channel, snr_db=20, count=256)).table
+    # The estimate of a flat channel adds little to the noise.
+    assert -20.1 < table.weighted_evm_db[0] < -19

@@ -18,7 +18,7 @@ from phnbench.reporting.figures.saving import Drawing
 from phnbench.reporting.standings import Standing
 from phnbench.reporting.sweeps import overall
 from phnbench.store.manifest import CaseRecord
-from phnbench.text import choose, require_drawable
+from phnbench.text import choose, require_drawable, slug
 
 _MEASURES = (*charts.CODED_MEASURES, *charts.MEASURES, charts.Measure("evm_percent", "", "EVM (%)"))
 
@@ -52,8 +52,10 @@ def draw_one(drawings: Iterable[Drawing], title: str, request: Request) -> Axes:
     if not found:
         raise InputError(f"{title} has no measured point to draw")
     with located("measure"):
+        # A figure's file has its name without the unit.
+        filed = {slug(own.removesuffix("_db")): own for own in found}
         name = request.figure or next(iter(found))
-        draw = found[choose("figure", f"{name}_db" if f"{name}_db" in found else name, found)]
+        draw = found[choose("figure", filed.get(name, name), found)]
     if (axes := request.axes) is None:
         import matplotlib.pyplot as plt
 
