@@ -8,6 +8,8 @@ import numpy as np
 from phnbench.channels import polarisation
 from phnbench.channels.antennas import Beamformed
 from phnbench.channels.motion import HEADING, SPEED, SPEEDS, most_doppler_hz
+from phnbench.kernels.compiling import as_input
+from phnbench.kernels.rays import scatter
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.paths import Paths, of_chains
@@ -69,13 +71,10 @@ class Clusters:
         keys[:, np.arange(len(self.split))[:, None], self.split] |= _SUB_CLUSTER_BITS
         keys.sort()
         angles = np.empty((4, *shape[1:]), np.float32)
-        angles[0] = RAY_OFFSETS
-        RAY_OFFSETS.take(keys & 31, out=angles[1:], mode="clip")
-        angles *= self.spreads[:, None, None, None].astype(np.float32)
-        angles += self.angles[..., None].astype(np.float32)
-        zenith = angles[1::2]
-        zenith -= 360 * np.rint(zenith / 360)
-        np.abs(zenith, out=zenith)
+        orders = np.tile(_NUMBERS, (self.powers.size, 1)), *keys.reshape(3, -1, RAYS)
+        for axis, (order, rays) in enumerate(zip(orders, angles.reshape(4, -1, RAYS), strict=True)):
+            centres = as_input(self.angles[axis], float)
+            scatter(order, RAY_OFFSETS, float(self.spreads[axis]), centres, axis % 2 == 1, rays)
         return angles
 
     def _angles_of(self, clusters: Array) -> Array:

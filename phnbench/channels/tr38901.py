@@ -88,7 +88,8 @@ class Stochastic(Clustered):
             azimuth /= 1.1035 - 0.028 * k_db - 0.002 * k_db**2 + 0.0001 * k_db**3
             zenith /= 1.3086 + 0.0339 * k_db - 0.0077 * k_db**2 + 0.0002 * k_db**3
         sizes = np.stack([azimuth, zenith, azimuth, zenith])
-        angles: Array = spreads * (rng.choice([-1, 1], sizes.shape) * sizes + rng.normal(0, 1 / 7, sizes.shape))
+        signs = 2 * rng.integers(2, size=sizes.shape) - 1
+        angles: Array = spreads * (signs * sizes + rng.normal(0, 1 / 7, sizes.shape))
         if self.los:
             angles -= angles[..., :1]
         dip = math.degrees(math.atan2(self.bs_height_m - self.ut_height_m, self.distance_m))

@@ -17,7 +17,7 @@ import numpy as np
 
 from phnbench.coding.crc import remainder
 from phnbench.coding.lanes import WIDTH, any_negative, filled, load, store, where_equal
-from phnbench.coding.ldpc import CORE_ROWS
+from phnbench.coding.ldpc import CORE_ROWS, Graph
 from phnbench.kernels.compiling import formula, helper, inlined, kernel
 from phnbench.link.signal import Array
 
@@ -43,20 +43,22 @@ def _combined(one: Any, other: Any) -> Any:
 def _update_row(
     beliefs: Array, messages: Array, summary: Array, reads: Array, writes: Array, first: int, last: int, size: int
 ) -> None:
-    padded, sign_bit, zero = -(-size // WIDTH) * WIDTH, filled(15), filled(0)
+    padded, sign_bit = -(-size // WIDTH) * WIDTH, filled(15)
     for lane in range(0, padded, WIDTH):
-        least, others, signs = filled(_MOST_MESSAGE), filled(_MOST_MESSAGE + 4 * _HEIGHT), zero
-        for edge in range(first, last):
+        store(summary, lane, filled(_MOST_MESSAGE))
+        store(summary, padded + lane, filled(_MOST_MESSAGE + 4 * _HEIGHT))
+        store(summary, 2 * padded + lane, filled(0))
+    # The lanes are innermost, since each edge must wait for the one before it.
+    for edge in range(first, last):
+        read = reads[edge]
+        for lane in range(0, padded, WIDTH):
             at = edge * padded + lane
-            incoming = load(beliefs, reads[edge] + lane) - load(messages, at)
+            incoming = load(beliefs, read + lane) - load(messages, at)
             store(messages, at, incoming)
-            magnitude = abs(incoming)
-            signs = signs ^ incoming
-            others = _combined(others, max(least, magnitude))
-            least = min(least, magnitude)
-        store(summary, lane, least)
-        store(summary, padded + lane, others)
-        store(summary, 2 * padded + lane, signs)
+            magnitude, least = abs(incoming), load(summary, lane)
+            store(summary, lane, min(least, magnitude))
+            store(summary, padded + lane, _combined(load(summary, padded + lane), max(least, magnitude)))
+            store(summary, 2 * padded + lane, load(summary, 2 * padded + lane) ^ incoming)
     # Backwards, so that the start of the second copy replaces the padding of the first.
     for lane in range(padded - WIDTH, -1, -WIDTH):
         least, others, signs = load(summary, lane), load(summary, padded + lane), load(summary, 2 * padded + lane)
@@ -102,7 +104,7 @@ def _certainty(beliefs: Array, columns: int, size: int) -> int:
     return total
 
 
-def routes(edges: Array, size: int) -> tuple[Array, Array]:
+def _routes(edges: Array, size: int) -> tuple[Array, Array]:
     """Return where in the beliefs each edge reads, writes, and reads between iterations; and each column's rotation."""
     stride = 2 * size + WIDTH
     columns, shifts = edges.T
@@ -114,27 +116,41 @@ def routes(edges: Array, size: int) -> tuple[Array, Array]:
     return columns * stride + np.array([reads, 0 * reads, (shifts - resting[columns]) % size]), resting
 
 
-def decode(
-    word: Array, size: int, starts: Array, ways: Array, resting: Array, iterations: int, table: Array, octets: Array
-) -> int:
-    """Decode one code block until its CRC and the core checks hold. Return the iterations, negative if the CRC fails.
+def _aligned(length: int) -> Array:
+    """Return zeros that start with a line of the cache, so that no vector of them lies on two."""
+    values = np.zeros(length + WIDTH, np.int16)
+    return values[-values.ctypes.data // 2 % WIDTH :][:length]
 
-    Args:
-        word: The LLRs in `UNIT`s, positive for a 0, column after column, with `WIDTH` more after the last. The
-            beliefs replace them.
-        size: The lifting size, Z.
-        starts: The first edge of each row that is used, and then their number.
-        ways: See `routes`.
-        resting: See `routes`.
-        iterations: The most passes over the rows.
-        table: That of the block's CRC.
-        octets: Takes the decided message, with its CRC.
-    """
-    stride, padded = 2 * size + WIDTH, -(-size // WIDTH) * WIDTH
-    lengths = len(resting) * stride + WIDTH, starts[-1] * padded, 4 * padded, padded
-    work = tuple(np.zeros(length, np.int16) for length in lengths)
-    work[3][:size] = -1
-    return _decode(word, size, starts, ways, resting, iterations, table, work, octets)
+
+class BlockDecoder:
+    """Decodes with the first rows of a graph. `table` is that of the blocks' CRC."""
+
+    def __init__(self, graph: Graph, rows: int, table: Array) -> None:
+        self._size, self._starts, self._table = graph.lifting, graph.starts[: rows + 1], table
+        self._ways, self._resting = _routes(graph.edges[: self._starts[-1]], graph.lifting)
+        self.length = len(self._resting) * graph.lifting
+
+    def space(self) -> tuple[Array, ...]:
+        """Return what one thread works in."""
+        padded = -(-self._size // WIDTH) * WIDTH
+        lengths = len(self._resting) * (2 * self._size + WIDTH) + WIDTH, self._starts[-1] * padded, 4 * padded, padded
+        work = tuple(map(_aligned, lengths))
+        work[3][: self._size] = -1
+        return work
+
+    def __call__(self, word: Array, iterations: int, octets: Array, space: tuple[Array, ...]) -> int:
+        """Decode a block until its CRC and the core checks hold. Return the iterations, negative if the CRC fails.
+
+        Args:
+            word: `length` LLRs in `UNIT`s, positive for a 0, column after column, and then `WIDTH` more. The beliefs
+                replace them.
+            iterations: The most passes over the rows.
+            octets: Takes the decided message, with its CRC.
+            space: See `space`.
+        """
+        return _decode(
+            word, self._size, self._starts, self._ways, self._resting, iterations, self._table, space, octets
+        )
 
 
 @kernel
@@ -150,6 +166,8 @@ def _decode(
     octets: Array,
 ) -> int:
     stride, (beliefs, messages, summary, real) = 2 * size + WIDTH, work
+    for at in range(0, len(messages), WIDTH):
+        store(messages, at, filled(0))
     for column in range(len(resting)):
         for twin in range(2):
             _copy(word, column * size, summary, twin * size, size)

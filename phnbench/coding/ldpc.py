@@ -46,15 +46,23 @@ class Graph:
         """Each row's first edge, and then the number of edges."""
         return np.cumsum([0, *map(len, BASE_GRAPHS[self.number])])
 
-    def encode(self, messages: Array) -> Array:
-        """Return the words, (blocks, columns · Z), of rows of bits. Fillers, which are 0, make up a short row."""
-        words = np.zeros((len(messages), self.columns * self.lifting), np.uint8)
-        words[:, : messages.shape[1]] = messages
-        # The core rows add up to the first parity column alone, at the one of its three shifts that has no twin.
+    @cached_property
+    def _core_shift(self) -> int:
+        """The core rows add up to the first parity column alone, at the one of its three shifts that has no twin."""
         columns, shifts = self.edges[: self.starts[CORE_ROWS]].T
-        shift = np.bitwise_xor.reduce(shifts[columns == self.message_columns])
-        blocks, totals = words.reshape(len(words), self.columns, -1), np.zeros((len(words), self.lifting), np.uint8)
-        _fill_parity(blocks, self.edges, self.starts, self.message_columns, shift, totals)
+        return int(np.bitwise_xor.reduce(shifts[columns == self.message_columns]))
+
+    def encode(self, messages: Array, rows: int | None = None) -> Array:
+        """Return the words, (blocks, columns · Z), of rows of bits. Fillers, which are 0, make up a short row.
+
+        With `rows`, the words end after the parity columns of so many rows.
+        """
+        columns = self.message_columns + rows if rows else self.columns
+        words = np.zeros((len(messages), columns * self.lifting), np.uint8)
+        words[:, : messages.shape[1]] = messages
+        blocks, totals = words.reshape(len(words), columns, -1), np.zeros((len(words), self.lifting), np.uint8)
+        starts = self.starts[: columns - self.message_columns + 1]
+        _fill_parity(blocks, self.edges, starts, self.message_columns, self._core_shift, totals)
         return words
 
 

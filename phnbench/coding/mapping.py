@@ -8,10 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from phnbench.coding import decoder
-from phnbench.coding.decoder import MOST_INPUT, UNIT
-from phnbench.coding.lanes import WIDTH
+from phnbench.coding.decoder import BlockDecoder
 from phnbench.coding.ldpc import CORE_ROWS, PUNCTURED_COLUMNS
+from phnbench.coding.recovery import Decoding, Route
 from phnbench.coding.transport import TransportBlock
 from phnbench.kernels.compiling import as_input, kernel
 from phnbench.link.sequences import gold_sequence
@@ -19,8 +18,6 @@ from phnbench.link.signal import Array, read_only
 
 # Table 5.4.2.1-2: the column at which each redundancy version starts, for each base graph.
 _STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
-# One wrong and certain input must not outweigh a check.
-_MOST_LLR = 24
 
 
 def block_lengths(blocks: int, places: int, bits: int) -> Array:
@@ -67,9 +64,12 @@ class Mapping:
         self._flips = gold_sequence(scrambling, self._sources.size).astype(np.uint8).reshape(-1, bits)
         # A row whose own parity bits were not sent says nothing.
         graph = block.graph
-        rows = max(int(self._sources.max()) // graph.lifting + 1 - graph.message_columns, CORE_ROWS)
-        self._starts = graph.starts[: rows + 1]
-        self._routes = decoder.routes(graph.edges[: self._starts[-1]], graph.lifting)
+        self._rows = max(int(self._sources.max()) // graph.lifting + 1 - graph.message_columns, CORE_ROWS)
+        self._decoder = BlockDecoder(graph, self._rows, block.block_crc.table)
+        self._routes = [
+            Route.of(self._places[own], self._flips[own], self._sources[own])
+            for own in map(slice, self._bounds[:-1], self._bounds[1:])
+        ]
 
     def levels(self, words: Array) -> Array:
         """Return the constellation's levels for code words, (frames, symbols, 2K), real and imaginary in turn."""
@@ -87,24 +87,6 @@ class Mapping:
         blocks.flat[self._places] = np.repeat(np.arange(self.block.blocks), np.diff(self._bounds))
         return read_only(blocks)
 
-    def _route(self, index: int) -> tuple[Array, Array, Array]:
-        own = slice(*self._bounds[index : index + 2])
-        return self._sources[own], self._flips[own], self._places[own]
-
-    def _decode_block(
-        self, llrs: Array, steps: tuple[int, int], index: int, iterations: int, message: Array
-    ) -> tuple[Array, int]:
-        """Return a block's beliefs, and its iterations, which are negative if it failed."""
-        block, graph = self.block, self.block.graph
-        word = np.zeros(len(self._routes[1]) * graph.lifting + WIDTH, np.int16)
-        _collect(as_input(llrs, np.float32), *steps, *self._route(index), word)
-        word[block.block_bits : graph.message_columns * graph.lifting] = MOST_INPUT
-        table = block.block_crc.table
-        spent = decoder.decode(word, graph.lifting, self._starts, *self._routes, iterations, table, message)
-        # A bit that nothing speaks for reads as a 0, and a block of zeros has a CRC that holds.
-        is_guessed = not message.any() and not word[: block.block_bits].all()
-        return word, -abs(spent) if is_guessed else spent
-
     def decode(self, llrs: Array, iterations: int) -> tuple[Array, Array]:
         """Return the payloads, (frames, A/8), and whether all their CRCs hold. A frame ends at a block that fails.
 
@@ -116,9 +98,10 @@ class Mapping:
             np.zeros((len(llrs), block.blocks, block.block_bits // 8), np.uint8),
             np.ones(len(llrs), bool),
         )
+        rows, decoding = _rows(llrs), Decoding(block, self._decoder, self._routes, steps, iterations)
         for frame, index in np.ndindex(messages.shape[:2]):
             if passed[frame]:
-                passed[frame] = self._decode_block(llrs[frame], steps, index, iterations, messages[frame, index])[1] > 0
+                passed[frame] = decoding(rows[frame], index, messages[frame, index]) > 0
         payloads, whole = block.payloads(messages)
         return payloads, passed & whole
 
@@ -128,16 +111,20 @@ class Mapping:
         Only the blocks that are `wanted`, (frames, blocks), are decoded. One that passes is encoded again, so that all
         its bits are certain.
         """
-        added, passed, spent = np.zeros(llrs.shape, np.float32), np.zeros(wanted.shape, bool), 0
-        message = np.zeros(self.block.block_bits // 8, np.uint8)
-        for frame, index in np.argwhere(wanted):
-            beliefs, needed = self._decode_block(llrs[frame], (self._bits, 2), index, iterations, message)
+        rows, message = _rows(llrs), np.zeros(self.block.block_bits // 8, np.uint8)
+        added, passed, spent = np.zeros(rows.shape, np.float32), np.zeros(wanted.shape, bool), 0
+        decoding = Decoding(self.block, self._decoder, self._routes, (self._bits, 2), iterations)
+        for frame, index in np.argwhere(wanted).tolist():
+            needed = decoding(rows[frame], index, message)
             passed[frame, index], spent = needed > 0, spent + abs(needed)
             if needed > 0:
-                bits = self.block.graph.encode(np.unpackbits(message)[None])[0]
-                beliefs = MOST_INPUT - np.int16(2 * MOST_INPUT) * bits
-            _spread(beliefs, as_input(llrs[frame], np.float32), *self._route(index), added[frame].reshape(-1))
-        return added, passed, spent
+                decoding.make_certain(self.block.graph.encode(np.unpackbits(message)[None], self._rows)[0])
+            decoding.spread(index, added[frame])
+        return added.reshape(llrs.shape), passed, spent
+
+
+def _rows(llrs: Array) -> Array:
+    return as_input(llrs, np.float32).reshape(len(llrs), math.prod(llrs.shape[1:]))
 
 
 @kernel
@@ -154,32 +141,3 @@ def _label(words: Array, bounds: Array, sources: Array, flips: Array, places: Ar
                         imaginary & 1 ^ word[sources[index, bit + 1]] ^ flips[index, bit + 1] ^ 1
                     )
                 levels[frame, places[index], 0], levels[frame, places[index], 1] = real, imaginary
-
-
-@kernel
-def _collect(
-    llrs: Array, place_step: int, pair_step: int, sources: Array, flips: Array, places: Array, word: Array
-) -> None:
-    """Add a code word's LLRs to `word`, descrambled and in the decoder's integers.
-
-    Bit b of a place is at place·`place_step` + (b div 2)·`pair_step` + b mod 2.
-    """
-    most = np.float32(_MOST_LLR)
-    for bit in range(sources.shape[1]):
-        own = llrs[(bit >> 1) * pair_step + (bit & 1) :]
-        for index in range(len(places)):
-            llr = own[places[index] * np.uint32(place_step)]
-            value = np.int32(np.rint(min(max(llr, -most), most) * np.float32(UNIT)))
-            total = word[sources[index, bit]] + value * (1 - 2 * np.int32(flips[index, bit]))
-            word[sources[index, bit]] = min(max(total, -MOST_INPUT), MOST_INPUT)
-
-
-@kernel
-def _spread(beliefs: Array, llrs: Array, sources: Array, flips: Array, places: Array, added: Array) -> None:
-    """Set each sent bit's belief, scrambled again, less the LLR that it brought itself."""
-    most, bits = np.float32(_MOST_LLR), np.uint32(sources.shape[1])
-    for index in range(len(places)):
-        for bit in range(bits):
-            at = places[index] * bits + np.uint32(bit)
-            belief = beliefs[sources[index, bit]] * (1 - 2 * np.int32(flips[index, bit]))
-            added[at] = np.float32(belief) * np.float32(1 / UNIT) - min(max(llrs[at], -most), most)

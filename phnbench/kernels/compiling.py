@@ -17,11 +17,13 @@ from phnbench.kernels.caching import cache_for
 
 Array = NDArray[Any]
 _F = TypeVar("_F", bound=Callable[..., Any])
-# These let sums be vectorised, and keep the meaning of NaN and infinity.
 _OPTIONS: dict[str, Any] = {
+    # No kernel makes an array, so none needs to count the references to each row that it takes.
+    "_nrt": False,
     "nogil": True,
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
+    # These let sums be vectorised, and keep the meaning of NaN and infinity.
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
 }
 

@@ -88,10 +88,11 @@ def _variance_slopes(positions: Array, gains: Array, profiles: Array, side: int,
 
 
 @kernel
-def _log_ratios(positions: Array, precision: Array, labels: Array, sums: Array, ratios: Array) -> None:
+def _log_ratios(positions: Array, precision: Array, labels: Array, work: tuple[Array, ...], ratios: Array) -> None:
     """Set log(P(0)/P(1)) of each bit, (frames, bits, symbols, axes), for positions of (frames, symbols, axes)."""
     (side, bits), count = labels.shape, positions.shape[2]
-    nearest, weights = sums[2 * bits], sums[2 * bits + 1]
+    rows, sums_of_zeros, sums_of_ones = work
+    nearest, weights = rows[0], rows[1]
     for frame in range(positions.shape[0]):
         for symbol in range(positions.shape[1]):
             own, sharp = positions[frame, symbol], precision[frame, symbol]
@@ -101,11 +102,11 @@ def _log_ratios(positions: Array, precision: Array, labels: Array, sums: Array, 
                 for i in range(count):
                     weights[i] = decay(_excess(own[i], nearest[i], level, sharp[i]))
                 for bit in range(bits):
-                    total = sums[2 * bit + labels[level, bit]]
+                    total = sums_of_ones[bit] if labels[level, bit] else sums_of_zeros[bit]
                     for i in range(count):
                         total[i] += weights[i]
             for bit in range(bits):
-                ratio, zeros, ones = ratios[frame, bit, symbol], sums[2 * bit], sums[2 * bit + 1]
+                ratio, zeros, ones = ratios[frame, bit, symbol], sums_of_zeros[bit], sums_of_ones[bit]
                 for i in range(count):
                     ratio[i] = log_ratio(zeros[i], ones[i])
                     zeros[i] = ones[i] = 0
@@ -116,7 +117,9 @@ def exact_llrs(positions: Array, precision: Array, labels: Array) -> Array:
     if len(labels) == 2:
         return np.asarray(np.clip(precision * (2 * positions - 1), -_DEPTH, _DEPTH))[:, None]
     ratios = np.empty((len(positions), labels.shape[1], *positions.shape[1:]), np.float32)
-    _log_ratios(positions, precision, labels, np.zeros((2 * labels.shape[1] + 2, positions.shape[2]), _F), ratios)
+    # In one array, the two kinds of sum would seem to overlap, and their loop would not be vectorised.
+    work = tuple(np.zeros((labels.shape[1], positions.shape[2]), _F) for _ in range(3))
+    _log_ratios(positions, precision, labels, work, ratios)
     return ratios
 
 

@@ -31,24 +31,28 @@ def unknown_bits(counts: Array) -> Array:
     return np.asarray((entr(counts).sum(axis=(-1, -2)) - entr(counts.sum(axis=-1)).sum(axis=-1)) / np.log(2))
 
 
-def _ideal_snr(truth: Truth, noise_power: float) -> Array:
-    """Return an ideal receiver's SNR at each data place, (frames or 1, places): the true channel, and noise alone.
+def _ideal_snr(truth: Truth, noise_power: float) -> tuple[Array, Array]:
+    """Return an ideal receiver's SNRs, (frames or 1, n), and the data places that have each, (n,).
 
-    A frame that spreads its symbols can have the mean gain at each. One that is mapped in an unknown way may also
-    be made for a fixed channel's best sub-carriers.
+    It has the true channel, and noise alone. A frame that spreads its symbols can have the mean gain at each place. One
+    that is mapped in an unknown way may also be made for a fixed channel's best sub-carriers.
     """
     layout, gain = truth.layout, truth.gain
     if truth.own_mapping and truth.is_fixed:
         gain = gain.max(axis=-1, keepdims=True)
     elif truth.own_mapping or layout.domain == "time":
         gain = gain.mean(axis=-1, keepdims=True)
-    return np.asarray((gain * (layout.data_energy / noise_power))[:, layout.is_data])
+    energy, places = layout.data_energy, layout.is_data.astype(float)
+    if gain.shape[1] == 1 and (energy == energy[0]).all():
+        energy, places = energy[:1], places.sum(axis=0)
+    return (gain * (energy / noise_power)).reshape(len(gain), -1), places.ravel()
 
 
 def ideal_unknown_bits(truth: Truth, noise_power: float) -> Array:
     """Return what an ideal receiver lacks of each frame's bits."""
-    snr_db = 10 * np.log10(np.maximum(_ideal_snr(truth, noise_power), 1e-20)) + _ALLOWANCE_DB
-    unknown = np.interp(snr_db, SNRS_DB, uncertainty(truth.link.qam.order).label_bits).sum(axis=-1)
+    snr, places = _ideal_snr(truth, noise_power)
+    snr_db = 10 * np.log10(np.maximum(snr, 1e-20)) + _ALLOWANCE_DB
+    unknown = np.interp(snr_db, SNRS_DB, uncertainty(truth.link.qam.order).label_bits) @ places
     return np.broadcast_to(unknown, len(truth.levels))
 
 

@@ -69,7 +69,7 @@ class Ledger:
         scores = score(outputs, reception.layer_channels, plan.noise_power, watched=is_watched(plan, chunk))
         self.scores.append(scores)
         frames = len(reception.spectrum)
-        if (multiplications := declared_multiplications(plan.compensator, handover)) is not None:
+        if (multiplications := declared_multiplications(plan, handover)) is not None:
             scores.measures["multiplications"] = np.full(frames, multiplications)
         if decoder := handover.given[0].get("decoder"):
             scores.measures["decoder_iterations"] = np.full(frames, iterations_spent(decoder) / frames)
@@ -84,13 +84,14 @@ class Ledger:
                 self.remarks.append(wrong)
 
     def tally(self, *, profiled: bool) -> Tally:
-        measures = {name: np.concatenate([s.measures[name] for s in self.scores]) for name in self.scores[0].measures}
+        names = list(self.scores[0].measures)
+        rows = np.hstack([np.array([scores.measures[name] for name in names], float) for scores in self.scores])
         arrays = dict(self.arrays)
         if profiled:
             arrays["profile"] = np.array([s.profile for s in self.scores], np.float32).sum(axis=0).ravel()
         return Tally(
-            moments={name: Moments.of(values) for name, values in measures.items()},
-            errors=measures.get("block_errors", measures["symbol_errors"]),
+            moments=dict(zip(names, Moments.of_rows(rows), strict=True)),
+            errors=rows[names.index("block_errors" if "block_errors" in names else "symbol_errors")],
             seconds=self.seconds,
             arrays=arrays,
             remarks=self.remarks,

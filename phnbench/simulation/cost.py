@@ -1,11 +1,11 @@
 """What a compensator would cost in hardware: the multiplications that it declares, and how far ahead it must see."""
 
 import contextlib
+from typing import Any, cast
 
 import attrs
 import numpy as np
 
-from phnbench.link.interfaces import Compensator
 from phnbench.link.layout import digest
 from phnbench.link.once import identity_of
 from phnbench.link.received import rounds_spent
@@ -23,13 +23,18 @@ _PROBE_SER = 1e-2
 _CHANGED = 1e-4
 
 
-def declared_multiplications(compensator: Compensator, handover: Handover) -> float | None:
+def declared_multiplications(plan: Plan, handover: Handover) -> float | None:
     """Return them for a symbol on all layers. A class that receives in its own way inherits no count."""
+    compensator, rounds = plan.compensator, tuple(map(rounds_spent, handover.inputs))
+    if (last := plan.kept.get("multiplications")) and last[0] == rounds:
+        return cast(float | None, last[1])
     owner = next(vars(cls) for cls in type(compensator).__mro__ if vars(cls).keys() & {"compensate", "multiplications"})
-    if not callable(owner.get("multiplications")):
-        return None
-    counts = [compensator.multiplications(own.link, own.layout, rounds_spent(own)) for own in handover.inputs]
-    return None if None in counts else float(np.sum(np.array(counts, float)))
+    counts: list[Any] = [None]
+    if callable(owner.get("multiplications")):
+        counts = [compensator.multiplications(own.link, own.layout, rounds_spent(own)) for own in handover.inputs]
+    total = None if None in counts else float(np.sum(np.array(counts, float)))
+    plan.kept["multiplications"] = rounds, total
+    return total
 
 
 def _measured_lookahead(plan: Plan, environment: Environment) -> int:

@@ -18,10 +18,13 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, values: Array) -> "Moments":
-        exact = values.astype(float)
-        return cls(
-            len(exact), int(np.count_nonzero(exact)), float(exact.sum()), float(exact @ exact), float(exact.max())
-        )
+        return cls.of_rows(values[None])[0]
+
+    @classmethod
+    def of_rows(cls, rows: Array) -> list["Moments"]:
+        exact = np.asarray(rows, float)
+        sums = (exact != 0).sum(axis=1), exact.sum(axis=1), np.vecdot(exact, exact), exact.max(axis=1)
+        return [cls(exact.shape[1], *own) for own in zip(*(own.tolist() for own in sums), strict=True)]
 
     def plus(self, other: "Moments") -> "Moments":
         return Moments(

@@ -21,9 +21,15 @@ class Totals(NamedTuple):
 
 
 def _deflated(data: bytes) -> bytes:
-    # Noise has no repeats worth a search.
-    compressor = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    # Noise has no repeats worth a search, and so needs neither a window nor the tables, which take long to clear.
+    compressor = zlib.compressobj(1, wbits=9, memLevel=5, strategy=zlib.Z_RLE)
     return compressor.compress(data) + compressor.flush()
+
+
+def _packed(given: dict[str, Array]) -> bytes:
+    arrays = {name: array.astype(array.dtype.newbyteorder("<")) for name, array in given.items()}
+    header = json.dumps([[name, array.dtype.str, array.shape] for name, array in arrays.items()]).encode()
+    return _deflated(b"".join([header, b"\n", *(array.tobytes() for array in arrays.values())]))
 
 
 class Record(NamedTuple):
@@ -38,12 +44,9 @@ class Record(NamedTuple):
 
     @classmethod
     def of(cls, key: str, batch: int, tally: Tally) -> "Record":
-        arrays = {name: array.astype(array.dtype.newbyteorder("<")) for name, array in tally.arrays.items()}
-        errors = zlib.compress(tally.errors.astype("<i4").tobytes(), 1)
-        header = json.dumps([[name, array.dtype.str, array.shape] for name, array in arrays.items()]).encode()
-        views = b"".join([header, b"\n", *(array.tobytes() for array in arrays.values())])
+        errors = _deflated(tally.errors.astype("<i4").tobytes())
         sums = json.dumps({"seconds": tally.seconds, "moments": tally.moments, "remarks": tally.remarks})
-        return cls(key, batch, len(tally.errors), sums, errors, _deflated(views) if arrays else b"")
+        return cls(key, batch, len(tally.errors), sums, errors, _packed(tally.arrays) if tally.arrays else b"")
 
     @classmethod
     def of_model(cls, key: str, model: Model) -> "Record":

@@ -48,8 +48,10 @@ def test_the_decoder_is_layered_corrected_min_sum_bit_for_bit(number, size, rows
     count = (graph.message_columns + rows) * size
     word = np.random.default_rng(0).integers(-scale, scale, count + WIDTH, np.int16)
     expected, octets = layered_min_sum(word[:count], graph, rows, 5), np.zeros(size, np.uint8)
-    routes = decoder.routes(graph.edges[: graph.starts[rows]], size)
-    assert decoder.decode(word, size, graph.starts[: rows + 1], *routes, 5, CRC_24B.table, octets) == -5
+    decode = decoder.BlockDecoder(graph, rows, CRC_24B.table)
+    space = decode.space()
+    decode(word[::-1].copy(), 1, octets, space)
+    assert decode(word, 5, octets, space) == -5
     assert (word[:count] == expected).all()
     assert (octets == np.packbits(expected[: 8 * size] < 0)).all()
 
