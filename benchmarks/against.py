@@ -1,6 +1,7 @@
-"""Times the checkout beside a git revision, on one thread: python benchmarks/against.py 3ccb798.
+"""Times the checkout beside a git revision, on one thread: python benchmarks/against.py REVISION.
 
 Each side runs in a process of its own with the same libraries. They take turns, so that both meet the same load.
+A first round, which loads and compiles, does not count.
 """
 
 import io
@@ -11,10 +12,13 @@ import tarfile
 import tempfile
 import time
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import plain_numpy
 from timing import scenario, whole_run
+
+import phnbench as pb
 
 ROOT = Path(__file__).parents[1]
 ROUNDS = 5
@@ -33,6 +37,19 @@ def coded(kind: str, snr_db: float, frames: int) -> dict[str, object]:
     return keys | {"code.iterations": 12, "metrics": [], "sweep": {}}
 
 
+@cache
+def stored() -> tempfile.TemporaryDirectory[str]:
+    """Return a short run of the scenarios of `make report`."""
+    folder, names = tempfile.TemporaryDirectory(), ["uma-los-coded", "uma-los", "uma-nlos", "uma-nlos-flat-centre"]
+    pb.run(names, overrides={"stop.max_frames": 64}, out=folder.name, workers=1, progress=False)
+    return folder
+
+
+def page() -> int:
+    pb.report(stored().name, out=stored().name)
+    return 1000
+
+
 RUNS: dict[str, Callable[[], int]] = {
     "the plain NumPy loop, the same on both sides": plain_loop,
     "cpe-only on UMa LoS, 11 SNRs": whole_run(scenario("cpe-only", 16384, SWEEP, channel="uma")),
@@ -43,6 +60,7 @@ RUNS: dict[str, Callable[[], int]] = {
     "turbo-smoother on UMa LoS, coded": whole_run("uma-los-coded", overrides=coded("turbo-smoother", 9, 1024)),
     "nr-ptrs on an NR slot, coded": whole_run("nr-60ghz-coded", overrides=coded("nr-ptrs", 21, 256)),
     "a tiny run": whole_run(scenario("cpe-only", 8)),
+    "the page of make report, in thousandths": page,
 }
 
 
@@ -76,7 +94,7 @@ def compare(revision: str, wanted: str = "") -> None:
                 f"| Run | (SNR, frame) pairs per second at {revision} | Now | Ratio, and its range |\n|---|---|---|---|"
             )
             for name in (name for name in RUNS if wanted in name):
-                pairs = [(rate(old, name), rate(new, name)) for _ in range(ROUNDS)]
+                pairs = [(rate(old, name), rate(new, name)) for _ in range(1 + ROUNDS)][1:]
                 before, now = map(sum, zip(*pairs, strict=True))
                 ratios = sorted(own / theirs for theirs, own in pairs)
                 spread = f"{now / before:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"

@@ -8,13 +8,16 @@ from pathlib import Path
 from unittest import mock
 
 import loky
+import numpy as np
 from matplotlib.figure import Figure
 
-_SAVE, _EXECUTOR = Figure.savefig, loky.ProcessPoolExecutor
+from phnbench.reporting.figures import saving
+
+_SAVE, _PIXELS, _EXECUTOR = Figure.savefig, saving._pixels, loky.ProcessPoolExecutor
 
 
 def _svg_alone(figure, file, **options):
-    if options.get("format") not in ("png", "pdf"):
+    if options.get("format") != "pdf":
         _SAVE(figure, file, **options)
 
 
@@ -35,11 +38,14 @@ def thrifty():
     paths = os.pathsep.join(filter(None, [str(Path(__file__).parent), os.getenv("PYTHONPATH")]))
     with (
         mock.patch.object(Figure, "savefig", _svg_alone),
+        mock.patch.object(saving, "_pixels", return_value=np.zeros((1, 1, 4), np.uint8)),
         mock.patch.object(loky, "ProcessPoolExecutor", executor),
         mock.patch.dict(os.environ, PYTHONPATH=paths),
     ):
         yield
 
 
+@contextlib.contextmanager
 def with_every_form():
-    return mock.patch.object(Figure, "savefig", _SAVE)
+    with mock.patch.object(Figure, "savefig", _SAVE), mock.patch.object(saving, "_pixels", _PIXELS):
+        yield

@@ -8,7 +8,7 @@ import numpy as np
 from phnbench.analysis.curves import Curve, Panel, Point
 from phnbench.analysis.paired import paired
 from phnbench.link.signal import Array
-from phnbench.statistics.crossing import Crossing, crossing, needs_less
+from phnbench.statistics.crossing import Crossing, crossings, needs_less
 from phnbench.statistics.paired import LEVEL
 
 
@@ -47,17 +47,12 @@ def need(panel: Panel, curve: Curve, target: float) -> Need:
 
 
 def _need(panel: Panel, curve: Curve, target: float) -> Need:
-    case, points = panel.case, panel.measured(curve)
-
-    def moved(shifts_db: list[float]) -> Crossing:
-        shifted = [point._replace(snr_db=point.snr_db + shift) for point, shift in zip(points, shifts_db, strict=True)]
-        return crossing(shifted, target, case.quality, cubic=not case.auto)
-
-    gross = moved([0] * len(points))
-    saturated = moved([point.backoff_db for point in curve.measured]) if case.amplified else gross
+    case, points = panel.case, curve.measured
+    shifts_db = [[0.0] * len(points), [point.backoff_db for point in points], [_charge_db(panel, p) for p in points]]
+    gross, saturated, net = crossings(panel.measured(curve), target, case.quality, shifts_db, cubic=not case.auto)
     if case.payload_bits:
-        return Need(curve, gross, saturated, saturated, 1)
-    net, bits = moved([_charge_db(panel, point) for point in curve.measured]), [_bits(panel, p) for p in curve.measured]
+        return Need(curve, gross, saturated, net, 1)
+    bits = [_bits(panel, point) for point in points]
     if gross.status == "not reached" or np.ptp(bits) == 0:
         return Need(curve, gross, saturated, net, bits[-1])
     return Need(curve, gross, saturated, net, math.log2(1 + 10 ** ((saturated.snr_db - net.snr_db) / 10)))

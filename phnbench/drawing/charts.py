@@ -79,6 +79,14 @@ def _legend_entries(rows: pd.DataFrame, measure: Measure, styles: Mapping[str, S
     return entries
 
 
+def _lines(axes: Axes, rows: pd.DataFrame, x: str, y: str, styles: Mapping[str, Style]) -> None:
+    if labels := list(rows["scheme"].unique()):
+        columns = rows[[x, y, "scheme"]]
+        sns.lineplot(columns, x=x, y=y, hue="scheme", hue_order=labels, estimator=None, legend=False, ax=axes)
+        for line, label in zip(axes.get_lines()[-len(labels) :], labels, strict=True):
+            line.set(markeredgewidth=0, **styles[label].line)
+
+
 def _draw(
     axes: Axes,
     rows: pd.DataFrame,
@@ -92,11 +100,10 @@ def _draw(
     rows = rows.dropna(subset=[y]).astype({y: float}).sort_values(x, kind="stable")
     values = (rows if facets is None else facets)[y].dropna()
     unseen = (rows[y] == 0) & measure.is_rate
+    _lines(axes, rows[~unseen], x, y, styles)
     marked = 0
     for label, own in rows.groupby("scheme", sort=False):
         style, seen = styles[str(label)], own[~unseen[own.index]]
-        if len(seen):
-            sns.lineplot(seen, x=x, y=y, estimator=None, legend=False, ax=axes, markeredgewidth=0, **style.line)
         if len(seen) and style.band and f"{y}_low" in seen:
             low, high = (seen[f"{y}_{end}"].replace([np.inf, -np.inf], np.nan) for end in ("low", "high"))
             if len(seen) == 1:
@@ -131,4 +138,8 @@ def curves(
 ) -> Axes:
     axes = column_axes(ax, title, "", "", _legend_entries(rows, measure, styles))
     _draw(axes, rows, x, measure, styles, facets)
+    if not ax:
+        # Stated places spare Matplotlib the measuring of all ticks, at every drawing.
+        axes.xaxis.set_label_coords(0.5, -0.095)
+        axes.yaxis.set_label_coords(-0.135, 0.5)
     return axes

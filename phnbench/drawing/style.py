@@ -1,9 +1,10 @@
 """How figures look: one column wide, legible in grey, and each scheme the same everywhere."""
 
+import gc
 import itertools
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 import matplotlib.style
@@ -32,6 +33,7 @@ _THEME: dict[Any, Any] = {
     **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize"), 8),
     **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7),
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    **dict.fromkeys(("xtick.major.size", "ytick.major.size", "xtick.minor.size", "ytick.minor.size"), 0),
     "grid.color": "0.9",
     "grid.linewidth": 0.5,
     "axes.edgecolor": "0.5",
@@ -90,6 +92,10 @@ def scheme_styles(cases: Sequence[CaseRecord]) -> dict[str, Style]:
 
 @contextmanager
 def theme() -> Iterator[None]:
-    with matplotlib.style.context(["default", _THEME]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _THEME]), warnings.catch_warnings(), ExitStack() as stack:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        if not gc.get_freeze_count():
+            # Each figure is garbage soon. The collector need not go through all that has been imported to find it.
+            gc.freeze()
+            stack.callback(gc.unfreeze)
         yield

@@ -211,7 +211,7 @@ class Standing(NamedTuple):
 def _adapted(point: Row | None) -> str:
     if point is None or pd.isna(point["goodput"]):
         return str(point["status"]) if point else ""
-    loss = number(-point["goodput_loss_percent"] + 0, "+.0f").replace("-", "−")
+    loss = number(-point["goodput_loss_percent"], "+z.0f").replace("-", "−").replace("+0", "0")
     return f"{point['goodput']:.2f}, " + (
         "no MCS" if pd.isna(point["mcs"]) else f"MCS {point['mcs']}" + f", {loss} %" * bool(loss)
     )
@@ -282,7 +282,8 @@ def cost_of(rows: list[Row]) -> tuple[str, str]:
 def exceptions(analysis: Analysis) -> Iterator[str]:
     """Yield a line for each scheme that declined or failed, and why. Causes that differ in figures alone share one."""
     table = analysis.results.table
-    noted = table[table["note"] != ""].assign(cause=lambda rows: rows["note"].str.replace(r"[\d.]+", "", regex=True))
+    noted = table[(table["note"] != "") & (table["status"] != "ok")]
+    noted = noted.assign(cause=lambda rows: rows["note"].str.replace(r"[\d.]+", "", regex=True))
     for (name, label, status, _), rows in noted.groupby(["scenario", "scheme", "status", "cause"], sort=False):
         points = f"{'at ' * (status == 'failed')}{len(rows)} point{'s' * (len(rows) > 1)}"
         yield f"{name}: {label} {status} {points}{', the last' * (rows['note'].nunique() > 1)}: {rows['note'].iloc[-1]}"

@@ -123,8 +123,26 @@ def _bend(points: Sequence[Measured], rates: Array, index: int, target: float, q
 
 def crossing(points: Sequence[Measured], target: float, quality: Quality, *, cubic: bool = True) -> Crossing:
     """Return the crossing after the last point that is above the target."""
+    return crossings(points, target, quality, [[0] * len(points)], cubic=cubic)[0]
+
+
+def crossings(
+    points: Sequence[Measured], target: float, quality: Quality, shifts_db: Sequence[Sequence[float]], *, cubic: bool
+) -> list[Crossing]:
+    """Return that crossing for each list of shifts, which move the points along the SNR."""
+    rates = _replicated(points, last_above(points, target))
+    moved = (
+        [point._replace(snr_db=point.snr_db + shift) for point, shift in zip(points, shifts, strict=True)]
+        for shifts in shifts_db
+    )
+    return [_crossing(own, rates, target, quality, cubic=cubic) for own in moved]
+
+
+def _crossing(
+    points: Sequence[Measured], replicated: Array, target: float, quality: Quality, *, cubic: bool
+) -> Crossing:
     index, snrs = last_above(points, target), np.array([point.snr_db for point in points])
-    lower, upper = _replicated(points, index)
+    lower, upper = replicated
     replicates = np.array(
         [
             _on_the_line(snrs, lower, target, quality, upper=False),

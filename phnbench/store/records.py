@@ -11,6 +11,8 @@ from phnbench.simulation.plan import Model
 from phnbench.simulation.tally import Tally
 from phnbench.statistics.moments import Moments
 
+_SHORT = 1024
+
 
 class Totals(NamedTuple):
     """The moments of each measure, the compensator's seconds, and the remarks on it."""
@@ -21,8 +23,8 @@ class Totals(NamedTuple):
 
 
 def _deflated(data: bytes) -> bytes:
-    # Noise has no repeats worth a search, and so needs neither a window nor the tables, which take long to clear.
-    compressor = zlib.compressobj(1, wbits=9, memLevel=5, strategy=zlib.Z_RLE)
+    # Noise has no repeats worth a search, and a short record is not worth a table of codes.
+    compressor = zlib.compressobj(int(len(data) > _SHORT), wbits=9, memLevel=5, strategy=zlib.Z_RLE)
     return compressor.compress(data) + compressor.flush()
 
 

@@ -1,16 +1,25 @@
 """A figure before it is drawn, as files, and as a picture on a page."""
 
 import io
+import zlib
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, cast
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 
 from phnbench.drawing.axes import COLUMN
 from phnbench.drawing.fonts import fit_fonts
+from phnbench.drawing.pdf_font import pdf_settings
+from phnbench.link.signal import Array
 from phnbench.reporting.folder import Folder
+
+_PNG_DPI = 300
 
 
 class Drawing(NamedTuple):
@@ -33,18 +42,39 @@ class Picture(NamedTuple):
     wide: bool
 
 
+def _pixels(figure: Figure) -> Array:
+    figure.set_dpi(_PNG_DPI)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    return np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
+
+
+def _png(pixels: Array) -> bytes:
+    buffer = io.BytesIO()
+    # A figure is mostly runs of one colour, which is all that this strategy looks for.
+    imsave(buffer, pixels, format="png", origin="upper", dpi=_PNG_DPI, pil_kwargs={"compress_type": zlib.Z_RLE})
+    return buffer.getvalue()
+
+
+def _vectors(figure: Figure, form: str, date: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=form, dpi=150, metadata={date: None})
+    return buffer.getvalue()
+
+
 def save(folder: Folder, axes: Axes, caption: str, *words: str) -> Picture:
     """Write a figure as PNG, PDF and SVG, without dates so that equal results give equal files."""
     figure = cast(Figure, axes.figure)
     name, (borrowed, warning) = folder.stem(*words), fit_fonts(figure)
     folder.warn(warning)
-    for form, metadata in (("png", {}), ("pdf", {"CreationDate": None}), ("svg", {"Date": None})):
-        buffer = io.BytesIO()
-        # Only TrueType can be embedded as type 42, and most East Asian fonts are not that.
-        with matplotlib.rc_context({"pdf.fonttype": 3 if borrowed else 42}):
-            figure.savefig(buffer, format=form, dpi=300 if form == "png" else 150, metadata=metadata)
-        folder.write(f"figures/{name}.{form}", buffer.getvalue())
-    return Picture(name, caption, buffer.getvalue(), figure.get_figwidth() > COLUMN)
+    with ThreadPoolExecutor(1) as meanwhile:
+        png = meanwhile.submit(_png, _pixels(figure))
+        with matplotlib.rc_context(pdf_settings(figure, borrowed=borrowed)):
+            pdf = _vectors(figure, "pdf", "CreationDate")
+        svg = _vectors(figure, "svg", "Date")
+    for form, content in (("png", png.result()), ("pdf", pdf), ("svg", svg)):
+        folder.write(f"figures/{name}.{form}", content)
+    return Picture(name, caption, svg, figure.get_figwidth() > COLUMN)
 
 
 def saved(folder: Folder, drawings: Iterable[Drawing]) -> list[Picture]:
