@@ -20,7 +20,7 @@ _INTRODUCTION = """\
 
 Every public name, with its signature. `python docs/make_api.py` makes this page from the docstrings. These names stay
 compatible in later releases; all other modules are private. Examples begin with `import phnbench as pb`, and `Array` is
-any NumPy array."""
+any NumPy array. The [conventions](conventions.md#symbols) define the symbols."""
 _GROUPS = {
     "Commands, as functions": "run budget leaderboard report oscillator design reproduce available new check",
     "What they return and raise": "Results Budget Spectrum Design InputError RunError Interrupted",

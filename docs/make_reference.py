@@ -35,7 +35,11 @@ def _table(keys: list[dict[str, Any]]) -> str:
 
 
 def reference() -> str:
-    parts = ["# Scenario reference", "Made from the classes by `python docs/make_reference.py`."]
+    about = (
+        "Every key of a scenario. The [conventions](conventions.md#symbols) define U, G, Er and the other symbols.\n"
+        "`python docs/make_reference.py` makes this page from the classes."
+    )
+    parts = ["# Scenario reference", about]
     tables = {
         "Top level": Settings,
         "A range": Range,
