@@ -5,10 +5,15 @@ import itertools
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any, NamedTuple
 
 import matplotlib.style
 import seaborn as sns
+from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import Affine2D
 
 from phnbench.store.manifest import CaseRecord, formulas_of
 
@@ -48,6 +53,16 @@ _THEME: dict[Any, Any] = {
 }
 
 
+@cache
+def _shape(marker: str) -> str | Path:
+    """Return a letter as its outline, since Matplotlib would show its two $ where mathematics is off."""
+    if not marker.startswith("$"):
+        return marker
+    outline = TextPath((0, 0), marker.strip("$"), prop=FontProperties(family="DejaVu Sans", weight="bold"))
+    box = outline.get_extents()
+    return outline.transformed(Affine2D().translate(-box.x0 - box.width / 2, -box.y0 - box.height / 2))
+
+
 class Style(NamedTuple):
     """A scheme's look. `math` says that its label holds mathematics."""
 
@@ -63,11 +78,15 @@ class Style(NamedTuple):
 
     @property
     def line(self) -> dict[str, Any]:
-        return {"color": self.color, "marker": self.marker, "linestyle": (0, self.dashes) if self.dashes else "-"}
+        return {
+            "color": self.color,
+            "marker": _shape(self.marker),
+            "linestyle": (0, self.dashes) if self.dashes else "-",
+        }
 
     @property
     def dot(self) -> dict[str, Any]:
-        return {"color": self.color, "marker": self.marker, "linestyle": "", "markeredgewidth": 0.3}
+        return {"color": self.color, "marker": _shape(self.marker), "linestyle": "", "markeredgewidth": 0.3}
 
 
 def scheme_styles(cases: Sequence[CaseRecord]) -> dict[str, Style]:

@@ -41,6 +41,8 @@ class Quantity(NamedTuple):
 
     >>> Quantity.of("link.spacing_hz", [120e3, 960e3]).title, Quantity.of("scheme.mine.pilots").title
     ('Sub-carrier spacing (kHz)', 'Pilots of mine')
+    >>> Quantity.of("oscillator.*.shift_db").title
+    "Oscillators' shift (dB)"
     """
 
     words: str
@@ -53,11 +55,12 @@ class Quantity(NamedTuple):
         suffix = next((suffix for suffix in _UNITS if name.endswith(suffix)), "")
         words, unit = _spelt(name.removesuffix(suffix)), _UNITS.get(suffix, "")
         if owners[:1] == ["oscillator"] and owners[1:]:
-            words = f"{_spelt(owners[1])} oscillator's {words}"
+            end = _spelt(owners[1].strip("*_"))
+            words = (f"{end} oscillators' " if "*" in owners[1] else f"{end} oscillator's ").lstrip() + words
         elif owners[:1] == ["scheme"] and owners[1:] not in ([], ["*"]):
             words += f" of {'.'.join(owners[1:])}"
         elif owners[:1] == ["impairment"] and name != "backoff_db":
-            words += f" of the {' '.join(map(_spelt, owners[1:]))} impairment"
+            words += f" of the {' '.join(_spelt(owner) for owner in owners[1:] if owner != '*')} impairment"
         elif owners == ["oscillator"]:
             words += " oscillator"
         elif owners and name in ("kind", "model", "rate"):

@@ -15,6 +15,7 @@ from phnbench.reporting.optima import Optima
 from phnbench.reporting.standings import AT_SATURATION, Row, Standing, at_top, cost_of
 
 _MOST_PRINTED_VALUES, _MOST_PRINTED_ROWS = 10, 60
+_MOST_NAMED = 4
 
 
 def _result(row: Row) -> str:
@@ -117,6 +118,7 @@ class Sweep:
             return ""
         first, *others = rows.sort_values("saturated_snr_db").drop_duplicates("scheme").to_dict("records")
         rest = [f"{row['scheme']} {row['saturated_snr_db']:.1f} dB, at {row['backoff_db']:g} dB" for row in others]
+        rest = rest[:_MOST_NAMED]
         return (
             f"Ranked by the SNR at the amplifier's saturation, with each scheme at its best back-off, "
             f"{first['scheme']} is first: it needs {first['saturated_snr_db']:.1f} dB, at a back-off of "

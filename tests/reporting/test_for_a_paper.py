@@ -6,6 +6,7 @@ import subprocess
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
 
 import phnbench as pb
 from helpers import coded, command, run, scenario
@@ -74,7 +75,10 @@ def test_mathematics_and_bands_are_as_the_user_asks(results, out):
 def test_no_two_of_many_schemes_share_a_marker():
     schemes = [{"kind": "cpe-only", "label": f"s{count}", "pilots": count} for count in range(1, 31)]
     axes = axes_of(run(scenario(*schemes, "rs-ls", "no-phn", count=1, snr_db=[0, 5])))
-    assert len({line.get_marker() for line in axes.lines}) == len(axes.lines) == 32
+    outlines = [MarkerStyle(line.get_marker()).get_path() for line in axes.lines]
+    assert len({str(line.get_marker()) for line in axes.lines}) == len(axes.lines) == 32
+    # A letter between two $ would be twice as wide as high.
+    assert max(box.width / box.height for box in (own.get_extents() for own in outlines)) < 1.7
 
 
 def test_a_budget_draws_its_figures_too():
