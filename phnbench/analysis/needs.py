@@ -104,9 +104,10 @@ def net_crossing(panel: Panel, curve: Curve) -> Crossing:
     return need(panel, curve, panel.case.targets[0]).net
 
 
-def whole_snr_db(panel: Panel, found: Need) -> float:
-    """Return the net SNR as that of a frame full of data, so that it reads as an SNR needed."""
-    return found.net.snr_db + (0 if panel.case.payload_bits else float(_credit_db(math.log2(panel.case.order))))
+def whole_crossing(panel: Panel, curve: Curve) -> Crossing:
+    """Return the same as that of a frame full of data, so that it reads as an SNR needed."""
+    found = net_crossing(panel, curve)
+    return found if panel.case.payload_bits else found.moved(float(_credit_db(math.log2(panel.case.order))))
 
 
 def leads(panel: Panel, label: str, rival: str) -> bool:

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from phnbench.analysis.needs import need, whole_snr_db
+from phnbench.analysis.needs import whole_crossing
 from phnbench.drawing.words import Quantity, setting
 from phnbench.reporting.exports import Table
 from phnbench.reporting.standings import MET, Row, Standing
-from phnbench.statistics.crossing import needs_less
+from phnbench.statistics.crossing import Crossing, needs_less
 
 _MOST_NAMED = 8
+# A curve that misses the target needs more than its highest SNR, and so more than one that meets it there.
+_BEYOND_DB = 1e-6
 
 
 class _Entry(NamedTuple):
@@ -23,13 +25,14 @@ class _Entry(NamedTuple):
     row: Row
 
     @property
+    def _crossing(self) -> Crossing:
+        return whole_crossing(self.standing.panel, self.standing.panel.curves[self.row["scheme"]])
+
+    @property
     def figure(self) -> float:
-        panel = self.standing.panel
         if self.row["status"] not in (*MET, "at most"):
             return math.nan
-        if panel.case.adapts:
-            return float(self.row["mean_goodput"])
-        return whole_snr_db(panel, need(panel, panel.curves[self.row["scheme"]], panel.case.targets[0]))
+        return float(self.row["mean_goodput"]) if self.standing.panel.case.adapts else self._crossing.snr_db
 
     @property
     def cost(self) -> float:
@@ -40,13 +43,7 @@ class _Entry(NamedTuple):
             return True
         if self.standing.panel.case.adapts:
             return bool(self.row["mean_goodput_low"] > other.row["mean_goodput_high"])
-        first, second = (
-            need(
-                own.standing.panel, own.standing.panel.curves[own.row["scheme"]], own.standing.panel.case.targets[0]
-            ).net
-            for own in (self, other)
-        )
-        return needs_less(first, second)
+        return needs_less(self._crossing, other._crossing.moved(_BEYOND_DB * (other.row["status"] == "not reached")))
 
 
 class _Line(NamedTuple):

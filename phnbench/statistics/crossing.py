@@ -73,6 +73,9 @@ class Crossing(NamedTuple):
             return math.nan, math.nan
         return _widened(self.snr_db, limits(self.replicates[0], self.replicates[1], self.frames), self.bend)
 
+    def moved(self, by_db: float) -> "Crossing":
+        return self._replace(snr_db=self.snr_db + by_db, replicates=self.replicates + by_db)
+
 
 def _widened(middle: float, interval: tuple[float, float], bend: float) -> tuple[float, float]:
     """The curve between two points is not known, so an interval allows the cubic to be off by its own correction."""

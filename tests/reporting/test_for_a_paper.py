@@ -121,6 +121,17 @@ def test_a_sweep_names_each_schemes_best_value_and_tests_its_neighbours(folder):
     assert pd.read_csv("out/sweep.csv")[["best", "neighbours_worse"]].to_numpy().tolist() == [[12, True]]
 
 
+@pytest.mark.parametrize(
+    ("sweep", "snr_db"),
+    [({"link.modulation": ["qpsk", "16qam"]}, "auto"), ({"oscillator.rx.variance_rad2_per_s": [1e2, 1e6]}, 25)],
+)
+def test_a_value_that_is_far_worse_is_significantly_so(folder, sweep, snr_db):
+    quiet = {"rx": {"kind": "wiener", "variance_rad2_per_s": 1e2}}
+    run(scenario("cpe-only", oscillator=quiet, sweep=sweep, snr_db=snr_db, target_ser=0.05, count=128), out="out")
+    (best,) = pd.read_csv("out/sweep.csv").itertuples()
+    assert (best.best, best.neighbours_worse) == (next(iter(sweep.values()))[0], True)
+
+
 def test_the_sentence_of_a_link_changes_with_all_that_changes_the_answer():
     base = coded("no-phn", channel={"kind": "tdl", "delay_spread_s": 3e-8}, count=1)
     changes = {
