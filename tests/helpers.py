@@ -1,6 +1,7 @@
 import contextlib
 import io
 import re
+import signal
 import sqlite3
 import subprocess
 import sys
@@ -136,6 +137,15 @@ def process(*words, **options):
     done = subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, check=False, **options)
     done.stderr = _without_pulse(done.stderr)
     return done
+
+
+def started(*words):
+    """Start phnbench in a process that heeds Ctrl-C, which a shell's background job would pass on as ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def _without_pulse(text):

@@ -1,6 +1,5 @@
 import resource
 import signal
-import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,7 +8,6 @@ import pytest
 
 import phnbench as pb
 from helpers import (
-    COMMAND,
     COUNTS,
     PLUGIN,
     SMALL_TOML,
@@ -19,6 +17,7 @@ from helpers import (
     process,
     run,
     scenario,
+    started,
     wait_for_batches,
 )
 from phnbench.runner.pools import Processes
@@ -115,7 +114,7 @@ def test_a_worker_that_dies_once_changes_no_count(folder):
 def test_a_stopped_run_resumes_to_the_counts_of_an_unbroken_one(folder, stop):
     (folder / "small.toml").write_text(SMALL_TOML, "utf-8")
     words = ["run", "small.toml", "--out", "out", "--workers", "2", *LONG]
-    with subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as process:
+    with started(*words) as process:
         wait_for_batches(folder / "out")
         process.send_signal(stop)
         errors = process.communicate(timeout=60)[1]

@@ -1,5 +1,4 @@
 import signal
-import subprocess
 
 import pandas as pd
 import pytest
@@ -7,7 +6,6 @@ from scipy import optimize
 
 import phnbench as pb
 from helpers import (
-    COMMAND,
     COUNTS,
     PLUGIN,
     SMALL_TOML,
@@ -17,6 +15,7 @@ from helpers import (
     qam_ser,
     run,
     scenario,
+    started,
     wait_for_batches,
 )
 from phnbench_schemes import ZeroForcing
@@ -69,7 +68,7 @@ def test_a_search_that_is_stopped_says_so_and_resumes(folder):
     (folder / "small.toml").write_text(SMALL_TOML, "utf-8")
     words = ["run", "small.toml", "--out", "out", "--no-figures", "--set", "snr_db=auto", "--set", "target_ser=0.2"]
     words += ["--set", "stop.max_frames=4000", "--set", "stop.tolerance_db=0.01"]
-    with subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as process:
+    with started(*words) as process:
         wait_for_batches(folder / "out")
         process.send_signal(signal.SIGINT)
         assert "has not ended" in process.communicate(timeout=60)[1]
