@@ -55,7 +55,9 @@ def read_guessing(path: Path, limit_bytes: int) -> tuple[str, str]:
         raise InputError("is not text in a known encoding; save it as UTF-8", source=str(path)) from None
     if "\0" in text:
         raise InputError("is a binary file, not text", source=str(path))
-    return re.sub(r"\r+\n|\r", "\n", text).strip("\ufeff\x1a"), assumed
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text)
+    return text.strip("\ufeff\x1a"), assumed
 
 
 def _decode(raw: bytes) -> tuple[str, str]:

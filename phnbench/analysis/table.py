@@ -1,7 +1,7 @@
 """The tidy table: a row for each scheme and point."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,16 @@ Row = dict[str, Any]
 
 def with_interval(name: str, *values: float) -> Row:
     return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+
+
+def with_gaps(table: pd.DataFrame, whole: Iterable[str], truths: Iterable[str] = ()) -> pd.DataFrame:
+    """Give columns of whole numbers and of truth values the types that let a cell be empty."""
+    # One call of `astype` for them all would take the whole table apart.
+    for column in whole:
+        table[column] = table[column].astype("Int64")
+    for column in truths:
+        table[column] = table[column].astype("boolean")
+    return table
 
 
 def _throughput(case: CaseRecord, point: Point, error_range: Sequence[float]) -> list[float]:
@@ -152,6 +162,5 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
     if any("gmi" in row for row in rows) and "gmi" not in columns:
         chosen[:0] = with_interval("gmi", 0, 0, 0)
     whole = [key for key in chosen if all(isinstance(row.get(key, 0), int) for row in rows)]
-    return pd.DataFrame(rows, columns=columns + chosen).astype(
-        dict.fromkeys([*_COUNTS, *_CODED[:2] * coded, *["mcs"] * adapts, *whole], "Int64")
-    )
+    table = pd.DataFrame(rows, columns=columns + chosen)
+    return with_gaps(table, [*_COUNTS, *_CODED[:2] * coded, *["mcs"] * adapts, *whole])

@@ -174,13 +174,14 @@ def _convolve(bins: Array, taps: Array, first: int, work: Array, out: Array) -> 
 @kernel
 def sfc64(state: Array, out: Array) -> None:
     """Continue the stream of NumPy's SFC64 from its four words of state, without a call for each value."""
-    a, b, c = state[0], state[1], state[2]
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    # With the counter in the second loop, the compiler rearranges the sums into twice the work.
     for i in range(len(out)):
-        # With the counter in a register, the compiler rearranges the sums into twice the work.
-        out[i] = value = a + b + state[3]
-        state[3] += np.uint64(1)
+        out[i] = counter + np.uint64(i)
+    for i in range(len(out)):
+        out[i] = value = a + b + out[i]
         a, b, c = b ^ b >> np.uint64(11), c + (c << np.uint64(3)), (c << np.uint64(24) | c >> np.uint64(40)) + value
-    state[0], state[1], state[2] = a, b, c
+    state[0], state[1], state[2], state[3] = a, b, c, counter + np.uint64(len(out))
 
 
 @kernel

@@ -99,7 +99,7 @@ class Layout:
 
         With layers, both are (frames, layers, symbols, K).
         """
-        frames: Array = symbols * self.data_amplitude
+        frames: Array = symbols * self.data_amplitude.astype(np.result_type(symbols, self.data_amplitude))
         frames += self._pilots_for(symbols)
         return frames
 

@@ -137,7 +137,7 @@ class Fingerprinter:
         self.doubts: dict[str, None] = {}
         self.named: dict[tuple[str, str], type[Component]] = {}
         self._classes: dict[type, tuple[Parts, set[str]]] = {}
-        self._contents = functools.cache(contents_of)
+        self._contents, self._source_of = functools.cache(contents_of), functools.cache(source_of)
 
     def parts(self, named: Mapping[str, Any]) -> Parts:
         parts: Parts = {FRAMEWORK: digest([framework_digest(), SERVER.read_text("utf-8")])}
@@ -173,7 +173,7 @@ class Fingerprinter:
         return f"<{self._contents(value) if isinstance(value, Path) else digest(self._code(value)[0])}>"
 
     def _code(self, value: Any) -> tuple[Parts, set[str]]:
-        code = LiveCode()
+        code = LiveCode(self._source_of)
         bases = getattr(value, "__mro__", [value])
         live = [code.of(base) for base in bases]
         # Following a library such as pandas through all its imports would take many seconds.
@@ -181,7 +181,7 @@ class Fingerprinter:
         libraries = {
             name: digest(source.text)
             for name in code.modules
-            if name.partition(".")[0] not in homes and (source := source_of(name)) and is_installed(source.path)
+            if name.partition(".")[0] not in homes and (source := self._source_of(name)) and is_installed(source.path)
         }
         code.modules -= libraries.keys()
         self.modules |= code.modules
@@ -199,7 +199,7 @@ class Fingerprinter:
             file = "/".join(Path(source.path).parts[-module.count(".") - 1 - source.is_package :])
             parts[CODE + file] = meaning(source.text)
             for key, item in unwritten_globals(module, source.text).items():
-                parts[f"{key} in {file}"] = f"<{digest(LiveCode().of(item))}>"
+                parts[f"{key} in {file}"] = f"<{digest(LiveCode(self._source_of).of(item))}>"
             code.counters |= rebound_globals(source.text)
         modules = {home, *sources}
         if isinstance(value, type) and not home.startswith(_BUNDLED):

@@ -6,7 +6,7 @@ import hashlib
 import inspect
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 
 from phnbench.config.structure import describe
-from phnbench.discovery.sources import imported_from_text, is_framework, is_installed, source_of
+from phnbench.discovery.sources import Source, imported_from_text, is_framework, is_installed
 from phnbench.provenance.source_text import rebound_globals
 
 _WRAPPERS = (property, functools.cached_property, staticmethod, classmethod, type(functools.cache(len)))
@@ -24,13 +24,13 @@ _WRAPPERS = (property, functools.cached_property, staticmethod, classmethod, typ
 class LiveCode:
     """The code behind some objects: modules where there are files, and live objects where there are none."""
 
-    def __init__(self) -> None:
+    def __init__(self, source_of: Callable[[str], Source | None]) -> None:
         self.modules: set[str] = set()
         self.has_bytecode = False
         self.counters: set[str] = set()
         # The objects are kept, or a later one could be given the id of one that is gone.
         self._seen: dict[int, object] = {}
-        self._source_of = functools.cache(source_of)
+        self._source_of = source_of
 
     def of(self, value: Any) -> Any:
         """Return a stable description of a value, following what a script's or a notebook's code refers to."""

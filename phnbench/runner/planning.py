@@ -1,7 +1,7 @@
 """Builds every scheme at every point before any simulation, so that bad input is found first."""
 
 import hashlib
-import importlib.metadata
+import importlib
 import json
 import numbers
 import platform
@@ -91,7 +91,7 @@ class Planned:
 
 def installed_versions() -> dict[str, str]:
     versions = {"phnbench": __version__, "Python": platform.python_version()}
-    return versions | {name: importlib.metadata.version(name) for name in _NUMERICAL}
+    return versions | {name: importlib.import_module(name).__version__ for name in _NUMERICAL}
 
 
 def plan(

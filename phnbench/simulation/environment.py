@@ -253,7 +253,8 @@ class Environment:
             if mean.min() < 1e-12:
                 raise InputError("the paths cancel on every sub-carrier, so no signal arrives", "channel")
             scale = 1 / np.sqrt(mean)
-        response *= scale[..., None, None, None].astype(np.float32)
+        axes = response.view(np.float32)
+        axes *= scale[..., None, None, None].astype(np.float32)
         return scaled(paths, scale / factor), ChannelMatrix(response)
 
     @cached_property

@@ -22,16 +22,17 @@ class Totals(NamedTuple):
     remarks: list[str]
 
 
-def _deflated(data: bytes) -> bytes:
-    # Noise has no repeats worth a search, and a short record is not worth a table of codes.
-    compressor = zlib.compressobj(int(len(data) > _SHORT), wbits=9, memLevel=5, strategy=zlib.Z_RLE)
+def _deflated(data: bytes, *, is_noise: bool = False) -> bytes:
+    # Only runs of equal bytes are worth a search. Noise has none, and a short record is not worth a table of codes.
+    compressor = zlib.compressobj(int(len(data) > _SHORT and not is_noise), wbits=9, memLevel=5, strategy=zlib.Z_RLE)
     return compressor.compress(data) + compressor.flush()
 
 
 def _packed(given: dict[str, Array]) -> bytes:
     arrays = {name: array.astype(array.dtype.newbyteorder("<")) for name, array in given.items()}
     header = json.dumps([[name, array.dtype.str, array.shape] for name, array in arrays.items()]).encode()
-    return _deflated(b"".join([header, b"\n", *(array.tobytes() for array in arrays.values())]))
+    data = b"".join([header, b"\n", *(array.tobytes() for array in arrays.values())])
+    return _deflated(data, is_noise=all(array.dtype.kind == "f" for array in arrays.values()))
 
 
 class Record(NamedTuple):
