@@ -74,7 +74,7 @@ class Clusters:
         orders = np.tile(_NUMBERS, (self.powers.size, 1)), *keys.reshape(3, -1, RAYS)
         for axis, (order, rays) in enumerate(zip(orders, angles.reshape(4, -1, RAYS), strict=True)):
             centres = as_input(self.angles[axis], float)
-            scatter(order, RAY_OFFSETS, float(self.spreads[axis]), centres, axis % 2 == 1, rays)
+            scatter(order, RAY_OFFSETS * np.float32(self.spreads[axis]), centres, axis % 2 == 1, rays)
         return angles
 
     def _angles_of(self, clusters: Array) -> Array:

@@ -64,7 +64,7 @@ def _calls(coded: bool) -> list[Callable[[], object]]:
         lambda: waves.add_turned(out, axes, rows, np.zeros(2, int), 0),
         lambda: waves.add_noise(axes, axes, 1.0, np.arange(2), out),
         lambda: response_of(np.zeros((1, 1)), np.ones((1, 1, 1)), Link()),
-        lambda: scatter(ones[0].astype(np.uint32), ones[0, 0], 1.0, as_input([0, 0], float), True, out[0]),
+        lambda: scatter(ones[0].astype(np.uint32), ones[0, 0], as_input([0, 0], float), True, out[0]),
         lambda: waves.accumulate(out[0]),
         lambda: waves.inverses(axes[0, 0], out[0, 0]),
         lambda: (power(values), phase_error(values, values)),
