@@ -126,7 +126,7 @@ def as_shown(name: str) -> str:
     >>> as_shown(" A \u00a0b\u200b"), as_shown("'=x")
     ('A b', '=x')
     """
-    visible = "".join(own for own in unicodedata.normalize("NFC", name) if unicodedata.category(own) != "Cf")
+    visible = "".join(sign for sign in unicodedata.normalize("NFC", name) if unicodedata.category(sign) != "Cf")
     return re.sub(r"^' ?(?=[=+\-@])", "", " ".join(visible.split()))
 
 

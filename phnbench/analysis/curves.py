@@ -45,11 +45,15 @@ def _series(store: Store, case: CaseRecord, point: PointRecord) -> Series:
     while not (prefix.stop_reason or point.status) and (
         record := store.get(point.key, prefix.batches, prefix.frames_in(prefix.batches), gmi=case.gmi)
     ):
-        own, own_seconds, own_remarks = record.totals()
-        prefix.add(own[case.measure])
+        batch_moments, own_seconds, own_remarks = record.totals()
+        prefix.add(batch_moments[case.measure])
         cells.add(record.frame_errors())
         remarks += own_remarks
-        moments = {name: moments.get(name, Moments()).plus(own[name]) for name in own if case.gmi or name != "gmi"}
+        moments = {
+            name: moments.get(name, Moments()).plus(batch_moments[name])
+            for name in batch_moments
+            if case.gmi or name != "gmi"
+        }
         seconds += own_seconds
         if views := record.arrays():
             arrays = views | arrays | {"profile": arrays.get("profile", 0) + views["profile"].astype(float)}
@@ -188,7 +192,9 @@ def detached(panel: Panel) -> Panel:
     """Return a panel that can outlive its stores, and be pickled. It has all but each frame's errors."""
 
     def alone(point: Point) -> Point:
-        return Point(point.record, {seed: own._replace(store=cast(Store, None)) for seed, own in point.series.items()})
+        return Point(
+            point.record, {seed: series._replace(store=cast(Store, None)) for seed, series in point.series.items()}
+        )
 
     curves = {
         label: Curve(curve.scheme, {snr_db: alone(point) for snr_db, point in curve.points.items()})

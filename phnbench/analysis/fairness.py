@@ -14,7 +14,10 @@ _MOST_LEAD_DB = 0.05
 def holds_decoded_bits(panel: Panel, curve: Curve) -> bool:
     """Whether the guard has refused any of its points. The others then hold the same, where it is harder to see."""
     return any(
-        DECODED in reason for own in (curve, panel.quiet.get(curve.scheme.label)) if own for reason in own.failures
+        DECODED in reason
+        for variant in (curve, panel.quiet.get(curve.scheme.label))
+        if variant
+        for reason in variant.failures
     )
 
 

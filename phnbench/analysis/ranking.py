@@ -119,8 +119,8 @@ def _mark_unbeaten(rows: list[Row], snrs_db: list[float]) -> None:
             if cost in row and row["status"] in ("reached", "adapted")
         ]
         table = np.array([[snr_db, row[cost], row.get("decoder_iterations", 0)] for row, snr_db in costed])
-        for (row, _), own in zip(costed, table, strict=True):
-            row[column] = not ((table <= own).all(axis=1) & (table < own).any(axis=1)).any()
+        for (row, _), costs in zip(costed, table, strict=True):
+            row[column] = not ((table <= costs).all(axis=1) & (table < costs).any(axis=1)).any()
 
 
 def _at_target(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:

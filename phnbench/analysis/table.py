@@ -127,14 +127,11 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
     columns = ["scenario", "scheme", *swept_keys(panels), "snr_db", *_COUNTS]
     columns += [column for name in measures for column in with_interval(name, 0, 0, 0)]
     coded = any(panel.case.payload_bits for panel in panels)
-    columns += [
-        *_CODED,
-        *with_interval("bler", 0, 0, 0),
-        *with_interval("goodput", 0, 0, 0),
-        "decoder_iterations",
-    ] * coded
+    if coded:
+        columns += [*_CODED, *with_interval("bler", 0, 0, 0), *with_interval("goodput", 0, 0, 0), "decoder_iterations"]
     adapts = any(panel.case.adapts for panel in panels)
-    columns += ["mcs", "goodput_loss_percent"] * adapts
+    if adapts:
+        columns += ["mcs", "goodput_loss_percent"]
     emitted = {
         key
         for panel in panels
@@ -143,7 +140,8 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
         for key in p.record.emission
     }
     columns += [key for key in _EMISSION if key in emitted]
-    columns += ["simulated_evm_db"] * any(panel.case.capture for panel in panels)
+    if any(panel.case.capture for panel in panels):
+        columns.append("simulated_evm_db")
     columns += ["status", "stop_reason", "note"]
     rows = []
     for panel in panels:
@@ -163,4 +161,4 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
         chosen[:0] = with_interval("gmi", 0, 0, 0)
     whole = [key for key in chosen if all(isinstance(row.get(key, 0), int) for row in rows)]
     table = pd.DataFrame(rows, columns=columns + chosen)
-    return with_gaps(table, [*_COUNTS, *_CODED[:2] * coded, *["mcs"] * adapts, *whole])
+    return with_gaps(table, [name for name in (*_COUNTS, *_CODED[:2], "mcs") if name in columns] + whole)

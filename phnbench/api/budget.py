@@ -104,7 +104,11 @@ def _search(links: list[LinkSearch], prepared: Prepared, session: Session, recor
         scenarios = [
             attrs.evolve(scenario, cases=due)
             for scenario in prepared.scenarios
-            if (due := tuple(case for link, own in wanted if link.scenario == scenario.name for case in own))
+            if (
+                due := tuple(
+                    case for link, link_cases in wanted if link.scenario == scenario.name for case in link_cases
+                )
+            )
         ]
         planned = plan(scenarios, prepared.command, prepared.registry, session.store.path.parent, strict=False)
         record.notes += [] if record.cases else planned.invalidated(session.store)
@@ -114,8 +118,8 @@ def _search(links: list[LinkSearch], prepared: Prepared, session: Session, recor
             raise KeyboardInterrupt
         found = gather([(session.store, planned.manifest)])
         for link, cases in wanted:
-            own, found = found[: len(cases)], found[len(cases) :]
-            for line in link.take(own, planned.curves):
+            panels, found = found[: len(cases)], found[len(cases) :]
+            for line in link.take(panels, planned.curves):
                 session.tell(line)
 
 

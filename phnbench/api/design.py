@@ -70,8 +70,8 @@ def design(
     `theory.ReferenceScheme`, such as sequence="polyphase" and length="optimal".
     """
     settings, notes = first_case(scenario, {**(overrides or {}), "snr_db": snr_db}, plugins)
-    own = next((s for s in settings.scheme if isinstance(s, ReferenceScheme) and s.length != 1), _Designer())
-    fixed = {field.name: getattr(own, field.name) for field in attrs.fields(ReferenceScheme)}
+    designed = next((s for s in settings.scheme if isinstance(s, ReferenceScheme) and s.length != 1), _Designer())
+    fixed = {field.name: getattr(designed, field.name) for field in attrs.fields(ReferenceScheme)}
     environment = settings.environment
     point = point_in(environment, float(snr_db))
     with located(source="" if isinstance(scenario, Mapping) else str(scenario)):

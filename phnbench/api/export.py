@@ -183,7 +183,9 @@ def _copy(source: Path, target: Path) -> None:
 
 def _copied_plugins(plugins: list[Plugin], folder: Path) -> list[str]:
     names = []
-    for index, path in enumerate(user_path(own).resolve() for own in plugins if isinstance(own, str | os.PathLike)):
+    for index, path in enumerate(
+        user_path(plugin).resolve() for plugin in plugins if isinstance(plugin, str | os.PathLike)
+    ):
         for file in files_of(path):
             _copy(file, folder / f"plugins/{index}" / file.relative_to(path.parent))
         names.append(f"plugins/{index}/{path.name}")

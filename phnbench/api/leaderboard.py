@@ -71,8 +71,8 @@ def compete(
     prepared = prepare(named or list(bundled()), entered, (), plugins, progress=progress)
     if searched and not {"stop", "stop.min_frames", "stop.max_frames"} & set(overrides):
         capped = [
-            load(own.source, prepared.registry, entered | {"stop.max_frames": _most_frames(own)})
-            for own in prepared.scenarios
+            load(scenario.source, prepared.registry, entered | {"stop.max_frames": _most_frames(scenario)})
+            for scenario in prepared.scenarios
         ]
         prepared = attrs.evolve(prepared, scenarios=capped)
     prepared = attrs.evolve(prepared, command=command_line(["leaderboard", *named], plugins, overrides))

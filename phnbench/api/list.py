@@ -42,10 +42,10 @@ def _has_no_value(default: Any) -> bool:
 class _Listing(dict[str, list[Any]]):
     def __repr__(self) -> str:
         names = {
-            key: [own if isinstance(own, str) else own.get("kind") or own["name"] for own in entries]
+            key: [entry if isinstance(entry, str) else entry.get("kind") or entry["name"] for entry in entries]
             for key, entries in self.items()
         }
-        return "\n".join(f"{key}: {', '.join(own)}" for key, own in names.items() if own)
+        return "\n".join(f"{key}: {', '.join(kinds)}" for key, kinds in names.items() if kinds)
 
 
 def available(plugins: Iterable[Plugin] = ()) -> dict[str, list[Any]]:

@@ -19,9 +19,9 @@ def make(kind: str, role: str | None = None, /, **keys: Any) -> Any:
     it: "scheme", "transmitter", "compensator", "channel", "oscillator" or "impairment".
     """
     roles = [choose("role", role, ROLES)] if role else list(ROLES)
-    if not any((own, canonical(kind)) in KNOWN for own in roles):
+    if not any((role, canonical(kind)) in KNOWN for role in roles):
         _installed()
-    found = [own for own in roles if (own, canonical(kind)) in KNOWN]
+    found = [role for role in roles if (role, canonical(kind)) in KNOWN]
     if not found:
         raise InputError(
             unknown(f"{role or 'plugin'} kind", kind, [e.kind for e in _installed().entries if e.role in roles])

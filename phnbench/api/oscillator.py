@@ -70,7 +70,7 @@ class Spectrum:
     evm_percent: float | None = None
 
     def __repr__(self) -> str:
-        figures = (f"{key}={own:.4g}" for key, own in attrs.asdict(self).items() if isinstance(own, float))
+        figures = (f"{key}={value:.4g}" for key, value in attrs.asdict(self).items() if isinstance(value, float))
         return f"Spectrum({len(self.offset_hz)} points, {', '.join(figures)})"
 
 
@@ -117,7 +117,7 @@ def _with_ofdm(spectrum: Spectrum, model: Oscillator, link: Link, offsets: Array
     ici = max(1 - float(phase_statistics(link, model).mu(0, 0)), 1e-15)
     warnings = list(spectrum.warnings)
     if isinstance(model, Mask):
-        warnings += [own for own in model.ici_doubts(link) if own not in warnings]
+        warnings += [doubt for doubt in model.ici_doubts(link) if doubt not in warnings]
     return attrs.evolve(
         spectrum,
         spacing_hz=link.spacing_hz,
@@ -164,8 +164,8 @@ def oscillator(
     measured = {} if measured_hz is None else {"carrier_hz": native(measured_hz)}
     model = _made(source, {**(keys or {}), **measured}, Registry(plugins))
     mask = model if isinstance(model, Mask) else None
-    own = mask.points.carrier_hz if mask else getattr(model, "carrier_hz", None)
-    carrier = own if carrier_hz is None else carrier_hz
+    stated_hz = mask.points.carrier_hz if mask else getattr(model, "carrier_hz", None)
+    carrier = stated_hz if carrier_hz is None else carrier_hz
     offsets = mask.points.offsets_hz if mask else 10 ** (np.arange(30, 91) / 10)
     low, high = band_hz or ((offsets[0], offsets[-1]) if mask and len(offsets) > 1 else _MODEL_BAND_HZ)
     if not 1e-9 <= low < high <= 1e13:
@@ -175,23 +175,23 @@ def oscillator(
     centres, powers = cell_powers(lambda f: _target(model, f, link), low, high, mask.corners_hz() if mask else offsets)
     rms = math.sqrt(powers.sum())
     remarks = [*mask.points.remarks, mask.continuation()] if mask else [" ".join((type(model).__doc__ or "").split())]
-    scaling_db = 20 * math.log10(carrier / own) if own and carrier else 0.0
-    if own and carrier and own != carrier:
-        remarks.append(f"scaled by {scaling_db:+.2f} dB from {hertz(own)} to {hertz(carrier)}")
+    scaling_db = 20 * math.log10(carrier / stated_hz) if stated_hz and carrier else 0.0
+    if stated_hz and carrier and stated_hz != carrier:
+        remarks.append(f"scaled by {scaling_db:+.2f} dB from {hertz(stated_hz)} to {hertz(carrier)}")
     if carrier is None:
         remarks.append("no carrier is named, so there is no jitter; give one with --carrier-hz")
     warnings = mask.doubts(centres, powers, "the integrated noise") if mask else model.notes(link)
     warnings += filter(
         None, [doubt("carrier_hz", carrier_hz, *CARRIERS_HZ), doubt("band_hz", band_hz and float(high), 100, 1e11)]
     )
-    if carrier_hz and not own and hasattr(model, "carrier_hz"):
+    if carrier_hz and not stated_hz and hasattr(model, "carrier_hz"):
         warnings.append(
             f"nothing was scaled: the levels name no carrier, so they are taken as measured at {hertz(carrier_hz)}. If "
             "they hold at another, give it as --measured-hz"
         )
     name = mask.file.name if mask and mask.file else kind_of(type(model))
     spectrum = Spectrum(
-        measured_hz=own,
+        measured_hz=stated_hz,
         scaling_db=scaling_db,
         offset_hz=offsets.tolist(),
         level_dbc_hz=(10 * np.log10(_target(model, offsets, link))).round(10).tolist(),

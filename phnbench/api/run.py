@@ -106,7 +106,7 @@ def prepare(
     for problem in registry.problems if progress else ():
         notify(f"warning: {problem}")
     on_disk = not schemes and all(isinstance(one, str | os.PathLike) for one in [*given, *plugins])
-    command = command_line([*words, *(own.source for own in scenarios)], plugins, overrides)
+    command = command_line([*words, *(scenario.source for scenario in scenarios)], plugins, overrides)
     from_python = f"{_FROM_PYTHON}\nphnbench {' '.join(words)} resolved/*.toml"
     return Prepared(scenarios, registry, command if on_disk else from_python)
 
@@ -184,7 +184,7 @@ def default_folder(prepared: Prepared, suffix: str = "") -> Path:
     return next(
         folder
         for folder in folders
-        if peek(folder, lambda store: sorted(own.name for own in store.manifest().scenarios), names) == names
+        if peek(folder, lambda store: sorted(stored.name for stored in store.manifest().scenarios), names) == names
     )
 
 
@@ -196,7 +196,7 @@ def _plot(every: list[Standing], request: Request) -> Any:
 
 
 def publish(analysis: Analysis, out: PathLike | None, write: Writer, *, summary: bool) -> Analysis:
-    kept = [own._replace(panel=detached(own.panel)) for own in standings(analysis)]
+    kept = [standing._replace(panel=detached(standing.panel)) for standing in standings(analysis)]
     analysis = attrs.evolve(analysis, results=attrs.evolve(analysis.results, cases=partial(_plot, kept)))
     for name, group in by_scenario(analysis).items() if summary else ():
         answer = group[0] if len(group) == 1 else Sweep(group)

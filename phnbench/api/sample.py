@@ -29,7 +29,7 @@ def first_case(
 ) -> tuple[Settings, list[str]]:
     """Return a scenario's settings, and warnings: of a likely slip, or that they are the first of a sweep."""
     cases = load(scenario, Registry(plugins), overrides).cases
-    swept = [f"the scenario has a sweep; this is its first point, {cases[0].swept}"] * (len(cases) > 1)
+    swept = [f"the scenario has a sweep; this is its first point, {cases[0].swept}"] if len(cases) > 1 else []
     return cases[0].settings, swept + cases[0].settings.warnings()
 
 
@@ -101,7 +101,7 @@ def sample(
         raise InputError(f"must be from 1 to {most} (the limit on this link), not {frames}", "frames")
     whole = fitted(DataOnly().layout(environment.link), environment.link)
     parts = [(d.data_for(whole)[1], d.responses, d.phase, d.noise) for d in chunks(environment, frames)]
-    arrays = [np.concatenate(own) for own in zip(*parts, strict=True)]
+    arrays = [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
     if environment.link.rx_chains == 1:
-        arrays = [own.reshape(len(own), *own.shape[-2:]) for own in arrays]
+        arrays = [array.reshape(len(array), *array.shape[-2:]) for array in arrays]
     return Sample(environment.link, *arrays)

@@ -93,7 +93,7 @@ def _export_in(folder: Path) -> tuple[Export, list[Path]]:
         record = json.loads(read_text(folder / RECORD, 2**24))
         if record["format"] > FORMAT:
             raise InputError("was written by a later release; upgrade phnbench", source=str(folder))
-        signatures = {label: list(map(float, own)) for label, own in record["schemes"].items()}
+        signatures = {label: list(map(float, signature)) for label, signature in record["schemes"].items()}
         found = Export(int(record["identity"], 16), int(record["frames"]), float(record["design_snr_db"]), signatures)
         return found, [folder / name for name in record["plugins"]]
     except InputError:
@@ -132,16 +132,18 @@ def scored(
     progress: bool,
     summary: bool = False,
 ) -> Analysis:
-    if wrong := [own for own in snrs if not (isinstance(own, int | float | np.number) and -100 <= own <= 300)]:
+    if wrong := [
+        snr_db for snr_db in snrs if not (isinstance(snr_db, int | float | np.number) and -100 <= snr_db <= 300)
+    ]:
         raise InputError(f"must be numbers from -100 to 300, not {wrong[0]!r}", "--snr-db")
     folder, tell = user_path(export), notify if progress else lambda _: None
     found, copies = _export_in(folder)
-    given = {Path(own).name for own in plugins if isinstance(own, str | os.PathLike)}
+    given = {Path(plugin).name for plugin in plugins if isinstance(plugin, str | os.PathLike)}
     every = [*plugins, *(copy for copy in copies if copy.name not in given)]
     prepared = prepare(folder / SCENARIO, overrides, (), every, progress=progress)
     settings: Settings = prepared.scenarios[0].cases[0].settings
     options = {"format": reading.format, "sample-rate-hz": reading.sample_rate_hz, "channel": reading.channel}
-    options["snr-db"] = ",".join(f"{own:g}" for own in snrs) or None
+    options["snr-db"] = ",".join(f"{snr_db:g}" for snr_db in snrs) or None
     words = ["score", os.fspath(export), os.fspath(recording), *["--measured"] * measured]
     words += [f"--{key}={value}" for key, value in options.items() if value is not None]
     with heartbeat(shown=progress), ExitStack() as stack, ONE_THREAD:

@@ -89,7 +89,7 @@ def opened(
     with heartbeat(shown=progress), ExitStack() as stack:
         stack.callback(OCTAVE.close)
         stage("compiling")
-        warm_up(tell, coded=any(case.settings.code for own in prepared.scenarios for case in own.cases))
+        warm_up(tell, coded=any(case.settings.code for scenario in prepared.scenarios for case in scenario.cases))
         stage("building the schemes")
         planned = plan(prepared.scenarios, prepared.command, prepared.registry, folder)
         if must_run:

@@ -26,7 +26,7 @@ def array_factor(
         np.array([beam_azimuth.ravel(), beam_zenith.ravel()], np.float32),
         np.empty(azimuth.shape, np.complex64),
     )
-    azimuths, zeniths = (as_input(own, np.float32).reshape(beam_azimuth.size, -1) for own in (azimuth, zenith))
+    azimuths, zeniths = (as_input(angles, np.float32).reshape(beam_azimuth.size, -1) for angles in (azimuth, zenith))
     panel_gains(azimuths, zeniths, beams, *shape, float(spacing), gains.reshape(len(azimuths), -1).view(np.float32))
     return gains
 

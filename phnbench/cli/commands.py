@@ -281,7 +281,7 @@ def check(
     checks = testing.check(kind, plugins=plugin or (), keys=_overrides(assignments))
     print_warnings(Registry(plugin or ()).problems)
     print_checks(checks)
-    raise typer.Exit(0 if all(own.passed for own in checks) else 1)
+    raise typer.Exit(0 if all(outcome.passed for outcome in checks) else 1)
 
 
 @app.command()

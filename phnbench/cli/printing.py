@@ -115,13 +115,15 @@ def print_checks(checks: "list[Check]") -> None:
         return "FAILED" if not check.passed else "WARNING" if check.problem else "ok"
 
     for component in dict.fromkeys(check.component for check in checks):
-        own = [check for check in checks if check.component == component and not isinstance(check, Tried)]
-        tried = [f" It was {check.name}." for check in checks if check.component == component and check not in own]
-        rules = [check for check in own if type(check) is not Advice]
-        warnings = sum(bool(check.problem) for check in own if check not in rules)
+        its_checks = [check for check in checks if check.component == component and not isinstance(check, Tried)]
+        tried = [
+            f" It was {check.name}." for check in checks if check.component == component and check not in its_checks
+        ]
+        rules = [check for check in its_checks if type(check) is not Advice]
+        warnings = sum(bool(check.problem) for check in its_checks if check not in rules)
         footer = f"{sum(check.passed for check in rules)} of {len(rules)} passed"
         footer += f", with {warnings} warning{'s' * (warnings > 1)}." if warnings else "."
-        rows = [[c.name if c in rules else f"{c.name} (a warning only)", result(c), c.problem] for c in own]
+        rows = [[c.name if c in rules else f"{c.name} (a warning only)", result(c), c.problem] for c in its_checks]
         print_table(component, (["Check", "Result", ""], rows), footer + "".join(tried))
 
 
@@ -143,7 +145,7 @@ def print_spectrum(source: str, spectrum: "Spectrum") -> None:
     ):
         points = zip(spectrum.offset_hz, spectrum.level_dbc_hz, strict=True)
         rows = [[hertz(offset), f"{level - spectrum.scaling_db:.1f}", f"{level:.1f}"] for offset, level in points]
-        header = ["Offset", *(f"At {hertz(own)}" for own in (spectrum.measured_hz, spectrum.carrier_hz))]
+        header = ["Offset", *(f"At {hertz(carrier)}" for carrier in (spectrum.measured_hz, spectrum.carrier_hz))]
         print_table("Levels in dBc/Hz", (header, rows))
     _print_ofdm(spectrum)
     print(printable(f"Wrote {spectrum.figure}"))

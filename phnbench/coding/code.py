@@ -28,8 +28,8 @@ _RATES: dict[int, dict[int, tuple[float, ...]]] = {
     4: {2: (120, 193, 449), 4: (378, 490, 616), 6: _UP_TO_873, 8: _OF_256QAM, 10: (805.5, 853, 900.5, 948)},
 }
 MCS_TABLES = {
-    table: [(bits, Fraction(rate) / 1024) for bits, rates in own.items() for rate in rates]
-    for table, own in _RATES.items()
+    table: [(bits, Fraction(rate) / 1024) for bits, rates in by_order.items() for rate in rates]
+    for table, by_order in _RATES.items()
 }
 # Table 5.1.3.2-1.
 _SMALL_SIZES = (

@@ -23,7 +23,7 @@ class _Lanes(types.Type):
 
 
 _LANES = _Lanes()
-register_model(_Lanes)(lambda manager, own: models.PrimitiveModel(manager, own, _VECTOR))
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
 def _define(function: Callable[..., Any], build: Callable[..., Any]) -> None:

@@ -39,7 +39,9 @@ class Graph:
     def edges(self) -> Array:
         """The column and the shift of each edge, row after row."""
         which = LIFTINGS[self.lifting]
-        return np.array([(c, own[which] % self.lifting) for row in BASE_GRAPHS[self.number] for c, own in row.items()])
+        return np.array(
+            [(c, shifts[which] % self.lifting) for row in BASE_GRAPHS[self.number] for c, shifts in row.items()]
+        )
 
     @cached_property
     def starts(self) -> Array:

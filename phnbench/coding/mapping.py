@@ -67,8 +67,8 @@ class Mapping:
         self._rows = max(int(self._sources.max()) // graph.lifting + 1 - graph.message_columns, CORE_ROWS)
         self._decoder = BlockDecoder(graph, self._rows, block.block_crc.table)
         self._routes = [
-            Route.of(self._places[own], self._flips[own], self._sources[own])
-            for own in map(slice, self._bounds[:-1], self._bounds[1:])
+            Route.of(self._places[span], self._flips[span], self._sources[span])
+            for span in map(slice, self._bounds[:-1], self._bounds[1:])
         ]
 
     def levels(self, words: Array) -> Array:

@@ -69,9 +69,9 @@ def _keys(table: Table, reader: Reader, role: str) -> set[str]:
 def _having(tables: Mapping[_N, Any], path: str, reader: Reader, role: str) -> list[_N]:
     """Return the names of the tables that have a path's first key, or all if none has, for the error to name it."""
     key = path.partition(".")[0]
-    return [name for name, own in tables.items() if isinstance(own, dict) and key in _keys(own, reader, role)] or [
-        *tables
-    ]
+    return [
+        name for name, table in tables.items() if isinstance(table, dict) and key in _keys(table, reader, role)
+    ] or [*tables]
 
 
 def _listed(entries: list[Any], path: str, reader: Reader, role: str) -> tuple[list[Table], str]:

@@ -41,9 +41,11 @@ def _short(value: float) -> str:
 def doubt(key: str, value: Any, low: float, high: float) -> str | None:
     """Return a warning if a value lies outside a range; see `param` for the rule."""
     items = value if isinstance(value, tuple) else (value,)
-    numbers = [own for own in items if isinstance(own, int | float) and not isinstance(own, bool)]
+    numbers = [item for item in items if isinstance(item, int | float) and not isinstance(item, bool)]
     sizes = [max(numbers, key=abs)] if numbers and low > 0 else numbers
-    outside = [own for own in sizes if not (low <= abs(own) <= high or own == 0 if low > 0 else low <= own <= high)]
+    outside = [
+        size for size in sizes if not (low <= abs(size) <= high or size == 0 if low > 0 else low <= size <= high)
+    ]
     if not outside:
         return None
     odd = outside[0]
@@ -65,7 +67,11 @@ def doubts(value: Any, link: Link, key: str = "") -> Iterator[str]:
             yield from doubts(item, link, f"{key}[{index}]")
     elif attrs.has(type(value)):
         for name, field in keys_of(type(value)).items():
-            own, path, usual = getattr(value, field.name), f"{key}.{name}".lstrip("."), field.metadata.get("plausible")
-            if usual and (text := doubt(path, own, *(usual(link) if callable(usual) else usual))):
+            given, path, usual = (
+                getattr(value, field.name),
+                f"{key}.{name}".lstrip("."),
+                field.metadata.get("plausible"),
+            )
+            if usual and (text := doubt(path, given, *(usual(link) if callable(usual) else usual))):
                 yield text
-            yield from doubts(own, link, path)
+            yield from doubts(given, link, path)

@@ -169,7 +169,7 @@ def load(
             raise InputError("all schemes run at each point, so list them under [[scheme]]", "sweep.scheme")
         scenario = _swept(document, axes, reader, source, path.stem)
     guessed = f"{path.name} is not UTF-8 and was read as {encoding}; if its names look wrong, save it as UTF-8."
-    return attrs.evolve(scenario, warnings=(guessed,) * bool(encoding))
+    return attrs.evolve(scenario, warnings=(guessed,) if encoding else ())
 
 
 def _refuse_too_many(count: int) -> None:

@@ -22,9 +22,9 @@ _PIECES = re.compile(
 
 def _mended(piece: re.Match[str]) -> str:
     kind = str(piece.lastgroup)
-    own = piece[kind]
-    forms = {"double": f'"{own}"', "single": f"'{own}'", "unseen": "", "fence": "", "blank": " ", "minus": "-"}
-    return (forms | {"bare": f"0{own}", "open": f"{own}0", "truth": own.lower()}).get(kind, own)
+    matched = piece[kind]
+    forms = {"double": f'"{matched}"', "single": f"'{matched}'", "unseen": "", "fence": "", "blank": " ", "minus": "-"}
+    return (forms | {"bare": f"0{matched}", "open": f"{matched}0", "truth": matched.lower()}).get(kind, matched)
 
 
 def too_deep() -> InputError:

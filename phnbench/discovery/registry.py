@@ -45,7 +45,7 @@ class Registry:
         self.problems: list[str] = []
         self._load("phnbench", lambda: builtin)
         for (package, _), point in sorted(
-            self._entry_points().items(), key=lambda own: (own[0][0] != hooks.PROJECT, own[0])
+            self._entry_points().items(), key=lambda item: (item[0][0] != hooks.PROJECT, item[0])
         ):
             self._load(package if package == hooks.PROJECT else f"{package} ({point.value})", point.load)
         for plugin in [plugins] if isinstance(plugins, str | os.PathLike | ModuleType | type) else plugins:

@@ -61,7 +61,7 @@ def provide(sources: Mapping[str, Source]) -> None:
     """Make later imports of these modules run this text. They start afresh if it, or a file that they read, is new."""
     if _IMPORTER not in sys.meta_path:
         sys.meta_path.insert(0, _IMPORTER)
-    if changed_since_read(sources) or any(_IMPORTER.sources.get(name) != own for name, own in sources.items()):
+    if changed_since_read(sources) or any(_IMPORTER.sources.get(name) != source for name, source in sources.items()):
         for name in sources:
             forget(name)
             sys.modules.pop(name, None)

@@ -71,7 +71,7 @@ def contents_of(path: str | Path) -> str:
     path = Path(path)
     with watching(on=False), contextlib.suppress(OSError, ValueError):
         if path.is_dir():
-            listed = [(own.relative_to(path).as_posix(), contents_of(own)) for own in _files_in(path)]
+            listed = [(file.relative_to(path).as_posix(), contents_of(file)) for file in _files_in(path)]
             return hashlib.sha256(ascii(listed).encode()).hexdigest()[:24]
         if path.is_file():
             status = path.stat()

@@ -113,9 +113,9 @@ def row_axes(
         axes = _taken(ax, title, entries)
     else:
         title, below = wrapped(title, 52, 3), below + 0.17 * bool(entries)
-        row = 0.27 if len(labels) < 9 or any("\n" in own["text"] for own in texts) else 0.17
+        row = 0.27 if len(labels) < 9 or any("\n" in text["text"] for text in texts) else 0.17
         tall, above = max(row * len(labels), 0.6), 0.24 + 0.13 * title.count("\n")
-        widest = max((min(cells(line), 26) for own in texts for line in own["text"].split("\n")), default=0)
+        widest = max((min(cells(line), 26) for text in texts for line in text["text"].split("\n")), default=0)
         left, height = min(0.2 + 0.058 * widest, 1.9) / COLUMN, below + tall + above
         figure = Figure((COLUMN, height))
         figure.suptitle(title, y=1 - 0.05 / height, fontsize=8)
@@ -124,9 +124,9 @@ def row_axes(
             add_legend(
                 figure, entries, loc="lower right", ncols=3, columnspacing=0.9, handlelength=1.4, handletextpad=0.4
             )
-    axes.set_yticks(range(len(texts)), [own["text"] for own in texts])
-    for tick, own in zip(axes.get_yticklabels(), texts, strict=True):
-        tick.set(**own)
+    axes.set_yticks(range(len(texts)), [text["text"] for text in texts])
+    for tick, text in zip(axes.get_yticklabels(), texts, strict=True):
+        tick.set(**text)
     axes.set_ylim(len(texts) - 0.5, -0.5)
     axes.grid(visible=False, axis="y")
     return axes

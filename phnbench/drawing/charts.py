@@ -58,8 +58,8 @@ def with_limit(rows: pd.DataFrame, ranking: pd.DataFrame) -> pd.DataFrame:
     bound = ranking[ranking["bound"].astype(bool) & ranking["limit_gap_db"].notna()]
     if bound.empty or "bler" not in rows or (rows["scheme"] == LIMIT).any():
         return rows
-    own = rows[(rows["scheme"] == bound["scheme"].iloc[0]) & (rows["bler"] > 0)]
-    limit = {"scheme": LIMIT, "snr_db": own["snr_db"] + bound["limit_gap_db"].iloc[0], "bler": own["bler"]}
+    of_bound = rows[(rows["scheme"] == bound["scheme"].iloc[0]) & (rows["bler"] > 0)]
+    limit = {"scheme": LIMIT, "snr_db": of_bound["snr_db"] + bound["limit_gap_db"].iloc[0], "bler": of_bound["bler"]}
     return pd.concat([rows, pd.DataFrame(limit)], ignore_index=True)
 
 
@@ -102,14 +102,14 @@ def _draw(
     unseen = (rows[y] == 0) & measure.is_rate
     _lines(axes, rows[~unseen], x, y, styles)
     marked = 0
-    for label, own in rows.groupby("scheme", sort=False):
-        style, seen = styles[str(label)], own[~unseen[own.index]]
+    for label, curve in rows.groupby("scheme", sort=False):
+        style, seen = styles[str(label)], curve[~unseen[curve.index]]
         if len(seen) and style.band and f"{y}_low" in seen:
             low, high = (seen[f"{y}_{end}"].replace([np.inf, -np.inf], np.nan) for end in ("low", "high"))
             if len(seen) == 1:
                 axes.vlines(seen[x], low, high, color=style.color, linewidth=0.8)
             axes.fill_between(seen[x], low, high, color=style.color, alpha=0.16, linewidth=0)
-        if len(empty := own[unseen[own.index]]):
+        if len(empty := curve[unseen[curve.index]]):
             # These lie on the lower edge, in sizes that let several schemes' be seen inside each other.
             edge, size, marked = axes.get_xaxis_transform(), 3 + 2.5 * (marked % 3), marked + 1
             axes.plot(empty[x], np.full(len(empty), 0.03), color=style.color, transform=edge, ms=size, **_NO_ERRORS)

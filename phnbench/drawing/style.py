@@ -94,7 +94,9 @@ def scheme_styles(cases: Sequence[CaseRecord]) -> dict[str, Style]:
     schemes = {scheme.label: scheme for case in cases for scheme in case.schemes}
     bound = next((label for label, scheme in schemes.items() if scheme.bound), None)
     slots: dict[str, int] = {}
-    for label in sorted(schemes.keys() - {bound}, key=lambda own: (own != schemes[own].kind, schemes[own].place, own)):
+    for label in sorted(
+        schemes.keys() - {bound}, key=lambda name: (name != schemes[name].kind, schemes[name].place, name)
+    ):
         colours = [slot % len(_COLOURS) for slot in slots.values()]
         free = [slot for slot in range(schemes[label].place, 999 + len(schemes)) if slot not in slots.values()]
         slots[label] = min(free, key=lambda slot: colours.count(slot % len(_COLOURS)))
@@ -104,7 +106,7 @@ def scheme_styles(cases: Sequence[CaseRecord]) -> dict[str, Style]:
         markers = itertools.chain(
             Style.at(slot).marker, _MARKERS, map("${}$".format, itertools.chain(_LETTERS, itertools.count(2)))
         )
-        styles[label] = Style.at(slot)._replace(marker=next(own for own in markers if own not in taken))
+        styles[label] = Style.at(slot)._replace(marker=next(marker for marker in markers if marker not in taken))
     formulas, band = formulas_of(cases), all(case.figures.get("bands", True) for case in cases)
     return {label: styles[label]._replace(math=label in formulas, band=band) for label in schemes}
 

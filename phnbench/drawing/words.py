@@ -88,8 +88,8 @@ def setting(key: str, value: Any) -> str:
     >>> setting("channel.delay_spread_s", 1e-8), setting("link.separate_oscillators", "tx")
     ('delay spread 10 ns', 'separate oscillators: tx')
     """
-    own = Quantity.of(key, [value])
-    return f"{own.words}{':' * isinstance(value, str | bool)} {own.value(value)}"
+    quantity = Quantity.of(key, [value])
+    return f"{quantity.words}{':' * isinstance(value, str | bool)} {quantity.value(value)}"
 
 
 def worded(scenario: str, swept: Mapping[str, Any]) -> str:

@@ -109,7 +109,7 @@ def _only_table(text: str) -> TextTable:
 def _curve(table: TextTable, titles: Sequence[str] | None) -> Curve:
     # An empty last column may have a title.
     width = max(len(row.cells) for row in table.rows)
-    titles = titles or max((headers.titles(table, own)[:width] for own in (width, width + 1)), key=any)
+    titles = titles or max((headers.titles(table, count)[:width] for count in (width, width + 1)), key=any)
     places = _places(titles)
     level = "output" if "output" in places else "gain"
     inputs, outputs = (_in_db(table, places[role], titles[places[role]]) for role in ("input", level))

@@ -58,10 +58,10 @@ def count_errors(
     for frame in range(len(axes)):
         symbols = bits = _U(0)
         for symbol in range(axes.shape[1]):
-            own, scale, sent, kept = axes[frame, symbol], scales[symbol], levels[frame, symbol], _F(symbol > 0)
+            values, scale, sent, kept = axes[frame, symbol], scales[symbol], levels[frame, symbol], _F(symbol > 0)
             for i in range(width):
                 # Level l holds the positions from l to l + 1.
-                centre, position = _F(sent[i]) + _F(0.5), own[i] * scale[i] + middle
+                centre, position = _F(sent[i]) + _F(0.5), values[i] * scale[i] + middle
                 position = position if scale[i] > 0 else centre
                 unfit += position * _F(0)
                 summed[i] = kept * summed[i] + at_most((position - centre) * (position - centre), _F(_FAR))

@@ -95,12 +95,12 @@ def _log_ratios(positions: Array, precision: Array, labels: Array, work: tuple[A
     nearest, weights = rows[0], rows[1]
     for frame in range(positions.shape[0]):
         for symbol in range(positions.shape[1]):
-            own, sharp = positions[frame, symbol], precision[frame, symbol]
+            position, sharp = positions[frame, symbol], precision[frame, symbol]
             for i in range(count):
-                nearest[i] = _nearest(own[i], side)
+                nearest[i] = _nearest(position[i], side)
             for level in range(side):
                 for i in range(count):
-                    weights[i] = decay(_excess(own[i], nearest[i], level, sharp[i]))
+                    weights[i] = decay(_excess(position[i], nearest[i], level, sharp[i]))
                 for bit in range(bits):
                     total = sums_of_ones[bit] if labels[level, bit] else sums_of_zeros[bit]
                     for i in range(count):
@@ -132,9 +132,9 @@ def _add_priors(metrics: Array, priors: Array, labels: Array, row: Array) -> Non
             at = np.uint64(2 * (place * bits + bit))
             row[place], later[place] = priors[at], priors[at + np.uint64(1)]
         for level in range(side):
-            own, sign = metrics[level], _F(2 * labels[level, bit] - 1)
+            metric, sign = metrics[level], _F(2 * labels[level, bit] - 1)
             for i in range(len(row)):
-                own[i] += at_most(at_least(sign * row[i], _F(0)), _F(1e6))
+                metric[i] += at_most(at_least(sign * row[i], _F(0)), _F(1e6))
 
 
 @helper
@@ -145,22 +145,22 @@ def _over_all_levels(positions: Array, precision: Array, priors: Array, labels: 
     for i in range(count):
         best[i], least[i], total[i], first[i], second[i] = _nearest(positions[i], side), 0, 0, 0, 0
     for level in range(side):
-        own = metrics[level]
+        metric = metrics[level]
         for i in range(count):
             away = best[i] - _F(level)
-            own[i] = at_most(precision[i] * away * (_F(2) * (positions[i] - best[i]) + away), _F(1e30))
+            metric[i] = at_most(precision[i] * away * (_F(2) * (positions[i] - best[i]) + away), _F(1e30))
     if len(priors):
         _add_priors(metrics, priors, labels, least[:count])
         for i in range(count):
             least[i] = np.inf
         for level in range(side):
-            own = metrics[level]
+            metric = metrics[level]
             for i in range(count):
-                least[i] = at_most(least[i], own[i])
+                least[i] = at_most(least[i], metric[i])
     for level in range(side):
-        own = metrics[level]
+        metric = metrics[level]
         for i in range(count):
-            weight, away = decay(at_most(own[i] - least[i], _DEPTH)), _F(level) - best[i]
+            weight, away = decay(at_most(metric[i] - least[i], _DEPTH)), _F(level) - best[i]
             total[i] += weight
             first[i] += weight * away
             second[i] += weight * away * away

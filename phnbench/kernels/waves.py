@@ -119,11 +119,11 @@ def gaussians(uniforms: Array, variance: float, paired: bool, out: Array) -> Non
 def accumulate(steps: Array) -> None:
     """Replace rows of real steps, of an even length, by their running sums."""
     for row in range(len(steps)):
-        own, total = steps[row], _F(0)
-        for i in range(len(own) // 2):
-            first, second = own[2 * i], own[2 * i + 1]
-            own[2 * i] = total + first
-            own[2 * i + 1] = total = total + (first + second)
+        walk, total = steps[row], _F(0)
+        for i in range(len(walk) // 2):
+            first, second = walk[2 * i], walk[2 * i + 1]
+            walk[2 * i] = total + first
+            walk[2 * i + 1] = total = total + (first + second)
 
 
 @kernel
@@ -132,9 +132,9 @@ def add_noise(clean: Array, noise: Array, deviation: float, symbols: Array, out:
     scale = _F(deviation)
     for frame in range(len(out)):
         for place in range(len(symbols)):
-            signal, own, target = clean[frame, symbols[place]], noise[frame, symbols[place]], out[frame, place]
+            signal, draws, target = clean[frame, symbols[place]], noise[frame, symbols[place]], out[frame, place]
             for i in range(len(target)):
-                target[i] = signal[i] + scale * own[i]
+                target[i] = signal[i] + scale * draws[i]
 
 
 def convolve(bins: Array, taps: Array, first: int, out: Array) -> None:

@@ -95,7 +95,7 @@ def _on_one_clock(marks: Marks, intact: Array, tuner: Tuner) -> Array:
     """Set the tuner's speed, and return the marks' places on lines of that slope: one for each unbroken stretch."""
     stretch = np.append(0, np.cumsum(~intact))
     nominal, counts = tuner.timetable.start(marks.slots).astype(float), np.bincount(stretch)
-    across, down = (own - (np.bincount(stretch, own) / counts)[stretch] for own in (nominal, marks.places))
+    across, down = (places - (np.bincount(stretch, places) / counts)[stretch] for places in (nominal, marks.places))
     step = across @ down / (across @ across) if intact.any() else tuner.step
     tuner.speed *= tuner.step / step
     return np.asarray(marks.places - down + across * step)
@@ -140,7 +140,9 @@ def _from_gaps(places: Array, early: int, tuner: Tuner) -> float:
     table = tuner.timetable
     starts = places + (2 * table.half + table.margin + table.prefix - early) * tuner.step
     starts = evenly(starts[starts + table.half * tuner.step < tuner.recording.count], _MOST_GAPS)
-    gaps = np.concatenate([tuner.samples(own, table.half, with_offset=True) for own in in_groups(starts, table.half)])
+    gaps = np.concatenate(
+        [tuner.samples(group, table.half, with_offset=True) for group in in_groups(starts, table.half)]
+    )
     # A burst of interference, or the edge of lost samples, is not the noise.
     levels = gaps.var(axis=-1).mean(axis=-1)
     gaps = gaps[levels <= 3 * np.median(levels)]
@@ -166,8 +168,8 @@ def _refine_offset(marks: Marks, found: Found, tuner: Tuner) -> None:
     tuner.offset_hz += by_marks * table.rate_hz / table.half
     symbols = np.arange(table.link.symbols_per_frame) * (table.symbol + table.prefix) * tuner.step
     starts, turns = evenly(np.add.outer(evenly(found.places, _MOST_PREFIXES), symbols).ravel(), _MOST_PREFIXES), []
-    for own in in_groups(starts, table.symbol):
-        samples = tuner.samples(own, table.symbol + table.prefix)
+    for group in in_groups(starts, table.symbol):
+        samples = tuner.samples(group, table.symbol + table.prefix)
         turns.append(np.vecdot(samples[..., : table.prefix], samples[..., table.symbol :]).sum(axis=1))
     by_prefixes, its_variance = _mean_turn(np.concatenate(turns))
     variance *= (table.symbol / table.half) ** 2

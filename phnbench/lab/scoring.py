@@ -53,10 +53,10 @@ def measure(capture: Capture, content: Content, senders: Mapping[int, Plan], tur
     chosen = evenly(known, max(int(samples / table.frame), 16))
 
     def groups(indices: Array) -> Iterator[tuple[Array, Array]]:
-        for own in in_groups(indices, table.frame * link.rx_chains):
-            windows, is_whole = capture.windows(found.places[own])
+        for group in in_groups(indices, table.frame * link.rx_chains):
+            windows, is_whole = capture.windows(found.places[group])
             if is_whole.any():
-                yield windows, found.numbers[own[is_whole]]
+                yield windows, found.numbers[group[is_whole]]
 
     arrived = spent = 0.0
     for windows, numbers in groups(evenly(chosen, max(_MEASURED_SAMPLES[0] // 2 // table.frame, 16))):
@@ -131,17 +131,17 @@ class Bench:
     def run(self, capture: Capture, turn: int, progress: Callable[[float, int], None]) -> None:
         link, found = self._environment.link, capture.found
         wanted = np.flatnonzero(np.isin(found.numbers % turn, list(self.frames)))
-        for own in in_groups(wanted, capture.tuner.timetable.frame * link.rx_chains):
-            windows, is_whole = capture.windows(found.places[own])
+        for group in in_groups(wanted, capture.tuner.timetable.frame * link.rx_chains):
+            windows, is_whole = capture.windows(found.places[group])
             self.clipped += int(np.sum(~is_whole))
             spectra = capture.bins(windows, link.fft_bins) * np.float32(self._measured.scale) if is_whole.any() else ()
-            for spectrum, number in zip(spectra, found.numbers[own[is_whole]].tolist(), strict=True):
+            for spectrum, number in zip(spectra, found.numbers[group[is_whole]].tolist(), strict=True):
                 frames = self.frames[number % turn]
                 frames.spectra.append(spectrum)
                 frames.numbers.append(number // turn)
                 if len(frames.numbers) == self._environment.chunk_frames:
                     self._score(number % turn, is_last=False)
-            progress(own[-1] + 1, len(found.places))
+            progress(group[-1] + 1, len(found.places))
         for place in self.frames:
             self._score(place, is_last=True)
 
@@ -170,8 +170,8 @@ class Bench:
 
     def _add(self, ledger: Ledger, plan: Plan, spectra: Array, numbers: Array, chunk: int) -> None:
         environment, estimate = self._environment, _estimate(spectra, self._environment)
-        told, own = plan.noise_power + self._measured.distortion, spectra.take(environment.link.symbol_indices, axis=2)
-        reception = Reception(environment, plan.layout, own, estimate, told, lambda: np.zeros(0))
+        told, data = plan.noise_power + self._measured.distortion, spectra.take(environment.link.symbol_indices, axis=2)
+        reception = Reception(environment, plan.layout, data, estimate, told, lambda: np.zeros(0))
         channel = ChannelMatrix(estimate.channel.response[..., :1, :] * np.float32(_CHANNEL_DOUBT))
         sent = self._content.sent(plan.layout, numbers)
         truths = truths_of(self._as_scored, plan.transmitter, plan.layout, sent, channel)

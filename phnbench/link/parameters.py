@@ -89,7 +89,7 @@ def native(value: Any) -> Any:
 
 
 def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, own)) if isinstance(own := native(value), list | tuple) else own
+    return tuple(map(_frozen, plain)) if isinstance(plain := native(value), list | tuple) else plain
 
 
 def _converter(own: Any) -> Any:

@@ -166,7 +166,7 @@ class Received:
         if count <= _MOST_DIRECT_TAPS or count > size:
             shape, first = self.subcarriers.shape, (self.link.allocation.start - count // 2) % size
             taps, result = np.broadcast_to(components, (*shape[:-1], count)), np.empty(shape, np.complex64)
-            bins, weights = (as_axes(own).reshape(-1, 2 * own.shape[-1]) for own in (self.spectrum, taps))
+            bins, weights = (as_axes(array).reshape(-1, 2 * array.shape[-1]) for array in (self.spectrum, taps))
             convolve(bins, weights, first, result.reshape(-1, shape[-1]).view(np.float32))
             return result
         samples = to_time(components.astype(np.complex64), size).conj() * size**0.5

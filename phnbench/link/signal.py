@@ -70,7 +70,7 @@ def phase_error(values: Array, expected: Array) -> Array:
     array([ 6., -1.], dtype=float32)
     """
     result = np.empty(np.broadcast_shapes(np.shape(values), np.shape(expected)), np.float32)
-    one, other = (as_input(own, np.complex64, result.shape).view(np.float32) for own in (values, expected))
+    one, other = (as_input(array, np.complex64, result.shape).view(np.float32) for array in (values, expected))
     waves.crosses(one, other, result.reshape(-1))
     return result
 
@@ -81,7 +81,7 @@ def weighted_sum(weights: Sequence[ArrayLike], arrays: Sequence[Array]) -> Array
     >>> weighted_sum([2, -1], [np.array([1, 1j]), np.array([1, 1])])
     array([ 1.+0.j, -1.+2.j], dtype=complex64)
     """
-    terms = [(np.asarray(weight), np.asarray(own)) for weight, own in zip(weights, arrays, strict=True)]
+    terms = [(np.asarray(weight), np.asarray(array)) for weight, array in zip(weights, arrays, strict=True)]
     shape = terms[0][1].shape if len(terms) == 3 else ()
     by_row = ((), (*shape[:-1], 1))
     if (
@@ -89,10 +89,10 @@ def weighted_sum(weights: Sequence[ArrayLike], arrays: Sequence[Array]) -> Array
         or 0 in shape
         or any(w.shape not in by_row or w.dtype.kind == "c" or a.shape != shape for w, a in terms)
     ):
-        return np.asarray(sum(weight * own for weight, own in terms), np.complex64)
+        return np.asarray(sum(weight * array for weight, array in terms), np.complex64)
     result, factors = np.empty(shape, np.complex64), np.empty((3, *by_row[1]), np.float32)
     factors[0], factors[1], factors[2] = (weight for weight, _ in terms)
-    first, second, third = (as_axes(own.reshape(-1, shape[-1])) for _, own in terms)
+    first, second, third = (as_axes(array.reshape(-1, shape[-1])) for _, array in terms)
     waves.mix(factors.reshape(3, -1), first, second, third, result.view(np.float32).reshape(first.shape))
     return result
 

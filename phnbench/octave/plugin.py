@@ -30,7 +30,7 @@ _NAMED_OUTPUTS = ("variances", "llrs")
 def _for_matlab(value: Any) -> Any:
     """Integers become doubles, since MATLAB rounds all that an integer touches."""
     if isinstance(value, dict):
-        return {key: _for_matlab(own) for key, own in value.items()}
+        return {key: _for_matlab(item) for key, item in value.items()}
     array = np.asarray(value)
     return (
         value
@@ -61,7 +61,7 @@ def _link(link: Link) -> Variables:
     places = {"allocation": np.arange(link.fft_bins)[link.allocation], "symbol_indices": link.symbol_indices}
     places["reference_indices"] = np.array(link.reference_indices)
     fields = {key: getattr(link, key) for key in keys} | {"prefix": link.prefix or 0, "bits": link.qam.bits}
-    return fields | {key: own + 1 for key, own in places.items()}
+    return fields | {key: indices + 1 for key, indices in places.items()}
 
 
 @attrs.frozen
@@ -109,28 +109,28 @@ class OctaveReceiver(Compensator):
             "outputs": max(named, default=0) + 1.0,
             "count": float(len(received.spectrum)),
             "shared": received.once(self._shared),
-            "frames": {name: own.T for name, own in frames.items()},
+            "frames": {name: array.T for name, array in frames.items()},
             "references": received.reference.spectrum.T if "reference" in self.needs else 0,
         }
 
     def _gathered(self, name: str, by_frame: Array, shape: tuple[int, ...]) -> Array:
         """Return an output of all frames in NumPy's layout. `shape` is a frame's in MATLAB's."""
         arrays = []
-        for own in by_frame:
-            if own.dtype.kind not in "fciub":
+        for returned in by_frame:
+            if returned.dtype.kind not in "fciub":
                 raise ContractError(f"{self.name}.m returned {name} that are no array of numbers")
             if (
                 name == "variances"
-                and own.ndim == 2
-                and all(size in (1, full) for size, full in zip(own.shape, shape, strict=True))
+                and returned.ndim == 2
+                and all(size in (1, full) for size, full in zip(returned.shape, shape, strict=True))
             ):
-                own = np.broadcast_to(own, shape)
-            if own.squeeze().shape != tuple(size for size in shape if size > 1):
-                found, wanted = (" by ".join(map(str, sizes)) for sizes in (own.shape, shape))
+                returned = np.broadcast_to(returned, shape)
+            if returned.squeeze().shape != tuple(size for size in shape if size > 1):
+                found, wanted = (" by ".join(map(str, sizes)) for sizes in (returned.shape, shape))
                 raise ContractError(
                     f"{self.name}.m returned {name} of {found}; return {wanted}, with the sub-carriers first"
                 )
-            arrays.append(own.reshape(shape).swapaxes(0, 1))
+            arrays.append(returned.reshape(shape).swapaxes(0, 1))
         return np.array(arrays)
 
     def compensate(self, received: Received) -> Array | Estimates:
@@ -159,10 +159,12 @@ class OctaveReceiver(Compensator):
         return Estimates(values, **found) if found else values
 
     def _failure(self, reply: Variables) -> str:
-        paths = [PurePath("".join(np.ravel(own))).name for own in reply["files"].ravel()]
-        own = {PurePath(name).name for name in self.files}
+        paths = [PurePath("".join(np.ravel(path))).name for path in reply["files"].ravel()]
+        its_files = {PurePath(name).name for name in self.files}
         places = [
-            f"line {line:g} of {name}" for name, line in zip(paths, reply["lines"].ravel(), strict=True) if name in own
+            f"line {line:g} of {name}"
+            for name, line in zip(paths, reply["lines"].ravel(), strict=True)
+            if name in its_files
         ]
         message = " ".join("".join(reply["message"].ravel()).split())
         hint = ". A field of rx may need its name on the line `% needs:`" * bool(_NO_FIELD.search(message))
@@ -181,7 +183,7 @@ class OctaveReceiver(Compensator):
             "P": layout.is_pilot.sum(axis=-1).mean(),
             "M": link.qam.order,
         }
-        numbers = {key: own for key, own in self._parameters.items() if isinstance(own, int | float)}
+        numbers = {key: value for key, value in self._parameters.items() if isinstance(value, int | float)}
         return evaluated(self.header.multiplications, sizes | numbers)
 
 
@@ -209,8 +211,10 @@ def components(module: str, kind: str, name: str, files: Mapping[str, bytes]) ->
             raise ContractError(f"the parameter {taken[0]!r} needs another name")
         fields = {key: param(default, doc) for key, (default, doc) in header.parameters.items()}
         types = {key: _type_of(default) for key, (default, _) in header.parameters.items()}
-        own = {"__module__": module, "__qualname__": title, "__doc__": header.summary or f"{name}.m, in Octave."}
-        return attrs.frozen(type(title, (base,), own | {"__annotations__": types, "kind": kind} | members | fields))
+        namespace = {"__module__": module, "__qualname__": title, "__doc__": header.summary or f"{name}.m, in Octave."}
+        return attrs.frozen(
+            type(title, (base,), namespace | {"__annotations__": types, "kind": kind} | members | fields)
+        )
 
     members = {"name": name, "files": files, "header": header, "needs": header.needs, "domains": (header.domain,)}
     receiver = subclass("Receiver", OctaveReceiver, **members)

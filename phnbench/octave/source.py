@@ -137,7 +137,7 @@ def files_beside(path: Path) -> dict[Path, bytes]:
         code = re.sub(r"(?m)^\s*[%#].*", "", text)
         words, texts = set(re.findall(r"\w+", code)), set(re.findall(r"""(?<=['"/\\])[^'"/\\\n]+(?=['"/\\])""", code))
         for entry in (entry for entry in entries if _is_named(entry, words, texts) and not entry.name.startswith(".")):
-            waiting += [own for own in [entry, *sorted(entry.rglob("*"))] if own.is_file()]
+            waiting += [path for path in [entry, *sorted(entry.rglob("*"))] if path.is_file()]
     return found
 
 

@@ -46,8 +46,8 @@ class Band(SpectralOscillator):
     high_hz: float = attrs.field(kw_only=True)
 
     def corners_hz(self) -> Array:
-        own = self.oscillator.corners_hz() if isinstance(self.oscillator, SpectralOscillator) else np.empty(0)
-        return np.append(own, np.outer([self.low_hz, self.high_hz], [1 - 1e-9, 1 + 1e-9]))
+        corners = self.oscillator.corners_hz() if isinstance(self.oscillator, SpectralOscillator) else np.empty(0)
+        return np.append(corners, np.outer([self.low_hz, self.high_hz], [1 - 1e-9, 1 + 1e-9]))
 
     def spectrum(self, offsets_hz: Array, link: Link) -> Array:
         if self.measured:

@@ -114,6 +114,7 @@ class Mask(SpectralOscillator):
         notes = self.ici_doubts(link)
         if self.file and self.points.carrier_hz is None:
             notes.append("the file names no carrier, so it is taken as measured at the link's; set carrier_hz")
-        elif self.file and (own := self.points.carrier_hz) and own != link.carrier_hz:
-            notes.append(f"measured at {hertz(own)}, and scaled by {20 * np.log10(link.carrier_hz / own):+.1f} dB")
+        elif self.file and (measured_hz := self.points.carrier_hz) and measured_hz != link.carrier_hz:
+            shift_db = 20 * np.log10(link.carrier_hz / measured_hz)
+            notes.append(f"measured at {hertz(measured_hz)}, and scaled by {shift_db:+.1f} dB")
         return [f"{Path(self.file).name if self.file else 'mask'}: {note}." for note in notes]

@@ -28,7 +28,7 @@ class Preset(SpectralOscillator):
         extrapolated = (
             f"At {hertz(link.carrier_hz)}, the oscillator {self.kind} is extrapolated by 20 log10 of the carrier."
         )
-        return [extrapolated] * (link.carrier_hz > 100e9)
+        return [extrapolated] if link.carrier_hz > 100e9 else []
 
 
 @attrs.frozen

@@ -21,7 +21,7 @@ _FLOOR = (
 def _lead(pairs: pd.DataFrame, name: str, snr_db: int, scheme: str, rivals: tuple[str, ...]) -> Condition:
     """Return the paired difference between a scheme's SER and that of its strongest rival."""
     differences = {rival: ser_difference(pairs, scheme, rival, scenario=name, snr_db=snr_db) for rival in rivals}
-    rival = max(differences, key=lambda own: differences[own].high)
+    rival = max(differences, key=lambda label: differences[label].high)
     return Condition(f"{snr_db} dB, SER of {scheme} minus {rival}", differences[rival], most=0)
 
 
@@ -36,8 +36,8 @@ def _claims(table: pd.DataFrame, pairs: pd.DataFrame, ranking: pd.DataFrame) -> 
             "In LoS, the proposed scheme and the single carrier outperform the other three.",
             "On paired frames each has a lower SER than the best of the three.",
             [
-                _lead(pairs, "uma-los", snr, own, (_TONE, _CPE, _FEEDBACK))
-                for own in (_PROPOSED, _SINGLE)
+                _lead(pairs, "uma-los", snr, label, (_TONE, _CPE, _FEEDBACK))
+                for label in (_PROPOSED, _SINGLE)
                 for snr in _SNRS
             ],
         ),
@@ -45,7 +45,10 @@ def _claims(table: pd.DataFrame, pairs: pd.DataFrame, ranking: pd.DataFrame) -> 
             "los-effort",
             "They need a fraction of decision feedback's computation.",
             "Each takes at most half of its processor time, in this implementation.",
-            [Condition(own, Estimate.exact(times[own] / times[_FEEDBACK]), most=0.5) for own in (_PROPOSED, _SINGLE)],
+            [
+                Condition(label, Estimate.exact(times[label] / times[_FEEDBACK]), most=0.5)
+                for label in (_PROPOSED, _SINGLE)
+            ],
         ),
         Claim(
             "feedback-gain-limited",
@@ -58,7 +61,7 @@ def _claims(table: pd.DataFrame, pairs: pd.DataFrame, ranking: pd.DataFrame) -> 
             "nlos-degrades",
             "In NLoS every scheme, and the bound, does worse than in LoS.",
             "At 20 dB the SER in NLoS over that in LoS exceeds 1.",
-            [Condition(own, ser("uma-nlos", own, 20).over(ser("uma-los", own, 20)), 1) for own in _SCHEMES],
+            [Condition(label, ser("uma-nlos", label, 20).over(ser("uma-los", label, 20)), 1) for label in _SCHEMES],
         ),
         Claim(
             "nlos-ranking",
@@ -87,7 +90,9 @@ def comparison(study: Study) -> Finding:
         "uma", [scenario(name, count, {}, snr_db=snr_db, scheme=list(_SCHEMES)) for name, count in frames.items()]
     )
     tables = [with_model(table) for table in (results.table, results.comparisons, results.ranking)]
-    claims = [(model, claim) for model in MODELS for claim in _claims(*(own[own["model"] == model] for own in tables))]
+    claims = [
+        (model, claim) for model in MODELS for claim in _claims(*(table[table["model"] == model] for table in tables))
+    ]
     charts = [
         Chart(f"{name}, {model}", rows, "snr_db", MEASURES[0], _STYLES)
         for (name, model), rows in tables[0].groupby(["scenario", "model"])

@@ -14,8 +14,8 @@ _SNRS = (15, 20, 25, 30)
 
 def _claims(rows: pd.DataFrame, pairs: pd.DataFrame) -> list[Claim]:
     def leads(scheme: str, rival: str, offset_hz: float) -> list[Condition]:
-        own = pairs[pairs[_OFFSET] == offset_hz]
-        return [Condition(f"{snr} dB", ser_difference(own, scheme, rival, snr_db=snr), most=0) for snr in _SNRS]
+        at_offset = pairs[pairs[_OFFSET] == offset_hz]
+        return [Condition(f"{snr} dB", ser_difference(at_offset, scheme, rival, snr_db=snr), most=0) for snr in _SNRS]
 
     def ser(scheme: str, snr_db: int) -> Estimate:
         return estimate_of(rows[rows[_OFFSET] == 0], "ser", scheme=scheme, snr_db=snr_db)

@@ -132,7 +132,7 @@ def moments_and_sinr(study: Study) -> list[Finding]:
             "Signal, interference and noise",
             f"{_SETTING} The SNR is 20 dB. The table has every sub-carrier.",
             moments.pivot_table(index=["model", "k"], columns="scheme", values="power_db").reset_index(),
-            [Chart(f"Three paths, {own}", shown[shown["model"] == own], "k", power, styles) for own in MODELS],
+            [Chart(f"Three paths, {model}", shown[shown["model"] == model], "k", power, styles) for model in MODELS],
             moment_claims,
         ),
         Finding(
@@ -140,7 +140,7 @@ def moments_and_sinr(study: Study) -> list[Finding]:
             "SINR against SNR",
             f"{_SETTING} Near is |k| = 12, and far is the harmonic mean over |k| ≥ 100.",
             sinr,
-            [Chart(f"Three paths, {own}", sinr[sinr["model"] == own], "snr_db", gain, places) for own in MODELS],
+            [Chart(f"Three paths, {model}", sinr[sinr["model"] == model], "snr_db", gain, places) for model in MODELS],
             sinr_claims,
         ),
     ]

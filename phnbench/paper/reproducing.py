@@ -67,8 +67,8 @@ def _write(folder: Folder, findings: list[Finding], result: Reproduction, quick:
     header, rows = overview(claims)
     write_table(folder, "claims", claims, {"": Table(header[:-1], [row[:-1] for row in rows])})
     tallies = [
-        f"{model}: " + ", ".join(f"{count} {verdict}" for verdict, count in own["verdict"].value_counts().items())
-        for model, own in claims.groupby("model")
+        f"{model}: " + ", ".join(f"{count} {verdict}" for verdict, count in rows["verdict"].value_counts().items())
+        for model, rows in claims.groupby("model")
     ]
     models = (
         "The paper assumes that the channel is flat under its reference signal. The flat-centre model forces that; "
@@ -81,8 +81,8 @@ def _write(folder: Folder, findings: list[Finding], result: Reproduction, quick:
     with theme():
         for (name, table), finding in zip(result.tables.items(), findings, strict=True):
             folder.write(f"{name}.csv", as_csv(table))
-            own = claims[claims["id"].isin([claim.id for _, claim in finding.claims])]
-            shown = Table.of(own[["id", "model", "verdict", "rule", "evidence"]])
+            its_claims = claims[claims["id"].isin([claim.id for _, claim in finding.claims])]
+            shown = Table.of(its_claims[["id", "model", "verdict", "rule", "evidence"]])
             pictures = [
                 save(
                     folder,

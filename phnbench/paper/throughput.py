@@ -48,8 +48,8 @@ def _curves(table: pd.DataFrame, model: str, grid: list[int]) -> Curves:
     for snr_db in _SNRS:
         rows = table[(table["model"] == model) & (table["snr_db"] == snr_db)]
         runs = {
-            str(label): own.pivot_table(index="U", columns="seed", values="throughput").to_numpy()
-            for label, own in rows.groupby("scheme")
+            str(label): curve.pivot_table(index="U", columns="seed", values="throughput").to_numpy()
+            for label, curve in rows.groupby("scheme")
         }
         candidates = np.array([values for label, values in runs.items() if label != _RANDOM])
         best = candidates[candidates.mean(axis=-1).argmax(axis=0), np.arange(len(grid))]
@@ -75,9 +75,9 @@ def _claims(curves: Curves, grid: list[int]) -> list[Claim]:
         return Condition(f"{snr_db} dB", Estimate.mean(steps[steps.mean(axis=1).argmin()]), -0.03)
 
     def loss(snr_db: int, place: int, least: float, most: float) -> Condition:
-        own, best = curves[_CLOSED, snr_db], peak(_CLOSED, snr_db)
+        curve, best = curves[_CLOSED, snr_db], peak(_CLOSED, snr_db)
         name = f"{snr_db} dB, U = {grid[place]} over the simulated best, U = {grid[best]}"
-        return Condition(name, Estimate.mean(own[place] / own[best]), least, most)
+        return Condition(name, Estimate.mean(curve[place] / curve[best]), least, most)
 
     one, at_peak = grid.index(1), [(snr_db, peak(_ROUGH, snr_db)) for snr_db in _SNRS]
     return [
@@ -148,13 +148,13 @@ def throughput(study: Study) -> Finding:
         for (name, snr_db), values in curves.items():
             place = {"model": model, "snr_db": snr_db, "scheme": name}
             rows += [
-                place | {"U": u} | columns("throughput", Estimate.mean(own))
-                for u, own in zip(grid, values, strict=True)
+                place | {"U": u} | columns("throughput", Estimate.mean(throughputs))
+                for u, throughputs in zip(grid, values, strict=True)
             ]
     table, measure = pd.DataFrame(rows), Measure("throughput", "Throughput", "Throughput (bit/s/Hz)")
     charts = [
-        Chart(f"{model}, {snr} dB", own, "U", measure, _STYLES)
-        for (model, snr), own in table.groupby(["model", "snr_db"])
+        Chart(f"{model}, {snr} dB", curve, "U", measure, _STYLES)
+        for (model, snr), curve in table.groupby(["model", "snr_db"])
     ]
     text = f"Three paths, G = Ĝ + 2U, no mask. The search tries the closed form and Er/Es in {energies}."
     return Finding("throughput", "Throughput against U", text, table, charts, claims)

@@ -81,10 +81,10 @@ def _distributions() -> Mapping[str, list[str]]:
 def library_versions(sources: Mapping[str, Source], imported: Iterable[str] = ()) -> dict[str, str]:
     """Return the versions of the libraries that some modules import, beyond those that phnbench itself stands on."""
     names = [*imported, *(options[-1] for source in sources.values() for options in imports_of(source.text, ""))]
-    own = {name.partition(".")[0] for name in sources} | _FOUNDATIONS | sys.stdlib_module_names
+    covered = {name.partition(".")[0] for name in sources} | _FOUNDATIONS | sys.stdlib_module_names
     return {
         package: importlib.metadata.version(package)
-        for top in sorted({name.partition(".")[0] for name in names} - own)
+        for top in sorted({name.partition(".")[0] for name in names} - covered)
         for package in _distributions().get(top, ())
     }
 
@@ -104,11 +104,11 @@ def _extensions(sources: Mapping[str, Source]) -> dict[str, str]:
 
 def _texts(value: Any) -> Iterator[str]:
     if attrs.has(type(value)):
-        own = [
+        contents = [
             getattr(value, field.name) for field in attrs.fields(type(value)) if field.init and field.name != "label"
         ]
         is_plugin = not is_framework(type(value).__module__)
-        yield from _texts(tuple(item for item in own if is_plugin or attrs.has(type(item))))
+        yield from _texts(tuple(item for item in contents if is_plugin or attrs.has(type(item))))
     elif isinstance(value, tuple):
         yield from (text for item in value for text in _texts(item))
     elif isinstance(value, str):
@@ -121,8 +121,8 @@ def named_files(*values: Any) -> list[str]:
 
 
 def reads_its_label(scheme: object) -> bool:
-    own = [base for base in type(scheme).__mro__ if not is_framework(base.__module__)]
-    members = [getattr(m, "fget", m) for base in own for name, m in vars(base).items() if not name.startswith("__")]
+    bases = [base for base in type(scheme).__mro__ if not is_framework(base.__module__)]
+    members = [getattr(m, "fget", m) for base in bases for name, m in vars(base).items() if not name.startswith("__")]
     return any("label" in member.__code__.co_names for member in members if isinstance(member, FunctionType))
 
 
@@ -158,9 +158,9 @@ class Fingerprinter:
         """Return the frames, receivers and schemes of other modules whose kinds a plugin's code names in quotes."""
         quoted = {canonical(word) for text in texts for word in re.findall(r"""(?<=["'])[\w -]+(?=\\*["'])""", text)}
         found = {
-            key: own
-            for key, own in KNOWN.items()
-            if key[1] in quoted and key[0] in _BY_KIND and own.__module__ != cls.__module__
+            key: component
+            for key, component in KNOWN.items()
+            if key[1] in quoted and key[0] in _BY_KIND and component.__module__ != cls.__module__
         }
         self.named |= found
         return list(found.values())
@@ -187,11 +187,13 @@ class Fingerprinter:
         self.modules |= code.modules
         name, home = getattr(value, "__name__", ""), str(getattr(value, "__module__", ""))
         if is_framework(home):
-            own = tuple(sorted(name for name in code.modules if is_framework(name) and name != "phnbench"))
-            return {f"{FRAMEWORK}'s {name}": framework_digest(own)}, set()
+            framework_modules = tuple(
+                sorted(name for name in code.modules if is_framework(name) and name != "phnbench")
+            )
+            return {f"{FRAMEWORK}'s {name}": framework_digest(framework_modules)}, set()
         sources = closure(name for name in code.modules if not is_framework(name))
         parts: Parts = {CODE + name: digest([live, libraries])}
-        parts |= {f"the version of {key}": own for key, own in library_versions(sources, libraries).items()}
+        parts |= {f"the version of {key}": version for key, version in library_versions(sources, libraries).items()}
         parts |= {CODE + key: contents for key, contents in _extensions(sources).items()}
         if code.has_bytecode:
             parts[PYTHON] = "{}.{}".format(*sys.version_info)

@@ -98,8 +98,8 @@ class LiveCode:
             counters |= rebound_globals(source.text)
         self.counters |= counters & set(names)
         used = [value.__globals__[name] for name in names if name not in counters]
-        for own in [item for item in used if isinstance(item, ModuleType) and not self._note(item.__name__)]:
-            used += [vars(own)[name] for name in _names(value.__code__) if name in vars(own)]
+        for used_module in [item for item in used if isinstance(item, ModuleType) and not self._note(item.__name__)]:
+            used += [vars(used_module)[name] for name in _names(value.__code__) if name in vars(used_module)]
         # A file's lists and dictionaries count with its module, whose text tells data from a cache or a log.
         used = [item for item in used if not (in_file and isinstance(item, list | dict | set))]
         cells = [cell.cell_contents for cell in value.__closure__ or () if "empty" not in repr(cell)]

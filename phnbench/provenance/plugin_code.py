@@ -47,10 +47,12 @@ class PluginCode(NamedTuple):
                     f"a worker has other code for the plugin module {name}, or lacks it. Install the same version on "
                     "all machines, and restart the workers"
                 )
-        own = library_versions(closure([*self.sources, *self.installed]))
+        installed = library_versions(closure([*self.sources, *self.installed]))
         for name, wanted in self.libraries.items():
-            if own.get(name) != wanted:
-                raise RunError(f"a worker has {name} {own.get(name)} in place of {wanted}. Install the same everywhere")
+            if installed.get(name) != wanted:
+                raise RunError(
+                    f"a worker has {name} {installed.get(name)} in place of {wanted}. Install the same everywhere"
+                )
 
     def assign_data(self) -> None:
         for name, values in self.data.items():

@@ -107,9 +107,11 @@ def unwritten_globals(module: str, text: str) -> dict[str, Any]:
 @functools.lru_cache(maxsize=512)
 def _imported(text: str) -> frozenset[str]:
     nodes = ast.walk(tree) if (tree := _tree(text)) else ()
-    return frozenset(own.asname or own.name for node in nodes if isinstance(node, ast.ImportFrom) for own in node.names)
+    return frozenset(
+        alias.asname or alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names
+    )
 
 
 def _is_shared(module: str, name: str, value: Any) -> bool:
-    others = (own for key, own in list(sys.modules.items()) if key not in (module, "__main__"))
-    return any(getattr(own, "__dict__", {}).get(name) is value for own in others)
+    others = (other for key, other in list(sys.modules.items()) if key not in (module, "__main__"))
+    return any(getattr(other, "__dict__", {}).get(name) is value for other in others)

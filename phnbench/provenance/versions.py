@@ -25,6 +25,8 @@ def versions() -> dict[str, str]:
 
 def require_versions(wanted: dict[str, str], found: dict[str, str]) -> None:
     if wrong := [
-        f"{name} {found.get(name)} in place of {own}" for name, own in wanted.items() if found.get(name) != own
+        f"{name} {found.get(name)} in place of {version}"
+        for name, version in wanted.items()
+        if found.get(name) != version
     ]:
         raise RunError(f"a worker has other versions: {', '.join(wrong)}. Install the same versions on all machines")

@@ -28,7 +28,7 @@ _DECADES = (
 
 def _drawings(budget: Budget, title: str, case: CaseRecord, styles: Mapping[str, Style]) -> Iterator[Drawing]:
     rows, gaps, decades, masks = (
-        of_link(own, title) for own in (budget.table, budget.gaps, budget.decades, budget.masks)
+        of_link(table, title) for table in (budget.table, budget.gaps, budget.decades, budget.masks)
     )
     title = worded(case.scenario, case.swept)
     for end in (end for end in rows["end"].iloc[0].split(" and ") if end.upper() in case.spectra):

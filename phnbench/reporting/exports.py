@@ -58,4 +58,4 @@ def write_table(
     """Write a table in three forms. The CSV has every digit, Markdown what is `shown`, and LaTeX the `brief` tables."""
     folder.write(f"{name}.csv", as_csv(frame))
     folder.write(f"tables/{name}.md", as_markdown(shown or Table.of(frame)))
-    folder.write(f"tables/{name}.tex", "\n".join(as_latex(title, *own, formulas) for title, own in brief.items()))
+    folder.write(f"tables/{name}.tex", "\n".join(as_latex(title, *table, formulas) for title, table in brief.items()))

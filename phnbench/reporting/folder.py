@@ -26,7 +26,8 @@ class Folder:
 
     def warn(self, text: str) -> None:
         """Keep a warning about the files for the user, once."""
-        self.warnings += [text] * bool(text and text not in self.warnings)
+        if text and text not in self.warnings:
+            self.warnings.append(text)
 
     def stem(self, *words: str) -> str:
         """Return a safe file name that no other figure or table has."""
@@ -57,7 +58,9 @@ class Folder:
 
     @cached_property
     def _aside(self) -> Path:
-        return next(own for count in itertools.count(1) if not (own := self.path / "outdated" / str(count)).exists())
+        return next(
+            place for count in itertools.count(1) if not (place := self.path / "outdated" / str(count)).exists()
+        )
 
     def _set_aside(self, name: str) -> None:
         (self._aside / name).parent.mkdir(parents=True, exist_ok=True)

@@ -69,7 +69,7 @@ def _blocks(least: list[float], named: int) -> Iterator[list[int]]:
     """Yield as many columns at a time as fit beside the first ones, which name the rows."""
     block = list(range(named))
     for column in range(named, len(least)):
-        if len(block) > named and sum(least[own] + _BETWEEN for own in (*block, column)) > _COLUMN:
+        if len(block) > named and sum(least[index] + _BETWEEN for index in (*block, column)) > _COLUMN:
             yield block
             block = list(range(named))
         block.append(column)
@@ -97,7 +97,7 @@ def _pages(rows: list[list[str]], widths: list[float]) -> list[list[list[str]]]:
 
 def _tabular(title: str, lines: list[list[str]], widths: list[float], formulas: Collection[str]) -> str:
     def line(cells: list[str]) -> str:
-        texts = (f"\\raggedright {_cell(own, width, formulas)}" for own, width in zip(cells, widths, strict=True))
+        texts = (f"\\raggedright {_cell(cell, width, formulas)}" for cell, width in zip(cells, widths, strict=True))
         return " & ".join(texts) + " \\tabularnewline\n"
 
     whole = sum(widths) + _BETWEEN * (len(widths) - 1)
@@ -120,7 +120,7 @@ def as_latex(title: str, header: list[str], rows: list[list[str]], formulas: Col
         wanted.append(max([least[-1], _width(name) / 2, *map(_width, cells)]) + 0.5)
     tables = []
     for block in _blocks(least, header.index("Scheme") + 1 if "Scheme" in header else 1):
-        widths = _widths([least[own] for own in block], [wanted[own] for own in block])
-        head, *body = ([line[own] for own in block] for line in (header, *rows))
+        widths = _widths([least[index] for index in block], [wanted[index] for index in block])
+        head, *body = ([line[index] for index in block] for line in (header, *rows))
         tables += [_tabular(title, [head, *page], widths, formulas) for page in _pages(body, widths)]
     return "\n".join(tables)

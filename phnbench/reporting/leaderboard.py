@@ -36,7 +36,11 @@ def write_leaderboard(folder: Folder, analysis: Analysis) -> None:
         groups = by_scenario(analysis).values()
         pictures = saved(
             folder,
-            (own for group in groups for own in chart_drawings(group, styles, measures_of(group[0].panel.case)[:1])),
+            (
+                drawing
+                for group in groups
+                for drawing in chart_drawings(group, styles, measures_of(group[0].panel.case)[:1])
+            ),
         )
         sections = [lead, *answers(folder, analysis, styles, brief=True), Section("Curves", pictures=pictures)]
     sections += [Section("All schemes", tables=[shown]), Section("Winners", tables=[winners(every)])]

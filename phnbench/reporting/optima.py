@@ -61,7 +61,7 @@ class Optima:
 
     def __init__(self, key: str, groups: list[tuple[Mapping[str, Any], list[Standing]]], *, is_numeric: bool) -> None:
         self._key, self._groups, self._is_numeric = key, groups, is_numeric
-        values = dict.fromkeys(own.panel.case.swept[key] for _, group in groups for own in group)
+        values = dict.fromkeys(standing.panel.case.swept[key] for _, group in groups for standing in group)
         self.values = sorted(values) if is_numeric else list(values)
         self._quantity, self._case = Quantity.of(key, self.values), groups[0][1][0].panel.case
 
@@ -82,9 +82,9 @@ class Optima:
         lines = []
         for held, group in self._groups:
             found: dict[str, dict[Any, _Entry]] = {}
-            for own in group:
-                for row in own.rows[0]:
-                    found.setdefault(row["scheme"], {})[own.panel.case.swept[self._key]] = _Entry(own, row)
+            for standing in group:
+                for row in standing.rows[0]:
+                    found.setdefault(row["scheme"], {})[standing.panel.case.swept[self._key]] = _Entry(standing, row)
             order = sorted(found, key=lambda label: min(entry.cost for entry in found[label].values()))
             lines += [self._line(label, held, found[label]) for label in order]
         return lines
@@ -115,13 +115,19 @@ class Optima:
 
     def table(self) -> Table:
         """Return it with the schemes down and the values across."""
-        held = [Quantity.of(key, [own[key] for own, _ in self._groups]) for key in self._groups[0][0]]
+        held = [Quantity.of(key, [values[key] for values, _ in self._groups]) for key in self._groups[0][0]]
         rows = [
             [*map(Quantity.number, held, line.held.values()), line.scheme, *self._cells(line), self._verdict(line)]
             for line in self.lines
         ]
         return Table(
-            [*(own.title for own in held), "Scheme", *map(self._quantity.value, self.values), "Neighbours worse"], rows
+            [
+                *(quantity.title for quantity in held),
+                "Scheme",
+                *map(self._quantity.value, self.values),
+                "Neighbours worse",
+            ],
+            rows,
         )
 
     def best_values(self) -> pd.DataFrame:

@@ -56,8 +56,8 @@ def write_report(folder: Folder, analysis: Analysis) -> None:
 
 def _middle(group: list[Standing]) -> Standing | None:
     """Return the middle one of the points at which the most schemes ran."""
-    counts = [sum(bool(curve.measured) for curve in own.panel.curves.values()) for own in group]
-    measured = [own for own, count in zip(group, counts, strict=True) if count == max(counts) > 0]
+    counts = [sum(bool(curve.measured) for curve in standing.panel.curves.values()) for standing in group]
+    measured = [standing for standing, count in zip(group, counts, strict=True) if count == max(counts) > 0]
     return measured[(len(measured) - 1) // 2] if measured else None
 
 
@@ -70,7 +70,9 @@ def answers(
             "Incomplete",
             lead=f"This run is incomplete: {unfinished} points are not finished. The same command resumes it.",
         )
-    descriptions = {own.name: own.description for manifest in analysis.manifests for own in manifest.scenarios}
+    descriptions = {
+        scenario.name: scenario.description for manifest in analysis.manifests for scenario in manifest.scenarios
+    }
     for name, group in by_scenario(analysis).items():
         first, is_sweep = group[0], len(group) > 1
         section = Section(
@@ -98,14 +100,13 @@ def rankings(analysis: Analysis) -> Iterator[Section]:
     yield Section("Rankings")
     for name, group in by_scenario(analysis).items():
         case = group[0].panel.case
-        remarks = [_THROUGHPUT.format(case.order.bit_length() - 1)] * (
-            not case.payload_bits and not case.auto and not group[0].is_one_recorded_point
-        )
+        has_throughput = not (case.payload_bits or case.auto or group[0].is_one_recorded_point)
+        remarks = [_THROUGHPUT.format(case.order.bit_length() - 1)] if has_throughput else []
         if len(group) == 1:
             yield Section(group[0].panel.title, 3, tables=group[0].tables(), remarks=remarks)
         else:
             listings: list[tuple[str, str | Table]] = [("The winner at each point", winners(group))]
-            listings += [(own.panel.title, own.table()) for own in group]
+            listings += [(standing.panel.title, standing.table()) for standing in group]
             section = Section(name, 3, tables=[(sweep := Sweep(group)).table()], listings=listings, remarks=remarks)
             if sweep.optima:
                 listings.insert(0, ("Each scheme's ranks", section.tables[0]))
@@ -131,7 +132,8 @@ def evidence(folder: Folder, analysis: Analysis, styles: Mapping[str, Style]) ->
         case = group[0].panel.case
         drawings = gallery.chart_drawings(group, styles, gallery.measures_of(case)[1 + case.adapts :], _MORE_FACETS)
         section = Section(f"More measures: {name}", pictures=saved(folder, drawings))
-        shown += ["mcs", "goodput_loss_percent"] * case.adapts
+        if case.adapts:
+            shown += ["mcs", "goodput_loss_percent"]
         section.listings.append(("Every point (results.csv)", Table.of(rows[shown].head(_LISTED_ROWS))))
         if len(close := pairs[~pairs["significant"].astype(bool)]):
             title = f"The {len(close)} of {len(pairs)} paired differences that are not significant (comparisons.csv)"
@@ -150,7 +152,9 @@ def provenance(folder: Folder, manifests: list[Manifest]) -> Iterator[Section]:
     sources += [citation for case in cases for citation in case.citations]
     yield Section("Sources", bullets=list(dict.fromkeys(sources)))
     seeds = ", ".join(map(str, dict.fromkeys(case.seed for case in cases)))
-    versions = dict.fromkeys(f"{name} {own}" for manifest in manifests for name, own in manifest.versions.items())
+    versions = dict.fromkeys(
+        f"{name} {version}" for manifest in manifests for name, version in manifest.versions.items()
+    )
     section = Section("Repeating this", paragraphs=[f"Seed: {seeds}. Versions: {', '.join(versions)}."])
     for file, (name, text) in resolved_files(folder, manifests).items():
         section.listings.append((f"The resolved scenario {name} ({file})", text))

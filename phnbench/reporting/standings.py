@@ -89,8 +89,8 @@ class Standing(NamedTuple):
             ("Mean goodput (bit/s/Hz)", [with_range(row, "mean_goodput") or row["status"] for row in rows]),
             ("Loss (%)", [number(row["goodput_loss_percent"], ".1f") for row in rows]),
         ]
-        for snr_db, own in table.groupby("snr_db") if table["snr_db"].nunique() <= _MOST_LISTED_SNRS else ():
-            points = {row["scheme"]: row for row in own.to_dict("records")}
+        for snr_db, at_snr in table.groupby("snr_db") if table["snr_db"].nunique() <= _MOST_LISTED_SNRS else ():
+            points = {row["scheme"]: row for row in at_snr.to_dict("records")}
             columns.append((f"At {snr_db:g} dB", [_adapted(points.get(row["scheme"])) for row in rows]))
         return columns
 
@@ -122,13 +122,17 @@ class Standing(NamedTuple):
         if not short:
             bits = [row["goodput_at_top" if case.payload_bits else "throughput_at_top"] for row in first]
             name = "Goodput" if case.payload_bits else "Gaussian throughput"
-            columns += [(f"{name} at {top} (bit/s/Hz)", [number(value, ".2f") for value in bits])] * (not case.auto)
+            if not case.auto:
+                columns.append((f"{name} at {top} (bit/s/Hz)", [number(value, ".2f") for value in bits]))
         return columns
 
     def _costs(self) -> list[Column]:
         rows, is_long = self.rows[0], self.panel.case.symbols_per_frame > 1
         return [
-            ("Beats next", ["" if pd.isna(own := row["beats_next"]) else "yes" if own else "unclear" for row in rows]),
+            (
+                "Beats next",
+                ["" if pd.isna(beats := row["beats_next"]) else "yes" if beats else "unclear" for row in rows],
+            ),
             ("µs per symbol", [number(row["microseconds_per_symbol"], ".1f") for row in rows]),
             ("Multiplications (declared)", [number(row["multiplications_per_symbol"], ",d") for row in rows]),
             ("Look-ahead (symbols)", [number(row["lookahead_symbols"], "d") * is_long for row in rows]),

@@ -56,18 +56,20 @@ def winners(every: list[Standing]) -> Table:
 
 def first_places(every: list[Standing], what: str) -> str:
     """Return who is first how often among some links, which are called `what`."""
-    firsts = [own for own in every if own.ranked and own.ranked[0]["status"] != "not reached"]
-    counts = Counter(name for own in firsts for name in own.firsts).most_common()
+    firsts = [standing for standing in every if standing.ranked and standing.ranked[0]["status"] != "not reached"]
+    counts = Counter(name for standing in firsts for name in standing.firsts).most_common()
     if not counts:
         return f"No scheme reaches its target at any of the {len(every)} {what}."
     (name, count), *others = counts
-    entered = sum(any(row["scheme"] == name for row in own.ranked) for own in every)
+    entered = sum(any(row["scheme"] == name for row in standing.ranked) for standing in every)
     among = f"{len(every)} {what}" if entered == len(every) else f"the {entered} {what} that it runs on"
     text = f"{name} is first at {'all' if count == entered else f'{count} of'} {among}"
-    if contested := [own for own in firsts if name in own.firsts and _rival(own)]:
+    if contested := [standing for standing in firsts if name in standing.firsts and _rival(standing)]:
         text += f"; its lead over the best of another family is significant at {sum(map(_leads, contested))}"
     if others:
-        text += f". The other first places among the {len(every)}: " + ", ".join(f"{key} {own}" for key, own in others)
+        text += f". The other first places among the {len(every)}: " + ", ".join(
+            f"{key} {count}" for key, count in others
+        )
     return text + f". At {len(every) - len(firsts)}, no scheme reaches the target" * (len(firsts) < len(every)) + "."
 
 
@@ -96,7 +98,7 @@ class Sweep:
     def rows(self) -> pd.DataFrame:
         """The ranked schemes at the first target."""
         return pd.DataFrame(
-            [row for own in self.standings for row in own.ranked], columns=list(self.standings[0].rows[0][0])
+            [row for standing in self.standings for row in standing.ranked], columns=list(self.standings[0].rows[0][0])
         )
 
     @property
@@ -104,7 +106,7 @@ class Sweep:
         # The bound's own back-off moves along, so a gap to it would not compare two points.
         if self._backoff_key and not self.standings[0].panel.case.adapts:
             return AT_SATURATION
-        return cost_of([row for own in self.standings for row in own.ranked])
+        return cost_of([row for standing in self.standings for row in standing.ranked])
 
     @property
     def _backoff_key(self) -> str | None:
@@ -128,7 +130,7 @@ class Sweep:
     @cached_property
     def values(self) -> pd.DataFrame:
         """The swept keys at each point, without those that only move along with another."""
-        table = pd.DataFrame([own.panel.case.swept for own in self.standings])
+        table = pd.DataFrame([standing.panel.case.swept for standing in self.standings])
         kept: list[str] = []
         for key in sorted(
             table, key=lambda key: (-table[key].nunique(), not pd.api.types.is_numeric_dtype(table[key]))
@@ -149,18 +151,18 @@ class Sweep:
     def _groups(self, free: list[str]) -> list[tuple[Mapping[str, Any], list[Standing]]]:
         """Return each combination of the swept keys but some, with its points."""
         held, groups = [str(key) for key in self.values if key not in free], dict[tuple[Any, ...], list[Standing]]()
-        for own in self.standings:
-            groups.setdefault(tuple(own.panel.case.swept.get(key) for key in held), []).append(own)
-        return [(dict(zip(held, values, strict=True)), own) for values, own in groups.items()]
+        for standing in self.standings:
+            groups.setdefault(tuple(standing.panel.case.swept.get(key) for key in held), []).append(standing)
+        return [(dict(zip(held, values, strict=True)), group) for values, group in groups.items()]
 
     def facets(self, free: list[str]) -> list[tuple[str, list[Standing]]]:
         """Return the same with a title for each."""
-        return [(worded(self.standings[0].panel.case.scenario, held), own) for held, own in self._groups(free)]
+        return [(worded(self.standings[0].panel.case.scenario, held), group) for held, group in self._groups(free)]
 
     @cached_property
     def optima(self) -> Optima | None:
         """The best values of the key that has the most, if all points are ranked by one measure."""
-        cases = [own.panel.case for own in self.standings]
+        cases = [standing.panel.case for standing in self.standings]
         if self.values.columns.empty or len({(case.adapts, case.rate_name) for case in cases}) > 1:
             return None
         key = str(self.values.columns[0])
@@ -170,7 +172,7 @@ class Sweep:
 
     def headline(self) -> str:
         text = first_places(self.standings, "points")
-        if any(own.panel.case.amplified and not own.panel.case.adapts for own in self.standings):
+        if any(standing.panel.case.amplified and not standing.panel.case.adapts for standing in self.standings):
             text = self._best_backoffs() or f"Ranks follow the SNR at the amplifier's saturation: {text}"
         return f"{text} {self.optima.sentence()}".strip() if self.optima else text
 
@@ -183,12 +185,12 @@ class Sweep:
     def table(self) -> Table:
         """Return a row for each scheme, in the order of its mean rank."""
         (column, name), cells = self.cost, []
-        for label, own in sorted(self.rows.groupby("scheme"), key=lambda pair: pair[1]["rank"].mean()):
-            reached = own[own["status"] != "not reached"]
+        for label, its_rows in sorted(self.rows.groupby("scheme"), key=lambda pair: pair[1]["rank"].mean()):
+            reached = its_rows[its_rows["status"] != "not reached"]
             costs = reached.dropna(subset=column).sort_values(column).to_dict("records")
             picks = [costs[place] for place in (0, len(costs) // 2, -1)] if costs else []
             spread = [f"{'at most ' * (row['status'] == 'at most')}{row[column]:.2f}" for row in picks] or [""] * 3
             counts = [str((reached["rank"] == 1).sum()), f"{len(reached)} of {len(self.standings)}"]
-            cells.append([str(label), f"{own['rank'].mean():.1f}", *counts, *spread])
+            cells.append([str(label), f"{its_rows['rank'].mean():.1f}", *counts, *spread])
         titles = [f"{which} {name.replace('Net', 'net')}" for which in ("Least", "Median", "Most")]
         return Table(["Scheme", "Mean rank", "First", "Meets the target", *titles], cells)

@@ -84,7 +84,9 @@ def _joined(all_standings: list[Standing]) -> Table:
 def resolved_files(folder: Folder, manifests: list[Manifest]) -> dict[str, tuple[str, str]]:
     """Return the name and the text of each resolved scenario, by its file."""
     names = Folder(folder.path)
-    scenarios = dict.fromkeys((own.name, own.resolved) for manifest in manifests for own in manifest.scenarios)
+    scenarios = dict.fromkeys(
+        (scenario.name, scenario.resolved) for manifest in manifests for scenario in manifest.scenarios
+    )
     return {f"resolved/{names.stem(name)}.toml": (name, text) for name, text in scenarios}
 
 
@@ -95,16 +97,23 @@ def write_tables(folder: Folder, analysis: Analysis) -> None:
     every, formulas = list(standings(analysis)), formulas_of(analysis.cases)
     rows = dict(links(results.table, swept_keys(analysis.panels)))
     pairs = dict(links(results.comparisons, swept_keys(analysis.panels)))
-    cases = {own.title: (own.panel.title, own.panel.case) for own in every}
+    cases = {standing.title: (standing.panel.title, standing.panel.case) for standing in every}
     points = {title: _points(rows[link], case) for title, (link, case) in cases.items() if link in rows}
     differences = {title: _differences(pairs[link], case) for title, (link, case) in cases.items() if link in pairs}
     write_table(folder, "results", results.table, points, None, formulas)
-    write_table(folder, "ranking", results.ranking, {own.title: _ranks(own) for own in every}, _joined(every), formulas)
+    write_table(
+        folder,
+        "ranking",
+        results.ranking,
+        {standing.title: _ranks(standing) for standing in every},
+        _joined(every),
+        formulas,
+    )
     write_table(folder, "comparisons", results.comparisons, differences, None, formulas)
     sweeps = {name: Sweep(group).optima for name, group in by_scenario(analysis).items() if len(group) > 1}
-    if sweeps := {name: own for name, own in sweeps.items() if own}:
-        best = pd.concat([own.best_values() for own in sweeps.values()], ignore_index=True)
-        compact = {f"{name}: {own.caption}": own.table() for name, own in sweeps.items()}
+    if sweeps := {name: optima for name, optima in sweeps.items() if optima}:
+        best = pd.concat([optima.best_values() for optima in sweeps.values()], ignore_index=True)
+        compact = {f"{name}: {optima.caption}": optima.table() for name, optima in sweeps.items()}
         write_table(
             folder, "sweep", best, compact, next(iter(compact.values())) if len(compact) == 1 else None, formulas
         )

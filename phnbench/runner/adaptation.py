@@ -35,7 +35,7 @@ class Adaptation:
     def __init__(self, settings: Settings, record: CaseRecord, curves_at: Callable[[int], list[PlannedCurve]]) -> None:
         self.record, self._curves_at, self._curves = record, curves_at, dict[int, list[PlannedCurve]]()
         links = map(settings.at_mcs, range(len(MCS_TABLES[cast(Code, settings.code).mcs_table])))
-        rungs = [Rung(own.link.qam.order, cast(Code, own.code).payload_bits(own.link)) for own in links]
+        rungs = [Rung(at_mcs.link.qam.order, cast(Code, at_mcs.code).payload_bits(at_mcs.link)) for at_mcs in links]
         self._search = Search(rungs, settings.targets[0])
         record.adapts, record.information_loss, record.targets = True, [], record.targets[:1]
         record.summary = summary(settings.at_mcs(0).environment, adapts=True)
@@ -78,7 +78,7 @@ class Adaptation:
             if point.status == "failed":
                 self._settle(scheme, place, mcs, unmet=False)
             elif not self._search.wanted(trials):
-                best, ran = self._search.best(trials), [own for own in trials if trials[own].errors.frames]
+                best, ran = self._search.best(trials), [tried for tried in trials if trials[tried].errors.frames]
                 self._settle(scheme, place, min(ran, default=0) if best is None else best, unmet=best is None)
 
     def _settle(self, scheme: int, place: int, mcs: int, *, unmet: bool) -> None:

@@ -50,7 +50,9 @@ class Agenda:
 
     def __init__(self, job: Job, store: Store, curves: list[PlannedCurve]) -> None:
         self.job = attrs.evolve(
-            job, schemes={own.name: own.scheme for own in curves}, modules={own.name: own.modules for own in curves}
+            job,
+            schemes={curve.name: curve.scheme for curve in curves},
+            modules={curve.name: curve.modules for curve in curves},
         )
         self._curves = curves
         self.points: dict[str, Progress] = {}
@@ -88,27 +90,27 @@ class Agenda:
 
     def _search(self) -> None:
         """Take each search as far as the counts allow. A scheme that fails is not searched any further."""
-        for own in self._searches.values():
-            while not own.over and all(point.done for point in own.points.values()):
-                records = own.curves[0].record.points
+        for searching in self._searches.values():
+            while not searching.over and all(point.done for point in searching.points.values()):
+                records = searching.curves[0].record.points
                 if any(record.status == "failed" for record in records):
-                    own.over = True
+                    searching.over = True
                     break
                 designs = {r.snr_db: [v for v in r.chosen.values() if not isinstance(v, float)] for r in records}
                 measured = [
                     Measured(snr_db, point.prefix.errors, point.prefix.trials, {0: point.cells}, designs[snr_db])
-                    for snr_db, point in sorted(own.points.items())
+                    for snr_db, point in sorted(searching.points.items())
                 ]
-                step = own.search.step(measured, {record.snr_db for record in records if record.status})
-                own.done, own.over = max(own.done, min(step.done, 0.95)), not step.frames
+                step = searching.search.step(measured, {record.snr_db for record in records if record.status})
+                searching.done, searching.over = max(searching.done, min(step.done, 0.95)), not step.frames
                 for snr_db, frames in step.frames.items():
-                    for curve in own.curves:
+                    for curve in searching.curves:
                         if not (record := curve.point(snr_db)).status:
-                            own.points[snr_db] = progress = self._enter(curve, record)
+                            searching.points[snr_db] = progress = self._enter(curve, record)
                             record.quota = progress.prefix.quota = frames
                             self._advance(progress)
-            for curve in own.curves:
-                curve.record.searching = not own.over
+            for curve in searching.curves:
+                curve.record.searching = not searching.over
 
     @property
     def size(self) -> int:
@@ -119,8 +121,10 @@ class Agenda:
     def left(self) -> float:
         """How much of `size` is left: 0 only when all is done."""
         if self._searches:
-            return sum(1 - own.done for own in self._searches.values() if not own.over)
-        return sum(1 - own.prefix.batches / own.prefix.most_batches for own in self.points.values() if not own.done)
+            return sum(1 - searching.done for searching in self._searches.values() if not searching.over)
+        return sum(
+            1 - point.prefix.batches / point.prefix.most_batches for point in self.points.values() if not point.done
+        )
 
     def take(self, delivery: Delivery) -> None:
         for curve in (curve for curve in self._curves if delivery.files.get(curve.name)):
@@ -159,6 +163,6 @@ class Agenda:
             # Another agenda may have stored a batch of the same point, and no delivery will then tell of it.
             for point in (point for point in due if point.site not in sites):
                 self._advance(point)
-                waiting = [(own, end) for own, end in waiting if not own.done]
+                waiting = [(other, end) for other, end in waiting if not other.done]
         self._search()
         return batches

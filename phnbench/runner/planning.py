@@ -82,10 +82,10 @@ class Planned:
             f"{scenario}: the stored results of {', '.join(labels)} no longer apply, because {why}"
             for (scenario, why), labels in affected.items()
         ] + [
-            f"the last run in this folder had {name} {before}, and this one has {own}. Its counts are reused where "
+            f"the last run in this folder had {name} {before}, and this one has {version}. Its counts are reused where "
             "all else is equal, although rounding may decide a rare symbol, or a block on the edge, otherwise"
-            for name, own in self.manifest.versions.items()
-            if name in _NUMERICAL and (before := store.versions().get(name, own)) != own
+            for name, version in self.manifest.versions.items()
+            if name in _NUMERICAL and (before := store.versions().get(name, version)) != version
         ]
 
 
@@ -169,7 +169,7 @@ class _Planner:
         """A value that the scenario gives a scheme, and that fits at no point, is a mistake and not a result."""
         nothing_runs = all(point.status for case in cases for scheme in case.schemes for point in scheme.points)
         for index, scheme in enumerate(scenario.cases[0].settings.scheme):
-            points = [point for case in cases for own in case.schemes[index:][:1] for point in own.points]
+            points = [point for case in cases for record in case.schemes[index:][:1] for point in record.points]
             keys = [self._points[point.key][1] for point in points]
             if all(keys):
                 field = keys_of(type(scheme)).get(keys[0])

@@ -52,13 +52,15 @@ class RecordedRun:
         self._settings = settings = scenario.cases[0].settings
         self._designed_for = self._environment = settings.environment
         self._content = Content(self._environment)
-        self._sent: dict[str, Point | tuple[str, str]] = {label_of(own): self._as_sent(own) for own in settings.scheme}
-        senders = dict(own for own in self._sent.values() if isinstance(own, Point))
+        self._sent: dict[str, Point | tuple[str, str]] = {
+            label_of(scheme): self._as_sent(scheme) for scheme in settings.scheme
+        }
+        senders = dict(sent for sent in self._sent.values() if isinstance(sent, Point))
         if not np.isin(capture.found.numbers % len(export.signatures), list(senders)).any():
             reasons = "".join(
-                f". {label}: {own[1].splitlines()[-1]}"
-                for label, own in self._sent.items()
-                if not isinstance(own, Point)
+                f". {label}: {sent[1].splitlines()[-1]}"
+                for label, sent in self._sent.items()
+                if not isinstance(sent, Point)
             )
             raise InputError(f"no scheme has a frame in it{reasons}", source=capture.tuner.recording.name)
         self.measured = measure(capture, self._content, senders, len(export.signatures))
@@ -71,7 +73,7 @@ class RecordedRun:
     def _place_of(self, label: str, plan: Plan) -> int | None:
         """Return the place in a round of a plan's frames: its own, or else another scheme's that are the same."""
         signature, sent = self._content.signature(plan), self._export.signatures
-        same = [name for name, own in sent.items() if is_same_frame(own, signature)]
+        same = [name for name, frame in sent.items() if is_same_frame(frame, signature)]
         return list(sent).index(label if label in same else same[0]) if same else None
 
     def _as_sent(self, scheme: Scheme) -> Point | tuple[str, str]:
@@ -101,7 +103,10 @@ class RecordedRun:
     def plan(self, snrs: list[float], command: str) -> None:
         """Build every scheme at the SNRs that noise is added for, or else at the recording's own."""
         own_db, tuner = -10 * math.log10(self.measured.noise_power), self._capture.tuner
-        reached, beyond = [own for own in snrs if own <= own_db], [own for own in snrs if own > own_db]
+        reached, beyond = (
+            [snr_db for snr_db in snrs if snr_db <= own_db],
+            [snr_db for snr_db in snrs if snr_db > own_db],
+        )
         if snrs and not reached:
             raise InputError(f"noise can only be added, and the recording has {own_db:.1f} dB", "--snr-db")
         self.manifest = described_only(self._scenario, command, self._registry)
@@ -126,7 +131,7 @@ class RecordedRun:
         case.summary = (
             f"{Path(tuner.recording.name).name}, recorded at {hertz(tuner.rate_hz)}. It was made for {case.summary}"
         )
-        offsets, levels, floors = (own.round(2).tolist() for own in self.measured.spectrum)
+        offsets, levels, floors = (column.round(2).tolist() for column in self.measured.spectrum)
         case.spectra = {"measured": [offsets, levels], "floor": [offsets, floors]}
         case.spectra |= both_ends_spectrum(self._designed_for, np.array(offsets))
         for scheme, record in zip(self._settings.scheme, case.schemes, strict=True):

@@ -111,7 +111,11 @@ def _real(name: str, values: object, shape: tuple[int, ...], is_data: Array) -> 
     array = np.asarray(values)
     wanted = "that broadcast to" if len(shape) == 3 else "of shape"
     sizes = zip(array.shape[::-1], shape[::-1], strict=False)
-    fits = array.ndim <= 3 and all(own in (1, size) for own, size in sizes) if len(shape) == 3 else array.shape == shape
+    fits = (
+        array.ndim <= 3 and all(given in (1, size) for given, size in sizes)
+        if len(shape) == 3
+        else array.shape == shape
+    )
     if array.dtype.kind not in "fiu" or not fits:
         raise ContractError(f"the {name} are {array.dtype} of shape {array.shape}; give real numbers {wanted} {shape}")
     array = np.clip(np.broadcast_to(array, shape), -1e30, 1e30).astype(np.float32, order="C", copy=False)
@@ -149,7 +153,7 @@ def layers_of(returned: object, link: Link, frames: int) -> list[object]:
     if not isinstance(returned, Estimates):
         return list(split("estimates", returned))
     fields = {name: split(name, values) for name, values in attrs.asdict(returned, recurse=False).items()}
-    return [Estimates(**{name: own[layer] for name, own in fields.items()}) for layer in range(link.layers)]
+    return [Estimates(**{name: by_layer[layer] for name, by_layer in fields.items()}) for layer in range(link.layers)]
 
 
 def checked_output(returned: object, link: Link, layout: Layout, frames: int) -> Output:

@@ -51,7 +51,7 @@ class Scorer:
                 found["gmi"] = _information(measured, truth)
             if self.coding:
                 llrs.append(output.fitted_llrs(channel.gain, noise_power) if stated is None else stated)
-            measures = {name: measures[name] + own for name, own in found.items()} if measures else found
+            measures = {name: measures[name] + values for name, values in found.items()} if measures else found
             profiles.append(profile)
         if self.coding:
             if watched:
@@ -63,7 +63,7 @@ class Scorer:
 
     def misstatement(self, outputs: Sequence[Output], scores: Scores) -> str:
         """Return what is wrong with the compensator's own LLRs or variances, if it gave any and they are used."""
-        llrs = [own for own in map(self._stated_llrs, outputs) if own is not None]
+        llrs = [stated for stated in map(self._stated_llrs, outputs) if stated is not None]
         if len(llrs) < len(outputs):
             return ""
         return misstatement(self._sign_counts(llrs), scores.measures["bit_errors"].sum())
@@ -73,7 +73,10 @@ class Scorer:
 
     def _sign_counts(self, llrs: Sequence[Array]) -> Array:
         labels, axes = self.truths[0].link.qam.labels, map(_axes, self.truths)
-        counts = [sign_counts(own, levels, labels, is_data) for own, (levels, is_data) in zip(llrs, axes, strict=True)]
+        counts = [
+            sign_counts(layer_llrs, levels, labels, is_data)
+            for layer_llrs, (levels, is_data) in zip(llrs, axes, strict=True)
+        ]
         return np.asarray(np.sum(counts, axis=0))
 
 

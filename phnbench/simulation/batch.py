@@ -45,7 +45,7 @@ def _views(reception: Reception, output: Output) -> dict[str, Array]:
     return {
         "before": some_points(to_time(before) if layout.domain == "time" else before, layout),
         "after": some_points(output.values, layout),
-        "pilot_energy": np.hstack([own.is_pilot for own in layout.layers]),
+        "pilot_energy": np.hstack([frame.is_pilot for frame in layout.layers]),
         "data_energy": np.tile(layout.is_data, len(layout.layers)),
     }
 

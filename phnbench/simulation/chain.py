@@ -50,8 +50,10 @@ def truths_of(
         coding = Coding(mapping_of(environment, layout), environment.code.iterations, sent.payloads)
     common = bool(environment.channel.fixed), maps_its_own_way(transmitter), coding
     return [
-        Truth(environment.link, own, np.ascontiguousarray(sent.levels[:, layer]), sent.points[:, layer], alone, *common)
-        for layer, (own, alone) in enumerate(zip(layout.layers, channel.alone, strict=True))
+        Truth(
+            environment.link, frame, np.ascontiguousarray(sent.levels[:, layer]), sent.points[:, layer], alone, *common
+        )
+        for layer, (frame, alone) in enumerate(zip(layout.layers, channel.alone, strict=True))
     ]
 
 
@@ -164,7 +166,7 @@ class Transmission:
         link, level = self._chain.draws.link, self._gain_control(noise_power)
         samples = (self._noisy_samples(noise_power) / level).reshape(-1, link.symbols_per_frame, link.fft_bins)
         stages, output = staged(self._chain.draws.environment.impairments.rx, samples, link)
-        gain, distortion = linear_part(*(to_frequency(own, link.subcarriers) for own in (samples, output)))
+        gain, distortion = linear_part(*(to_frequency(signal, link.subcarriers) for signal in (samples, output)))
         scale = 1 / rms(gain)
         return FrontEnd(stages, scale, gain * np.float32(scale), distortion * (scale * rms(level)) ** 2)
 

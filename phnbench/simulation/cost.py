@@ -31,7 +31,10 @@ def declared_multiplications(plan: Plan, handover: Handover) -> float | None:
     owner = next(vars(cls) for cls in type(compensator).__mro__ if vars(cls).keys() & {"compensate", "multiplications"})
     counts: list[Any] = [None]
     if callable(owner.get("multiplications")):
-        counts = [compensator.multiplications(own.link, own.layout, rounds_spent(own)) for own in handover.inputs]
+        counts = [
+            compensator.multiplications(received.link, received.layout, rounds_spent(received))
+            for received in handover.inputs
+        ]
     total = None if None in counts else float(np.sum(np.array(counts, float)))
     plan.kept["multiplications"] = rounds, total
     return total

@@ -70,7 +70,7 @@ def decade_shares(
     """
 
     def error(index: int, level_db: float) -> float:
-        ends = {name: shifted(own[index], level_db) for name, own in bands.items()}
+        ends = {name: shifted(oscillators[index], level_db) for name, oscillators in bands.items()}
         return _error(plan, attrs.evolve(environment, **ends))  # type: ignore[arg-type]
 
     floor = error(0, _NONE_DB)

@@ -51,7 +51,7 @@ class Data:
         return raw.reshape(-1, *shape)[: self.frames]
 
     def _levels(self, role: str, symbols: int) -> Array:
-        octets = [self._octets(own, symbols, 2 * self.link.subcarriers) for own in _roles(role, self.link.layers)]
+        octets = [self._octets(name, symbols, 2 * self.link.subcarriers) for name in _roles(role, self.link.layers)]
         levels: Array = stacked(octets) & (self.link.qam.side - 1)
         return levels[..., ::2].repeat(2, axis=-1) if self.link.qam.bits == 1 else levels
 

@@ -120,17 +120,19 @@ def phase_statistics(link: Link, *oscillators: Oscillator) -> PhaseStatistics:
     for oscillator in oscillators:
         variance = oscillator.increment_variance(link.frame_samples, link)
         if variance is None:
-            own = simulated_statistics(oscillator, link)
+            statistics = simulated_statistics(oscillator, link)
         elif np.shape(variance) != total.shape or not np.isfinite(variance).all():
             raise ContractError(
                 f"{type(oscillator).__name__}.increment_variance() must return {len(total)} finite values"
             )
         else:
-            own = PhaseStatistics(np.exp(-variance[: link.fft_bins] / 2), np.array(variance))
-        autocorrelation = autocorrelation * own.autocorrelation
-        total = total + own.increment_variance
+            statistics = PhaseStatistics(np.exp(-variance[: link.fft_bins] / 2), np.array(variance))
+        autocorrelation = autocorrelation * statistics.autocorrelation
+        total = total + statistics.increment_variance
         is_separate = link.tx_oscillators * link.rx_oscillators > 1
-        ends.append(attrs.evolve(own, start_variance=start_variance(oscillator, link)) if is_separate else own)
+        ends.append(
+            attrs.evolve(statistics, start_variance=start_variance(oscillator, link)) if is_separate else statistics
+        )
     return PhaseStatistics(autocorrelation, total, tuple(ends))
 
 

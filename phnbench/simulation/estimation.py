@@ -165,6 +165,6 @@ def estimate_channel(received: Array, link: Link, centre: float | None = None) -
     else:
         raw = rows * reference_symbols(link)[0].conj()
         ports = [(raw, kept_delays(raw)[1]) if link.channel_estimate == "least-squares" else smoothed(raw)]
-    estimate, variance = (stacked(own) for own in zip(*ports, strict=True))
+    estimate, variance = (stacked(by_port) for by_port in zip(*ports, strict=True))
     variance = variance.reshape(len(received), -1).mean(axis=1).astype(np.float32)[:, None, None]
     return estimate.reshape(*received.shape[:2], *estimate.shape[1:]), variance

@@ -37,9 +37,9 @@ def refuse_misfit(compensator: Compensator, layout: Layout, link: Link) -> None:
             f"the compensator needs {missing[0]}, which one layer after the detector cannot have; with several chains "
             "that takes `layered = True`"
         )
-    for layer, own in enumerate([layout] if is_layered(compensator) else layout.layers):
+    for layer, frame in enumerate([layout] if is_layered(compensator) else layout.layers):
         try:
-            compensator.check(own, link)
+            compensator.check(frame, link)
         except Declined as declined:
             if layer:
                 raise Declined(f"on layer {layer}, {declined.reason}") from None
@@ -76,7 +76,9 @@ class Handover:
         """Return each layer's output."""
         link, layout, frames = self.reception.environment.link, self.reception.layout, len(self.reception.spectrum)
         layers = layers_of(returned[0], link, frames) if self.layered else returned
-        return [checked_output(own, link, frame, frames) for own, frame in zip(layers, layout.layers, strict=True)]
+        return [
+            checked_output(values, link, frame, frames) for values, frame in zip(layers, layout.layers, strict=True)
+        ]
 
     def outputs_of(self, compensator: Compensator) -> list[Output]:
         return self.checked(self.returned_by(compensator))

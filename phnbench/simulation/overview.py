@@ -81,7 +81,7 @@ def motion_notes(environment: Environment, top_snr_db: float) -> list[str]:
     if paths.dopplers_hz is None:
         return []
     ici = np.average(1 - np.sinc(paths.dopplers_hz / link.spacing_hz) ** 2, weights=relative_powers(paths))
-    notes = ["A frame of one symbol does not move, so Doppler changes nothing."] * (link.symbols_per_frame == 1)
+    notes = ["A frame of one symbol does not move, so Doppler changes nothing."] if link.symbols_per_frame == 1 else []
     if ici * 10 ** (top_snr_db / 10) > _NEGLIGIBLE:
         level_db = 10 * np.log10(ici)
         notes.append(
@@ -112,7 +112,11 @@ def measured_spectrum(oscillator: Oscillator, link: Link, samples: int, frames: 
 def end_spectra(environment: Environment) -> dict[str, list[list[float]]]:
     """Return offsets in Hz and levels in dBc/Hz for each oscillator that has noise."""
     link, ends = environment.link, {"TX": environment.tx, "RX": environment.rx}
-    ends |= {f"{end}, assumed": own for end, own in zip(ends, environment.assumed, strict=True) if own is not ends[end]}
+    ends |= {
+        f"{end}, assumed": assumed
+        for end, assumed in zip(ends, environment.assumed, strict=True)
+        if assumed is not ends[end]
+    }
     spectra = {}
     for name, oscillator in ends.items():
         offsets = np.geomspace(link.spacing_hz / 100, link.sample_rate_hz / 2, 120)

@@ -77,12 +77,12 @@ class _Trainer:
         if (model := self._stored(span)) is None:
             started = process_seconds()
             found = train(operating_point(self._environment, sum(span) / 2, self._read, span=span) if span else point)
-            arrays = {str(key): np.array(own) for key, own in found.items()} if isinstance(found, Mapping) else {}
-            if not arrays or any(own.dtype.kind not in "biufc" for own in arrays.values()):
+            arrays = {str(key): np.array(value) for key, value in found.items()} if isinstance(found, Mapping) else {}
+            if not arrays or any(array.dtype.kind not in "biufc" for array in arrays.values()):
                 raise ContractError("training must return a dictionary of arrays of numbers, such as a state_dict")
             model = Model(arrays, process_seconds() - started)
         self.model = model._replace(span=span)
-        return {key: own.copy() for key, own in model.arrays.items()}
+        return {key: array.copy() for key, array in model.arrays.items()}
 
 
 def operating_point(

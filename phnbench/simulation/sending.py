@@ -38,12 +38,12 @@ def _refuse_overspending(sent: Array, layout: Layout, symbols: Array) -> None:
 def mapped(transmitter: Transmitter, layout: Layout, points: Array, link: Link) -> Array:
     """Return frames with their pilots and reference symbols. Both arrays are (frames, layers, symbols, K)."""
     layers = []
-    for own, symbols, references in zip(
+    for frame, symbols, references in zip(
         layout.layers, np.unstack(points, axis=1), reference_symbols(link), strict=True
     ):
-        sent = modulated(transmitter, own, symbols)
+        sent = modulated(transmitter, frame, symbols)
         if maps_its_own_way(transmitter):
-            _refuse_overspending(sent, own, symbols)
+            _refuse_overspending(sent, frame, symbols)
         places = np.subtract(link.reference_indices, range(len(references)))
         layers.append(np.insert(sent, places, references, axis=1) if len(places) else sent)
     return stacked(layers)

@@ -35,7 +35,7 @@ _LONGEST_LIST = 6
 
 def _value(value: object) -> str:
     if isinstance(value, tuple):
-        is_short = len(value) <= _LONGEST_LIST and not any(isinstance(own, tuple) for own in value)
+        is_short = len(value) <= _LONGEST_LIST and not any(isinstance(item, tuple) for item in value)
         return f"[{', '.join(map(_value, value))}]" if is_short else f"{len(value)} values"
     if isinstance(value, complex | float):
         return f"{value if value.imag else value.real:g}"
@@ -96,11 +96,12 @@ def _impairment(impairment: Impairment) -> str:
 def _code(environment: Environment, *, adapts: bool) -> list[str]:
     if not ((code := environment.code) and (block := environment.block)):
         return []
-    words = [f"MCS {code.mcs} of table {code.mcs_table}"] * (code.mcs is not None)
+    words = [f"MCS {code.mcs} of table {code.mcs_table}"] if code.mcs is not None else []
     words.append(f"NR LDPC at rate {float(code.target_rate):.3f}, {block.payload_bits:,} bits in a frame")
     if adapts:
         words = [f"NR LDPC with the best MCS of table {code.mcs_table} for each scheme and SNR"]
-    words += [f"an overhead of {code.overhead} places in a resource block"] * bool(code.overhead)
+    if code.overhead:
+        words.append(f"an overhead of {code.overhead} places in a resource block")
     return [*words, f"decoded by up to {code.iterations} layered, corrected min-sum iterations"]
 
 
@@ -110,18 +111,21 @@ def summary(environment: Environment, *, adapts: bool = False) -> str:
     words += [
         f"{link.symbols_per_frame} symbol{'s' * (link.symbols_per_frame > 1)} in a frame{_keys(link, _OF_THE_LINK)}"
     ]
-    words += [link.modulation.upper().replace("QAM", "-QAM").replace("PI", "π")] * (not adapts)
+    if not adapts:
+        words.append(link.modulation.upper().replace("QAM", "-QAM").replace("PI", "π"))
     words += [_channel(environment.channel), _ends(ends, link)]
     if (told := _ends(environment.assumed, link)) != words[-1]:
         words.append(f"schemes told of {told}")
-    words += ["the transmitter's phase noise before the channel"] * (link.tx_phase_noise == "before-channel")
+    if link.tx_phase_noise == "before-channel":
+        words.append("the transmitter's phase noise before the channel")
     if link.rx_chains > 1:
         words.append(f"{link.layers} layer{'s' * (link.layers > 1)} on {link.rx_chains} receive chains")
         words.append(_SHARING[link.tx_oscillators > 1, link.rx_oscillators > 1])
     for end, stages in (("transmitter", environment.impairments.tx), ("receiver", environment.impairments.rx)):
         if stages:
             words.append(f"{' and '.join(map(_impairment, stages))} at the {end}")
-    words += [f"a prefix of {link.prefix} samples"] * (link.prefix is not None)
+    if link.prefix is not None:
+        words.append(f"a prefix of {link.prefix} samples")
     if link.channel_estimate == "dmrs":
         words.append(f"DM-RS on symbol {' and '.join(map(str, link.reference_indices))}")
     else:

@@ -28,6 +28,6 @@ def noisy(spectrum: Array, noise: Array, noise_power: float, symbols: Array) -> 
     bins = np.empty((*spectrum.shape[:2], len(symbols), spectrum.shape[-1]), np.complex64)
     if len(symbols):
         rows = bins.reshape(-1, *bins.shape[2:]).view(np.float32)
-        signal, noise = (as_axes(own.reshape(-1, *own.shape[2:])) for own in (spectrum, noise))
+        signal, noise = (as_axes(array.reshape(-1, *array.shape[2:])) for array in (spectrum, noise))
         add_noise(signal, noise, noise_power**0.5, symbols.copy(), rows)
     return bins

@@ -56,7 +56,7 @@ class Search(NamedTuple):
     def wanted(self, trials: Mapping[int, Trial]) -> tuple[int, bool] | None:
         """Return the MCS to run next and whether in full; or None at the end."""
         missed = [mcs for mcs, trial in trials.items() if self._misses(trial)]
-        possible = [mcs for mcs in range(len(self.rungs)) if not any(self._is_harder(mcs, own) for own in missed)]
+        possible = [mcs for mcs in range(len(self.rungs)) if not any(self._is_harder(mcs, miss) for miss in missed)]
         likely = max((self._goodput(mcs, trial) for mcs, trial in trials.items()), default=0)
         probed = [mcs for mcs in possible if mcs in trials and not trials[mcs].whole]
         # A probe without a verdict counts as meeting the target until its full run.

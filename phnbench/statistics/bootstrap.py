@@ -68,9 +68,9 @@ def resampled(points: Sequence[Mapping[int, Cells]], trials: Array, bursts: Arra
     """
     blocks: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros((2, len(points), _CELLS)))
     for index, runs in enumerate(points):
-        for run, own in runs.items():
-            for start in range(0, own.sums.shape[1], _CELLS):
-                blocks[run, start][:, index] = own.sums[:, start : start + _CELLS]
+        for run, cells in runs.items():
+            for start in range(0, cells.sums.shape[1], _CELLS):
+                blocks[run, start][:, index] = cells.sums[:, start : start + _CELLS]
     totals = np.zeros((2 * len(points), REPLICATES))
     for place, sums in sorted(blocks.items()):
         totals += sums.reshape(-1, _CELLS) @ _weights(1, *place)

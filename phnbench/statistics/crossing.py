@@ -138,7 +138,7 @@ def crossings(
         [point._replace(snr_db=point.snr_db + shift) for point, shift in zip(points, shifts, strict=True)]
         for shifts in shifts_db
     )
-    return [_crossing(own, rates, target, quality, cubic=cubic) for own in moved]
+    return [_crossing(curve, rates, target, quality, cubic=cubic) for curve in moved]
 
 
 def _crossing(

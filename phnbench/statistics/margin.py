@@ -26,9 +26,9 @@ class Gap(NamedTuple):
     frames: int
 
     @classmethod
-    def of(cls, own: Crossing, bound: Crossing, frames: int) -> "Gap":
-        value = math.inf if own.status == "not reached" else own.snr_db - bound.snr_db
-        return cls(value, own.replicates - bound.replicates[::-1], frames)
+    def of(cls, scheme: Crossing, bound: Crossing, frames: int) -> "Gap":
+        value = math.inf if scheme.status == "not reached" else scheme.snr_db - bound.snr_db
+        return cls(value, scheme.replicates - bound.replicates[::-1], frames)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -71,13 +71,13 @@ class MarginSearch:
             return stale
         step = max(max(gaps) - min(gaps), _FIRST_STEP_DB)
         if math.isinf(high):
-            return [min(low + step, self.highest_db)] * (low < self.highest_db)
+            return [min(low + step, self.highest_db)] if low < self.highest_db else []
         if math.isinf(low):
-            return [max(high - step, self.lowest_db)] * (high > self.lowest_db)
+            return [max(high - step, self.lowest_db)] if high > self.lowest_db else []
         if high - low > _WIDEST_DB:
             return [low + _WIDEST_DB * ((high - low) // (2 * _WIDEST_DB) or 1)]
         steep = gaps[high].value - gaps[low].value > _MOST_RISE_DB
-        return [(low + high) / 2] * (steep and high - low > _NARROWEST_DB)
+        return [(low + high) / 2] if steep and high - low > _NARROWEST_DB else []
 
     def margin(self, gaps: Mapping[float, Gap]) -> Margin:
         low, high = self._bracket(gaps)
@@ -93,7 +93,7 @@ class MarginSearch:
         least, most = limits(mixed[0], mixed[1], gaps[low].frames)
         least, most = min(least, float(wanted)), max(most, float(wanted))
         # A gap that may be larger than it seems makes for a smaller margin.
-        found = [self._shift_at(gaps, low, float(2 * wanted - own)) for own in (wanted, most, least)]
+        found = [self._shift_at(gaps, low, float(2 * wanted - gap_db)) for gap_db in (wanted, most, least)]
         doubt = 5 * math.log10((1 - least) / (1 - most)) if most < 1 else math.inf
         return Margin("inside", found[0], found[1], found[2], doubt)
 

@@ -71,7 +71,9 @@ class Search:
         if after.errors.frames < (telling := self._frames(_TELLING_ERRORS / (target * after.trials))):
             return Step({after.snr_db: min(4 * after.errors.frames, telling)}, 0)
         if index < 0:
-            lower = [own for step in _LADDER if (own := self.start_db - step) < after.snr_db and own not in declined]
+            lower = [
+                snr_db for step in _LADDER if (snr_db := self.start_db - step) < after.snr_db and snr_db not in declined
+            ]
             return Step(dict.fromkeys(lower[:1], _FIRST_FRAMES), 0)
         middle = (points[index].snr_db + after.snr_db) / 2
         if self._is_wide(target, points[index], after) and middle not in declined:
@@ -109,8 +111,9 @@ class Search:
         below, above = np.isinf(found.replicates).mean(axis=1) > _OPEN_REPLICATES
         low, high = -math.inf if below else found.interval[0], math.inf if above else found.interval[1]
         width = pair[1].snr_db - pair[0].snr_db
-        outer = [pair[0].snr_db - width] * bool(below and index == 0)
-        outer += [pair[1].snr_db + width] * bool(above and index == len(points) - 2)
+        outer = [pair[0].snr_db - width] if below and index == 0 else []
+        if above and index == len(points) - 2:
+            outer.append(pair[1].snr_db + width)
         if outer := [snr_db for snr_db in outer if snr_db not in declined]:
             return Step(dict.fromkeys(outer, most // 4 + 1), 0)
         # The frames that are needed, in those so far, by the square-root law.

@@ -177,4 +177,6 @@ class Manifest:
 
 def formulas_of(cases: Iterable[CaseRecord]) -> set[str]:
     """Return the labels that hold mathematics."""
-    return {own.label for case in cases if case.figures.get("math") for own in case.schemes if "$" in own.label}
+    return {
+        scheme.label for case in cases if case.figures.get("math") for scheme in case.schemes if "$" in scheme.label
+    }

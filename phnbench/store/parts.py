@@ -30,9 +30,10 @@ def differences(old: Parts, new: Parts) -> list[str]:
     for name in changed:
         before, after = old.get(name, "absent"), new.get(name, "absent")
         if name.startswith(CODE):
-            changes += [f"{FRAMEWORK if name.startswith(FRAMEWORK) else name} changed"] * (name in old and name in new)
+            if name in old and name in new:
+                changes.append(f"{FRAMEWORK if name.startswith(FRAMEWORK) else name} changed")
         elif str(before).startswith("<") or str(after).startswith("<"):
             changes.append(f"the contents of {name} changed")
         else:
             changes.append(f"{name} changed from {before} to {after}")
-    return list(dict.fromkeys(changes)) or ["its code changed"] * bool(changed)
+    return list(dict.fromkeys(changes)) or (["its code changed"] if changed else [])

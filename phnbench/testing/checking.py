@@ -49,10 +49,15 @@ def assert_conforms(
 ) -> None:
     """Fail a pytest test with each problem that `check` finds, and warn of each that it lets pass."""
     __tracebackhide__ = True
-    found = {f"{own.component}: {own.name}: {own.problem}": own for own in check(component, plugins=plugins, keys=keys)}
-    if failed := [text for text, own in found.items() if not own.passed]:
-        raise AssertionError("\n".join([*failed, *(own.name for own in found.values() if isinstance(own, Tried))]))
-    for text in (text for text, own in found.items() if own.problem and not isinstance(own, Waived)):
+    found = {
+        f"{outcome.component}: {outcome.name}: {outcome.problem}": outcome
+        for outcome in check(component, plugins=plugins, keys=keys)
+    }
+    if failed := [text for text, outcome in found.items() if not outcome.passed]:
+        raise AssertionError(
+            "\n".join([*failed, *(outcome.name for outcome in found.values() if isinstance(outcome, Tried))])
+        )
+    for text in (text for text, outcome in found.items() if outcome.problem and not isinstance(outcome, Waived)):
         warnings.warn(text, stacklevel=2)
 
 
@@ -67,9 +72,12 @@ def _made(cls: type[Component], role: str, keys: Mapping[str, Any], registry: Re
 
 def _check_fields(sheet: Checklist, cls: type) -> None:
     fields = attrs.fields_dict(cls)
-    own = [base for base in cls.__mro__ if "__attrs_attrs__" not in vars(base)]
+    plain_bases = [base for base in cls.__mro__ if "__attrs_attrs__" not in vars(base)]
     loose = [
-        name for base in own for name, hint in inspect.get_annotations(base).items() if "ClassVar" not in str(hint)
+        name
+        for base in plain_bases
+        for name, hint in inspect.get_annotations(base).items()
+        if "ClassVar" not in str(hint)
     ]
     loose = [name for name in loose if name not in fields and not any(hasattr(base, name) for base in ROLES.values())]
     sheet.require(
@@ -108,7 +116,7 @@ def _check_on_a_frame(sheet: Checklist, compensator: Compensator, registry: Regi
             break
     sheet.require("runs", outcomes, "it declines every registered frame; check a scheme that pairs it with its own")
     if outcomes:
-        best = min(outcomes, key=lambda own: own.failures - len(own.problems))
+        best = min(outcomes, key=lambda checklist: checklist.failures - len(checklist.problems))
         sheet.problems |= best.problems
         sheet.advice |= best.advice
         sheet.tried += best.tried

@@ -175,7 +175,7 @@ def _on_a_noisy_link(sheet: Checklist, scheme: Scheme, environment: Environment)
     )
     data = plan.layout.is_data
     estimates = trial.output.values[:, data].copy()
-    repeats = [_Trial(own, environment).output.values for own in (plan, again)]
+    repeats = [_Trial(built, environment).output.values for built in (plan, again)]
     repeatable = digest(plan.layout) == digest(again.layout) and all(
         np.array_equal(estimates, r[:, data]) for r in repeats
     )
@@ -254,14 +254,14 @@ def _on_a_moving_link(sheet: Checklist, scheme: Scheme, setting: _Setting) -> No
     """A scheme may be meant for links at rest alone, so what goes wrong here is advice and not a failure."""
     link = attrs.evolve(setting.link, symbols_per_frame=max(setting.link.symbols_per_frame, 4))
     environment = attrs.evolve(_environment(setting._replace(link=link), Ideal(), 0), channel=_Moving(flat_centre=8))
-    own = Checklist()
-    with own.attempt(), contextlib.suppress(Declined):
+    on_trial = Checklist()
+    with on_trial.attempt(), contextlib.suppress(Declined):
         trial = _Trial(plan := make_plan(scheme, environment, 70), environment)
         stale = reads_first_symbol_only(plan, trial.handover, trial.output)
-        own.require("read", not stale, f"it {FIRST_SYMBOL}")
+        on_trial.require("read", not stale, f"it {FIRST_SYMBOL}")
         if not (maps_its_own_way(plan.transmitter) or sheet.problems.get("clean recovery")):
-            own.note("recovered", _unrecovered(trial))
-    problem = next(filter(None, own.problems.values()), "")
+            on_trial.note("recovered", _unrecovered(trial))
+    problem = next(filter(None, on_trial.problems.values()), "")
     if problem and FIRST_SYMBOL not in problem:
         problem += ". On a moving link `received.channel` is (frames, symbols, K): read each symbol's, not the first's"
     sheet.advise("moving channel", problem)
@@ -273,8 +273,8 @@ def _on_layers(sheet: Checklist, scheme: Scheme, setting: _Setting) -> None:
     matrices = ((1, 0.3j), (-0.2, 0.9), (0.4, -0.5)), ((0.05, 0), (0.02j, -0.03), (0, 0.04))
     channel = Taps(delays_s=(0, 1 / link.sample_rate_hz), matrices=matrices, flat_centre=8)
     environment = attrs.evolve(_environment(setting._replace(link=link), Ideal(), 0), channel=channel)
-    own, is_required = Checklist(), False
-    with own.attempt():
+    on_trial, is_required = Checklist(), False
+    with on_trial.attempt():
         try:
             plan = make_plan(scheme, environment, 70)
         except Declined as declined:
@@ -282,8 +282,8 @@ def _on_layers(sheet: Checklist, scheme: Scheme, setting: _Setting) -> None:
             return
         is_required = is_layered(plan.compensator)
         problem = _unrecovered(_Trial(plan, environment))
-        own.note(
+        on_trial.note(
             "recovered", "" if maps_its_own_way(plan.transmitter) or sheet.problems.get("clean recovery") else problem
         )
-    problem = next(filter(None, own.problems.values()), "")
+    problem = next(filter(None, on_trial.problems.values()), "")
     (sheet.note if is_required else sheet.advise)("layers", problem and f"with two layers on three chains, {problem}")

@@ -64,12 +64,14 @@ class Checklist:
     def checks(self, component: str) -> list[Check]:
         if wrong := [name for name in self.waivers if not self._is_waived(name)]:
             self.note("waivers", f"{wrong[0]!r} cannot be waived, or has no reason. These can: {', '.join(_WAIVABLE)}")
-        found = [Check(component, *own) for own in self.problems.items()]
-        found += [Advice(component, *own) for own in self.advice.items()]
-        return [
-            Waived(component, own.name, self.waivers[own.name]) if own.problem and self._is_waived(own.name) else own
-            for own in found
-        ] + [Tried(component, f"tried {' '.join(self.tried)}")] * bool(self.tried)
+        found = [Check(component, *item) for item in self.problems.items()]
+        found += [Advice(component, *item) for item in self.advice.items()]
+        for place, check in enumerate(found):
+            if check.problem and self._is_waived(check.name):
+                found[place] = Waived(component, check.name, self.waivers[check.name])
+        if self.tried:
+            found.append(Tried(component, f"tried {' '.join(self.tried)}"))
+        return found
 
     def advise(self, name: str, problem: str) -> None:
         self.advice[name] = self.advice.get(name) or problem
@@ -91,10 +93,10 @@ class Checklist:
             self.note(error.rule, str(error))
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
-            own = [
+            in_plugin = [
                 frame for frame in frames if not {"phnbench", "numpy", "scipy"} & set(Path(frame.filename).parts[-4:-1])
             ]
-            frame = (own or frames)[-1]
+            frame = (in_plugin or frames)[-1]
             place = f"line {frame.lineno} of {Path(frame.filename).name}"
             if "read-only" in str(error):
                 self.note("inputs unchanged", f"it writes to an input at {place}; work on a .copy(), or use x = x * y")

@@ -107,7 +107,7 @@ def _from_workbook(raw: bytes, wanted: _Wanted) -> Trace:
         except InputError as error:
             errors.append(InputError(error.cause, error.key.replace(".line", ", line")))
     try:
-        if errors and not any(own.role <= Role.CONVERTED for sheet in sheets for own in sheet.candidates):
+        if errors and not any(candidate.role <= Role.CONVERTED for sheet in sheets for candidate in sheet.candidates):
             raise errors[0]
         trace = _choose(sheets or [Sheet("", wanted.stated)], wanted)
     except InputError as error:
@@ -121,23 +121,27 @@ def _from_workbook(raw: bytes, wanted: _Wanted) -> Trace:
 def _choose(sheets: list[Sheet], wanted: _Wanted) -> Trace:
     number, carrier_hz, _ = wanted
     offered = sorted(
-        ((sheet, own) for sheet in sheets for own in sheet.candidates), key=lambda pair: pair[1].role == Role.OTHER
+        ((sheet, candidate) for sheet in sheets for candidate in sheet.candidates),
+        key=lambda pair: pair[1].role == Role.OTHER,
     )
     number = number or 1 + min(range(len(offered)), key=lambda place: offered[place][1].role, default=0)
     if number > len(offered) > 0:
         raise InputError(f"has {len(offered)} trace(s), so there is no trace {number}")
-    sheet = offered[number - 1][0] if offered else max(sheets, key=lambda own: len(own.tables))
+    sheet = offered[number - 1][0] if offered else max(sheets, key=lambda sheet: len(sheet.tables))
     try:
         if not offered:
             raise sheet.no_trace()
         chosen = offered[number - 1][1]
-        trace = sheet.trace(chosen, carrier_hz, [own for own in sheets if not own.candidates])
+        trace = sheet.trace(chosen, carrier_hz, [sheet for sheet in sheets if not sheet.candidates])
     except InputError as error:
         raise InputError(
             error.cause, f"sheet {sheet.name!r}, {error.key}" if sheet.name and error.key else error.key
         ) from None
     if len(offered) > 1:
-        names = [f"{place} ({own.name})" if own.name else str(place) for place, (_, own) in enumerate(offered, 1)]
+        names = [
+            f"{place} ({candidate.name})" if candidate.name else str(place)
+            for place, (_, candidate) in enumerate(offered, 1)
+        ]
         used = names.pop(number - 1)
         others = ", ".join(names[:_LISTED_TRACES]) + ", ..." * (len(names) > _LISTED_TRACES)
         trace.warnings.append(

@@ -59,10 +59,10 @@ def members(path: Path, start: bytes, stack: ExitStack) -> dict[str, Member]:
     listed: Iterator[tuple[str, int, object]]
     if start.startswith(b"PK"):
         folder = stack.enter_context(zipfile.ZipFile(path))
-        listed = ((own.filename, own.file_size, partial(folder.open, own)) for own in folder.infolist())
+        listed = ((member.filename, member.file_size, partial(folder.open, member)) for member in folder.infolist())
     else:
         tar = stack.enter_context(tarfile.open(path, tarinfo=_Bounded))  # noqa: SIM115
-        listed = ((own.name, own.size * own.isreg(), partial(tar.extractfile, own)) for own in tar)
+        listed = ((member.name, member.size * member.isreg(), partial(tar.extractfile, member)) for member in tar)
     for count, (name, size, open_member) in enumerate(listed):
         if count == _MOST_MEMBERS or (left := left - size) < 0:
             raise InputError(f"has over {_MOST_MEMBERS} members, or unpacks to over {_MOST_RATIO} times its size")

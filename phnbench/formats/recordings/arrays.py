@@ -120,9 +120,9 @@ def read_mat(file: Member) -> Recording:
     """The samples are `Y`, or `Y1`, `Y2`, …, or else the one complex array. The rate is 1/`XDelta`, or `fs`."""
     read = file.opened()
     variables = _variables(read)
-    arrays = {name: own for name, own in variables.items() if math.prod(own.shape) > 1}
+    arrays = {name: variable for name, variable in variables.items() if math.prod(variable.shape) > 1}
     chosen = sorted((name for name in arrays if re.fullmatch(r"Y\d*", name)), key=lambda name: (len(name), name))
-    if not chosen and len(chosen := [name for name, own in arrays.items() if len(own.planes) == 2]) != 1:
+    if not chosen and len(chosen := [name for name, variable in arrays.items() if len(variable.planes) == 2]) != 1:
         cause = f"has no samples called Y; it has {', '.join(variables)[:200] or 'no numbers'}"
         raise InputError(REAL if arrays and not chosen else cause)
     columns, counts = [], []
@@ -134,7 +134,7 @@ def read_mat(file: Member) -> Recording:
             real, imaginary = variable.columns(read, *((channel, channels) if by_sample else (channel * count, 1)))
             columns.append((real, imaginary))
         counts.append(count)
-    scalars = {canonical(name): own for name, own in variables.items() if math.prod(own.shape) == 1}
+    scalars = {canonical(name): variable for name, variable in variables.items() if math.prod(variable.shape) == 1}
     stated = {
         name: float(scalars[name].columns(read, 0, 1)[0].values(0, 1)[0])
         for name in ("xdelta", *_RATES)

@@ -34,7 +34,7 @@ def read_iq_tar(description: Member, members: Mapping[str, Member]) -> Recording
         raise InputError(
             f"has {fields['Format']:.20} {fields['DataType']:.20}; known are complex or polar {', '.join(_TYPES)}"
         )
-    data = next((own for name, own in members.items() if name.rpartition("/")[2] == fields["DataFilename"]), None)
+    data = next((member for name, member in members.items() if name.rpartition("/")[2] == fields["DataFilename"]), None)
     if data is None:
         raise InputError(f"its samples, {fields['DataFilename']:.100}, are missing or empty")
     dtype, channels = np.dtype(fields["DataType"]).newbyteorder("<"), int(fields.get("NumberOfChannels") or 1)
@@ -44,5 +44,5 @@ def read_iq_tar(description: Member, members: Mapping[str, Member]) -> Recording
         count=min(count, stated),
         rate_hz=float(fields.get("Clock") or 0),
         polar=fields["Format"] == "polar",
-        notes=(f"The recording has {count:,} of the {stated:,} samples that it names.",) * (count < stated),
+        notes=(f"The recording has {count:,} of the {stated:,} samples that it names.",) if count < stated else (),
     )

@@ -25,7 +25,7 @@ def _in_archive(members: dict[str, Member]) -> Recording:
     metas, descriptions = ([name for name in members if name.lower().endswith(end)] for end in (META, ".xml"))
     if len(metas) == 1:
         folder, slash, name = metas[0].rpartition("/")
-        return read_sigmf(members[metas[0]], name[: -len(META)], lambda own: members.get(folder + slash + own))
+        return read_sigmf(members[metas[0]], name[: -len(META)], lambda file: members.get(folder + slash + file))
     if len(descriptions) == 1 and not metas:
         return read_iq_tar(members[descriptions[0]], members)
     found = f"{len(metas)} SigMF recordings" if metas else ", ".join(members)[:200] or "nothing"

@@ -55,7 +55,9 @@ def in_blocks(read: Bytes) -> Bytes:
 
     def kept(offset: int, count: int) -> bytes:
         indices = range(offset // _BLOCK, (offset + count - 1) // _BLOCK + 1)
-        return b"".join(block(own)[max(offset - own * _BLOCK, 0) : offset + count - own * _BLOCK] for own in indices)
+        return b"".join(
+            block(index)[max(offset - index * _BLOCK, 0) : offset + count - index * _BLOCK] for index in indices
+        )
 
     return kept
 
@@ -163,4 +165,4 @@ class Recording:
 def whole_samples(size: int, dtype: np.dtype, channels: int) -> tuple[int, tuple[str, ...]]:
     """Return the samples in some bytes, and a note if the last is cut."""
     count, left = divmod(max(size, 0), 2 * max(channels, 1) * dtype.itemsize)
-    return count, ("The recording ends within a sample, so it was cut off or has another format.",) * bool(left)
+    return count, ("The recording ends within a sample, so it was cut off or has another format.",) if left else ()

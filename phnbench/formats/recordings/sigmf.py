@@ -53,7 +53,10 @@ def read_sigmf(meta: Member, stem: str, beside: Callable[[str], Member | None]) 
         _require_checksum(data, stated)
     count, notes = whole_samples(data.size - headers[0] - _field(whole, "trailing_bytes", int, 0), dtype, channels)
     annotations = annotations if isinstance(annotations := document.get("annotations"), list) else []
-    ends = [_field(own, "sample_start", int, 0) + _field(own, "sample_count", int, 0) for own in annotations]
+    ends = [
+        _field(annotation, "sample_start", int, 0) + _field(annotation, "sample_count", int, 0)
+        for annotation in annotations
+    ]
     if max(ends, default=0) > count + _field(whole, "offset", int, 0):
         notes += ("The recording's annotations reach beyond its samples, so it was cut off.",)
     columns = interleaved(data.opened(), dtype, headers[0], channels)

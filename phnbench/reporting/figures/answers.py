@@ -95,7 +95,7 @@ def cost(standing: Standing, styles: Mapping[str, Style], of: str = "time", ax: 
         rate = standing.panel.case.rate_name
         rows, column, name = costed, f"{rate}_at_top", f"{rate.upper()} at the highest SNR"
     entries: dict[str, Style | Line2D] = {row["scheme"]: styles[row["scheme"]]._replace(dashes=(0, 1)) for row in rows}
-    is_unbeaten = [bool(pd.notna(own := row[f"unbeaten_in_{of}"]) and own) for row in rows]
+    is_unbeaten = [bool(pd.notna(unbeaten := row[f"unbeaten_in_{of}"]) and unbeaten) for row in rows]
     if any(is_unbeaten):
         entries["nothing beats it"] = Line2D([], [], markersize=7, **_RING)
     axes = column_axes(ax, standing.title, title, name, entries)
@@ -115,8 +115,11 @@ def cost(standing: Standing, styles: Mapping[str, Style], of: str = "time", ax: 
 def ranks(overall: pd.DataFrame, every: list[Standing], styles: Mapping[str, Style], ax: Axes | None = None) -> Axes:
     axes = row_axes(ax, "Ranks over all links", {label: styles[label] for label in overall["scheme"]}, {})
     for place, (label, mean) in enumerate(zip(overall["scheme"], overall["mean_rank"], strict=True)):
-        own, style = [row["rank"] for link in every for row in link.ranked if row["scheme"] == label], styles[label]
-        axes.plot([min(own), max(own)], [place, place], color=style.color, linewidth=0.8)
+        its_ranks, style = (
+            [row["rank"] for link in every for row in link.ranked if row["scheme"] == label],
+            styles[label],
+        )
+        axes.plot([min(its_ranks), max(its_ranks)], [place, place], color=style.color, linewidth=0.8)
         axes.plot(mean, place, markersize=5.5, **style.dot)
     axes.set_xlabel("Rank")
     return axes

@@ -28,7 +28,7 @@ _MOST_VIEWED = 26
 def _numbered(drawings: list[Drawing], most: int | None) -> list[Drawing]:
     if len(drawings) == 1:
         return drawings
-    return [own._replace(words=(*own.words, str(index))) for index, own in enumerate(drawings[:most], 1)]
+    return [drawing._replace(words=(*drawing.words, str(index))) for index, drawing in enumerate(drawings[:most], 1)]
 
 
 def measures_of(case: CaseRecord) -> tuple[Measure, ...]:
@@ -55,18 +55,20 @@ def chart_drawings(
 ) -> Iterator[Drawing]:
     """Yield the curves of some measures, each for the `most` first facets. At one SNR, they run along the sweep."""
     name, sweep = standings[0].panel.case.scenario, Sweep(standings)
-    table = results_table([own.panel for own in standings])
-    table["link"] = [own.panel.title for own in standings for curve in own.panel.curves.values() for _ in curve.points]
-    needed = pd.Series([row["snr_needed_db"] for own in standings for target in own.rows for row in target])
+    table = results_table([standing.panel for standing in standings])
+    table["link"] = [
+        standing.panel.title for standing in standings for curve in standing.panel.curves.values() for _ in curve.points
+    ]
+    needed = pd.Series([row["snr_needed_db"] for standing in standings for target in standing.rows for row in target])
     key = sweep.numeric_key if table["snr_db"].nunique() == 1 else None
     bands = " The bands are 95 % intervals." * all(style.band for style in styles.values())
     for measure in (measure for measure in measures if measure.column in table):
         drawings, caption = [], f"{measure.name}.{bands * (f'{measure.column}_low' in table)}"
         words, figure = (name, measure.column.removesuffix("_db")), measure.column + "-sweep" * bool(key)
-        for title, own in sweep.facets([key]) if key else [("", [standing]) for standing in standings]:
-            links = [standing.panel.title for standing in own]
+        for title, facet in sweep.facets([key]) if key else [("", [standing]) for standing in standings]:
+            links = [standing.panel.title for standing in facet]
             if (rows := table[table["link"].isin(links)])[measure.column].notna().any():
-                draw: Callable[..., Axes] = partial(_over_snr, own[0], measure, styles, table, needed)
+                draw: Callable[..., Axes] = partial(_over_snr, facet[0], measure, styles, table, needed)
                 if key:
                     title += worded("", {"snr_db": rows["snr_db"].iloc[0]})
                     draw = partial(charts.curves, rows, key, measure, title, styles, table)
@@ -90,8 +92,10 @@ def gap_drawings(standings: list[Standing], styles: Styles, most: int | None = M
 
     def bars(standings: list[Standing], caption: str, word: str) -> list[Drawing]:
         drawings = [
-            Drawing("gaps", caption, partial(answers.gaps, own, styles), (case.scenario, word), [own.panel.title])
-            for own in standings
+            Drawing(
+                "gaps", caption, partial(answers.gaps, standing, styles), (case.scenario, word), [standing.panel.title]
+            )
+            for standing in standings
         ]
         return _numbered(drawings, most)
 
@@ -100,12 +104,12 @@ def gap_drawings(standings: list[Standing], styles: Styles, most: int | None = M
             Drawing(
                 name,
                 caption,
-                partial(draw, sweep, title, own, styles),
+                partial(draw, sweep, title, facet, styles),
                 (case.scenario, word),
-                [one.panel.title for one in own],
+                [one.panel.title for one in facet],
             )
-            for title, own in sweep.facets(axes)
-            if name == "winners" or len(sweeps.met_rows(sweep, own))
+            for title, facet in sweep.facets(axes)
+            if name == "winners" or len(sweeps.met_rows(sweep, facet))
         ]
         return _numbered(drawings, most)
 
@@ -121,7 +125,9 @@ def gap_drawings(standings: list[Standing], styles: Styles, most: int | None = M
             "winners",
         )
     yield from facets("sweep", sweeps.along, keys[:1], f"{what}, where it meets the target.", "gaps")
-    broken_down = [own for own in standings if any(pd.notna(row.get("quiet_gap_db")) for row in own.ranked)]
+    broken_down = [
+        standing for standing in standings if any(pd.notna(row.get("quiet_gap_db")) for row in standing.ranked)
+    ]
     yield from bars(broken_down, f"{what}, in its two parts.", "breakdown")
 
 

@@ -19,8 +19,8 @@ def masks(
     entries = {"the oscillator as it is": _OWN} | {label: styles[label] for label in rows["scheme"]}
     axes = column_axes(ax, title, "Offset from the carrier (Hz)", "L(f) (dBc/Hz)", entries)
     axes.plot(*spectrum, linewidth=1.8, **_OWN.line)
-    for index, (label, own) in enumerate(rows.groupby("scheme", sort=False)):
-        axes.plot(own["offset_hz"], own["level_dbc_hz"], markevery=(0.03 * index, 0.2), **styles[str(label)].line)
+    for index, (label, curve) in enumerate(rows.groupby("scheme", sort=False)):
+        axes.plot(curve["offset_hz"], curve["level_dbc_hz"], markevery=(0.03 * index, 0.2), **styles[str(label)].line)
     logarithmic(axes, "x", spectrum[0][0], spectrum[0][-1])
     axes.yaxis.labelpad = 1
     return axes
@@ -33,12 +33,12 @@ def gaps(
     entries = {label: styles[label] for label in margins["scheme"] if (rows["scheme"] == label).any()}
     axes = column_axes(ax, title, "Shift of the phase noise (dB)", "Net gap (dB)", entries)
     rows = rows[np.isfinite(rows["net_gap_db"])]
-    for label, own in rows.groupby("scheme", sort=False):
+    for label, curve in rows.groupby("scheme", sort=False):
         style = styles[str(label)]
-        axes.plot(own["shift_db"], own["net_gap_db"], **style.line)
-        low, high = (own[f"net_gap_db_{end}"].replace([np.inf, -np.inf], np.nan) for end in ("low", "high"))
+        axes.plot(curve["shift_db"], curve["net_gap_db"], **style.line)
+        low, high = (curve[f"net_gap_db_{end}"].replace([np.inf, -np.inf], np.nan) for end in ("low", "high"))
         if style.band:
-            axes.vlines(own["shift_db"], low, high, color=style.color, linewidth=0.6)
+            axes.vlines(curve["shift_db"], low, high, color=style.color, linewidth=0.6)
     axes.axhline(loss, color="0.3", linewidth=0.8, linestyle=":")
     axes.axvline(0, color="0.5", linewidth=0.6)
     axes.set_ylim(min([0, *rows["net_gap_db"]]), max([3 * loss, *(1.2 * rows.groupby("scheme")["net_gap_db"].min())]))
@@ -66,8 +66,8 @@ def decades(title: str, rows: pd.DataFrame, styles: Mapping[str, Style], ax: Axe
         yticklabels=True,
     )
     texts = [label_text(label, styles[label], 22) for label in shares.index]
-    for tick, own in zip(axes.set_yticklabels([own["text"] for own in texts], rotation=0), texts, strict=True):
-        tick.set(**own)
+    for tick, text in zip(axes.set_yticklabels([text["text"] for text in texts], rotation=0), texts, strict=True):
+        tick.set(**text)
     axes.set_xticklabels(
         [str(name).replace(" to ", " to\n").replace("below ", "below\n") for name in shares], rotation=90
     )

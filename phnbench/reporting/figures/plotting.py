@@ -47,13 +47,13 @@ def styles_for(cases: Sequence[CaseRecord], request: Request) -> dict[str, Style
 def draw_one(drawings: Iterable[Drawing], title: str, request: Request) -> Axes:
     """Draw the figure that was asked for, or else the first, of those that show a link."""
     found: dict[str, Callable[..., Axes]] = {}
-    for own in (own for own in drawings if not own.links or title in own.links):
-        found.setdefault(own.name, own.draw)
+    for drawing in (drawing for drawing in drawings if not drawing.links or title in drawing.links):
+        found.setdefault(drawing.name, drawing.draw)
     if not found:
         raise InputError(f"{title} has no measured point to draw")
     with located("measure"):
         # A figure's file has its name without the unit.
-        filed = {slug(own.removesuffix("_db")): own for own in found}
+        filed = {slug(key.removesuffix("_db")): key for key in found}
         name = request.figure or next(iter(found))
         draw = found[choose("figure", filed.get(name, name), found)]
     if (axes := request.axes) is None:
@@ -73,7 +73,7 @@ def _drawings(standing: Standing, every: list[Standing], styles: Mapping[str, St
     if not any(curve.measured for curve in standing.panel.curves.values()):
         return
     group, measures = (
-        [own for own in every if own.panel.case.scenario == case.scenario],
+        [other for other in every if other.panel.case.scenario == case.scenario],
         (*gallery.measures_of(case), *_MEASURES),
     )
     yield from gallery.chart_drawings([standing], styles, measures)
@@ -83,12 +83,12 @@ def _drawings(standing: Standing, every: list[Standing], styles: Mapping[str, St
     yield from gallery.view_drawings(standing, styles)
     if len(group) > 1:
         yield from gallery.gap_drawings(group, styles, None)
-        if len({snr_db for own in group for curve in own.panel.curves.values() for snr_db in curve.points}) == 1:
+        if len({snr_db for other in group for curve in other.panel.curves.values() for snr_db in curve.points}) == 1:
             yield from gallery.chart_drawings(group, styles, measures, None)
     yield Drawing("ranks", "", partial(answers.ranks, overall(every), every, styles), ())
 
 
 def plot(every: list[Standing], request: Request) -> Axes:
-    standing = every[place_of([own.panel.title for own in every], request.link)]
-    styles = styles_for([own.panel.case for own in every], request)
+    standing = every[place_of([other.panel.title for other in every], request.link)]
+    styles = styles_for([other.panel.case for other in every], request)
     return draw_one(_drawings(standing, every, styles), standing.panel.title, request)

@@ -78,4 +78,4 @@ def save(folder: Folder, axes: Axes, caption: str, *words: str) -> Picture:
 
 
 def saved(folder: Folder, drawings: Iterable[Drawing]) -> list[Picture]:
-    return [save(folder, own.draw(), own.caption, *own.words) for own in drawings]
+    return [save(folder, drawing.draw(), drawing.caption, *drawing.words) for drawing in drawings]

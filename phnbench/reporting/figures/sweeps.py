@@ -29,7 +29,7 @@ def along(
     places = {value: place for place, value in enumerate(sweep.values[key].unique().tolist())}
     rows, every = met_rows(sweep, standings), met_rows(sweep, sweep.standings)
     if not sweep.is_numeric:
-        rows, every = (own.assign(**{key: own[key].map(places)}) for own in (rows, every))
+        rows, every = (table.assign(**{key: table[key].map(places)}) for table in (rows, every))
     axes = curves(rows, key, Measure(column, "", name), title, styles, every, ax)
     if not sweep.is_numeric or len(places) <= 5:
         across, ticks = Quantity.of(key, places), list(places if sweep.is_numeric else places.values())
@@ -47,7 +47,11 @@ def winners(
     keys, (column, _) = list(map(str, sweep.values))[:2], sweep.cost
     columns, lines = (sweep.values[key].unique().tolist() for key in keys)
     across, down = Quantity.of(keys[0], columns), Quantity.of(keys[1], lines)
-    firsts = [own.ranked[0] for own in standings if own.ranked and own.ranked[0]["status"] != "not reached"]
+    firsts = [
+        standing.ranked[0]
+        for standing in standings
+        if standing.ranked and standing.ranked[0]["status"] != "not reached"
+    ]
     entries = {row["scheme"]: styles[row["scheme"]]._replace(dashes=(0, 1)) for row in firsts}
     axes = column_axes(ax, title, across.title, wrapped(down.title, 34, 1), entries)
     for row in firsts:
@@ -58,9 +62,9 @@ def winners(
         if roomy and pd.notna(row[column]):
             unclear = pd.notna(row["beats_next"]) and not row["beats_next"]
             axes.text(x, y - 0.17, f"{row[column]:.2f}" + "?" * unclear, ha="center", va="center", fontsize=7)
-    for axis, values, own in ((axes.xaxis, columns, across), (axes.yaxis, lines, down)):
+    for axis, values, quantity in ((axes.xaxis, columns, across), (axes.yaxis, lines, down)):
         step = -(-len(values) // 8)
-        labels = [wrapped(own.number(value), 10, 1) for value in values[::step]]
+        labels = [wrapped(quantity.number(value), 10, 1) for value in values[::step]]
         axis.set_ticks(range(0, len(values), step), labels, parse_math=False)
     axes.set(xlim=(-0.5, len(columns) - 0.5), ylim=(-0.5, len(lines) - 0.5))
     axes.grid(visible=False)

@@ -103,7 +103,7 @@ def error_profile(
     for index, (label, point) in enumerate(points.items()):
         arrays = point.arrays
         by_layer = arrays["profile"], (arrays["data_energy"] > 0).sum(axis=0)
-        places, errors = _banded(*(own.reshape(layers, -1).sum(axis=0) for own in by_layer))
+        places, errors = _banded(*(array.reshape(layers, -1).sum(axis=0) for array in by_layer))
         marked = (2 * index % len(places), max(len(places) // 6, 1))
         axes.plot(places, 10 * np.log10(np.maximum(errors, 1e-14)), markevery=marked, **styles[label].line)
     return axes

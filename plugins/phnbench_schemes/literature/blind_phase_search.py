@@ -75,11 +75,13 @@ class PhaseSearch(pb.Compensator):
         )
         scaled, scores = samples * layout.data_scale, []
         for test in tests:
-            own = (
+            likelihoods = (
                 _log_likelihood(scaled * pb.phasor(-test), link.qam, noise / layout.data_energy.max()) * layout.is_data
             )
             # A sample has no vote on its own phase, or it would be drawn towards a point, right or wrong.
-            scores.append(uniform_filter1d(own, window, mode="constant") * window - own - test**2 / (2 * prior))
+            scores.append(
+                uniform_filter1d(likelihoods, window, mode="constant") * window - likelihoods - test**2 / (2 * prior)
+            )
         weights = np.exp(np.maximum(np.array(scores, np.float32) - np.max(scores, axis=0), -30))
         samples *= pb.phasor(-((weights * tests).sum(axis=0) / weights.sum(axis=0)).astype(np.float32))
         return samples

@@ -46,7 +46,9 @@ class KalmanSmoother(TrackingReceiver):
     rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
 
     def compensate(self, received: pb.Received) -> pb.Array:
-        step = received.once(lambda own: step_variance(own.phase_statistics, own.link.fft_bins, own.noise_power / 2))
+        step = received.once(
+            lambda first: step_variance(first.phase_statistics, first.link.fft_bins, first.noise_power / 2)
+        )
         smoother = Smoother(partial(kalman_step, step=step), in_time=True)
         prior = received.phase_statistics.mode_variances
         return received.equalise(tracked(received, View.of(received), prior, self.rounds, smoother))

@@ -89,7 +89,7 @@ def _train(point: pb.OperatingPoint, frame: pb.Transmitter, layers: int, symbols
         link.subcarriers,
     )
     whole, kept, followed = (
-        float(np.vdot(noise, own).real) for own in (noise, state.subcarriers - sent, state.decided - sent)
+        float(np.vdot(noise, error).real) for error in (noise, state.subcarriers - sent, state.decided - sent)
     )
     return {"weights": weights, "noises": noises, "echo": np.clip((whole - kept) / (whole - followed + 1e-30), 0, 0.5)}
 

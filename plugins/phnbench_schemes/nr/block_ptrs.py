@@ -69,7 +69,7 @@ class BlockFit(pb.Compensator):
             raise pb.Declined(reason, "components")
 
     def compensate(self, received: pb.Received) -> pb.Array:
-        rows = received.once(lambda own: self._rows(own.layout))
+        rows = received.once(lambda first: self._rows(first.layout))
         sources = rows[:, None] - np.arange(-self.components, self.components + 1)
         pilots, seen = received.layout.pilots, received.spectrum.take(received.link.allocation.start + rows, axis=-1)
         if received.channel.shape[1] == 1 and received.once(_is_same_in_all_symbols):

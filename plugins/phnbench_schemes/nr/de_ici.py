@@ -39,7 +39,7 @@ class DeIciFilter(PortReceiver):
         seen = port.spectra.take(bins, axis=-1)
         seen[:, :, ~layout.is_pilot[:, places]] = 0
         # Each stream's pilots are further equations.
-        taps = least_squares(*(np.concatenate(np.unstack(own, axis=1), axis=2) for own in (seen, port.expected)))
+        taps = least_squares(*(np.concatenate(np.unstack(array, axis=1), axis=2) for array in (seen, port.expected)))
         # The filter undoes a rotation, which has unit energy. The fit's own gain is noisy, and shrunk by the noise.
         taps /= np.sqrt(np.maximum(pb.power(taps).sum(axis=-1, keepdims=True), 1e-30))
         if (bare := ~layout.is_pilot.any(axis=-1)).any():

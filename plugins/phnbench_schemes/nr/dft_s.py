@@ -104,7 +104,9 @@ class NrDftS(pb.Scheme):
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
         frames = self._frames()
         frame = (
-            frames[0] if len(frames) == 1 else best_frame(point, frames, lambda own: own, partial(_phase_error, point))
+            frames[0]
+            if len(frames) == 1
+            else best_frame(point, frames, lambda frame: frame, partial(_phase_error, point))
         )
         chosen = {key: getattr(frame, key) for key in _SETTINGS if getattr(self, key) == "auto"}
         return pb.Setup(frame, GroupInterpolation(equaliser=self.equaliser), chosen)

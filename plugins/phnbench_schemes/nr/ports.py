@@ -83,7 +83,7 @@ class ThroughPorts(pb.Compensator):
         ports = [layer for layer, layout in enumerate(received.layout.layers) if layout.is_pilot.any()]
         if len(ports) == 1:
             groups = (
-                np.split(own, link.rx_oscillators, axis=1) for own in (received.spectrum, received.channel[:, :, 0])
+                np.split(array, link.rx_oscillators, axis=1) for array in (received.spectrum, received.channel[:, :, 0])
             )
             chains = [
                 self._corrected(_port(received, 0, spectra, channel), spectra)

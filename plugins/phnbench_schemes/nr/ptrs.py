@@ -60,7 +60,7 @@ class CpeInterpolation(PortReceiver):
         return phase
 
     def compensate(self, received: pb.Received) -> pb.Array:
-        link, lines = received.link, received.once(lambda own: _lines(own.link, own.layout))
+        link, lines = received.link, received.once(lambda first: _lines(first.link, first.layout))
         phase = self._phase(Port.of(received), lines)
         return received.equalise(subcarriers_of(link, pb.rotated(samples_of(link, received.spectrum), -phase)))
 

@@ -99,7 +99,7 @@ def _spans(received: pb.Received) -> list[slice]:
     """Return where each code block lies among the frame's places, taken symbol after symbol. All layers agree."""
     blocks = received.decoder.blocks.reshape(received.link.layers, -1)[0]
     places = (np.flatnonzero(blocks == block) for block in range(received.decoder.block_count))
-    return [slice(own[0], own[-1] + 1) for own in places]
+    return [slice(block[0], block[-1] + 1) for block in places]
 
 
 def _copy_blocks(source: pb.Array, target: pb.Array, chosen: pb.Array, spans: list[slice]) -> None:

@@ -28,7 +28,7 @@ def _sheets(raw: bytes) -> list[tuple[str, list[list[str]]]] | str:
     sheets, cells = [], 0
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        for about in sorted(book.sheets_metadata, key=lambda own: own.visible != calamine.SheetVisibleEnum.Visible):
+        for about in sorted(book.sheets_metadata, key=lambda sheet: sheet.visible != calamine.SheetVisibleEnum.Visible):
             if about.typ == calamine.SheetTypeEnum.WorkSheet and (sheet := book.get_sheet_by_name(about.name)).start:
                 if (cells := cells + sheet.start[0] + sheet.height * sheet.width) > MAX_CELLS:
                     return f"spans over {MAX_CELLS:,} cells, which is the limit; save the trace alone"

@@ -68,4 +68,4 @@ def read_sheets(raw: bytes, *, every_column: bool) -> tuple[list[tuple[str, str]
     if isinstance(sheets := json.loads(done.stdout), str):
         raise InputError(sheets)
     warning = f"{missing} cell(s) hold an error, or a formula that no spreadsheet has computed, and count as empty"
-    return [(name, _text(rows, every_column)) for name, rows in sheets], [warning] * bool(missing)
+    return [(name, _text(rows, every_column)) for name, rows in sheets], [warning] if missing else []

@@ -90,7 +90,7 @@ class Candidate:
         if len(np.unique(offsets)) < 2:
             raise refusal(self.lines[0], "a trace needs at least two points")
         used, offsets = self._one_sideband(offsets, carrier_hz, trace)
-        lines, offsets = [line for line, own in zip(lines, used, strict=True) if own], offsets[used]
+        lines, offsets = [line for line, is_used in zip(lines, used, strict=True) if is_used], offsets[used]
         levels = self._in_dbc_hz(levels[used], offsets, lines, carrier_hz, trace)
         steps = np.diff(offsets, prepend=offsets[0]) * np.sign(np.median(np.sign(np.diff(offsets))) or 1)
         for wrong, cause in (
@@ -142,8 +142,12 @@ class Candidate:
     def _unit_text(self) -> str:
         if self.columns.stated.quantity:
             return self.columns.stated.quantity
-        own = self.columns.cells[self.level][self.rows][0].unit
-        return own if own and not (own.lower() == "db" and quantity_of(self.level_unit)) else self.level_unit
+        cell_unit = self.columns.cells[self.level][self.rows][0].unit
+        return (
+            cell_unit
+            if cell_unit and not (cell_unit.lower() == "db" and quantity_of(self.level_unit))
+            else self.level_unit
+        )
 
     def _refuse_other_axes(self) -> None:
         title, values = self.columns.titles[self.offset], self.columns.values[self.offset, self.rows]
@@ -224,7 +228,7 @@ class Candidate:
 
     def _add_doubts(self, trace: Trace) -> None:
         unit, offsets, header = self._unit_text.lower(), trace.offsets_hz, self.columns.table.header
-        if re.search(r"dbc(?![\W_]*hz)", unit) and any(re.search(r"(?i)rbw|resolution", own.text) for own in header):
+        if re.search(r"dbc(?![\W_]*hz)", unit) and any(re.search(r"(?i)rbw|resolution", row.text) for row in header):
             trace.warnings.append("the levels are in dBc and are taken as per hertz; shift_db corrects for the RBW")
         if _is_even(offsets) and "dbc" not in unit and not quantity_of(self._unit_text):
             trace.warnings.append(

@@ -80,7 +80,7 @@ def _candidates(tables: list[TextTable], sheet: str, stated: Stated) -> list[Can
             ]
             named = (role_of(name) for name in (title, headers.name(table), sheet))
             role = next((role for role in named if role != Role.UNNAMED), Role.UNNAMED)
-            parts = [other for own, other in pairs if own == offset and other != level]
+            parts = [other for at, other in pairs if at == offset and other != level]
             if re.search(r"(?i)spot|marker", caption):
                 role = Role.OTHER
             elif quantity_of(level_unit) and role <= Role.UNNAMED and len(pairs) > 1:
@@ -115,7 +115,9 @@ def _set_carrier(trace: Trace, found: list[tuple[float, int]]) -> None:
     for value, line in plausible[:1]:
         trace.carrier_hz = value
         trace.remarks.append(f"the carrier is {hertz(value)}, from " + (f"line {line}" if line else "the sheet's name"))
-    for value, line in [own for own in found if not np.isclose(own[0], trace.carrier_hz or 0, rtol=0.01)][:1]:
+    for value, line in [carrier for carrier in found if not np.isclose(carrier[0], trace.carrier_hz or 0, rtol=0.01)][
+        :1
+    ]:
         trace.warnings.append(f"the {hertz(value)} on line {line} is not taken as the carrier; carrier_hz sets it")
 
 
@@ -139,11 +141,11 @@ class Sheet:
 
     def trace(self, chosen: Candidate, carrier_hz: float | None, settings: list["Sheet"]) -> Trace:
         """Return a candidate's trace. `settings` are further sheets that may name the carrier."""
-        lines, own = chosen.lines, chosen.carrier()
+        lines, in_column = chosen.lines, chosen.carrier()
         named = carriers.in_lines(self.others, lines[0].number, self.separator, chosen.columns.decimal)
         # One frequency in a title may be anything, but titles that each name another are carriers.
         is_plain = chosen.columns.carrier is not None or len({*map(carriers.in_title, chosen.columns.titles)}) > 2
-        found = own + named if is_plain else named + own
+        found = in_column + named if is_plain else named + in_column
         for sheet in settings:
             found = found or carriers.in_lines(sheet.others, 0, sheet.separator, "")
         if not found and (value := carriers.in_title(self.name)):

@@ -88,7 +88,7 @@ class Model:
         The information is taken at some places, each of which stands for `weight` sub-carriers.
         """
         channel, signal, precision = (
-            own.take(places, axis=-1) for own in (self._channel, self._signal, self._precision)
+            array.take(places, axis=-1) for array in (self._channel, self._signal, self._precision)
         )
         ways = (channel * signal[:, None]).reshape(*channel.shape[:3], -1)
         slopes = self._oscillators.pairs.mT @ ways
