@@ -75,8 +75,11 @@ def _from_text(text: str) -> Array:
         raise InputError(f"its column {title!r} is not in radians; give the phase in those")
     values = np.empty(len(lines) - first)
     for place, (number, line) in enumerate(lines[first:]):
-        if (value := _number([*line.split(separator), *[""] * width][columns[0]])) is None:
+        cells = line.split(separator) + [""] * width
+        if (value := _number(cells[columns[0]])) is None:
             raise InputError(f"line {number} has no number for the phase: {line[:60]!r}")
+        if _number(cells[0]) is None:
+            raise InputError(f"line {number} is no sample, and may be a total; take it out: {line[:60]!r}")
         values[place] = value
     return values
 

@@ -159,7 +159,12 @@ def test_a_trace_is_read_and_unwrapped(folder, name):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("phase (deg)\n" + "1\n" * 20, "not in radians"), ("1;2\n" * 20, "2 columns"), ("1\n" * 20 + "x\n1", "line 21")],
+    [
+        ("phase (deg)\n" + "1\n" * 20, "not in radians"),
+        ("1;2\n" * 20, "2 columns"),
+        ("1\n" * 20 + "x\n1", "line 21"),
+        ("time,phase\n" + "1,2\n" * 20 + "Total,40", "line 22 is no sample"),
+    ],
 )
 def test_a_doubtful_trace_is_refused(folder, text, cause):
     Path("a.csv").write_text(text)
