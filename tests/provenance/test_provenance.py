@@ -104,9 +104,8 @@ def test_another_version_of_a_plugins_library_is_named(folder, monkeypatch):
     (folder / "mine.py").write_text("import jinja2\n" + PLUGIN)
     run(scenario("mine"), plugins=["mine.py"], out="out")
     real = importlib.metadata.version
-    monkeypatch.setattr(
-        "importlib.metadata.version", lambda name: "99" if name.lower() in ("jinja2", "scipy") else real(name)
-    )
+    monkeypatch.setattr("importlib.metadata.version", lambda name: "99" if name.lower() == "jinja2" else real(name))
+    monkeypatch.setattr("scipy.__version__", "99")
     stale, unsure = run(scenario("mine"), plugins=["mine.py"], out="out").notes
     assert stale.endswith(" to 99")
     assert "this one has 99. Its counts are reused" in unsure
