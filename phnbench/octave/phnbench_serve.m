@@ -34,6 +34,11 @@ for frame = 1:request.count
     for index = 1:numel(names)
         rx.(names{index}) = double(request.frames.(names{index})(:, :, frame));
     end
+    % What follows from the other fields is not sent.
+    rx.subcarriers = rx.spectrum(rx.link.allocation, :);
+    if isfield(rx, 'channel') && size(rx.channel, 2) == 1
+        rx.channel = rx.channel(:, ones(1, size(rx.spectrum, 2)));
+    end
     if isfield(rx, 'reference')
         rx.reference.spectrum = double(request.references(:, :, frame));
     end

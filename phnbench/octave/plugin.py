@@ -95,14 +95,8 @@ class OctaveReceiver(Compensator):
         return dict(_for_matlab(fields | ({"decoder": 0} if "decoder" in self.needs else {})))
 
     def _request(self, received: Received) -> Variables:
-        frames = {"subcarriers": received.subcarriers, "spectrum": received.spectrum}
-        frames |= {
-            name: getattr(received, name)
-            for name in ("channel", "channel_variance", "true_phase")
-            if name in self.needs
-        }
-        if "channel" in frames:
-            frames["channel"] = np.broadcast_to(frames["channel"], received.subcarriers.shape)
+        told = [name for name in ("channel", "channel_variance", "true_phase") if name in self.needs]
+        frames = {name: getattr(received, name) for name in ("spectrum", *told)}
         named = [place for place, name in enumerate(self.header.outputs) if name in _NAMED_OUTPUTS]
         return {
             "name": self.name,

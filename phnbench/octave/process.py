@@ -91,6 +91,9 @@ class _Process:
     def _send(self, variables: Variables) -> None:
         from scipy.io import savemat
 
+        # A file system takes longer to replace a file's contents than to make a new one.
+        for name in ("request.mat", "reply.mat"):
+            (self._home / name).unlink(missing_ok=True)
         savemat(self._home / "request.mat", variables, oned_as="column", long_field_names=True)
         with contextlib.suppress(OSError):
             os.write(cast(IO[bytes], self._child.stdin).fileno(), b"\n")
