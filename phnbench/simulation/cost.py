@@ -6,16 +6,15 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
-from phnbench.link.layout import digest
 from phnbench.link.once import identity_of
 from phnbench.link.received import rounds_spent
-from phnbench.link.signal import complex_normal
+from phnbench.link.signal import Array, complex_normal, stacked
 from phnbench.simulation.chain import Chain
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment, stream
 from phnbench.simulation.handover import Handover
 from phnbench.simulation.plan import Plan
-from phnbench.simulation.reception import joined
+from phnbench.simulation.reception import Reception, joined
 
 _MOST_DISTURBED = 16
 _PROBE_SER = 1e-2
@@ -40,30 +39,35 @@ def declared_multiplications(plan: Plan, handover: Handover) -> float | None:
     return total
 
 
+def _probe(plan: Plan, environment: Environment) -> Reception:
+    """Return one frame that is never scored. Plans of one signal follow each other, and share it."""
+    if environment.calibrated.get("probe", ("",))[0] != plan.signal:
+        chain = Chain(Draws(attrs.evolve(environment, seed=0, branch=(2**31 + 1,)), 0, 1))
+        sent = chain.send(plan.transmitter, plan.layout, phase_noise=plan.scheme.phase_noise)
+        environment.calibrated["probe"] = (
+            plan.signal,
+            sent.receive(1 / float(chain.draws.link.qam.awgn_snr(_PROBE_SER))),
+        )
+    return cast(Reception, environment.calibrated["probe"][1])
+
+
+def _estimates(plan: Plan, reception: Reception) -> Array:
+    """Return them at the data places, (frames, layers, symbols, K)."""
+    outputs = Handover.to(plan.compensator, reception, {}).outputs_of(plan.compensator)
+    return np.where(plan.layout.is_data, stacked([output.values for output in outputs]), 0)
+
+
 def _measured_lookahead(plan: Plan, environment: Environment) -> int:
-    link = environment.link
-    count = link.shape[0]
-    disturbed = np.arange(max(count - _MOST_DISTURBED, 1), count)
-    draws = Draws(attrs.evolve(environment, seed=0, branch=(2**31 + 1,)), 0, 1)
-    one = (
-        Chain(draws)
-        .send(plan.transmitter, plan.layout, phase_noise=plan.scheme.phase_noise)
-        .receive(1 / float(link.qam.awgn_snr(_PROBE_SER)))
-    )
-    noise, farthest, size = (
-        complex_normal(stream(0, 0, "probe"), one.spectrum[0, :, 0].shape),
-        0,
-        environment.chunk_frames,
-    )
-    for symbols in np.array_split(disturbed, -(-len(disturbed) // max(size - 1, 1))):
-        reception = joined([one] * (len(symbols) + 1))
+    frame, indices = _probe(plan, environment), environment.link.symbol_indices
+    disturbed = np.arange(max(len(indices) - _MOST_DISTURBED, 1), len(indices))
+    noise = complex_normal(stream(0, 0, "probe"), frame.spectrum[0, :, 0].shape)
+    intact, farthest = _estimates(plan, joined([frame])), 0
+    for symbols in np.array_split(disturbed, -(-len(disturbed) // environment.chunk_frames)):
+        reception = joined([frame] * len(symbols))
         # The symbol is lost altogether, so that not even a decoder hides the change.
-        reception.spectrum[1 + np.arange(len(symbols)), :, symbols] = noise
-        for output in Handover.to(plan.compensator, reception, {}).outputs_of(plan.compensator):
-            values = np.where(plan.layout.is_data, output.values, 0)
-            changed = (np.abs(values[1:] - values[0]) > _CHANGED * (1 + np.abs(values[0]))).any(axis=-1)
-            distances = link.symbol_indices[symbols, None] - link.symbol_indices
-            farthest = max(farthest, int((distances * changed).max()))
+        reception.spectrum[np.arange(len(symbols)), :, symbols] = noise
+        changed = (np.abs(_estimates(plan, reception) - intact) > _CHANGED * (1 + np.abs(intact))).any(axis=(1, 3))
+        farthest = max(farthest, int(((indices[symbols, None] - indices) * changed).max()))
     return farthest
 
 
@@ -74,7 +78,7 @@ def lookahead_symbols(plan: Plan, environment: Environment) -> int | None:
     """
     if environment.link.shape[0] == 1:
         return 0
-    key = "lookahead", identity_of(plan.compensator, None), digest(plan.layout)
+    key = "lookahead", identity_of(plan.compensator, None), plan.signal
     if key not in environment.calibrated:
         environment.calibrated[key] = None
         # A scheme may rightly fail on a frame with a symbol of noise.
