@@ -78,7 +78,7 @@ def _from_text(text: str) -> Array:
         cells = line.split(separator) + [""] * width
         if (value := _number(cells[columns[0]])) is None:
             raise InputError(f"line {number} has no number for the phase: {line[:60]!r}")
-        if _number(cells[0]) is None:
+        if columns[0] > 0 and _number(cells[0]) is None:
             raise InputError(f"line {number} is no sample, and may be a total; take it out: {line[:60]!r}")
         values[place] = value
     return values
