@@ -10,7 +10,7 @@ import pandas as pd
 from phnbench.analysis import fairness
 from phnbench.analysis.curves import Curve, Panel, Point
 from phnbench.analysis.needs import Need, beats, need, order_of
-from phnbench.analysis.table import Row, figures, swept_keys, with_gaps, with_interval
+from phnbench.analysis.table import Row, figures, nullable, swept_keys, with_interval
 from phnbench.scoring.guard import DECODED
 from phnbench.statistics.crossing import gap
 from phnbench.theory.information import qam_limit_db
@@ -193,7 +193,7 @@ def ranking_table(panels: Sequence[Panel]) -> pd.DataFrame:
     amplifier = _AMPLIFIER if any(panel.case.amplified for panel in panels) else ()
     adapted = _ADAPTED if any(panel.case.adapts for panel in panels) else ()
     columns = ["scenario", "scheme", *swept_keys(panels), *_COLUMNS, *breakdown, *amplifier, *adapted]
-    return with_gaps(
+    return nullable(
         pd.DataFrame(rows, columns=columns),
         whole=("rank", "multiplications_per_symbol", "lookahead_symbols"),
         truths=("beats_next", "unbeaten_in_time", "unbeaten_in_multiplications"),

@@ -26,7 +26,7 @@ def with_interval(name: str, *values: float) -> Row:
     return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
 
 
-def with_gaps(table: pd.DataFrame, whole: Iterable[str], truths: Iterable[str] = ()) -> pd.DataFrame:
+def nullable(table: pd.DataFrame, whole: Iterable[str], truths: Iterable[str] = ()) -> pd.DataFrame:
     """Give columns of whole numbers and of truth values the types that let a cell be empty."""
     # One call of `astype` for them all would take the whole table apart.
     for column in whole:
@@ -161,4 +161,4 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
         chosen[:0] = with_interval("gmi", 0, 0, 0)
     whole = [key for key in chosen if all(isinstance(row.get(key, 0), int) for row in rows)]
     table = pd.DataFrame(rows, columns=columns + chosen)
-    return with_gaps(table, [name for name in (*_COUNTS, *_CODED[:2], "mcs") if name in columns] + whole)
+    return nullable(table, [name for name in (*_COUNTS, *_CODED[:2], "mcs") if name in columns] + whole)

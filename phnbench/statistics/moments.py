@@ -24,7 +24,7 @@ class Moments(NamedTuple):
     def of_rows(cls, rows: Array) -> list["Moments"]:
         exact = np.asarray(rows, float)
         sums = (exact != 0).sum(axis=1), exact.sum(axis=1), np.vecdot(exact, exact), exact.max(axis=1)
-        return [cls(exact.shape[1], *row) for row in zip(*(row.tolist() for row in sums), strict=True)]
+        return [cls(exact.shape[1], *row) for row in zip(*(column.tolist() for column in sums), strict=True)]
 
     def plus(self, other: "Moments") -> "Moments":
         return Moments(

@@ -127,12 +127,12 @@ def _choose(sheets: list[Sheet], wanted: _Wanted) -> Trace:
     number = number or 1 + min(range(len(offered)), key=lambda place: offered[place][1].role, default=0)
     if number > len(offered) > 0:
         raise InputError(f"has {len(offered)} trace(s), so there is no trace {number}")
-    sheet = offered[number - 1][0] if offered else max(sheets, key=lambda sheet: len(sheet.tables))
+    sheet = offered[number - 1][0] if offered else max(sheets, key=lambda other: len(other.tables))
     try:
         if not offered:
             raise sheet.no_trace()
         chosen = offered[number - 1][1]
-        trace = sheet.trace(chosen, carrier_hz, [sheet for sheet in sheets if not sheet.candidates])
+        trace = sheet.trace(chosen, carrier_hz, [other for other in sheets if not other.candidates])
     except InputError as error:
         raise InputError(
             error.cause, f"sheet {sheet.name!r}, {error.key}" if sheet.name and error.key else error.key
