@@ -17,7 +17,7 @@ from phnbench.statistics.stopping import Prefix
 from phnbench.store.database import Store
 from phnbench.store.manifest import ALL_CHAINS, CaseRecord, Manifest, PointRecord, SchemeRecord
 from phnbench.store.parts import FRAMEWORK, Parts, differences
-from phnbench.store.records import Record
+from phnbench.store.records import Record, Totals
 
 
 class Series(NamedTuple):
@@ -40,24 +40,21 @@ class Series(NamedTuple):
 
 
 def _series(store: Store, case: CaseRecord, point: PointRecord) -> Series:
-    prefix, moments, seconds, arrays, profiled = case.prefix(point), dict[str, Moments](), 0.0, dict[str, Array](), 0
-    cells, remarks = Cells(), list[str]()
+    prefix, batches, cells, arrays, profiled = case.prefix(point), list[Totals](), Cells(), dict[str, Array](), 0
     while not (prefix.stop_reason or point.status) and (
         record := store.get(point.key, prefix.batches, prefix.frames_in(prefix.batches), gmi=case.gmi)
     ):
-        batch_moments, own_seconds, own_remarks = record.totals()
-        prefix.add(batch_moments[case.measure])
+        batches.append(record.totals())
+        prefix.add(batches[-1].moments[case.measure])
         cells.add(record.frame_errors())
-        remarks += own_remarks
-        moments = {
-            name: moments.get(name, Moments()).plus(batch_moments[name])
-            for name in batch_moments
-            if case.gmi or name != "gmi"
-        }
-        seconds += own_seconds
         if views := record.arrays():
             arrays = views | arrays | {"profile": arrays.get("profile", 0) + views["profile"].astype(float)}
             profiled += record.frames
+    names = dict.fromkeys(name for batch in batches for name in batch.moments if case.gmi or name != "gmi")
+    moments = {
+        name: Moments.of_all(batch.moments[name] for batch in batches if name in batch.moments) for name in names
+    }
+    seconds, remarks = sum(batch.seconds for batch in batches), [text for batch in batches for text in batch.remarks]
     return Series(store, point.key, prefix, moments, seconds, arrays, profiled, cells, remarks)
 
 
@@ -70,10 +67,7 @@ class Point:
 
     def moments(self, name: str) -> Moments:
         """Return a measure's sums. They have no frames if it was not measured."""
-        total = Moments()
-        for series in self.series.values():
-            total = total.plus(series.moments.get(name, Moments()))
-        return total
+        return Moments.of_all(series.moments.get(name, Moments()) for series in self.series.values())
 
     @property
     def frames(self) -> int:
@@ -243,7 +237,8 @@ def _merge(curve: Curve, scheme: SchemeRecord, case: CaseRecord, store: Store) -
         if point.series and record.mcs != point.record.mcs:
             # Another seed chose another MCS. The first choice stands, with its own frames.
             continue
-        series, known = _series(store, case, record), point.series.get(case.seed)
+        with store.held():
+            series, known = _series(store, case, record), point.series.get(case.seed)
         if _worth(series) > (_worth(known) if known else (0, 0)):
             point.record, point.series[case.seed] = record, series
 

@@ -117,13 +117,13 @@ def gaussians(uniforms: Array, variance: float, paired: bool, out: Array) -> Non
 
 @kernel
 def accumulate(steps: Array) -> None:
-    """Replace rows of real steps, of an even length, by their running sums."""
-    for row in range(len(steps)):
-        walk, total = steps[row], _F(0)
-        for i in range(len(walk) // 2):
-            first, second = walk[2 * i], walk[2 * i + 1]
-            walk[2 * i] = total + first
-            walk[2 * i + 1] = total = total + (first + second)
+    """Replace rows of real steps by their running sums. Each sum waits for the last, so four rows go side by side."""
+    last = len(steps) - 1
+    for row in range(0, len(steps), 4):
+        a, b, c, d = steps[row], steps[min(row + 1, last)], steps[min(row + 2, last)], steps[min(row + 3, last)]
+        sums = _F(0), _F(0), _F(0), _F(0)
+        for i in range(len(a)):
+            a[i], b[i], c[i], d[i] = sums = sums[0] + a[i], sums[1] + b[i], sums[2] + c[i], sums[3] + d[i]
 
 
 @kernel

@@ -221,7 +221,7 @@ class Link:
         """k = −K/2 … K/2−1, the order of every array of sub-carriers."""
         return read_only(np.arange(self.subcarriers) - self.subcarriers // 2)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         """The (symbols, K) that a scheme fills."""
         return len(self.symbol_indices), self.subcarriers

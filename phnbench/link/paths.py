@@ -1,6 +1,7 @@
 """The paths of a batch of drops, and their frequency response."""
 
 import math
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -90,9 +91,16 @@ def between(paths: Paths, chain: int, layer: int) -> Paths:
     )
 
 
+def arrays_of(paths: Paths) -> dict[str, Array]:
+    return {key: values for key, values in attrs.asdict(paths, recurse=False).items() if values is not None}
+
+
 def picked(paths: Paths, drops: Array | slice) -> Paths:
-    arrays = attrs.asdict(paths, recurse=False)
-    return Paths(**{key: values[drops] for key, values in arrays.items() if values is not None})
+    return Paths(**{key: values[drops] for key, values in arrays_of(paths).items()})
+
+
+def concatenated(parts: Sequence[Paths]) -> Paths:
+    return Paths(**{key: np.concatenate([getattr(part, key) for part in parts]) for key in arrays_of(parts[0])})
 
 
 def scaled(paths: Paths, factors: Array) -> Paths:

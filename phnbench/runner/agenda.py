@@ -135,14 +135,21 @@ class Agenda:
         self._store.add(delivery.records)
         for key, batch, text in delivery.failures:
             self.points[key].failures[batch] = text
-        for key in {item.key for items in (delivery.records, delivery.failures) for item in items}:
-            self._advance(self.points[key])
+        with self._store.held():
+            for key in {item.key for items in (delivery.records, delivery.failures) for item in items}:
+                self._advance(self.points[key])
         if delivery.records:
             self._seconds = delivery.seconds / len(delivery.records)
         self._search()
 
     def next_task(self, ahead: int) -> list[Batch]:
         """Return batches worth about a quarter of a second, up to `ahead` beyond those that are likely needed."""
+        with self._store.held():
+            batches = self._unstored(ahead)
+        self._search()
+        return batches
+
+    def _unstored(self, ahead: int) -> list[Batch]:
         waiting = [
             (point, min(point.prefix.likely_batches + ahead, point.prefix.most_batches, *point.failures))
             for point in self.points.values()
@@ -164,5 +171,4 @@ class Agenda:
             for point in (point for point in due if point.site not in sites):
                 self._advance(point)
                 waiting = [(other, end) for other, end in waiting if not other.done]
-        self._search()
         return batches

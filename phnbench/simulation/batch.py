@@ -105,7 +105,7 @@ def simulate(
     stopwatch = Stopwatch()
     ledgers = {name: Ledger(stopwatch) for name in plans}
     failures: dict[_K, str] = {}
-    for draws in chunks(environment, frames, batch * environment.batch_frames):
+    for draws in chunks(environment, frames, batch * environment.batch_frames, at_once=environment.chunks_at_once):
         chain = Chain(draws)
         alive = sorted((name for name in plans if name not in failures), key=lambda name: plans[name].signal)
         for _, names in itertools.groupby(alive, key=lambda name: plans[name].signal):

@@ -18,7 +18,7 @@ import numpy as np
 from phnbench.link.interfaces import Transmitter
 from phnbench.link.layered import ChannelMatrix
 from phnbench.link.layout import Layout
-from phnbench.link.signal import Array, power, stacked, to_frequency, to_time
+from phnbench.link.signal import Array, end_to_end, power, stacked, to_frequency, to_time
 from phnbench.scoring.truth import Coding, Truth
 from phnbench.simulation import shortcuts
 from phnbench.simulation.draws import Draws, mapping_of
@@ -58,7 +58,7 @@ def truths_of(
 
 
 class Chain:
-    """The stages for one chunk of draws. With `plain` it takes no shortcut, which changes nothing but the rounding."""
+    """The stages for one set of draws. With `plain` it takes no shortcut, which changes nothing but the rounding."""
 
     def __init__(self, draws: Draws, *, plain: bool = False) -> None:
         self.draws, self.plain = draws, plain
@@ -109,9 +109,14 @@ class Chain:
     def impaired(self, end: str, front_end: FrontEnd, samples: Array) -> Array:
         """Return samples after an end's impairments, which draw the same for all schemes, and always a whole chunk."""
         draws, whole = self.draws, self.draws.environment.chunk_frames
-        rows = samples if len(samples) == whole else np.resize(samples, (whole, *samples.shape[1:]))
-        output = front_end(lambda role: draws.stream(f"{end} {role}"), rows.reshape(-1, *rows.shape[2:]), draws.link)
-        return output.reshape(rows.shape)[: len(samples)]
+
+        def chunk_from(start: int) -> Array:
+            rows = samples[start : start + whole]
+            rows = rows if len(rows) == whole else np.resize(rows, (whole, *rows.shape[1:]))
+            chains = rows.reshape(-1, *rows.shape[2:])
+            return front_end(lambda role: draws.stream(f"{end} {role}", start), chains, draws.link).reshape(rows.shape)
+
+        return end_to_end([chunk_from(start) for start in range(0, len(samples), whole)])[: len(samples)]
 
     @cached_property
     def noise_samples(self) -> Array:

@@ -1,8 +1,9 @@
-"""The random draws of one chunk of frames, made once and used by every scheme and SNR."""
+"""The random draws of some chunks of frames, made once and used by every scheme and SNR."""
 
+import itertools
 import math
-from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Iterator
+from functools import cached_property, lru_cache, partial
 from typing import cast
 
 import numpy as np
@@ -12,7 +13,8 @@ from phnbench.coding.transport import TransportBlock
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
-from phnbench.link.signal import Array, complex_normal, phasor, random_words, read_only, stacked
+from phnbench.link.paths import Paths, arrays_of, concatenated
+from phnbench.link.signal import Array, complex_normal, end_to_end, phasor, random_words, read_only, stacked
 from phnbench.simulation.environment import Environment, draw_phase, stream
 
 _MAX_REACH = 8
@@ -32,23 +34,37 @@ def _roles(role: str, chains: int) -> list[str]:
     return [role, *(f"{role} {chain}" for chain in range(1, chains))]
 
 
-class Data:
-    """The data of the first `frames` frames of chunk `index`.
+def _reach(paths: Paths, link: Link) -> int:
+    """Return how many symbols before and after the frame the delays reach into."""
+    longest = np.abs(paths.delays_s).max() * link.sample_rate_hz
+    return min(int(longest / link.symbol_samples) + 1, _MAX_REACH)
 
-    A whole chunk is always drawn, so a frame does not depend on how many others are used. After the axis of the frames,
+
+class Data:
+    """The data of `frames` frames, from the first of chunk `index`.
+
+    Whole chunks are always drawn, so a frame does not depend on how many others are used. After the axis of the frames,
     arrays have one for the layers, the receive chains, or an end's oscillators.
     """
 
     def __init__(self, environment: Environment, index: int, frames: int) -> None:
         self.environment, self.index, self.frames, self.link = environment, index, frames, environment.link
 
-    def stream(self, role: str) -> np.random.Generator:
-        return stream(self.environment.seed, self.index, role, *self.environment.branch)
+    def stream(self, role: str, first_frame: int) -> np.random.Generator:
+        """Return that of the chunk which starts at one of these frames."""
+        index = self.index + first_frame // self.environment.chunk_frames
+        return stream(self.environment.seed, index, role, *self.environment.branch)
+
+    def _drawn(self, role: str, draw: Callable[[np.random.Generator], Array]) -> Array:
+        """Return a row for each frame, of those that `draw` makes for a chunk."""
+        starts = range(0, self.frames, self.environment.chunk_frames)
+        return end_to_end([draw(self.stream(role, start)) for start in starts])[: self.frames]
 
     def _octets(self, role: str, *shape: int) -> Array:
         count = self.environment.chunk_frames * math.prod(shape)
-        raw = random_words(self.stream(role), -(-count // 8)).view(np.uint8)[:count]
-        return raw.reshape(-1, *shape)[: self.frames]
+        return self._drawn(
+            role, lambda rng: random_words(rng, -(-count // 8)).view(np.uint8)[:count].reshape(-1, *shape)
+        )
 
     def _levels(self, role: str, symbols: int) -> Array:
         octets = [self._octets(name, symbols, 2 * self.link.subcarriers) for name in _roles(role, self.link.layers)]
@@ -87,29 +103,21 @@ class Data:
 
 
 class Draws(Data):
-    """The same with the frames' drops, phase and noise."""
+    """The same with the frames' drops, phase and noise. Frames of several chunks come with their paths `drawn`."""
 
-    def __init__(self, environment: Environment, index: int, frames: int) -> None:
+    def __init__(self, environment: Environment, index: int, frames: int, drawn: Paths | None = None) -> None:
         super().__init__(environment, index, frames)
-        self.paths, self.channel = environment.drops(index, frames)
+        drawn = drawn or environment.drawn_paths(index)
+        self.paths, self.channel = environment.first_drops(drawn, frames)
+        self.reach = _reach(drawn, self.link)
         shape = (environment.chunk_frames, self.link.symbols_per_frame, self.link.fft_bins)
-        streams = map(self.stream, _roles("noise", self.link.rx_chains))
-        self.noise = stacked([complex_normal(rng, shape)[:frames] for rng in streams])
+        roles = _roles("noise", self.link.rx_chains)
+        self.noise = stacked([self._drawn(role, lambda rng: complex_normal(rng, shape)) for role in roles])
 
     @property
     def responses(self) -> Array:
         """The channel with a row for each frame, also where it is fixed."""
         return self.channel.response.repeat(self.frames // len(self.channel.response), axis=0)
-
-    @cached_property
-    def reach(self) -> int:
-        """How many symbols before and after the frame its delays reach into."""
-        if self.frames < self.environment.chunk_frames:
-            paths = self.environment.drops(self.index, self.environment.chunk_frames)[0]
-        else:
-            paths = self.paths
-        longest = np.abs(paths.delays_s).max() * self.link.sample_rate_hz
-        return min(int(longest / self.link.symbol_samples) + 1, _MAX_REACH)
 
     @cached_property
     def neighbours(self) -> Array:
@@ -123,10 +131,8 @@ class Draws(Data):
         # No window reaches the last prefix. Without it, a frame of one symbol has the same draws for any prefix.
         unused = link.prefix or 0
         samples = link.frame_samples + 2 * margin - unused
-        streams = map(self.stream, _roles(f"{end} phase", oscillators))
-        drawn = stacked(
-            [draw_phase(oscillator, rng, environment.chunk_frames, samples, link)[: self.frames] for rng in streams]
-        )
+        draw = partial(draw_phase, oscillator, frames=environment.chunk_frames, samples=samples, link=link)
+        drawn = stacked([self._drawn(role, draw) for role in _roles(f"{end} phase", oscillators)])
         # Slow drift can be huge. Only its change within the frame matters, and that fits single precision.
         start = drawn[..., :1]
         if oscillators > 1:
@@ -152,7 +158,8 @@ class Draws(Data):
         """(frames, oscillators, symbols, N), with the frame's uniform start."""
         phase = self._phase("rx", self.link.rx_oscillators)
         if not self.environment.silent:
-            phase += self.stream("start").uniform(-np.pi, np.pi, (self.frames, 1, 1)).astype(np.float32)
+            shape = (self.environment.chunk_frames, 1, 1)
+            phase += self._drawn("start", lambda rng: rng.uniform(-np.pi, np.pi, shape)).astype(np.float32)
         return self.windows(phase)
 
     @cached_property
@@ -183,8 +190,19 @@ class Draws(Data):
         ]
 
 
-def chunks(environment: Environment, frames: int, first: int = 0) -> Iterator[Draws]:
-    """Yield the draws of some frames, from the chunk that starts at frame `first`."""
-    size = environment.chunk_frames
-    for start in range(0, frames, size):
-        yield Draws(environment, (first + start) // size, min(size, frames - start))
+def chunks(environment: Environment, frames: int, first: int = 0, *, at_once: int = 1) -> Iterator[Draws]:
+    """Yield the draws of some frames, from the chunk that starts at frame `first`.
+
+    Up to `at_once` chunks go as one, if their arrays have the same shapes. That changes no draw.
+    """
+    size, end = environment.chunk_frames, first + frames
+
+    def group_of(chunk: tuple[int, Paths]) -> object:
+        start, paths = chunk
+        shapes = {key: values.shape for key, values in arrays_of(paths).items()}
+        return start // (size * at_once), _reach(paths, environment.link), shapes
+
+    drawn = ((start, environment.drawn_paths(start // size)) for start in range(first, end, size))
+    for _, group in itertools.groupby(drawn, group_of):
+        starts, paths = zip(*group, strict=True)
+        yield Draws(environment, starts[0] // size, min(starts[-1] + size, end) - starts[0], concatenated(paths))

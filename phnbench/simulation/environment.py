@@ -15,7 +15,7 @@ from phnbench.impairments.ends import Impairments
 from phnbench.link.interfaces import Channel, Oscillator, kind_of
 from phnbench.link.layered import ChannelMatrix
 from phnbench.link.link import Link
-from phnbench.link.paths import Paths, matrices_of, matrix_response, picked, scaled
+from phnbench.link.paths import Paths, arrays_of, matrices_of, matrix_response, picked, scaled
 from phnbench.link.phase_statistics import PhaseStatistics
 from phnbench.link.signal import Array, power, read_only, unwrapped
 from phnbench.oscillators.altered import Shifted
@@ -60,7 +60,7 @@ def draw_paths(channel: Channel, rng: np.random.Generator, drops: int, link: Lin
     matrices = matrices_of(paths)
     _refuse_other_chains(channel, paths, link)
     count = matrices.shape[1]
-    arrays = {key: values for key, values in attrs.asdict(paths, recurse=False).items() if values is not None}
+    arrays = arrays_of(paths)
     expected_axes = all(values.ndim == 2 for key, values in arrays.items() if key != "matrices")
     if not expected_axes or {values.shape[:2] for values in arrays.values()} - {(drops, count), (1, count)}:
         shapes = " and ".join(f"{key} of shape {values.shape}" for key, values in arrays.items())
@@ -165,8 +165,13 @@ class Environment:
 
     @property
     def chunk_frames(self) -> int:
-        """The frames that are drawn together: enough to hide Python's overhead, and few enough for the cache."""
+        """The frames that are drawn from one set of random streams. Another number would change every draw."""
         return self._fitting(2**17, 1)
+
+    @property
+    def chunks_at_once(self) -> int:
+        """How many a run takes through the chain together: enough to hide Python's overhead, in little memory."""
+        return self._fitting(2**18, 1) // self.chunk_frames
 
     def _fitting(self, samples: int, least: int) -> int:
         # A prefix of ordinary length does not count, so that it changes no draw.
@@ -222,14 +227,18 @@ class Environment:
             return read_only(np.ones(self.link.subcarriers))
         return read_only(power(self._fixed[1].response[0, :, :, 0]).astype(float).sum(axis=1).mean(axis=0))
 
-    def drops(self, index: int, frames: int) -> tuple[Paths, ChannelMatrix]:
-        """Return the first drops of a chunk, normalised. A fixed channel has one row for all."""
+    def drawn_paths(self, index: int) -> Paths:
+        """Return those of a whole chunk. A fixed channel has one row for all."""
         if self.channel.fixed:
-            return self._fixed
-        paths = draw_paths(
-            self.channel, stream(self.seed, index, "channel", *self.branch), self.chunk_frames, self.link
-        )
-        return self._normalised(picked(paths, slice(frames)))
+            return self._fixed[0]
+        return draw_paths(self.channel, stream(self.seed, index, "channel", *self.branch), self.chunk_frames, self.link)
+
+    def first_drops(self, drawn: Paths, frames: int) -> tuple[Paths, ChannelMatrix]:
+        """Return them normalised, and with their response."""
+        return self._fixed if self.channel.fixed else self._normalised(picked(drawn, slice(frames)))
+
+    def drops(self, index: int, frames: int) -> tuple[Paths, ChannelMatrix]:
+        return self.first_drops(self.drawn_paths(index), frames)
 
     @cached_property
     def _fixed(self) -> tuple[Paths, ChannelMatrix]:

@@ -1,5 +1,6 @@
 """Sums from which a mean and its variance follow, and which add up over batches."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,11 @@ class Moments(NamedTuple):
         exact = np.asarray(rows, float)
         sums = (exact != 0).sum(axis=1), exact.sum(axis=1), np.vecdot(exact, exact), exact.max(axis=1)
         return [cls(exact.shape[1], *row) for row in zip(*(column.tolist() for column in sums), strict=True)]
+
+    @classmethod
+    def of_all(cls, parts: Iterable["Moments"]) -> "Moments":
+        *sums, largest = zip(cls(), *parts, strict=True)
+        return cls._make([*map(sum, sums), max(largest)])
 
     def plus(self, other: "Moments") -> "Moments":
         return Moments(

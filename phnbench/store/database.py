@@ -48,6 +48,14 @@ class Store:
             rows = [(*record, record.checksum) for record in records]
             self._db.executemany("INSERT OR REPLACE INTO batches VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
 
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Lock the file once for all the reading inside, which else takes longer to lock than to read."""
+        with self._db:
+            if not self._db.in_transaction:
+                self._db.execute("BEGIN")
+            yield
+
     def get(self, key: str, batch: int, frames: int, *, gmi: bool = False) -> Record | None:
         query = "SELECT * FROM batches WHERE key = ? AND batch = ? AND frames = ?"
         if (row := self._db.execute(query, (key, batch, frames)).fetchone()) is None:
