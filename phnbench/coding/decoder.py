@@ -18,7 +18,7 @@ import numpy as np
 from phnbench.coding.crc import remainder
 from phnbench.coding.lanes import WIDTH, any_negative, filled, load, store, where_equal
 from phnbench.coding.ldpc import CORE_ROWS, Graph
-from phnbench.kernels.compiling import formula, helper, inlined, kernel
+from phnbench.kernels.compiling import aligned_zeros, formula, inlined, kernel
 from phnbench.link.signal import Array
 
 # An LLR of 1 in integers. A belief is its input and up to 30 messages, and these limits keep that inside 16 bits.
@@ -64,13 +64,13 @@ def _update_row(
         least, others, signs = load(summary, lane), load(summary, padded + lane), load(summary, 2 * padded + lane)
         to_least, to_rest = others, _combined(least, others)
         for edge in range(first, last):
-            at = edge * padded + lane
+            at, write = edge * padded + lane, writes[np.uint64(edge)] + lane
             incoming = load(messages, at)
             flip = (signs ^ incoming) >> sign_bit
             message = (where_equal(abs(incoming), least, to_least, to_rest) ^ flip) - flip
             store(messages, at, message)
-            store(beliefs, writes[edge] + lane, incoming + message)
-            store(beliefs, writes[edge] + lane + size, incoming + message)
+            store(beliefs, write, incoming + message)
+            store(beliefs, write + size, incoming + message)
 
 
 @inlined
@@ -86,14 +86,14 @@ def _core_holds(beliefs: Array, places: Array, starts: Array, real: Array, size:
     return True
 
 
-@helper
+@formula
 def _copy(source: Array, start: int, target: Array, place: int, size: int) -> None:
     """Copy `size` values, and spoil less than a vector after them."""
     for lane in range(0, size, WIDTH):
         store(target, place + lane, load(source, start + lane))
 
 
-@helper
+@formula
 def _certainty(beliefs: Array, columns: int, size: int) -> int:
     """Return the sum of the beliefs' sizes in the first columns."""
     total = 0
@@ -116,12 +116,6 @@ def _routes(edges: Array, size: int) -> tuple[Array, Array]:
     return columns * stride + np.array([reads, 0 * reads, (shifts - resting[columns]) % size]), resting
 
 
-def _aligned(length: int) -> Array:
-    """Return zeros that start with a line of the cache, so that no vector of them lies on two."""
-    values = np.zeros(length + WIDTH, np.int16)
-    return values[-values.ctypes.data // 2 % WIDTH :][:length]
-
-
 class BlockDecoder:
     """Decodes with the first rows of a graph. `table` is that of the blocks' CRC."""
 
@@ -134,7 +128,7 @@ class BlockDecoder:
         """Return what one thread works in."""
         padded = -(-self._size // WIDTH) * WIDTH
         lengths = len(self._resting) * (2 * self._size + WIDTH) + WIDTH, self._starts[-1] * padded, 4 * padded, padded
-        work = tuple(map(_aligned, lengths))
+        work = tuple(aligned_zeros((length,), np.int16) for length in lengths)
         work[3][: self._size] = -1
         return work
 

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from phnbench.coding.base_graphs import BASE_GRAPHS
-from phnbench.kernels.compiling import helper, kernel
+from phnbench.kernels.compiling import formula, kernel
 from phnbench.link.signal import Array
 
 # Each lifting size, with the set that it belongs to.
@@ -68,7 +68,7 @@ class Graph:
         return words
 
 
-@helper
+@formula
 def _add_rotated(total: Array, bits: Array, shift: int) -> None:
     """total[i] += bits[(i + shift) mod Z], modulo 2."""
     late, wrapped = bits[shift:], total[len(bits) - shift :]

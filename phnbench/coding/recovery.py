@@ -59,7 +59,7 @@ class Decoding:
 
     def make_certain(self, bits: Array) -> None:
         """Replace the beliefs by a code word."""
-        self._word[: len(bits)] = MOST_INPUT - np.int16(2 * MOST_INPUT) * bits
+        set_certain(bits, self._word)
 
     def spread(self, index: int, added: Array) -> None:
         """Write what the code has added to the LLRs of the block that was decoded last, at its places in a frame."""
@@ -88,6 +88,12 @@ def _collect(
         for i in range(runs[run, 2]):
             total = np.float32(target[i]) + np.rint(row[i] * np.float32(UNIT))
             target[i] = np.int32(at_most(at_least(total, np.float32(-MOST_INPUT)), np.float32(MOST_INPUT)))
+
+
+@kernel
+def set_certain(bits: Array, beliefs: Array) -> None:
+    for i in range(len(bits)):
+        beliefs[i] = -MOST_INPUT if bits[i] else MOST_INPUT
 
 
 @kernel

@@ -3,6 +3,7 @@
 Making an array, or viewing it as another type, takes as long to compile as a small kernel. So the callers do both.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
@@ -17,6 +18,7 @@ from phnbench.kernels.caching import cache_for
 
 Array = NDArray[Any]
 _F = TypeVar("_F", bound=Callable[..., Any])
+_CACHE_LINE = 64
 _OPTIONS: dict[str, Any] = {
     # No kernel makes an array, so none needs to count the references to each row that it takes.
     "_nrt": False,
@@ -42,13 +44,11 @@ def _switched_off(*_: object) -> None:
     raise InputError("phnbench's kernels run only compiled; unset this variable", "NUMBA_DISABLE_JIT")
 
 
-def helper(function: _F) -> _F:
-    """Compile a function once for all the kernels that call it."""
-    return cast(_F, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
-
-
 def formula(function: _F) -> _F:
-    """Compile a function of numbers once, and put its code into each loop that calls it, which can then vectorise."""
+    """Compile a function once, and put its code into each loop that calls it, which can then vectorise.
+
+    Left as a call, it would round in one way in the process that compiles it, and in another in those that load it.
+    """
     return cast(_F, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
 
 
@@ -72,6 +72,13 @@ def as_axes(values: Array) -> Array:
     axes = np.ascontiguousarray(values, np.complex64).view(np.float32)
     axes.setflags(write=False)
     return axes
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Return space for a kernel that starts with a line of the cache, so that no vector of it lies on two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    octets = np.zeros(size + _CACHE_LINE, np.uint8)
+    return octets[-octets.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
 
 
 class _Listener(event.Listener):

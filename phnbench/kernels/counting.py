@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba.extending import intrinsic
 
-from phnbench.kernels.compiling import Array, as_input, kernel
+from phnbench.kernels.compiling import Array, aligned_zeros, as_input, kernel
 from phnbench.kernels.elementary import at_least, at_most, log_ratio
 
 _F, _U = np.float32, np.uint64
@@ -17,6 +17,7 @@ _BITS = 1 / np.log(2)
 # The sizes that LLRs are counted in: four to an octave, over all that the decoder tells apart. These are their middles.
 _FIRST_OCTAVE = -6
 LLR_SIZES = np.outer(2.0 ** np.arange(_FIRST_OCTAVE, 5), [1.125, 1.375, 1.625, 1.875]).ravel()
+_LARGEST, _TALLIES = np.int32(len(LLR_SIZES) - 1), 4
 
 
 @intrinsic
@@ -26,8 +27,8 @@ def _ones_in(_: Any, word: Any) -> Any:
 
 def counting_space(places: int) -> tuple[Array, Array, Array]:
     """Return what `count_errors` works in: a sum and a byte for each axis, and the same bytes as words."""
-    words = np.zeros(-(-places // 4), _U)
-    return np.zeros(2 * places, _F), words.view(np.uint8), words
+    words = aligned_zeros((-(-places // 4),), _U)
+    return aligned_zeros((2 * places,), _F), words.view(np.uint8), words
 
 
 @kernel
@@ -122,25 +123,37 @@ def intercept_weights(gains: Array, means: Array, uses: Array, out: Array) -> No
             target[k] *= (_F(1) - lean * (gain[k] * scale - centre)) * gain[k] * share
 
 
-def sign_counts(llrs: Array, levels: Array, labels: Array, is_data: Array) -> Array:
+def sign_counts(llrs: Array, levels: Array, is_data: Array) -> Array:
     """Return how many LLRs of each size have the right sign and the wrong one, (frames, len(LLR_SIZES), 2).
 
     `llrs` is float32 of (frames, bits/2, symbols, 2K), for the `levels` sent, (frames, symbols, 2K). Only the axes that
     are true in `is_data`, (symbols, 2K), count. An LLR of 0 says that its bit is a 0.
     """
-    counts, words = np.zeros((len(llrs), len(LLR_SIZES), 2), int), as_input(llrs, _F).view(np.int32)
-    _count_signs(words, as_input(levels, np.uint8), labels, as_input(is_data, bool), counts)
-    return counts
+    # Most LLRs are of a few kinds, so in one tally each would wait for the last. One more takes what is not data.
+    tallies = np.where(is_data.ravel(), np.arange(is_data.size) % _TALLIES, _TALLIES)
+    counts, starts = np.zeros((len(llrs), _TALLIES + 1, len(LLR_SIZES), 2), np.int32), tallies * 2 * len(LLR_SIZES)
+    words, kinds = as_input(llrs, _F).view(np.int32), np.empty(is_data.size, np.uint32)
+    _count_signs(
+        words, as_input(levels, np.uint8), llrs.shape[1], starts.astype(np.int32), kinds, counts.reshape(len(llrs), -1)
+    )
+    return np.asarray(counts[:, :_TALLIES].sum(axis=1))
 
 
 @kernel
-def _count_signs(words: Array, levels: Array, labels: Array, is_data: Array, counts: Array) -> None:
-    """A float's exponent and the first two bits of its fraction are the quarter of an octave that it lies in."""
-    axes, bits = len(is_data), labels.shape[1]
+def _count_signs(words: Array, levels: Array, bits: int, starts: Array, kinds: Array, counts: Array) -> None:
+    """A float's exponent and the first two bits of its fraction are the quarter of an octave that it lies in.
+
+    `starts` says where each axis's tally starts among a frame's counts.
+    """
+    axes = len(starts)
     for frame in range(len(counts)):
         sent, found = levels[frame * axes :], counts[frame]
         for bit in range(bits):
-            plane = words[(frame * bits + bit) * axes :]
+            plane, shift = words[(frame * bits + bit) * axes :], np.int32(bits - 1 - bit)
             for i in range(axes):
-                size = min(max((plane[i] >> 21 & 1023) - 4 * (127 + _FIRST_OCTAVE), 0), len(found) - 1)
-                found[size, (plane[i] < 0) ^ labels[sent[i], bit]] += is_data[i]
+                size = min(max(np.int32((plane[i] >> 21 & 1023) - 4 * (127 + _FIRST_OCTAVE)), np.int32(0)), _LARGEST)
+                # A label is the complement of its level's Gray code.
+                is_one = np.uint32(sent[i] ^ sent[i] >> 1) >> (shift & 7) & 1 ^ 1
+                kinds[i] = np.int32(2 * size + (plane[i] >> 31 & 1 ^ is_one)) + starts[i]
+            for i in range(axes):
+                found[kinds[i]] += 1

@@ -7,7 +7,7 @@ level's, so none overflows. The loops over the positions are innermost, where th
 
 import numpy as np
 
-from phnbench.kernels.compiling import Array, formula, helper, inlined, kernel
+from phnbench.kernels.compiling import Array, aligned_zeros, formula, inlined, kernel
 from phnbench.kernels.elementary import at_least, at_most, decay, log_ratio, product
 
 _F = np.float32
@@ -19,6 +19,8 @@ _SHARP, _FAIRLY_SHARP = _F(10), _F(1.2)
 _FAINT = _F(1e-6)
 # Positions whose metrics for all levels stay in the nearest cache.
 _BLOCK = 512
+# Rows that lie a power of two apart would compete for the same lines of that cache.
+_ROW = _BLOCK + 16
 
 
 @formula
@@ -87,40 +89,83 @@ def _variance_slopes(positions: Array, gains: Array, profiles: Array, side: int,
             result[3, row], result[4, row] = level_tilt, tilt_tilt
 
 
-@kernel
-def _log_ratios(positions: Array, precision: Array, labels: Array, work: tuple[Array, ...], ratios: Array) -> None:
-    """Set log(P(0)/P(1)) of each bit, (frames, bits, symbols, axes), for positions of (frames, symbols, axes)."""
-    (side, bits), count = labels.shape, positions.shape[2]
-    rows, sums_of_zeros, sums_of_ones = work
+@formula
+def _log_ratios(positions: Array, precision: Array, labels: Array, work: tuple[Array, ...]) -> None:
+    """Set the last array of `work` to log(P(0)/P(1)) of each bit, for up to a block of positions."""
+    (side, bits), count = labels.shape, len(positions)
+    rows, sums_of_zeros, sums_of_ones, ratios = work
+    if side == 2:
+        for i in range(count):
+            ratios[0, i] = at_most(at_least(precision[i] * (_F(2) * positions[i] - _F(1)), -_DEPTH), _DEPTH)
+        return
     nearest, weights = rows[0], rows[1]
-    for frame in range(positions.shape[0]):
-        for symbol in range(positions.shape[1]):
-            position, sharp = positions[frame, symbol], precision[frame, symbol]
+    for i in range(count):
+        nearest[i] = _nearest(positions[i], side)
+    for level in range(side):
+        for i in range(count):
+            weights[i] = decay(_excess(positions[i], nearest[i], level, precision[i]))
+        for bit in range(bits):
+            total = sums_of_ones[bit] if labels[level, bit] else sums_of_zeros[bit]
             for i in range(count):
-                nearest[i] = _nearest(position[i], side)
-            for level in range(side):
-                for i in range(count):
-                    weights[i] = decay(_excess(position[i], nearest[i], level, sharp[i]))
-                for bit in range(bits):
-                    total = sums_of_ones[bit] if labels[level, bit] else sums_of_zeros[bit]
-                    for i in range(count):
-                        total[i] += weights[i]
-            for bit in range(bits):
-                ratio, zeros, ones = ratios[frame, bit, symbol], sums_of_zeros[bit], sums_of_ones[bit]
-                for i in range(count):
-                    ratio[i] = log_ratio(zeros[i], ones[i])
-                    zeros[i] = ones[i] = 0
+                total[i] += weights[i]
+    for bit in range(bits):
+        ratio, zeros, ones = ratios[bit], sums_of_zeros[bit], sums_of_ones[bit]
+        for i in range(count):
+            ratio[i] = log_ratio(zeros[i], ones[i])
+            zeros[i] = ones[i] = 0
+
+
+def _ratio_space(labels: Array) -> tuple[Array, ...]:
+    """Return four rows for any use; and for each bit its two sums and their ratio."""
+    # In one array, the two kinds of sum would seem to overlap, and their loop would not be vectorised.
+    return tuple(aligned_zeros((max(labels.shape[1], 4), _ROW), _F) for _ in range(4))
 
 
 def exact_llrs(positions: Array, precision: Array, labels: Array) -> Array:
     """Return log(P(0)/P(1)), (frames, bits/2, symbols, 2K), for float32 arrays of (frames, symbols, 2K)."""
-    if len(labels) == 2:
-        return np.asarray(np.clip(precision * (2 * positions - 1), -_DEPTH, _DEPTH))[:, None]
-    ratios = np.empty((len(positions), labels.shape[1], *positions.shape[1:]), np.float32)
-    # In one array, the two kinds of sum would seem to overlap, and their loop would not be vectorised.
-    work = tuple(np.zeros((labels.shape[1], positions.shape[2]), _F) for _ in range(3))
-    _log_ratios(positions, precision, labels, work, ratios)
-    return ratios
+    planes = np.empty((len(positions), labels.shape[1], *positions.shape[1:]), np.float32)
+    rows = (array.reshape(len(positions), -1) for array in (positions, precision))
+    _llrs_by_bit(*rows, labels, _ratio_space(labels), planes.reshape(*planes.shape[:2], -1))
+    return planes
+
+
+@kernel
+def _llrs_by_bit(positions: Array, precision: Array, labels: Array, work: tuple[Array, ...], planes: Array) -> None:
+    for frame in range(len(planes)):
+        for start in range(0, planes.shape[2], _BLOCK):
+            block = positions[frame, start : start + _BLOCK]
+            _log_ratios(block, precision[frame, start:], labels, work)
+            for bit in range(planes.shape[1]):
+                target, ratio = planes[frame, bit, start:], work[3][bit]
+                for i in range(len(block)):
+                    target[i] = ratio[i]
+
+
+def symbol_llrs(axes: Array, spacing: float, precision: Array, labels: Array) -> Array:
+    """Return the same as (symbols, bits), for symbols with their two axes in turn and a precision each."""
+    llrs = np.empty((len(precision), 2 * labels.shape[1]), _F)
+    _llrs_by_symbol(axes, _F(1 / spacing), precision, labels, _ratio_space(labels), llrs)
+    return llrs
+
+
+@kernel
+def _llrs_by_symbol(
+    axes: Array, scale: np.float32, precision: Array, labels: Array, work: tuple[Array, ...], llrs: Array
+) -> None:
+    positions, twice, middle, far = work[0][2], work[0][3], _F((len(labels) - 1) / 2), _F(1e6)
+    for start in range(0, len(llrs), _BLOCK // 2):
+        block, seen, given = llrs[start : start + _BLOCK // 2], axes[2 * start :], precision[start:]
+        for i in range(2 * len(block)):
+            positions[i] = seen[i] * scale
+        for i in range(2 * len(block)):
+            positions[i] = at_most(at_least(positions[i] + middle, -far), far)
+        for k in range(len(block)):
+            twice[2 * k] = twice[2 * k + 1] = given[k]
+        _log_ratios(positions[: 2 * len(block)], twice, labels, work)
+        for bit in range(labels.shape[1]):
+            ratio = work[3][bit]
+            for k in range(len(block)):
+                block[k, 2 * bit], block[k, 2 * bit + 1] = ratio[2 * k], ratio[2 * k + 1]
 
 
 @inlined
@@ -137,7 +182,7 @@ def _add_priors(metrics: Array, priors: Array, labels: Array, row: Array) -> Non
                 metric[i] += at_most(at_least(sign * row[i], _F(0)), _F(1e6))
 
 
-@helper
+@formula
 def _over_all_levels(positions: Array, precision: Array, priors: Array, labels: Array, work: Array) -> None:
     """Replace positions and their precision by the mean and the variance of their levels."""
     side, count = len(labels), len(positions)
@@ -156,7 +201,8 @@ def _over_all_levels(positions: Array, precision: Array, priors: Array, labels: 
         for level in range(side):
             metric = metrics[level]
             for i in range(count):
-                least[i] = at_most(least[i], metric[i])
+                # `at_most` would become a masked store, which some processors take ten times as long for.
+                least[i] = np.fmin(least[i], metric[i])
     for level in range(side):
         metric = metrics[level]
         for i in range(count):
@@ -176,7 +222,7 @@ def _middle(position: np.float32, side: int) -> np.float32:
     return at_most(at_least(np.floor(position), _F(0)), _F(side - 2)) + _F(0.5)
 
 
-@helper
+@formula
 def _over_six_levels(positions: Array, precision: Array, side: int, backs: Array) -> None:
     """The same from the six levels around each position, with two exponentials.
 
@@ -203,7 +249,7 @@ def _over_six_levels(positions: Array, precision: Array, side: int, backs: Array
         precision[i] = (one + back + _F(4) * (two + far_back) + _F(9) * three) * share - shift * shift
 
 
-@helper
+@formula
 def _over_two_levels(positions: Array, precision: Array, side: int) -> None:
     """The same from the two levels around each position, which is all that counts where the noise is weak."""
     for i in range(len(positions)):
@@ -215,7 +261,7 @@ def _over_two_levels(positions: Array, precision: Array, side: int) -> None:
         precision[i] = farther * (_F(1) - farther)
 
 
-@helper
+@formula
 def _count_below(values: Array, count: int, limit: np.float32) -> int:
     found = 0
     for i in range(count):
@@ -223,7 +269,7 @@ def _count_below(values: Array, count: int, limit: np.float32) -> int:
     return found
 
 
-@helper
+@formula
 def _over_levels_that_count(held: Array, count: int, priors: Array, labels: Array, work: Array, weak: Array) -> None:
     """The same for the first two rows of `held`. A few weak places are gathered, and take a longer way alone."""
     position, precision, side = held[0], held[1], len(labels)
@@ -245,7 +291,7 @@ def _over_levels_that_count(held: Array, count: int, priors: Array, labels: Arra
         position[weak[i]], precision[weak[i]] = rest[i], rest_sharpness[i]
 
 
-@helper
+@formula
 def _to_levels(
     seen: Array, channel: Array, inverse_variance: Array, side: int, positions: Array, precision: Array
 ) -> None:
@@ -262,7 +308,7 @@ def _to_levels(
         precision[k] = twin[k] = precision[k] * square * inverse_variance[k]
 
 
-@helper
+@formula
 def _from_levels(positions: Array, variances: Array, channel: Array, side: int, means: Array, spreads: Array) -> None:
     """The way back."""
     count, middle, step = len(spreads), _F((side - 1) / 2), _F(np.sqrt(6 / (side * side - 1)))
@@ -282,7 +328,7 @@ def posterior_moments(
     variance, has rows of one value or of one for each symbol. The constellation has unit energy, and is multiplied by
     `channel` unless that is empty. `priors` has the LLRs of all bits, or is empty.
     """
-    work, weak = np.empty((len(labels) + 11, _BLOCK), _F), np.empty(_BLOCK, np.uint64)
+    work, weak = aligned_zeros((len(labels) + 11, _ROW), _F), np.empty(_BLOCK, np.uint64)
     work[5].view(np.complex64)[:] = 1
     _posterior_moments(axes, precisions, channel, priors, labels, work[:6], work[6:], weak, means, spreads)
 

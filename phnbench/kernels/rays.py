@@ -12,8 +12,9 @@ _F = np.float32
 def scatter(keys: Array, offsets: Array, centres: Array, is_zenith: bool, out: Array) -> None:
     """out[c, r] = centres[c] + offsets[the low 5 bits of keys[c, r]]. A zenith is folded into 0° to 180°."""
     for cluster in range(len(out)):
+        centre = _F(centres[cluster])
         for ray in range(out.shape[1]):
-            out[cluster, ray] = _F(centres[cluster]) + offsets[keys[cluster, ray] & np.uint32(31)]
+            out[cluster, ray] = centre + offsets[keys[cluster, ray] & np.uint32(31)]
     if is_zenith:
         for i in range(out.size):
             out.flat[i] = abs(out.flat[i] - _F(360) * np.rint(out.flat[i] * _F(1 / 360)))

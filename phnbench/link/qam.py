@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from phnbench.errors import InputError, located
 from phnbench.kernels.compiling import as_input
-from phnbench.kernels.demapping import exact_llrs, posterior_moments
+from phnbench.kernels.demapping import posterior_moments, symbol_llrs
 from phnbench.link.parameters import native
 from phnbench.link.signal import Array
 from phnbench.text import canonical, choose
@@ -146,14 +146,9 @@ class Qam:
         array([[ 1.414, -0.707]], dtype=float32)
         """
         estimates = _without_nan("estimates", estimates, np.complex64)
-        sharpness = np.empty(estimates.shape or 1, np.complex64)
-        sharpness.real = sharpness.imag = self.spacing**2 * _precision(variance, estimates.shape)
-        if not estimates.size:
-            return np.empty((*estimates.shape, self.bits), np.float32)
-        positions = np.clip(self._positions(estimates), -1e6, 1e6).reshape(1, -1, 2 * sharpness.shape[-1])
-        planes = exact_llrs(positions, sharpness.view(np.float32).reshape(positions.shape), self.labels)[0]
-        pairs: Array = np.stack(list(planes.view(np.complex64)), axis=-1)
-        return pairs.view(np.float32).reshape(*estimates.shape, self.bits)
+        precision = as_input(self.spacing**2 * _precision(variance, estimates.shape), np.float32, estimates.shape)
+        llrs = symbol_llrs(as_input(estimates, np.complex64).view(np.float32), self.spacing, precision, self.labels)
+        return llrs.reshape(*estimates.shape, self.bits)
 
     def awgn_ser(self, snr: ArrayLike) -> Array:
         """Return the symbol error rate in white Gaussian noise at a linear SNR."""

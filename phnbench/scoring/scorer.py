@@ -72,11 +72,7 @@ class Scorer:
         return output.stated_llrs() if self.coding or self._gmi else None
 
     def _sign_counts(self, llrs: Sequence[Array]) -> Array:
-        labels, axes = self.truths[0].link.qam.labels, map(_axes, self.truths)
-        counts = [
-            sign_counts(layer_llrs, levels, labels, is_data)
-            for layer_llrs, (levels, is_data) in zip(llrs, axes, strict=True)
-        ]
+        counts = [sign_counts(layer, *_axes(truth)) for layer, truth in zip(llrs, self.truths, strict=True)]
         return np.asarray(np.sum(counts, axis=0))
 
 

@@ -13,10 +13,12 @@ import numpy as np
 
 from phnbench.channels.antennas import array_factor
 from phnbench.coding.mapping import Mapping
+from phnbench.coding.recovery import set_certain
 from phnbench.coding.transport import TransportBlock
 from phnbench.kernels import waves
 from phnbench.kernels.compiling import as_axes, as_input, noticing
 from phnbench.kernels.counting import capacities, count_errors, counting_space, intercept_weights, sign_counts
+from phnbench.kernels.demapping import exact_llrs
 from phnbench.kernels.rays import scatter
 from phnbench.link.link import Link
 from phnbench.link.paths import response_of
@@ -79,8 +81,10 @@ def _calls(coded: bool) -> list[Callable[[], object]]:
     mapping = Mapping(block, np.ones((2, 16), bool), 4)
     return [
         lambda: fitted_profile(ones, ones, 4, 1),
+        lambda: exact_llrs(ones, ones, qam.labels),
         lambda: mapping.levels(block.encode(np.zeros((2, 3), np.uint8))),
-        lambda: sign_counts(np.ones((2, 2, 2, 32), np.float32), levels, qam.labels, ones[0] > 0),
+        lambda: sign_counts(np.ones((2, 2, 2, 32), np.float32), levels, ones[0] > 0),
+        lambda: set_certain(levels[0, 0], np.zeros(32, np.int16)),
         *calls,
         lambda: mapping.extrinsic(np.ones((2, 2, 16, 4), np.float32), np.ones((2, 1), bool), 1),
     ]

@@ -23,10 +23,18 @@ with noticing(lambda: print("compiled")):
 print(round(float(out[0]), 3))
 """
 
+SOFT_DECISIONS = """
+import zlib
+import numpy as np
+from phnbench.link.qam import Qam
+seen = np.random.default_rng(1).normal(size=(64, 2048)).view(complex)
+print(*map(zlib.crc32, Qam(16).soft_decide(seen, 0.14, channel=seen[::-1])))
+"""
 
-def printed(folder, **variables):
+
+def printed(folder, script=SCRIPT, **variables):
     variables = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")} | variables
-    done = subprocess.run([sys.executable, "-c", SCRIPT], env=variables, cwd=folder, capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", script], env=variables, cwd=folder, capture_output=True, text=True)
     return done.stdout.split() or done.stderr
 
 
@@ -40,6 +48,12 @@ def test_a_kernel_is_compiled_again_when_its_helper_changes_or_its_files_are_dam
     helpers = folder / "phnbench/kernels/elementary.py"
     helpers.write_text(helpers.read_text("utf-8").replace("0.5 / np.pi", "0.25 / np.pi"), "utf-8")
     assert printed(folder) == ["compiled", "0.878"]
+
+
+def test_the_process_that_compiles_a_kernel_rounds_as_those_that_load_it(folder):
+    compiling, loading = printed(folder, SOFT_DECISIONS), printed(folder, SOFT_DECISIONS)
+    assert len(compiling) == 2
+    assert compiling == loading
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(folder):

@@ -105,6 +105,17 @@ def test_one_pass_counts_what_deciding_and_comparing_labels_does(seed, order, si
     )
 
 
+@given(SEEDS, st.sampled_from([4, 16, 1024]), st.integers(1, 40))
+def test_signs_are_counted_by_the_llrs_size_at_the_data(seed, order, size):
+    qam, rng = pb.Qam(order), np.random.default_rng(seed)
+    levels, is_data = rng.integers(qam.side, size=(3, 2, size)), rng.random((2, size)) < 0.8
+    sizes, signs = rng.integers(len(counting.LLR_SIZES), size=(3, qam.bits // 2, 2, size)), [1, -1]
+    is_wrong, expected = rng.integers(2, size=sizes.shape), np.zeros((3, len(counting.LLR_SIZES), 2), int)
+    llrs = counting.LLR_SIZES[sizes] * np.take(signs, np.moveaxis(qam.labels[levels], -1, 1) ^ is_wrong)
+    np.add.at(expected, (np.arange(3)[:, None, None, None], sizes, is_wrong), is_data)
+    assert counting.sign_counts(llrs, levels, is_data).tolist() == expected.tolist()
+
+
 @given(SEEDS, st.sampled_from([0.1, 1, np.inf]))
 def test_capacities_are_sums_of_logarithms_under_a_line_that_cannot_fall(seed, floor):
     gains, (level, white), uses = (pb.power(values(seed + n, *own)) for n, own in enumerate([(3, 50), (2, 3), (50,)]))
@@ -124,9 +135,9 @@ def test_ramps_are_exponentials_of_an_outer_product(seed):
     assert out == pytest.approx(gains[:, None] * np.exp(1j * np.outer(slopes, places)), abs=1e-5)
 
 
-@given(SEEDS, st.sampled_from([2, 38, 1024]))
-def test_accumulating_is_a_cumulative_sum(seed, length):
-    steps = values(seed, 3, length).real.copy()
+@given(SEEDS, st.integers(1, 9), st.sampled_from([1, 37, 1024]))
+def test_accumulating_is_a_cumulative_sum(seed, rows, length):
+    steps = values(seed, rows, length).real.copy()
     expected = steps.cumsum(axis=1, dtype=float)
     waves.accumulate(steps)
     assert steps == pytest.approx(expected, abs=2e-4)

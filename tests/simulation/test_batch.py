@@ -1,5 +1,6 @@
 import gc
 
+import attrs
 import numpy as np
 import pytest
 from hypothesis import given
@@ -13,7 +14,8 @@ from phnbench.scoring.outputs import Output
 from phnbench.scoring.scorer import Scorer
 from phnbench.scoring.truth import Truth
 from phnbench.simulation.batch import simulate
-from phnbench.simulation.draws import Draws
+from phnbench.simulation.chain import Chain
+from phnbench.simulation.draws import Draws, chunks
 from phnbench.simulation.plan import make_plan
 from phnbench_schemes import NoPhaseNoise
 
@@ -83,6 +85,31 @@ def test_streams_do_not_overlap():
         ]
     correlation = np.corrcoef([values.ravel() for values in series])
     assert np.abs(correlation - np.eye(12)).max() < 4.5 / series[0].size ** 0.5
+
+
+@attrs.frozen
+class Unsteady(pb.Channel):
+    """Chunks that differ in their number of paths, and in the symbols that those reach."""
+
+    def draw(self, rng, drops, link):
+        shape = (drops, rng.integers(2, 4))
+        return pb.Paths(delays_s=rng.random(shape) * rng.choice([0.9e-6, 1.9e-6]), gains=rng.normal(size=shape))
+
+
+@pytest.mark.parametrize("channel", [{"kind": "uma"}, Unsteady()], ids=["uma", "unsteady"])
+def test_chunks_that_go_through_the_chain_together_arrive_as_they_do_alone(channel):
+    link = {"symbols_per_frame": 16, "cyclic_prefix_samples": 8, "tx_phase_noise": "before-channel"}
+    floor = {"kind": "evm-floor", "evm_percent": 10}
+    shared = environment(scenario(link=link, channel=channel, impairment={"tx": [floor], "rx": [floor]}))
+    frame, count = pb.CombPilots(), 15 * shared.chunk_frames + 3
+
+    def spectra(at_once):
+        sent = (Chain(draws).send(frame, frame.layout(shared.link)) for draws in chunks(shared, count, at_once=at_once))
+        return [transmission.receive(0.01).spectrum for transmission in sent]
+
+    alone, together = spectra(1), spectra(2)
+    assert len(alone) / 2 < len(together) < len(alone)
+    assert np.abs(np.concatenate(together) - np.concatenate(alone)).max() < 1e-4
 
 
 def test_single_precision_makes_the_decisions_of_double_precision():

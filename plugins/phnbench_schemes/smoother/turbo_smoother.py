@@ -50,20 +50,20 @@ class TurboReceiver(TrackingReceiver):
         passed = np.zeros((len(values), decoder.block_count), bool)
         for _ in range(self.passes):
             extrinsic, fresh = decoder.decode(latest, skip=passed)
-            extrinsic *= _TRUST
-            # A block that has passed keeps its certain bits, which serve the others as pilots.
-            _copy_blocks(priors, extrinsic, passed, spans)
-            passed |= fresh
-            going: pb.Array = np.flatnonzero(~passed.all(axis=1) & loop.gaining)
+            going: pb.Array = np.flatnonzero(~(passed | fresh).all(axis=1) & loop.gaining)
             if not len(going):
                 break
             loop.keep(going)
-            passed, priors = passed[going], extrinsic[going]
+            earlier, priors = priors, extrinsic[going]
+            priors *= _TRUST
+            # A block that has passed keeps its certain bits, which serve the others as pilots.
+            _copy_blocks(earlier, going, priors, passed[going], spans)
+            passed = (passed | fresh)[going]
             loop.refine_channel(priors)
             loop.smooth(_LATER_ROUNDS, priors)
             values[loop.open], better = loop.demapped()
             # The harness must get the very LLRs with which a block passed.
-            _copy_blocks(latest[going] if passed.any() else better, better, passed, spans)
+            _copy_blocks(latest, going, better, passed, spans)
             llrs[loop.open] = latest = better
         return pb.Estimates(values, llrs=llrs)
 
@@ -102,10 +102,11 @@ def _spans(received: pb.Received) -> list[slice]:
     return [slice(block[0], block[-1] + 1) for block in places]
 
 
-def _copy_blocks(source: pb.Array, target: pb.Array, chosen: pb.Array, spans: list[slice]) -> None:
+def _copy_blocks(source: pb.Array, rows: pb.Array, target: pb.Array, chosen: pb.Array, spans: list[slice]) -> None:
+    """Copy the `chosen` blocks of each frame of the target, from the source's frames in `rows`."""
     shape = (-1, target.shape[-3] * target.shape[-2], target.shape[-1])
-    for frame, block in np.argwhere(chosen):
-        target[frame].reshape(shape)[:, spans[block]] = source[frame].reshape(shape)[:, spans[block]]
+    for frame, block in np.argwhere(chosen).tolist():
+        target[frame].reshape(shape)[:, spans[block]] = source[rows[frame]].reshape(shape)[:, spans[block]]
 
 
 @attrs.frozen
