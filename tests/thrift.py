@@ -39,6 +39,7 @@ def thrifty():
     with (
         mock.patch.object(Figure, "savefig", _svg_alone),
         mock.patch.object(saving, "_pixels", return_value=np.zeros((1, 1, 4), np.uint8)),
+        mock.patch.object(saving, "_MOST_HELPERS", 0),
         mock.patch.object(loky, "ProcessPoolExecutor", executor),
         mock.patch.dict(os.environ, PYTHONPATH=paths),
     ):

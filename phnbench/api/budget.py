@@ -198,9 +198,9 @@ def find(
             write_budget_tables(written, found, asked)
             if figures:
                 # Matplotlib and seaborn take a second to import.
-                from phnbench.reporting.budget_page import write_page
+                from phnbench.reporting.budget_page import write_budget_page
 
-                write_page(written, found, asked)
+                write_budget_page(written, found, asked)
             found = attrs.evolve(found, out=folder, notes=found.notes + written.finish())
     if not finished:
         raise Interrupted(found)

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import attrs
@@ -214,8 +215,7 @@ def oscillator(
 
 def _plot(folder: Folder, name: str, model: Oscillator, link: Link, offsets: Array) -> str:
     """Draw the target, and Welch estimates from the generator at sample rates three decades apart."""
-    from phnbench.drawing.style import theme
-    from phnbench.reporting.figures.saving import save
+    from phnbench.reporting.figures.saving import Drawing, saved
     from phnbench.reporting.figures.views import spectra
 
     grid = np.union1d(offsets, np.geomspace(offsets[0], offsets[-1], 300))
@@ -229,5 +229,5 @@ def _plot(folder: Folder, name: str, model: Oscillator, link: Link, offsets: Arr
     shown = {
         key: [list(f), list(10 * np.log10(np.maximum(levels, 1e-40)))] for key, (f, levels) in lines.items() if len(f)
     }
-    with theme():
-        return str(folder.path / "figures" / f"{save(folder, spectra(name, shown), '', name).name}.png")
+    (picture,) = saved(folder, [Drawing("spectra", "", partial(spectra, name, shown), [name])])
+    return str(folder.path / "figures" / f"{picture.name}.png")

@@ -167,7 +167,8 @@ def execute(
         else:
             tell(f"Simulated {simulated:,} new frames, summed over schemes and SNRs.")
         stage("ranking the schemes")
-        analysis = publish(analyse([(session.store, planned.manifest)]), folder, write, summary=summary)
+        analysis, local = analyse([(session.store, planned.manifest)]), 1 if executor or scheduler else workers
+        analysis = publish(analysis, folder, write, summary=summary, workers=local)
     results = attrs.evolve(analysis.results, simulated_frames=simulated, notes=analysis.results.notes + stale)
     for line in exceptions(analysis):
         tell(line)
@@ -195,7 +196,9 @@ def _plot(every: list[Standing], request: Request) -> Any:
     return plot(every, request)
 
 
-def publish(analysis: Analysis, out: PathLike | None, write: Writer, *, summary: bool) -> Analysis:
+def publish(
+    analysis: Analysis, out: PathLike | None, write: Writer, *, summary: bool, workers: int | None = None
+) -> Analysis:
     kept = [standing._replace(panel=detached(standing.panel)) for standing in standings(analysis)]
     analysis = attrs.evolve(analysis, results=attrs.evolve(analysis.results, cases=partial(_plot, kept)))
     for name, group in by_scenario(analysis).items() if summary else ():
@@ -213,7 +216,7 @@ def publish(analysis: Analysis, out: PathLike | None, write: Writer, *, summary:
     if out is None:
         return analysis
     stage("writing the report")
-    folder = Folder(user_path(out), indexed=True)
+    folder = Folder(user_path(out), indexed=True, workers=workers)
     write(folder, analysis)
     notes = folder.finish()
     for note in notes if summary else ():

@@ -1,13 +1,13 @@
 """Runs the paper's experiments and writes their report."""
 
 import os
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
 import phnbench as pb
 from phnbench.drawing.charts import curves
-from phnbench.drawing.style import theme
 from phnbench.paper.comparison import comparison
 from phnbench.paper.estimators import estimators
 from phnbench.paper.moments import moments_and_sinr
@@ -16,9 +16,9 @@ from phnbench.paper.study import Finding, Study
 from phnbench.paper.throughput import throughput
 from phnbench.paper.verdicts import METHOD, MODELS
 from phnbench.reporting.exports import Table, as_csv, write_table
-from phnbench.reporting.figures.saving import save
+from phnbench.reporting.figures.saving import Drawing
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.page import Section, render
+from phnbench.reporting.page import Section, write_page
 from phnbench.reporting.terminal import notify
 from phnbench.runner.planning import installed_versions
 from phnbench.text import user_path
@@ -78,26 +78,18 @@ def _write(folder: Folder, findings: list[Finding], result: Reproduction, quick:
     sections = [
         Section("Verdicts", lead="; ".join(tallies) + ".", paragraphs=[models, METHOD], tables=[overview(claims)])
     ]
-    with theme():
-        for (name, table), finding in zip(result.tables.items(), findings, strict=True):
-            folder.write(f"{name}.csv", as_csv(table))
-            its_claims = claims[claims["id"].isin([claim.id for _, claim in finding.claims])]
-            shown = Table.of(its_claims[["id", "model", "verdict", "rule", "evidence"]])
-            pictures = [
-                save(
-                    folder,
-                    curves(chart.rows, chart.x, chart.measure, chart.title, chart.styles),
-                    chart.title,
-                    name,
-                    chart.title,
-                )
-                for chart in finding.charts
-            ]
-            sections.append(Section(finding.title, paragraphs=[f"{finding.text} Data: {name}.csv."], pictures=pictures))
-            sections.append(Section("Claims", 3, tables=[shown]))
+    for (name, table), finding in zip(result.tables.items(), findings, strict=True):
+        folder.write(f"{name}.csv", as_csv(table))
+        its_claims = claims[claims["id"].isin([claim.id for _, claim in finding.claims])]
+        shown = Table.of(its_claims[["id", "model", "verdict", "rule", "evidence"]])
+        section = Section(finding.title, paragraphs=[f"{finding.text} Data: {name}.csv."])
+        for chart in finding.charts:
+            draw = partial(curves, chart.rows, chart.x, chart.measure, chart.title, chart.styles)
+            section.drawings.append(Drawing(name, chart.title, draw, (name, chart.title)))
+        sections += [section, Section("Claims", 3, tables=[shown])]
     versions = ", ".join(f"{name} {version}" for name, version in installed_versions().items())
     command = "phnbench reproduce" + " --quick" * quick
     sections.append(Section("Repeating this", paragraphs=[f"{pb.theory.PAPER}. Versions: {versions}."], code=[command]))
-    folder.write("report.html", render("The paper's figures and claims, measured", sections))
+    write_page(folder, "The paper's figures and claims, measured", sections)
     for note in folder.finish():
         notify(note)

@@ -7,14 +7,14 @@ from matplotlib.axes import Axes
 
 from phnbench.analysis.budget import Budget, budget_links, sentence
 from phnbench.analysis.results import Request
-from phnbench.drawing.style import Style, scheme_styles, theme
+from phnbench.drawing.style import Style, scheme_styles
 from phnbench.drawing.words import worded
 from phnbench.reporting.budget import band_name, margins_table, meaning, of_link
 from phnbench.reporting.figures import margins
 from phnbench.reporting.figures.plotting import draw_one, place_of, styles_for
-from phnbench.reporting.figures.saving import Drawing, saved
+from phnbench.reporting.figures.saving import Drawing
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.page import Section, render
+from phnbench.reporting.page import Section, write_page
 from phnbench.reporting.report import provenance
 from phnbench.store.manifest import CaseRecord, Manifest
 
@@ -50,23 +50,14 @@ def plot(budget: Budget, manifest: Manifest, request: Request) -> Axes:
     return draw_one(drawings, titles[place], request._replace(figure=request.figure or "gaps"))
 
 
-def write_page(folder: Folder, budget: Budget, manifest: Manifest) -> None:
+def write_budget_page(folder: Folder, budget: Budget, manifest: Manifest) -> None:
     styles, sections = scheme_styles(manifest.cases), []
-    with theme():
-        for (title, rows), case in zip(budget_links(budget.table), manifest.cases, strict=True):
-            pictures, decades = saved(folder, _drawings(budget, title, case, styles)), of_link(budget.decades, title)
-            paragraphs = [meaning(rows), f"The link: {case.summary}."]
-            sections.append(
-                Section(
-                    title,
-                    2,
-                    sentence(rows),
-                    pictures=pictures,
-                    remarks=paragraphs,
-                    tables=[margins_table(rows, decades)],
-                )
-            )
+    for (title, rows), case in zip(budget_links(budget.table), manifest.cases, strict=True):
+        section = Section(title, lead=sentence(rows), remarks=[meaning(rows), f"The link: {case.summary}."])
+        section.drawings += _drawings(budget, title, case, styles)
+        section.tables.append(margins_table(rows, of_link(budget.decades, title)))
+        sections.append(section)
     tracebacks = [(f"Traceback of {label} on {name}", text) for (name, label), text in budget.failures.items()]
     if budget.notes or tracebacks:
         sections.append(Section("Notes", bullets=budget.notes, listings=list(tracebacks)))
-    folder.write("report.html", render("Oscillator budget", [*sections, *provenance(folder, [manifest])]))
+    write_page(folder, "Oscillator budget", [*sections, *provenance(folder, [manifest])])

@@ -12,10 +12,13 @@ _INDEX = ".written"
 
 
 class Folder:
-    """With `indexed`, the folder knows which files are its own, and `finish` must be called. Others are set aside."""
+    """With `indexed`, the folder knows which files are its own, and `finish` must be called. Others are set aside.
 
-    def __init__(self, path: Path, *, indexed: bool = False) -> None:
-        self.path, self._indexed = path, indexed
+    Up to `workers` processes may render its figures, or one for each core.
+    """
+
+    def __init__(self, path: Path, *, indexed: bool = False, workers: int | None = 1) -> None:
+        self.path, self._indexed, self.workers = path, indexed, workers
         index = path / _INDEX
         self._earlier = set(index.read_text(errors="replace").splitlines()) if indexed and index.is_file() else set()
         self._written: list[str] = []

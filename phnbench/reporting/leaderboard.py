@@ -1,13 +1,15 @@
 """Many schemes over many links, on one page."""
 
+from functools import partial
+
 from phnbench.analysis.results import Analysis
-from phnbench.drawing.style import scheme_styles, theme
+from phnbench.drawing.style import scheme_styles
 from phnbench.reporting.exports import Table, write_table
 from phnbench.reporting.figures.answers import ranks
 from phnbench.reporting.figures.gallery import chart_drawings, measures_of
-from phnbench.reporting.figures.saving import save, saved
+from phnbench.reporting.figures.saving import Drawing
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.page import Section, render
+from phnbench.reporting.page import Section, write_page
 from phnbench.reporting.report import answers, provenance, rankings
 from phnbench.reporting.standings import by_scenario, standings
 from phnbench.reporting.sweeps import first_places, overall, winners
@@ -28,21 +30,13 @@ def write_leaderboard(folder: Folder, analysis: Analysis) -> None:
     shown = Table.of(table.rename(columns=lambda name: name.replace("_", " ").capitalize()))
     brief = Table(shown.header[:4], [row[:4] for row in shown.rows])
     write_table(folder, "leaderboard", table, {"": brief}, formulas=formulas_of(analysis.cases))
-    with theme():
-        lead = Section("Overall", lead=first_places(every, "links"), remarks=[note])
-        if len(table):
-            caption = "Each scheme's rank: its mean over the scenarios, and the range over the links."
-            lead.pictures.append(save(folder, ranks(table, every, styles), caption, "ranks"))
-        groups = by_scenario(analysis).values()
-        pictures = saved(
-            folder,
-            (
-                drawing
-                for group in groups
-                for drawing in chart_drawings(group, styles, measures_of(group[0].panel.case)[:1])
-            ),
-        )
-        sections = [lead, *answers(folder, analysis, styles, brief=True), Section("Curves", pictures=pictures)]
+    lead, curves = Section("Overall", lead=first_places(every, "links"), remarks=[note]), Section("Curves")
+    if len(table):
+        caption = "Each scheme's rank: its mean over the scenarios, and the range over the links."
+        lead.drawings.append(Drawing("ranks", caption, partial(ranks, table, every, styles), ["ranks"]))
+    for group in by_scenario(analysis).values():
+        curves.drawings += chart_drawings(group, styles, measures_of(group[0].panel.case)[:1])
+    sections = [lead, *answers(analysis, styles, brief=True), curves]
     sections += [Section("All schemes", tables=[shown]), Section("Winners", tables=[winners(every)])]
     sections += [*rankings(analysis), *provenance(folder, analysis.manifests)]
-    folder.write("report.html", render("Leaderboard", sections))
+    write_page(folder, "Leaderboard", sections)

@@ -6,7 +6,8 @@ import attrs
 import jinja2
 
 from phnbench.reporting.exports import Table
-from phnbench.reporting.figures.saving import Picture
+from phnbench.reporting.figures.saving import Drawing, saved
+from phnbench.reporting.folder import Folder
 from phnbench.text import printable
 
 
@@ -18,7 +19,7 @@ class Section:
     level: int = 2
     lead: str = ""
     paragraphs: list[str] = attrs.Factory(list)
-    pictures: list[Picture] = attrs.Factory(list)
+    drawings: list[Drawing] = attrs.Factory(list)
     tables: list[Table] = attrs.Factory(list)
     remarks: list[str] = attrs.Factory(list)
     bullets: list[str] = attrs.Factory(list)
@@ -26,7 +27,10 @@ class Section:
     listings: list[tuple[str, str | Table]] = attrs.Factory(list)
 
 
-def render(title: str, sections: list[Section]) -> str:
+def write_page(folder: Folder, title: str, sections: list[Section]) -> None:
+    """Write report.html, and its figures as files."""
+    pictures = iter(saved(folder, [drawing for section in sections for drawing in section.drawings]))
+    illustrated = [(section, [next(pictures) for _ in section.drawings]) for section in sections]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("phnbench.reporting", "."),
         autoescape=True,
@@ -36,4 +40,4 @@ def render(title: str, sections: list[Section]) -> str:
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
-    return environment.get_template("page.html").render(title=title, sections=sections)
+    folder.write("report.html", environment.get_template("page.html").render(title=title, sections=illustrated))

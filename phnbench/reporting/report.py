@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Mapping
 
 from phnbench.analysis.results import Analysis
-from phnbench.drawing.style import Style, scheme_styles, theme
+from phnbench.drawing.style import Style, scheme_styles
 from phnbench.reporting.exports import Table
 from phnbench.reporting.figures import gallery
 from phnbench.reporting.figures.gallery import MAX_FACETS
-from phnbench.reporting.figures.saving import Drawing, saved
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.page import Section, render
+from phnbench.reporting.page import Section, write_page
 from phnbench.reporting.standings import Standing, by_scenario, exceptions
 from phnbench.reporting.sweeps import Sweep, winners
 from phnbench.reporting.tables import resolved_files
@@ -48,10 +47,9 @@ _THROUGHPUT = (
 
 def write_report(folder: Folder, analysis: Analysis) -> None:
     groups, styles = by_scenario(analysis), scheme_styles(analysis.cases)
-    with theme():
-        sections = [*answers(folder, analysis, styles), *rankings(analysis), *evidence(folder, analysis, styles)]
+    sections = [*answers(analysis, styles), *rankings(analysis), *evidence(analysis, styles)]
     sections += provenance(folder, analysis.manifests)
-    folder.write("report.html", render("Phase-noise compensation on " + ", ".join(groups), sections))
+    write_page(folder, "Phase-noise compensation on " + ", ".join(groups), sections)
 
 
 def _middle(group: list[Standing]) -> Standing | None:
@@ -61,9 +59,7 @@ def _middle(group: list[Standing]) -> Standing | None:
     return measured[(len(measured) - 1) // 2] if measured else None
 
 
-def answers(
-    folder: Folder, analysis: Analysis, styles: Mapping[str, Style], *, brief: bool = False
-) -> Iterator[Section]:
+def answers(analysis: Analysis, styles: Mapping[str, Style], *, brief: bool = False) -> Iterator[Section]:
     """Yield each scenario's sentence and gaps; and unless `brief`, its main curves and the schemes' cost."""
     if unfinished := analysis.results.table["status"].isin(["partial", "not reached"]).sum():
         yield Section(
@@ -78,7 +74,7 @@ def answers(
         section = Section(
             name if is_sweep else first.panel.title, lead=(Sweep(group) if is_sweep else first).headline()
         )
-        case, drawings = first.panel.case, list[Drawing]()
+        case, drawings = first.panel.case, section.drawings
         if case.capture:
             drawings += gallery.recording_drawings(first, styles)
         if not first.is_one_recorded_point:
@@ -86,7 +82,6 @@ def answers(
         if not (brief or first.is_one_recorded_point):
             drawings += gallery.chart_drawings(group, styles, gallery.measures_of(case)[: 1 + case.adapts])
             drawings += gallery.cost_drawings(middle, styles) if (middle := _middle(group)) else ()
-        section.pictures += saved(folder, drawings)
         section.remarks += [
             descriptions[name],
             f"The {'first point' if is_sweep else 'link'}: {first.panel.case.summary}.",
@@ -123,7 +118,7 @@ def rankings(analysis: Analysis) -> Iterator[Section]:
         yield Section("Notes", bullets=notes, listings=list(tracebacks))
 
 
-def evidence(folder: Folder, analysis: Analysis, styles: Mapping[str, Style]) -> Iterator[Section]:
+def evidence(analysis: Analysis, styles: Mapping[str, Style]) -> Iterator[Section]:
     results = analysis.results
     for name, group in by_scenario(analysis).items():
         swept, measure = list(group[0].panel.case.swept), group[0].panel.case.rate_name
@@ -131,7 +126,7 @@ def evidence(folder: Folder, analysis: Analysis, styles: Mapping[str, Style]) ->
         rows, pairs = (table[table["scenario"] == name] for table in (results.table, results.comparisons))
         case = group[0].panel.case
         drawings = gallery.chart_drawings(group, styles, gallery.measures_of(case)[1 + case.adapts :], _MORE_FACETS)
-        section = Section(f"More measures: {name}", pictures=saved(folder, drawings))
+        section = Section(f"More measures: {name}", drawings=list(drawings))
         if case.adapts:
             shown += ["mcs", "goodput_loss_percent"]
         section.listings.append(("Every point (results.csv)", Table.of(rows[shown].head(_LISTED_ROWS))))
@@ -141,9 +136,7 @@ def evidence(folder: Folder, analysis: Analysis, styles: Mapping[str, Style]) ->
             section.listings.append((title, Table.of(close[columns].head(_LISTED_ROWS))))
         yield section
         if middle := _middle(group):
-            yield Section(
-                f"Why: {middle.panel.title}", 3, pictures=saved(folder, gallery.view_drawings(middle, styles))
-            )
+            yield Section(f"Why: {middle.panel.title}", 3, drawings=list(gallery.view_drawings(middle, styles)))
 
 
 def provenance(folder: Folder, manifests: list[Manifest]) -> Iterator[Section]:

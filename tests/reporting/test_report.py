@@ -1,12 +1,15 @@
 import os
 import shutil
 import xml.dom.minidom
+from unittest import mock
 
+import loky
 import pandas as pd
 import pytest
 
 import phnbench as pb
 from helpers import PLUGIN, command, run, scenario
+from phnbench.reporting.figures import saving
 from thrift import with_every_form
 
 LABELS = ["<script>alert(1)</script>", "$a_", "[bold]x[/red]", "../x", "=1+1", "_a|b & 50% \\x", "\x1b[31m"]
@@ -44,6 +47,18 @@ def test_each_figure_and_table_comes_in_three_forms(out):
     assert len(list(out.glob("figures/*"))) == 3 * len(names)
     assert all(path.stat().st_size for path in out.glob("figures/*"))
     assert len(list(out.glob("tables/*"))) == 2 * len(list(out.glob("*.csv"))) == 8
+
+
+@pytest.mark.parametrize("helper", [saving._files_of_pickled, chr], ids=["working", "failing"])
+def test_a_helper_process_changes_no_byte_of_the_report(out, folder, helper, monkeypatch):
+    rendered_here, render = [], saving._files_of
+    monkeypatch.setattr(loky, "cpu_count", lambda: 2)
+    with with_every_form(), mock.patch.multiple(saving, _WORTH_A_HELPER=1, _MOST_HELPERS=1, _files_of_pickled=helper):
+        monkeypatch.setattr(saving, "_files_of", lambda figure: rendered_here.append(figure) or render(figure))
+        pb.report(out, out=folder)
+    files = [path.relative_to(out) for path in [out / "report.html", *out.glob("figures/*")]]
+    assert (3 * len(rendered_here) < len(files) - 1) == (helper is not chr)
+    assert [file for file in files if (folder / file).read_bytes() != (out / file).read_bytes()] == []
 
 
 def test_the_page_draws_every_figure_offline_and_fits_a_phone(out):

@@ -1,11 +1,16 @@
 """A figure before it is drawn, as files, and as a picture on a page."""
 
 import io
+import multiprocessing
+import pickle
 import zlib
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from typing import NamedTuple, cast
 
+import cloudpickle
+import loky
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,10 +21,14 @@ from matplotlib.image import imsave
 from phnbench.drawing.axes import COLUMN
 from phnbench.drawing.fonts import fit_fonts
 from phnbench.drawing.pdf_font import pdf_settings
+from phnbench.drawing.style import theme
 from phnbench.link.signal import Array
 from phnbench.reporting.folder import Folder
+from phnbench.runner.pools import Pool, Processes
 
 _PNG_DPI = 300
+# A helper takes as long to start as ten figures to render, and building them keeps no more than four busy.
+_WORTH_A_HELPER, _MOST_HELPERS = 20, 4
 
 
 class Drawing(NamedTuple):
@@ -62,20 +71,62 @@ def _vectors(figure: Figure, form: str, date: str) -> bytes:
     return buffer.getvalue()
 
 
-def save(folder: Folder, axes: Axes, caption: str, *words: str) -> Picture:
-    """Write a figure as PNG, PDF and SVG, without dates so that equal results give equal files."""
-    figure = cast(Figure, axes.figure)
-    name, (borrowed, warning) = folder.stem(*words), fit_fonts(figure)
-    folder.warn(warning)
+class _Files(NamedTuple):
+    """A figure by each form's suffix, and a warning about its fonts."""
+
+    forms: dict[str, bytes]
+    wide: bool
+    warning: str
+
+
+def _files_of(figure: Figure) -> _Files:
+    """Return them without dates, so that equal results give equal files."""
+    borrowed, warning = fit_fonts(figure)
     with ThreadPoolExecutor(1) as meanwhile:
         png = meanwhile.submit(_png, _pixels(figure))
         with matplotlib.rc_context(pdf_settings(figure, borrowed=borrowed)):
             pdf = _vectors(figure, "pdf", "CreationDate")
         svg = _vectors(figure, "svg", "Date")
-    for form, content in (("png", png.result()), ("pdf", pdf), ("svg", svg)):
-        folder.write(f"figures/{name}.{form}", content)
-    return Picture(name, caption, svg, figure.get_figwidth() > COLUMN)
+    return _Files({"png": png.result(), "pdf": pdf, "svg": svg}, figure.get_figwidth() > COLUMN, warning)
 
 
-def saved(folder: Folder, drawings: Iterable[Drawing]) -> list[Picture]:
-    return [save(folder, drawing.draw(), drawing.caption, *drawing.words) for drawing in drawings]
+def _files_of_pickled(figure: bytes) -> _Files:
+    with theme():
+        return _files_of(pickle.loads(figure))
+
+
+def _rendered(drawings: Sequence[Drawing], workers: int | None) -> list[_Files]:
+    """This process builds the figures, and renders those that its helpers are too busy for."""
+    helpers = min((workers or loky.cpu_count()) - 1, len(drawings) // _WORTH_A_HELPER, _MOST_HELPERS)
+    if multiprocessing.current_process().daemon:
+        # A worker of the user's own pool may have no children.
+        helpers = 0
+    futures = list[Future[_Files]]()
+    with theme(), closing(Processes(helpers)) as pool:
+        for drawing in drawings:
+            figure = _figure(drawing)
+            if sum(not future.done() for future in futures) < 2 * helpers:
+                futures.append(pool.submit(_files_of_pickled, cloudpickle.dumps(figure)))
+            else:
+                futures.append(Pool().submit(_files_of, figure))
+        # A helper may have died. Any other fault shows again here.
+        return [
+            _files_of(_figure(drawing)) if future.exception() else future.result()
+            for drawing, future in zip(drawings, futures, strict=True)
+        ]
+
+
+def _figure(drawing: Drawing) -> Figure:
+    return cast(Figure, drawing.draw().figure)
+
+
+def saved(folder: Folder, drawings: Sequence[Drawing]) -> list[Picture]:
+    """Write figures as PNG, PDF and SVG."""
+    pictures = []
+    for drawing, files in zip(drawings, _rendered(drawings, folder.workers), strict=True):
+        name = folder.stem(*drawing.words)
+        folder.warn(files.warning)
+        for form, content in files.forms.items():
+            folder.write(f"figures/{name}.{form}", content)
+        pictures.append(Picture(name, drawing.caption, files.forms["svg"], files.wide))
+    return pictures
