@@ -33,12 +33,14 @@ _MARKERS = "osD^PX*<>ph"
 # A letter of its own stands for each scheme beyond the shapes.
 _LETTERS = "ABCEFGHKLMNRSTUVWYZabdeghkmnrsuwyz"
 _DASHES = ("", (4, 1.2), (1, 1), (5, 1, 1, 1))
-_THEME: dict[Any, Any] = {
+THEME: dict[Any, Any] = {
     **sns.axes_style("whitegrid"),
     **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize"), 8),
     **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7),
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     **dict.fromkeys(("xtick.major.size", "ytick.major.size", "xtick.minor.size", "ytick.minor.size"), 0),
+    # A process that renders figures has not imported seaborn, and so lacks its colour map.
+    "image.cmap": "viridis",
     "grid.color": "0.9",
     "grid.linewidth": 0.5,
     "axes.edgecolor": "0.5",
@@ -113,7 +115,7 @@ def scheme_styles(cases: Sequence[CaseRecord]) -> dict[str, Style]:
 
 @contextmanager
 def theme() -> Iterator[None]:
-    with matplotlib.style.context(["default", _THEME]), warnings.catch_warnings(), ExitStack() as stack:
+    with matplotlib.style.context(["default", THEME]), warnings.catch_warnings(), ExitStack() as stack:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         if not gc.get_freeze_count():
             # Each figure is garbage soon. The collector need not go through all that has been imported to find it.

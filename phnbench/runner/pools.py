@@ -16,7 +16,7 @@ import loky
 
 from phnbench.errors import InputError, RunError
 from phnbench.provenance.versions import require_versions, versions
-from phnbench.runner import worker
+from phnbench.runner.starting import start
 
 MAX_WORKERS = 1024
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -71,7 +71,7 @@ class Processes(Pool):
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         if self._executor is None:
             self._executor = loky.ProcessPoolExecutor(
-                self._workers, initializer=worker.start, initargs=(os.getpid(),), env=_ONE_THREAD
+                self._workers, initializer=start, initargs=(os.getpid(),), env=_ONE_THREAD
             )
         try:
             future: Future[Any] = self._executor.submit(function, *arguments)

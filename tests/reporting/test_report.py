@@ -49,15 +49,15 @@ def test_each_figure_and_table_comes_in_three_forms(out):
     assert len(list(out.glob("tables/*"))) == 2 * len(list(out.glob("*.csv"))) == 8
 
 
-@pytest.mark.parametrize("helper", [saving._files_of_pickled, chr], ids=["working", "failing"])
+@pytest.mark.parametrize("helper", [saving.files_of_pickled, divmod], ids=["working", "failing"])
 def test_a_helper_process_changes_no_byte_of_the_report(out, folder, helper, monkeypatch):
-    rendered_here, render = [], saving._files_of
+    rendered_here, render = [], saving.files_of
     monkeypatch.setattr(loky, "cpu_count", lambda: 2)
-    with with_every_form(), mock.patch.multiple(saving, _WORTH_A_HELPER=1, _MOST_HELPERS=1, _files_of_pickled=helper):
-        monkeypatch.setattr(saving, "_files_of", lambda figure: rendered_here.append(figure) or render(figure))
+    with with_every_form(), mock.patch.multiple(saving, _WORTH_A_HELPER=1, _MOST_HELPERS=1, files_of_pickled=helper):
+        monkeypatch.setattr(saving, "files_of", lambda figure: rendered_here.append(figure) or render(figure))
         pb.report(out, out=folder)
     files = [path.relative_to(out) for path in [out / "report.html", *out.glob("figures/*")]]
-    assert (3 * len(rendered_here) < len(files) - 1) == (helper is not chr)
+    assert (3 * len(rendered_here) < len(files) - 1) == (helper is not divmod)
     assert [file for file in files if (folder / file).read_bytes() != (out / file).read_bytes()] == []
 
 

@@ -1,34 +1,24 @@
-"""A figure before it is drawn, as files, and as a picture on a page."""
+"""A figure before it is drawn, and as a picture on a page once it is saved."""
 
-import io
 import multiprocessing
-import pickle
-import zlib
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import closing
 from typing import NamedTuple, cast
 
 import cloudpickle
 import loky
-import matplotlib
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.image import imsave
 
 from phnbench.drawing.axes import COLUMN
-from phnbench.drawing.fonts import fit_fonts
-from phnbench.drawing.pdf_font import pdf_settings
-from phnbench.drawing.style import theme
-from phnbench.link.signal import Array
+from phnbench.drawing.files import Files, files_of, files_of_pickled
+from phnbench.drawing.style import THEME, theme
 from phnbench.reporting.folder import Folder
 from phnbench.runner.pools import Pool, Processes
 
-_PNG_DPI = 300
-# A helper takes as long to start as ten figures to render, and building them keeps no more than four busy.
-_WORTH_A_HELPER, _MOST_HELPERS = 20, 4
+# A helper takes as long to start as five figures to render, and building them keeps no more than four busy.
+_WORTH_A_HELPER, _MOST_HELPERS = 12, 4
 
 
 class Drawing(NamedTuple):
@@ -51,67 +41,23 @@ class Picture(NamedTuple):
     wide: bool
 
 
-def _pixels(figure: Figure) -> Array:
-    figure.set_dpi(_PNG_DPI)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()  # type: ignore[no-untyped-call]
-    return np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
-
-
-def _png(pixels: Array) -> bytes:
-    buffer = io.BytesIO()
-    # A figure is mostly runs of one colour, which is all that this strategy looks for.
-    imsave(buffer, pixels, format="png", origin="upper", dpi=_PNG_DPI, pil_kwargs={"compress_type": zlib.Z_RLE})
-    return buffer.getvalue()
-
-
-def _vectors(figure: Figure, form: str, date: str) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=form, dpi=150, metadata={date: None})
-    return buffer.getvalue()
-
-
-class _Files(NamedTuple):
-    """A figure by each form's suffix, and a warning about its fonts."""
-
-    forms: dict[str, bytes]
-    wide: bool
-    warning: str
-
-
-def _files_of(figure: Figure) -> _Files:
-    """Return them without dates, so that equal results give equal files."""
-    borrowed, warning = fit_fonts(figure)
-    with ThreadPoolExecutor(1) as meanwhile:
-        png = meanwhile.submit(_png, _pixels(figure))
-        with matplotlib.rc_context(pdf_settings(figure, borrowed=borrowed)):
-            pdf = _vectors(figure, "pdf", "CreationDate")
-        svg = _vectors(figure, "svg", "Date")
-    return _Files({"png": png.result(), "pdf": pdf, "svg": svg}, figure.get_figwidth() > COLUMN, warning)
-
-
-def _files_of_pickled(figure: bytes) -> _Files:
-    with theme():
-        return _files_of(pickle.loads(figure))
-
-
-def _rendered(drawings: Sequence[Drawing], workers: int | None) -> list[_Files]:
+def _rendered(drawings: Sequence[Drawing], workers: int | None) -> list[Files]:
     """This process builds the figures, and renders those that its helpers are too busy for."""
     helpers = min((workers or loky.cpu_count()) - 1, len(drawings) // _WORTH_A_HELPER, _MOST_HELPERS)
     if multiprocessing.current_process().daemon:
         # A worker of the user's own pool may have no children.
         helpers = 0
-    futures = list[Future[_Files]]()
+    futures = list[Future[Files]]()
     with theme(), closing(Processes(helpers)) as pool:
         for drawing in drawings:
             figure = _figure(drawing)
             if sum(not future.done() for future in futures) < 2 * helpers:
-                futures.append(pool.submit(_files_of_pickled, cloudpickle.dumps(figure)))
+                futures.append(pool.submit(files_of_pickled, cloudpickle.dumps(figure), THEME))
             else:
-                futures.append(Pool().submit(_files_of, figure))
+                futures.append(Pool().submit(files_of, figure))
         # A helper may have died. Any other fault shows again here.
         return [
-            _files_of(_figure(drawing)) if future.exception() else future.result()
+            files_of(_figure(drawing)) if future.exception() else future.result()
             for drawing, future in zip(drawings, futures, strict=True)
         ]
 
@@ -128,5 +74,5 @@ def saved(folder: Folder, drawings: Sequence[Drawing]) -> list[Picture]:
         folder.warn(files.warning)
         for form, content in files.forms.items():
             folder.write(f"figures/{name}.{form}", content)
-        pictures.append(Picture(name, drawing.caption, files.forms["svg"], files.wide))
+        pictures.append(Picture(name, drawing.caption, files.forms["svg"], files.width > COLUMN))
     return pictures
