@@ -12,7 +12,7 @@ from phnbench.reporting.folder import Folder
 from phnbench.reporting.page import Section, write_page
 from phnbench.reporting.report import answers, provenance, rankings
 from phnbench.reporting.standings import by_scenario, standings
-from phnbench.reporting.sweeps import first_places, overall, winners
+from phnbench.reporting.sweeps import first_places, leading, overall, winners
 from phnbench.reporting.tables import write_tables
 from phnbench.store.manifest import formulas_of
 
@@ -25,7 +25,8 @@ def write_leaderboard(folder: Folder, analysis: Analysis) -> None:
         "Each link ranks the schemes by the net SNR that they need for its target, which charges each for the data "
         "that it does not carry, and those that never reach it by their error rate at the highest SNR. The gap is to "
         "the bound. The mean rank is over the scenarios that a scheme runs on, with a sweep as one. So a scheme for "
-        "coded links alone is ranked on fewer."
+        "coded links alone is ranked on fewer. Curves are drawn for the best of each family on a scenario, and for "
+        "any scheme that is first; the tables have them all."
     )
     shown = Table.of(table.rename(columns=lambda name: name.replace("_", " ").capitalize()))
     brief = Table(shown.header[:4], [row[:4] for row in shown.rows])
@@ -35,7 +36,7 @@ def write_leaderboard(folder: Folder, analysis: Analysis) -> None:
         caption = "Each scheme's rank: its mean over the scenarios, and the range over the links."
         lead.drawings.append(Drawing("ranks", caption, partial(ranks, table, every, styles), ["ranks"]))
     for group in by_scenario(analysis).values():
-        curves.drawings += chart_drawings(group, styles, measures_of(group[0].panel.case)[:1])
+        curves.drawings += chart_drawings(leading(group), styles, measures_of(group[0].panel.case)[:1])
     sections = [lead, *answers(analysis, styles, brief=True), curves]
     sections += [Section("All schemes", tables=[shown]), Section("Winners", tables=[winners(every)])]
     sections += [*rankings(analysis), *provenance(folder, analysis.manifests)]

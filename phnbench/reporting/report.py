@@ -10,7 +10,7 @@ from phnbench.reporting.figures.gallery import MAX_FACETS
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.page import Section, write_page
 from phnbench.reporting.standings import Standing, by_scenario, exceptions
-from phnbench.reporting.sweeps import Sweep, winners
+from phnbench.reporting.sweeps import Sweep, leading, winners
 from phnbench.reporting.tables import resolved_files
 from phnbench.store.manifest import Manifest
 
@@ -60,7 +60,10 @@ def _middle(group: list[Standing]) -> Standing | None:
 
 
 def answers(analysis: Analysis, styles: Mapping[str, Style], *, brief: bool = False) -> Iterator[Section]:
-    """Yield each scenario's sentence and gaps; and unless `brief`, its main curves and the schemes' cost."""
+    """Yield each scenario's sentence and gaps; and unless `brief`, its main curves and the schemes' cost.
+
+    A brief sweep draws its leading schemes alone.
+    """
     if unfinished := analysis.results.table["status"].isin(["partial", "not reached"]).sum():
         yield Section(
             "Incomplete",
@@ -78,7 +81,7 @@ def answers(analysis: Analysis, styles: Mapping[str, Style], *, brief: bool = Fa
         if case.capture:
             drawings += gallery.recording_drawings(first, styles)
         if not first.is_one_recorded_point:
-            drawings += gallery.gap_drawings(group, styles)
+            drawings += gallery.gap_drawings(leading(group) if brief and is_sweep else group, styles)
         if not (brief or first.is_one_recorded_point):
             drawings += gallery.chart_drawings(group, styles, gallery.measures_of(case)[: 1 + case.adapts])
             drawings += gallery.cost_drawings(middle, styles) if (middle := _middle(group)) else ()

@@ -73,6 +73,21 @@ def first_places(every: list[Standing], what: str) -> str:
     return text + f". At {len(every) - len(firsts)}, no scheme reaches the target" * (len(firsts) < len(every)) + "."
 
 
+def leading(group: list[Standing]) -> list[Standing]:
+    """Return a scenario's points with few enough schemes to draw: each family's best, any first, and the bound."""
+    rows = pd.DataFrame([row for standing in group for row in standing.ranked], columns=["family", "scheme", "rank"])
+    means = rows.groupby(["family", "scheme"], as_index=False)["rank"].mean().sort_values("rank", kind="stable")
+    kept = {*means.drop_duplicates("family")["scheme"], *rows["scheme"][rows["rank"] == 1]}
+    kept |= {row["scheme"] for standing in group for row in standing.rows[0] if row["bound"]}
+    return [
+        Standing(
+            attrs.evolve(panel, curves={label: curve for label, curve in panel.curves.items() if label in kept}),
+            [[row for row in target if row["scheme"] in kept] for target in targets],
+        )
+        for panel, targets in group
+    ]
+
+
 def overall(every: list[Standing]) -> pd.DataFrame:
     """Return a row for each scheme, in the order of its mean rank. A sweep counts as one scenario."""
     rows = pd.DataFrame([row for standing in every for row in standing.ranked])

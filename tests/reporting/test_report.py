@@ -6,10 +6,12 @@ from unittest import mock
 import loky
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import phnbench as pb
 from helpers import PLUGIN, command, run, scenario
 from phnbench.reporting.figures import saving
+from phnbench.reporting.folder import Folder
 from thrift import with_every_form
 
 LABELS = ["<script>alert(1)</script>", "$a_", "[bold]x[/red]", "../x", "=1+1", "_a|b & 50% \\x", "\x1b[31m"]
@@ -49,16 +51,21 @@ def test_each_figure_and_table_comes_in_three_forms(out):
     assert len(list(out.glob("tables/*"))) == 2 * len(list(out.glob("*.csv"))) == 8
 
 
-@pytest.mark.parametrize("helper", [saving.files_of_pickled, divmod], ids=["working", "failing"])
-def test_a_helper_process_changes_no_byte_of_the_report(out, folder, helper, monkeypatch):
-    rendered_here, render = [], saving.files_of
+def test_a_helper_process_changes_no_byte_of_the_report(out, folder, monkeypatch):
     monkeypatch.setattr(loky, "cpu_count", lambda: 2)
-    with with_every_form(), mock.patch.multiple(saving, _WORTH_A_HELPER=1, _MOST_HELPERS=1, files_of_pickled=helper):
-        monkeypatch.setattr(saving, "files_of", lambda figure: rendered_here.append(figure) or render(figure))
+    here = mock.Mock(wraps=saving.files_of)
+    with with_every_form(), mock.patch.multiple(saving, _MOST_HELPERS=1, files_of=here):
         pb.report(out, out=folder)
     files = [path.relative_to(out) for path in [out / "report.html", *out.glob("figures/*")]]
-    assert (3 * len(rendered_here) < len(files) - 1) == (helper is not divmod)
+    assert here.call_count < len(list(out.glob("figures/*.svg")))
     assert [file for file in files if (folder / file).read_bytes() != (out / file).read_bytes()] == []
+
+
+def test_a_figure_is_saved_although_its_helper_dies(folder):
+    drawing = saving.Drawing("empty", "", lambda: Figure().add_subplot(), ["empty"])
+    with mock.patch.multiple(saving, _MOST_HELPERS=1, _WORTH_A_HELPER=1, files_of_pickled=lambda *_: os._exit(1)):
+        saving.saved(Folder(folder, workers=2), [drawing])
+    assert b"<svg" in (folder / "figures/empty.svg").read_bytes()
 
 
 def test_the_page_draws_every_figure_offline_and_fits_a_phone(out):
@@ -93,6 +100,11 @@ def test_the_leaderboard_enters_a_plugin_and_every_variant(folder):
     ranks = pd.read_csv("out/leaderboard.csv").set_index("scheme").mean_rank
     assert ranks["phase-smoother"] < ranks["rs-ls (channel-aware)"] < ranks["mine"]
     assert "phnbench leaderboard uma-los --plugin mine.py --set" in (folder / "out/report.html").read_text()
+    ranking = pd.read_csv("out/ranking.csv").drop_duplicates("scheme").dropna(subset="rank").sort_values("rank")
+    svg = xml.dom.minidom.parse("out/figures/uma-los-ser.svg")
+    drawn = {text.firstChild.data for text in svg.getElementsByTagName("text")}
+    assert {"no-phn", "mine"} <= drawn
+    assert ranking.family[ranking.scheme.isin(drawn)].is_unique
 
 
 def test_a_run_in_which_nothing_succeeds_still_has_a_report(folder):
