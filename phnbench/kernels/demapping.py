@@ -124,8 +124,8 @@ def _ratio_space(labels: Array) -> tuple[Array, ...]:
 def exact_llrs(positions: Array, precision: Array, labels: Array) -> Array:
     """Return log(P(0)/P(1)), (frames, bits/2, symbols, 2K), for float32 arrays of (frames, symbols, 2K)."""
     planes = np.empty((len(positions), labels.shape[1], *positions.shape[1:]), np.float32)
-    rows = (array.reshape(len(positions), -1) for array in (positions, precision))
-    _llrs_by_bit(*rows, labels, _ratio_space(labels), planes.reshape(*planes.shape[:2], -1))
+    positions, precision = positions.reshape(len(planes), -1), precision.reshape(len(planes), -1)
+    _llrs_by_bit(positions, precision, labels, _ratio_space(labels), planes.reshape(*planes.shape[:2], -1))
     return planes
 
 

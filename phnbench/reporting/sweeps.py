@@ -76,7 +76,7 @@ def first_places(every: list[Standing], what: str) -> str:
 def leading(group: list[Standing]) -> list[Standing]:
     """Return a scenario's points with few enough schemes to draw: each family's best, any first, and the bound."""
     rows = pd.DataFrame([row for standing in group for row in standing.ranked], columns=["family", "scheme", "rank"])
-    means = rows.groupby(["family", "scheme"], as_index=False)["rank"].mean().sort_values("rank", kind="stable")
+    means = rows.groupby(["family", "scheme"], as_index=False).mean().sort_values("rank", kind="stable")
     kept = {*means.drop_duplicates("family")["scheme"], *rows["scheme"][rows["rank"] == 1]}
     kept |= {row["scheme"] for standing in group for row in standing.rows[0] if row["bound"]}
     return [
