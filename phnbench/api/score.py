@@ -2,7 +2,6 @@
 
 import json
 import os
-import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -158,7 +157,7 @@ def scored(
         capture = synchronise(_chains_of(opened, reading.channel, chains), timetable)
         run = RecordedRun(prepared.scenarios[0], prepared.registry, found, capture, measured=measured)
         run.plan(sorted(set(map(float, snrs))), command_line(words, plugins, overrides))
-        store = stack.enter_context(writing(user_path(out or stack.enter_context(tempfile.TemporaryDirectory()))))
+        store = stack.enter_context(writing(user_path(out) if out else None))
         with progress_bar("Scoring", shown=progress) as update:
             run.score(store, update)
         analysis = publish(analyse([(store, run.manifest)]), out, _writer(run, figures=figures), summary=summary)

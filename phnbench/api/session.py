@@ -1,6 +1,5 @@
 """An open store and its workers, through which planned scenarios run."""
 
-import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
@@ -100,5 +99,5 @@ def opened(
             tell(f"note: {line}")
         stage("opening the store and the workers")
         pool = stack.enter_context(closing(make_pool(workers, executor, scheduler, tell)))
-        store = stack.enter_context(writing(folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))))
+        store = stack.enter_context(writing(folder))
         yield Session(store, pool, tell), planned

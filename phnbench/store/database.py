@@ -129,9 +129,12 @@ def _lacks_locks(beside: Path) -> bool:
 
 
 @contextmanager
-def _connected(path: Path, *, create: bool) -> Iterator[Store]:
+def _connected(path: Path, *, create: bool, is_kept: bool = True) -> Iterator[Store]:
     try:
         with closing(sqlite3.connect(path, timeout=_WAIT_SECONDS)) as db:
+            if not is_kept:
+                # What need not outlive a crash need not wait for the disk.
+                db.execute("PRAGMA synchronous = OFF")
             (application,), (version,), (tables,) = (
                 db.execute(query).fetchone()
                 for query in ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
@@ -170,9 +173,11 @@ def _connected(path: Path, *, create: bool) -> Iterator[Store]:
 
 
 @contextmanager
-def writing(folder: Path) -> Iterator[Store]:
-    """Open or create a folder's store, and keep other runs out of the folder."""
+def writing(folder: Path | None) -> Iterator[Store]:
+    """Open or create a folder's store, and keep other runs out of the folder. Without one, the store is temporary."""
     with ExitStack() as stack:
+        is_kept = folder is not None
+        folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         try:
             folder.mkdir(parents=True, exist_ok=True)
             if _lacks_locks(folder / FILE_NAME):
@@ -183,7 +188,7 @@ def writing(folder: Path) -> Iterator[Store]:
             raise InputError(cause, source=str(folder)) from None
         except OSError as error:
             raise InputError(f"cannot be the output folder: {error.strerror}", source=str(folder)) from None
-        yield stack.enter_context(_connected(folder / FILE_NAME, create=True))
+        yield stack.enter_context(_connected(folder / FILE_NAME, create=True, is_kept=is_kept))
 
 
 @contextmanager
