@@ -1,7 +1,8 @@
-"""Times the checkout beside a git revision, on one thread: python benchmarks/against.py REVISION.
+"""Times the checkout beside a git revision: python benchmarks/against.py REVISION.
 
 Each side runs in a process of its own with the same libraries. They take turns, so that both meet the same load.
-A first round, which loads and compiles, does not count.
+Earlier processes compile the kernels, since one that has compiled runs slower, and a first round does not count.
+Runs have one thread. The page takes the cores that it would take for a user.
 """
 
 import io
@@ -21,7 +22,7 @@ from timing import scenario, whole_run
 import phnbench as pb
 
 ROOT = Path(__file__).parents[1]
-ROUNDS = 5
+ROUNDS = 9
 SWEEP = {"start": 10, "stop": 30, "step": 2}
 
 
@@ -85,20 +86,25 @@ def rate(process: "subprocess.Popen[str]", name: str) -> float:
     return float(process.stdout.readline())
 
 
+def row(tree: Path, name: str) -> str:
+    with side(tree) as old, side(ROOT) as new:
+        rate(old, name), rate(new, name)
+    with side(tree) as old, side(ROOT) as new:
+        pairs = [(rate(old, name), rate(new, name)) for _ in range(1 + ROUNDS)][1:]
+    before, now = map(sum, zip(*pairs, strict=True))
+    ratios = sorted(own / theirs for theirs, own in pairs)
+    spread = f"{now / before:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
+    return f"| {name} | {before / ROUNDS:,.0f} | {now / ROUNDS:,.0f} | {spread} |"
+
+
 def compare(revision: str, wanted: str = "") -> None:
     archive = subprocess.run(["git", "-C", ROOT, "archive", revision], stdout=subprocess.PIPE, check=True).stdout
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
-        with side(Path(folder)) as old, side(ROOT) as new:
-            print(
-                f"| Run | (SNR, frame) pairs per second at {revision} | Now | Ratio, and its range |\n|---|---|---|---|"
-            )
-            for name in (name for name in RUNS if wanted in name):
-                pairs = [(rate(old, name), rate(new, name)) for _ in range(1 + ROUNDS)][1:]
-                before, now = map(sum, zip(*pairs, strict=True))
-                ratios = sorted(own / theirs for theirs, own in pairs)
-                spread = f"{now / before:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
-                print(f"| {name} | {before / ROUNDS:,.0f} | {now / ROUNDS:,.0f} | {spread} |", flush=True)
+        print(f"| Run | (SNR, frame) pairs per second at {revision} | Now | Ratio, and its range |\n|---|---|---|---|")
+        for name in RUNS:
+            if wanted in name:
+                print(row(Path(folder), name), flush=True)
 
 
 if __name__ == "__main__":
