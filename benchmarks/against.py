@@ -1,7 +1,7 @@
 """Times the checkout beside a git revision: python benchmarks/against.py REVISION.
 
 Each side runs in a process of its own with the same libraries. They take turns, so that both meet the same load.
-Earlier processes compile the kernels, since one that has compiled runs slower, and a first round does not count.
+Earlier processes compile the kernels, so that both sides only load them, and a first round does not count.
 Runs have one thread. The page takes the cores that it would take for a user.
 """
 
