@@ -121,8 +121,8 @@ class TurboSmoother(pb.Scheme):
     )
 
     frame: Literal["comb", "ptrs", "spread", "ptrs-groups"] = pb.param("comb", _FRAMES)
-    pilots: int | None = pb.param(
-        None, "Evenly spaced pilots in a symbol; chosen for the link when absent", minimum=1, maximum=2**18
+    pilots: int | Literal["auto"] | None = pb.param(
+        None, "Evenly spaced pilots in a symbol; chosen for the link when absent or `auto`", minimum=1, maximum=2**18
     )
     passes: int = pb.param(4, _PASSES, minimum=0, maximum=50)
     blind: bool = pb.param(False, _BLIND)
@@ -145,7 +145,7 @@ class TurboSmoother(pb.Scheme):
             return pb.Setup(PtrsFrame(), receiver)
         if self.frame == "ptrs-groups":
             return pb.Setup(GroupFrame(), receiver)
-        pilots = self.pilots or self._pilots(point)
+        pilots = self.pilots if isinstance(self.pilots, int) else self._pilots(point)
         if self.frame == "spread":
             return pb.Setup(pb.TimePilots(pilots=max(pilots, 2)), receiver, {"pilots": max(pilots, 2)})
         return pb.Setup(pb.CombPilots(pilots=pilots, pilot_energy=1), receiver, {"pilots": pilots})
