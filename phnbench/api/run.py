@@ -167,8 +167,9 @@ def execute(
         else:
             tell(f"Simulated {simulated:,} new frames, summed over schemes and SNRs.")
         stage("ranking the schemes")
-        analysis, local = analyse([(session.store, planned.manifest)]), 1 if executor or scheduler else workers
-        analysis = publish(analysis, folder, write, summary=summary, workers=local)
+        analysis = analyse([(session.store, planned.manifest)])
+        local_workers = 1 if executor or scheduler else workers
+        analysis = publish(analysis, folder, write, summary=summary, workers=local_workers)
     results = attrs.evolve(analysis.results, simulated_frames=simulated, notes=analysis.results.notes + stale)
     for line in exceptions(analysis):
         tell(line)

@@ -96,18 +96,14 @@ class Qam:
         axes *= self.spacing
         return axes.view(np.complex64)
 
-    def _positions(self, estimates: Array) -> Array:
-        positions = _axes(estimates) * np.float32(1 / self.spacing)
-        positions += (self.side - 1) / 2
-        return positions
-
     def decide(self, estimates: Array) -> Array:
         """Return the nearest points.
 
         >>> Qam(4).decide(np.array([3 - 0.1j])).round(3)
         array([0.707-0.707j], dtype=complex64)
         """
-        levels = self._positions(estimates)
+        levels = _axes(estimates) * np.float32(1 / self.spacing)
+        levels += (self.side - 1) / 2
         return self.symbols(np.clip(np.rint(levels, out=levels), 0, self.side - 1, out=levels))
 
     def soft_decide(
