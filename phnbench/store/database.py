@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-import sys
 import tempfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -113,21 +112,6 @@ def _damaged(path: Path, detail: object) -> InputError:
     )
 
 
-def _lacks_locks(beside: Path) -> bool:
-    """Return whether even a new file of our own cannot be locked."""
-    if sys.platform == "win32":
-        return False
-    import fcntl
-
-    with suppress(OSError), tempfile.TemporaryFile(dir=beside.parent) as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
-            return True
-    return False
-
-
 @contextmanager
 def _connected(path: Path, *, create: bool, is_kept: bool = True) -> Iterator[Store]:
     try:
@@ -155,9 +139,7 @@ def _connected(path: Path, *, create: bool, is_kept: bool = True) -> Iterator[St
         raise _damaged(path, error.reason) from None
     except sqlite3.DatabaseError as error:
         name = getattr(error, "sqlite_errorname", "")
-        if (name.startswith("SQLITE_IOERR") and name.endswith("LOCK")) or (
-            name.startswith("SQLITE_BUSY") and _lacks_locks(path)
-        ):
+        if name.startswith("SQLITE_IOERR") and name.endswith("LOCK"):
             raise RunError(f"{path}: {_NO_LOCKS}") from None
         if name.startswith("SQLITE_BUSY"):
             raise RunError(
@@ -180,8 +162,6 @@ def writing(folder: Path | None) -> Iterator[Store]:
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            if _lacks_locks(folder / FILE_NAME):
-                raise InputError(_NO_LOCKS, source=str(folder))
             stack.enter_context(filelock.FileLock(folder / ".lock", timeout=0))
         except filelock.Timeout:
             cause = "another run is using this folder; wait for it, or choose another with --out"

@@ -1,7 +1,7 @@
-import errno
 import fcntl
 import resource
 import sqlite3
+import struct
 import sys
 import time
 from contextlib import closing
@@ -52,13 +52,14 @@ def test_what_windows_forbids_is_avoided(folder, monkeypatch):
     assert command_line(["run", "my file.toml"], [], {}) == 'phnbench run "my file.toml"'
 
 
-def test_a_file_system_without_locks_is_named(folder, monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
+@pytest.mark.skipif(sys.platform != "linux", reason="it stands in for the kernel with Linux's locks of open files")
+def test_a_run_works_where_flock_and_fcntl_share_their_locks_as_on_macos(folder, monkeypatch):
+    def flock(file, operation):
+        kind = fcntl.F_UNLCK if operation & fcntl.LOCK_UN else fcntl.F_WRLCK
+        fcntl.fcntl(file, fcntl.F_OFD_SETLK, struct.pack("hhqqi4x", kind, 0, 0, 0, 0))
 
-    monkeypatch.setattr(fcntl, "flock", refuse)
-    with pytest.raises(pb.InputError, match=r"has no locks.* local disk"):
-        run(scenario("no-phn"), out="out")
+    monkeypatch.setattr(fcntl, "flock", flock)
+    assert run(scenario("no-phn", count=8), out="out").table.frames.tolist() == [8]
 
 
 def test_a_reader_that_holds_the_store_is_named(folder, monkeypatch):
