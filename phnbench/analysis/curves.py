@@ -234,7 +234,7 @@ def _merge(curve: Curve, scheme: SchemeRecord, case: CaseRecord, store: Store) -
     _require_same(before, after, f"the scheme {scheme.label!r}", store)
     for record in scheme.points:
         point = curve.points.setdefault(record.snr_db, Point(record))
-        if point.series and record.mcs != point.record.mcs:
+        if point.series and (record.mcs_table, record.mcs) != (point.record.mcs_table, point.record.mcs):
             # Another seed chose another MCS. The first choice stands, with its own frames.
             continue
         with store.held():

@@ -49,6 +49,8 @@ def _causes(panel: Panel, curve: Curve) -> Iterator[str]:
     case, records = panel.case, [point.record for point in curve.measured]
     if curve.has_own_mapping:
         yield "its own mapping gains from coding or shaping"
+    if case.has_doppler_ici(max(record.snr_db for record in records)):
+        yield "it removes some of Doppler's ICI, which the bound suffers"
     if case.impaired and any(record.domain == "time" for record in records):
         yield "its waveform has lower peaks, and so suffers less from the impairments or needs less back-off"
     elif case.impaired:
@@ -65,14 +67,19 @@ def _causes(panel: Panel, curve: Curve) -> Iterator[str]:
         yield f"it goes on decoding where the bound stops, after {case.iterations} iterations"
 
 
+def remark_on_lead(panel: Panel, curve: Curve, bound: Curve) -> str:
+    """Return the remark on a scheme that is significantly ahead of the bound, with the likely cause."""
+    cause = "; or ".join(_causes(panel, curve)) or (
+        "it removes something besides phase noise that the bound leaves, such as interference between symbols; "
+        "or chance, as in one comparison of forty"
+    )
+    return f"leads the bound {bound.scheme.label}, which compensation alone cannot do. Likely cause: {cause}"
+
+
 def lead_over_bound(panel: Panel, scheme: Need, bound: Need) -> str:
     """Return a remark if a scheme's gap is significantly negative, with the likely cause."""
     if scheme.net.status != "not reached" and beats(panel, scheme, bound):
-        cause = "; or ".join(_causes(panel, scheme.curve)) or (
-            "it removes something besides phase noise that the bound leaves, such as interference between symbols; "
-            "or chance, as in one comparison of forty"
-        )
-        return f"leads the bound {bound.curve.scheme.label}, which compensation alone cannot do. Likely cause: {cause}"
+        return remark_on_lead(panel, scheme.curve, bound.curve)
     if scheme.gross.status == bound.gross.status == "reached" and needs_less(scheme.gross, bound.gross):
         has_more_backoff = scheme.curve.measured[0].backoff_db > bound.curve.measured[0].backoff_db
         cause = "it has more back-off" if has_more_backoff else "it spends the same energy on less data"

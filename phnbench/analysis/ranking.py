@@ -170,8 +170,11 @@ def _by_goodput(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
             row["status"] = "adapted"
     adapted = sorted((row for row in rows.values() if row["status"] == "adapted"), key=lambda row: -row["mean_goodput"])
     ranked = [row for row in adapted if not row["bound"]]
-    most = rows[panel.bound.scheme.label].get("mean_goodput") if panel.bound else None
+    of_bound = rows[panel.bound.scheme.label] if panel.bound else {}
+    most = of_bound.get("mean_goodput")
     for row in ranked:
+        if panel.bound and row["mean_goodput_low"] > of_bound.get("mean_goodput_high", math.inf):
+            row["note"] = fairness.remark_on_lead(panel, panel.curves[row["scheme"]], panel.bound)
         row["rank"] = 1 + sum(other["mean_goodput"] > row["mean_goodput"] for other in ranked)
         row["goodput_loss_percent"] = 100 * (1 - row["mean_goodput"] / most) if most else math.nan
     _mark_unbeaten(ranked, [-row["mean_goodput"] for row in ranked])

@@ -104,7 +104,8 @@ def figures(case: CaseRecord, point: Point) -> Row:
 
 def _adapted(panel: Panel, point: Point) -> Row:
     """Return a measured point's MCS, and the share of the bound's goodput that it loses."""
-    row: Row = {"note": _UNMET} if point.record.unmet else {"mcs": point.record.mcs}
+    record = point.record
+    row: Row = {"note": _UNMET} if record.unmet else {"mcs": record.mcs, "mcs_table": record.mcs_table}
     bound = panel.bound.points.get(point.record.snr_db) if panel.bound else None
     if bound and bound.series and bound is not point and (most := figures(panel.case, bound)["goodput"]):
         row["goodput_loss_percent"] = 100 * (1 - figures(panel.case, point)["goodput"] / most)
@@ -131,7 +132,7 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
         columns += [*_CODED, *with_interval("bler", 0, 0, 0), *with_interval("goodput", 0, 0, 0), "decoder_iterations"]
     adapts = any(panel.case.adapts for panel in panels)
     if adapts:
-        columns += ["mcs", "goodput_loss_percent"]
+        columns += ["mcs", "mcs_table", "goodput_loss_percent"]
     emitted = {
         key
         for panel in panels
@@ -161,4 +162,4 @@ def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
         chosen[:0] = with_interval("gmi", 0, 0, 0)
     whole = [key for key in chosen if all(isinstance(row.get(key, 0), int) for row in rows)]
     table = pd.DataFrame(rows, columns=columns + chosen)
-    return nullable(table, [name for name in (*_COUNTS, *_CODED[:2], "mcs") if name in columns] + whole)
+    return nullable(table, [name for name in (*_COUNTS, *_CODED[:2], "mcs", "mcs_table") if name in columns] + whole)

@@ -9,7 +9,7 @@ from phnbench.channels.delay_line_tables import CDL, TDL, Profile
 from phnbench.channels.motion import SPEED, SPEEDS, most_doppler_hz, scattered
 from phnbench.channels.rays import Clustered, Clusters
 from phnbench.channels.tr38901 import CITATION
-from phnbench.link.interfaces import Channel
+from phnbench.link.interfaces import NORMALISE, Channel
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.paths import Paths, of_chains
@@ -43,6 +43,7 @@ class Tdl(Channel):
 
     kind, citation = "tdl", CITATION
 
+    normalise: Literal["drop", "ensemble"] = param("ensemble", NORMALISE)
     model: Literal["A", "B", "C", "D", "E"] = param("A", _MODEL)
     delay_spread_s: float = param(10e-9, _SPREAD, minimum=0, maximum=1e-4, plausible=(1e-10, 3e-6))
     speed_m_per_s: float = param(0.0, SPEED, minimum=0, maximum=1e4, plausible=SPEEDS)
@@ -70,6 +71,7 @@ class Tdl(Channel):
             np.append(delays[0], delays.repeat(len(dopplers))),
             np.concatenate([np.broadcast_to(specular, (*rays.shape[:3], 1)), rays], axis=-1),
             np.append(_SPECULAR_DOPPLER * most_hz, np.tile(dopplers, len(delays))),
+            tuned_hz=_SPECULAR_DOPPLER * most_hz if direct else 0,
         )
 
     def _correlated(self, gains: Array) -> Array:
@@ -85,23 +87,30 @@ class Cdl(Clustered):
 
     kind, citation = "cdl", CITATION
 
+    normalise: Literal["drop", "ensemble"] = param("ensemble", NORMALISE)
     model: Literal["A", "B", "C", "D", "E"] = param("A", _MODEL)
     delay_spread_s: float = param(10e-9, _SPREAD, minimum=0, maximum=1e-4, plausible=(1e-10, 3e-6))
 
+    def mean_power(self, link: Link) -> float:
+        return self._clusters(np.zeros(1)).mean_power(self, link)
+
     def draw(self, rng: np.random.Generator, drops: int, link: Link) -> Paths:
+        return self._clusters(rng.uniform(0, 2 * np.pi, drops)).beamformed(rng, self, link)
+
+    def _clusters(self, direct_phases: Array) -> Clusters:
+        drops = len(direct_phases)
         profile = CDL[self.model]
         powers, direct = _shares(profile)
         # The receiving panel looks along the azimuth of 180°.
         angles = np.array([profile.aod, profile.zod, np.array(profile.aoa) % 360 - 180, profile.zoa])
-        clusters = Clusters(
+        return Clusters(
             delays_s=np.tile(self.delay_spread_s * np.array(profile.delays), (drops, 1)),
             powers=np.tile(powers, (drops, 1)),
             angles=angles[:, None].repeat(drops, axis=1),
             spreads=np.array(profile.spreads),
-            direct=direct**0.5 * phasor(rng.uniform(0, 2 * np.pi, drops)),
+            direct=direct**0.5 * phasor(direct_phases),
             split=np.empty((drops, 0), int),
             split_delay_s=0,
             beam=np.full(drops, 0 if direct else powers.argmax()),
             xpr_db=(_XPR_DB[self.model], 0),
         )
-        return clusters.beamformed(rng, self, link)

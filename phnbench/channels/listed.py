@@ -8,7 +8,7 @@ import numpy as np
 from phnbench.channels.antennas import MAX_SIDE, Beamformed
 from phnbench.errors import InputError
 from phnbench.formats.drops.limits import refuse_decibels
-from phnbench.link.interfaces import Channel
+from phnbench.link.interfaces import NORMALISE, Channel
 from phnbench.link.link import Link
 from phnbench.link.parameters import param, require_equal_lengths
 from phnbench.link.paths import MAX_PATHS, Paths
@@ -64,6 +64,7 @@ class Taps(Channel):
     kind = "taps"
     example = {"delays_s": [0, 5e-9], "gains": [1, 0.3], "fading": "rayleigh"}
 
+    normalise: Literal["drop", "ensemble"] = param("ensemble", f"{NORMALISE}. Fixed taps have unit rms either way")
     delays_s: tuple[float, ...] = param(doc="The taps' delays", plausible=(1e-12, 3e-5))
     gains: tuple[complex, ...] | None = param(None, _GAINS)
     fading: Literal["none", "rayleigh"] = param("none", "`rayleigh` draws each tap anew with its gain as the rms")

@@ -7,16 +7,28 @@ import numpy as np
 from phnbench.errors import InputError
 from phnbench.link.link import Link
 from phnbench.link.signal import Array, complex_normal
+from phnbench.text import hertz
 
 LIGHT_M_PER_S = 299_792_458
 SPEED = "The terminal's speed; 3 km/h is 0.83"
 SPEEDS = (0, 140)
 HEADING = "Its direction of travel, from its panel's boresight; uniformly random in each drop when absent"
 _MOST_TURNS = 25
+# A quarter, and the rounding of a speed that was worked out from that.
+_MOST_SPACINGS = 0.2515
 
 
 def most_doppler_hz(speed_m_per_s: float, link: Link) -> float:
-    return speed_m_per_s * link.carrier_hz / LIGHT_M_PER_S
+    """Return f_D, or raise InputError if that is beyond the model of its ICI."""
+    doppler_hz = speed_m_per_s * link.carrier_hz / LIGHT_M_PER_S
+    if doppler_hz > _MOST_SPACINGS * link.spacing_hz:
+        raise InputError(
+            f"gives a Doppler shift of {hertz(doppler_hz)}, and the limit is a quarter of the spacing, which is "
+            f"{link.spacing_hz / 4 / doppler_hz * speed_m_per_s:.3g} m/s here; give the speed in m/s, or widen the "
+            "spacing",
+            "channel.speed_m_per_s",
+        )
+    return doppler_hz
 
 
 def scattered(rng: np.random.Generator, gains: Array, doppler_hz: float, link: Link) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from phnbench.kernels.rays import scatter
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.paths import Paths, of_chains
-from phnbench.link.signal import Array, random_words, rotated
+from phnbench.link.signal import Array, power, random_words, rotated
 
 RAYS = 20
 # Table 7.5-3, in the order of the sub-clusters of table 7.5-5: rays 1-8, 19, 20; then 9-12, 17, 18; then 13-16.
@@ -23,6 +23,10 @@ SUB_CLUSTER = np.repeat([0, 1, 2], [10, 6, 4])
 SUB_CLUSTER_DELAYS = np.array([0, 1.28, 2.56])
 _NUMBERS, _SUB_CLUSTER_BITS = np.arange(RAYS, dtype=np.uint32), SUB_CLUSTER.astype(np.uint32) << 29
 _SLANTS = "With several chains: the slants of a panel's two polarisations, from the vertical"
+
+
+def _folded(zeniths: Array) -> Array:
+    return np.asarray(np.abs((zeniths + 180) % 360 - 180))
 
 
 @attrs.frozen
@@ -79,7 +83,7 @@ class Clusters:
 
     def _angles_of(self, clusters: Array) -> Array:
         angles: Array = self.angles[:, np.arange(len(clusters)), clusters].astype(np.float32)
-        angles[1::2] = np.abs((angles[1::2] + 180) % 360 - 180)
+        angles[1::2] = _folded(angles[1::2])
         return angles
 
     @property
@@ -121,6 +125,33 @@ class Clusters:
         direct = through_panels(self.angles[:, :, 0].astype(np.float32), rx @ polarisation.DIRECT @ tx.T)
         return rays, direct * self.direct[:, None, None]
 
+    def mean_power(self, channel: Clustered, link: Link) -> float:
+        """Return the first drop's power from a layer to a chain, on average over the rays' phases and couplings.
+
+        The couplings are independent, so each end's gain is a mean over all pairs of an azimuth and a zenith.
+        """
+        beams = [self.beam_angles[:, :1], self._second_beam_angles[:, :1]][: (link.layers + 1) // 2]
+        offsets = np.array(np.meshgrid(RAY_OFFSETS, RAY_OFFSETS)).reshape(2, -1)[[0, 1, 0, 1]] * self.spreads[:, None]
+        rays = self.angles[:, :1, :, None] + offsets[:, None, None]
+        rays[1::2] = _folded(rays[1::2])
+
+        def gains(angles: Array) -> Array:
+            """Return the power through both panels, (rx chains, layers, clusters)."""
+            aimed = [beam[..., None, None] for beam in beams]
+            leaving = power(channel.chain_gains(0, angles, aimed, link.layers))[0].mean(axis=-1)
+            arriving = power(channel.chain_gains(1, angles, aimed, link.rx_chains))[0].mean(axis=-1)
+            return np.asarray(arriving[:, None] * leaving)
+
+        scattered = gains(rays) @ self.powers[0]
+        direct = gains(self.angles[:, :1, :1, None])[..., 0] * abs(self.direct[0]) ** 2
+        if link.rx_chains > 1:
+            tx = polarisation.fields(channel.tx_slants_deg, link.layers)
+            rx = polarisation.fields(channel.rx_slants_deg, link.rx_chains)
+            crossed = 10 ** (-self.xpr_db[0] / 10)
+            scattered *= rx**2 @ [[1, crossed], [crossed, 1]] @ tx.T**2
+            direct *= (rx @ polarisation.DIRECT @ tx.T) ** 2
+        return float(np.mean(scattered + direct))
+
     def beamformed(self, rng: np.random.Generator, channel: Clustered, link: Link) -> Paths:
         """Return the rays through the beams. At rest, those of each cluster and sub-cluster are summed."""
         drop, angles = np.arange(len(self.beam))[:, None], self.ray_angles(rng)
@@ -144,14 +175,22 @@ class Clusters:
         ).aligned(self.beam)
 
     def _moving(self, gains: Array, angles: Array, heading: Array | float, most_hz: float) -> Paths:
-        """Return each ray as a path that turns with its angle of arrival (equation 7.5-22), the direct one first."""
+        """Return each ray as a path that turns with its angle of arrival (equation 7.5-22), the direct one first.
+
+        The receiver is tuned to the direction of its beam.
+        """
         drop = np.arange(len(self.beam))[:, None]
 
         def listed(first: Array, rest: Array) -> Array:
             return np.column_stack([first, rest.reshape(len(drop), -1)])
 
+        def shift_hz(azimuth: Array, zenith: Array) -> Array:
+            return np.asarray(most_hz * np.sin(np.radians(zenith)) * np.cos(np.radians(azimuth - heading)))
+
         delays = (self.delays_s - self.delays_s[drop, self.beam[:, None]])[..., None].repeat(RAYS, axis=-1)
         delays[drop, self.split] += SUB_CLUSTER_DELAYS[SUB_CLUSTER] * self.split_delay_s
         azimuth, zenith = (listed(self.angles[axis, :, 0], angles[axis]) for axis in (2, 3))
-        dopplers_hz = most_hz * np.sin(np.radians(zenith)) * np.cos(np.radians(azimuth - heading))
-        return of_chains(listed(delays[:, 0, 0], delays), gains, dopplers_hz)
+        beam = self.beam_angles[..., None].astype(float)
+        return of_chains(
+            listed(delays[:, 0, 0], delays), gains, shift_hz(azimuth, zenith), tuned_hz=shift_hz(beam[2], beam[3])
+        )

@@ -62,13 +62,17 @@ class Code:
     mcs: int | Literal["auto"] | None = param(
         None, "The index that sets the modulation and the rate; or `auto`, for the most goodput at each listed SNR"
     )
-    mcs_table: Literal[1, 2, 3, 4] = param(1, "1 goes up to 64-QAM, 2 to 256-QAM and 4 to 1024-QAM; 3 has low rates")
+    mcs_table: Literal[1, 2, 3, 4] | None = param(
+        attrs.Factory(lambda code: None if code.mcs == "auto" else 1, takes_self=True),
+        "1 goes up to 64-QAM, 2 to 256-QAM and 4 to 1024-QAM; 3 has low rates. When absent: 1, from which `auto` goes "
+        "on into 2 and 4",
+    )
     rate: float | None = param(
         None, "Or: the target code rate, with `link.modulation`", minimum=0.01, maximum=MOST_RATE
     )
     iterations: int = param(
-        12,
-        "The decoder's most iterations; 12 match 20 of flooding sum-product, and after 100 under 0.03 dB is left",
+        150,
+        "The decoder's most iterations. A real one may stop at 12, which match 20 of flooding sum-product",
         minimum=1,
         maximum=1000,
     )
@@ -79,22 +83,40 @@ class Code:
             raise InputError("give mcs or rate, not both; an MCS sets the rate itself", "rate")
         if self.mcs is None and self.rate is None:
             raise InputError("is missing; give mcs, or else rate", "mcs")
-        count = len(MCS_TABLES[self.mcs_table])
+        count = len(MCS_TABLES[self.table])
         if isinstance(self.mcs, int) and not 0 <= self.mcs < count:
-            raise InputError(f"MCS table {self.mcs_table} has the indices 0 to {count - 1}, not {self.mcs}", "mcs")
+            raise InputError(f"MCS table {self.table} has the indices 0 to {count - 1}, not {self.mcs}", "mcs")
         if self.overhead not in (0, 6, 12, 18):
             raise InputError(f"NR has an overhead of 0, 6, 12 or 18 places, not {self.overhead}", "overhead")
+
+    @property
+    def table(self) -> int:
+        """The table that `mcs` is an index of."""
+        return self.mcs_table or 1
+
+    def ladder(self) -> list["Code"]:
+        """Return the codes that `auto` chooses from, by rising constellation and rate.
+
+        Without a table, those of table 1 are followed by the larger constellations of tables 2 and 4.
+        """
+        codes: list[Code] = []
+        largest = 0
+        for table in [self.mcs_table] if self.mcs_table else [1, 2, 4]:
+            indices = [index for index, (bits, _) in enumerate(MCS_TABLES[table]) if bits > largest]
+            codes += [attrs.evolve(self, mcs=index, mcs_table=table) for index in indices]  # type: ignore[arg-type]
+            largest = MCS_TABLES[table][-1][0]
+        return codes
 
     @property
     def modulation(self) -> str | None:
         """The modulation that the MCS sets, if there is one."""
         if not isinstance(self.mcs, int):
             return None
-        return next(name for name, order in ORDERS.items() if order == 2 ** MCS_TABLES[self.mcs_table][self.mcs][0])
+        return next(name for name, order in ORDERS.items() if order == 2 ** MCS_TABLES[self.table][self.mcs][0])
 
     @property
     def target_rate(self) -> Fraction:
-        return MCS_TABLES[self.mcs_table][self.mcs][1] if isinstance(self.mcs, int) else Fraction(str(self.rate))
+        return MCS_TABLES[self.table][self.mcs][1] if isinstance(self.mcs, int) else Fraction(str(self.rate))
 
     def places(self, link: Link) -> int:
         """Return the places of a layer that the payload is sized for. Any 12 sub-carriers have the overhead."""

@@ -13,7 +13,7 @@ import attrs
 from phnbench.coding.code import Code
 from phnbench.config.overrides import Table, assign, copied, list_impairments, places
 from phnbench.config.settings import FORMAT, Range, Settings
-from phnbench.config.structure import Reader, describe
+from phnbench.config.structure import Reader, describe, keys_of
 from phnbench.config.syntax import parse
 from phnbench.discovery.registry import Registry
 from phnbench.errors import InputError, located
@@ -179,6 +179,21 @@ def _refuse_too_many(count: int) -> None:
         )
 
 
+def _moving_defaults(table: str, document: Table, cases: list[Case]) -> list[str]:
+    """Return the keys of a table that the scenario leaves out, and whose values follow from what its sweep moves."""
+    first, given = getattr(cases[0].settings, table), document.get(table)
+    if first is None:
+        return []
+    others = [getattr(case.settings, table) for case in cases[1:]]
+    return [
+        key
+        for key, field in keys_of(type(first)).items()
+        if field.default is not attrs.NOTHING
+        and not (isinstance(given, Mapping) and key in given)
+        and any(getattr(other, field.name, None) != getattr(first, field.name) for other in others)
+    ]
+
+
 def _swept(document: Table, axes: dict[str, tuple[Any, ...]], reader: Reader, source: str, stem: str) -> Scenario:
     points = (zip(axes, values, strict=True) for values in itertools.product(*axes.values()))
     _refuse_too_many(count := math.prod(map(len, axes.values())))
@@ -195,9 +210,9 @@ def _swept(document: Table, axes: dict[str, tuple[Any, ...]], reader: Reader, so
     resolved = describe(attrs.evolve(settings, name=name), as_written)
     if not settings.impairment:
         del resolved["impairment"]
-    # Keys that follow from others are left out where a sweep may move those others.
-    if axes and settings.link.resource_blocks:
-        del resolved["link"]["subcarriers"]
+    for table in ("link", "code", "channel"):
+        for key in _moving_defaults(table, document, list(cases.values())):
+            resolved[table].pop(key, None)
     if settings.code and settings.code.mcs is not None:
-        del resolved["link"]["modulation"]
+        resolved["link"].pop("modulation", None)
     return Scenario(name, source, tuple(cases.values()), resolved | ({"sweep": describe(axes)} if axes else {}))

@@ -119,7 +119,7 @@ class Settings:
             )
         if self.code and self.code.modulation not in (None, self.link.modulation):
             raise InputError(
-                f"MCS {self.code.mcs} of table {self.code.mcs_table} is {self.code.modulation}, and link.modulation is "
+                f"MCS {self.code.mcs} of table {self.code.table} is {self.code.modulation}, and link.modulation is "
                 f"{self.link.modulation}; leave the modulation out, make it {self.code.modulation}, or give code.rate",
                 "code.mcs",
             )
@@ -187,11 +187,15 @@ class Settings:
     def adapts(self) -> bool:
         return self.code is not None and self.code.mcs == "auto"
 
-    def at_mcs(self, mcs: int) -> "Settings":
-        code = attrs.evolve(cast(Code, self.code), mcs=mcs)
+    def ladder(self) -> list["Settings"]:
+        """Return a link whose MCS adapts at each MCS that it chooses from."""
         metrics = tuple(name for name in self.metrics if name != "breakdown")
-        link = attrs.evolve(self.link, modulation=cast(str, code.modulation))
-        return attrs.evolve(self, code=code, link=link, metrics=metrics)
+        return [
+            attrs.evolve(
+                self, code=code, link=attrs.evolve(self.link, modulation=cast(str, code.modulation)), metrics=metrics
+            )
+            for code in cast(Code, self.code).ladder()
+        ]
 
     @property
     def snrs(self) -> list[float]:

@@ -204,12 +204,19 @@ def _scalar(value: Any, annotation: type) -> Any:
     raise _mismatch(value, annotation)
 
 
+def _default_in(owner: Any, field: "attrs.Attribute[Any]") -> Any:
+    """Return a field's default, which may follow from the owner's other fields."""
+    default: Any = field.default
+    return default.factory(owner) if getattr(default, "takes_self", False) else default
+
+
 def describe(value: Any, leaf: typing.Callable[[Any], Any] = str) -> Any:
     """Return the tables that would be read as `value`. `leaf` stands in for what TOML cannot hold."""
     if attrs.has(type(value)):
         table = {"kind": kind_of(type(value))} if isinstance(value, Component) else {}
         for key, field in keys_of(type(value)).items():
-            if (item := getattr(value, field.name)) is not None or field.default is not None:
+            item = getattr(value, field.name)
+            if item is not None or _default_in(value, field) is not None:
                 table[key] = describe(item, leaf)
         return table
     value = native(value)

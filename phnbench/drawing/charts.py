@@ -8,7 +8,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from phnbench.drawing.axes import column_axes, logarithmic
 from phnbench.drawing.style import Style
@@ -41,7 +41,7 @@ CODED_MEASURES = (
 ADAPTED_MEASURES = (
     Measure("goodput", "Goodput with the best MCS at each SNR", "Goodput (bit/s/Hz)"),
     Measure("goodput_loss_percent", "The share of the bound's goodput that is lost", "Loss of goodput (%)"),
-    Measure("mcs", "The MCS with the most goodput among those that meet the target", "MCS"),
+    Measure("mcs", "The MCS with the most goodput among those that meet the target", "MCS (table:index)"),
 )
 LIMIT = "estimated limit"
 LIMIT_STYLE = Style("0.35", "", (3, 2))
@@ -87,6 +87,23 @@ def _lines(axes: Axes, rows: pd.DataFrame, x: str, y: str, styles: Mapping[str, 
             line.set(markeredgewidth=0, **styles[label].line)
 
 
+def _mcs_axis(axes: Axes, rows: pd.DataFrame) -> dict[tuple[int, int], int]:
+    """Label the vertical axis with tables and indices, one table above the other, and return the place of each pair."""
+    rungs: list[tuple[int, int]] = []
+    for table, indices in rows.dropna(subset=["mcs"]).groupby("mcs_table")["mcs"]:
+        rungs += [(int(str(table)), index) for index in range(indices.min(), indices.max() + 1)]
+    places = {rung: rungs[0][1] + step for step, rung in enumerate(rungs)}
+    labels = {place: f"{table}:{index}" for (table, index), place in places.items()}
+    axes.yaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: labels.get(value, "")))
+    return places
+
+
+def _on_rungs(rows: pd.DataFrame, rungs: Mapping[tuple[int, int], int]) -> pd.DataFrame:
+    rows = rows.dropna(subset=["mcs"])
+    return rows.assign(mcs=[rungs[rung] for rung in zip(rows["mcs_table"], rows["mcs"], strict=True)])
+
+
 def _draw(
     axes: Axes,
     rows: pd.DataFrame,
@@ -97,6 +114,10 @@ def _draw(
 ) -> None:
     """Draw a line for each scheme in `rows`. All `facets` of a sweep get the same vertical axis."""
     y, styles = measure.column, {LIMIT: LIMIT_STYLE} | dict(styles)
+    if y == "mcs":
+        facets = rows if facets is None else facets
+        rungs = _mcs_axis(axes, facets)
+        rows, facets = _on_rungs(rows, rungs), _on_rungs(facets, rungs)
     rows = rows.dropna(subset=[y]).astype({y: float}).sort_values(x, kind="stable")
     values = (rows if facets is None else facets)[y].dropna()
     unseen = (rows[y] == 0) & measure.is_rate

@@ -185,15 +185,38 @@ def sfc64(state: Array, out: Array) -> None:
 
 
 @kernel
-def add_turned(total: Array, waves: Array, streams: Array, starts: Array, period: int) -> None:
-    """total[f, s, n] += waves[f, s, n]·streams[f, starts[f] + s·period + n]."""
-    for frame in range(len(total)):
-        for symbol in range(total.shape[1]):
-            target, wave = total[frame, symbol], waves[frame, symbol]
-            turn = streams[frame, 2 * (starts[frame] + symbol * period) :]
+def turned_difference(
+    waves: Array, others: Array, streams: Array, rows: Array, starts: Array, origin: int, period: int, out: Array
+) -> None:
+    """out[r, s, n] = waves[r, s, n]·x[starts[r] + s·period + n] − others[r, s, n]·x[origin + s·period + n].
+
+    x is streams[rows[r]].
+    """
+    for row in range(len(out)):
+        stream = streams[rows[row]]
+        for symbol in range(out.shape[1]):
+            wave, turn = waves[row, symbol], stream[2 * (starts[row] + symbol * period) :]
+            other, other_turn = others[row, symbol], stream[2 * (origin + symbol * period) :]
+            target = out[row, symbol]
             for i in range(len(target) // 2):
-                real, imaginary = product(wave[2 * i], wave[2 * i + 1], turn[2 * i], turn[2 * i + 1])
-                target[2 * i], target[2 * i + 1] = target[2 * i] + real, target[2 * i + 1] + imaginary
+                a, b = product(wave[2 * i], wave[2 * i + 1], turn[2 * i], turn[2 * i + 1])
+                c, d = product(other[2 * i], other[2 * i + 1], other_turn[2 * i], other_turn[2 * i + 1])
+                target[2 * i], target[2 * i + 1] = a - c, b - d
+
+
+@kernel
+def add_weighted(total: Array, rows: Array, gains: Array, shapes: Array, waves: Array) -> None:
+    """total[rows[r], c, s, n] += waves[r, s, n]·Σ_q gains[r, c, s, q]·shapes[q, n]. One s of gains may serve all."""
+    for row in range(len(waves)):
+        for chain in range(total.shape[1]):
+            for symbol in range(total.shape[2]):
+                target, wave = total[rows[row], chain, symbol], waves[row, symbol]
+                weights = gains[row, chain, min(symbol, gains.shape[2] - 1)]
+                for term in range(len(shapes)):
+                    shape, real, imaginary = shapes[term], weights[2 * term], weights[2 * term + 1]
+                    for i in range(len(shape)):
+                        a, b = product(wave[2 * i], wave[2 * i + 1], real * shape[i], imaginary * shape[i])
+                        target[2 * i], target[2 * i + 1] = target[2 * i] + a, target[2 * i + 1] + b
 
 
 @kernel

@@ -16,6 +16,8 @@ from phnbench.link.paths import Paths
 from phnbench.link.received import Received
 from phnbench.link.signal import Array, to_frequency
 
+NORMALISE = "Scale each drop to unit rms; or only their average, which keeps the fading, as 3GPP counts the SNR"
+
 
 @attrs.frozen
 class Component:
@@ -57,9 +59,7 @@ class Transmitter(Component, ABC):
 class Channel(Component, ABC):
     """Draws the beamformed paths of a batch of drops."""
 
-    normalise: Literal["drop", "ensemble"] = param(
-        "drop", "Scale each drop to unit rms, or only their average, which keeps the fading"
-    )
+    normalise: Literal["drop", "ensemble"] = param("drop", NORMALISE)
     flat_centre: int = param(0, "Force β_k = β_0 for |k| up to this, as the paper assumes", minimum=0)
 
     @abstractmethod

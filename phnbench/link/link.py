@@ -17,6 +17,10 @@ MAX_SUBCARRIERS = 2**18
 MAX_FRAME_SAMPLES = 2**22
 
 
+def _usual_prefix(link: "Link") -> Literal["nr"] | None:
+    return "nr" if link.resource_blocks and link.cyclic_prefix_s is None else None
+
+
 @attrs.frozen
 class Link:
     """What both ends know about the link: the scenario's `[link]` table."""
@@ -49,22 +53,28 @@ class Link:
     power_mask: float | None = param(
         None, "Most energy on one sub-carrier, in Es/K; no mask when absent", minimum=1, symbol="Ē"
     )
-    symbols_per_frame: int = param(1, "OFDM symbols in a frame; an NR slot has 14", minimum=1, maximum=4096)
-    cyclic_prefix_samples: int | Literal["nr"] | None = param(
-        None,
-        "A finite prefix; `nr` is 144/2048 of the FFT size. Endless and free when absent",
-        minimum=0,
-        plausible=lambda link: (0, link.fft_bins),
+    symbols_per_frame: int = param(
+        attrs.Factory(lambda link: 14 if link.resource_blocks else 1, takes_self=True),
+        "OFDM symbols in a frame. When absent: the 14 of a slot with `resource_blocks`, and else 1",
+        minimum=1,
+        maximum=4096,
     )
     cyclic_prefix_s: float | None = param(
         None,
-        "A finite prefix as a time, rounded to samples",
+        "The prefix as a time, rounded to samples",
         minimum=0,
         maximum=1e3,
         plausible=lambda link: (0.5 / link.sample_rate_hz, 1 / link.spacing_hz),
     )
-    tx_phase_noise: Literal["after-channel", "before-channel"] = param(
-        "after-channel", "Where the transmitter's phase noise multiplies the signal"
+    cyclic_prefix_samples: int | Literal["nr", "endless"] | None = param(
+        attrs.Factory(_usual_prefix, takes_self=True),
+        "Or: in samples. `nr` is 144/2048 of the FFT size, and `endless` holds any delay at no cost. When both keys "
+        "are absent: `nr` with `resource_blocks`, and else `endless`",
+        minimum=0,
+        plausible=lambda link: (0, link.fft_bins),
+    )
+    tx_phase_noise: Literal["before-channel", "after-channel"] = param(
+        "before-channel", "Where the transmitter's phase noise multiplies the signal; the paper takes it as after"
     )
     channel_estimate: Literal["known", "estimated", "least-squares", "dmrs"] = param(
         "known",
@@ -184,7 +194,7 @@ class Link:
             return round(self.cyclic_prefix_s * self.sample_rate_hz)
         if self.cyclic_prefix_samples == "nr":
             return round(self.fft_bins * 144 / 2048)
-        return self.cyclic_prefix_samples
+        return None if self.cyclic_prefix_samples == "endless" else self.cyclic_prefix_samples
 
     @property
     def symbol_samples(self) -> int:

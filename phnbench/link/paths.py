@@ -11,13 +11,17 @@ from phnbench.errors import InputError
 from phnbench.kernels.compiling import as_input
 from phnbench.kernels.rays import ramps
 from phnbench.link.link import Link
-from phnbench.link.signal import Array, phasor, stacked
+from phnbench.link.signal import Array
 
 MAX_PATHS = 4096
 
 
 def _real_rows(values: ArrayLike) -> Array:
     return np.array(values, np.float64, ndmin=2)
+
+
+def _real_column(values: ArrayLike) -> Array:
+    return np.array(values, np.float64).reshape(-1, 1)
 
 
 def _complex_rows(values: ArrayLike) -> Array:
@@ -36,16 +40,19 @@ class Paths:
 
     Attributes:
         delays_s: Delays from the receiver's clock, so the path that it is aligned to has 0.
-        gains: Complex gains at the carrier, with the carrier's phase included, in the frame's first symbol.
+        gains: Complex gains at the carrier, with the carrier's phase included, in the middle of the first symbol.
         matrices: In place of `gains`, on a link with several chains: (drops, paths, rx chains, layers).
-        dopplers_hz: If given, each gain turns by exp(+j2π·doppler·t) from symbol to symbol. The rays of one tap are
-            paths of equal delay; list them side by side, and they cost little more than one.
+        dopplers_hz: If given, each gain turns by exp(+j2π·(doppler − tuned)·t), within a symbol too. The rays of one
+            tap are paths of equal delay; list them side by side, and they cost little more than one.
+        tuned_hz: The Doppler shift that the receiver is tuned to: one number, or (drops, 1). When absent it is that of
+            the path with over half the power at the delay 0, or else the mean of the paths there.
     """
 
     delays_s: Array = attrs.field(converter=_real_rows)
     gains: Array = attrs.field(default=None, converter=attrs.converters.optional(_complex_rows))
     dopplers_hz: Array | None = attrs.field(default=None, converter=attrs.converters.optional(_real_rows))
     matrices: Array | None = attrs.field(default=None, converter=attrs.converters.optional(_matrices))
+    tuned_hz: Array | None = attrs.field(default=None, converter=attrs.converters.optional(_real_column))
 
     def __attrs_post_init__(self) -> None:
         if (self.gains is None) == (self.matrices is None):
@@ -63,15 +70,18 @@ class Paths:
         """
         if self.delays_s.shape[-1] != (count := matrices_of(self).shape[1]):
             raise InputError(f"there are {self.delays_s.shape[-1]} delays for {count} gains", "paths")
-        response = matrix_response(attrs.evolve(self, dopplers_hz=None), link)[..., 0, :]
+        gains = np.moveaxis(matrices_of(self), 1, -1)
+        response = response_of(self.delays_s, gains.reshape(len(gains), -1, count), link)
+        response = response.reshape(-1, *gains.shape[1:3], link.subcarriers)
         return response[:, 0, 0] if self.matrices is None else response
 
 
-def of_chains(delays_s: Array, gains: Array, dopplers_hz: Array | None = None) -> Paths:
+def of_chains(delays_s: Array, gains: Array, dopplers_hz: Array | None = None, tuned_hz: ArrayLike = 0) -> Paths:
     """Return paths with gains of (drops, rx chains, layers, paths): as `gains` for one chain, else as `matrices`."""
+    motion = {} if dopplers_hz is None else {"dopplers_hz": dopplers_hz, "tuned_hz": tuned_hz}
     if gains.shape[1:3] == (1, 1):
-        return Paths(delays_s=delays_s, gains=gains[:, 0, 0], dopplers_hz=dopplers_hz)
-    return Paths(delays_s=delays_s, matrices=np.moveaxis(gains, -1, 1), dopplers_hz=dopplers_hz)
+        return Paths(delays_s=delays_s, gains=gains[:, 0, 0], **motion)
+    return Paths(delays_s=delays_s, matrices=np.moveaxis(gains, -1, 1), **motion)
 
 
 def matrices_of(paths: Paths) -> Array:
@@ -82,13 +92,6 @@ def relative_powers(paths: Paths) -> Array:
     """Return each path's power over all chains, (drops, paths), at a scale that cannot overflow."""
     sizes = np.abs(matrices_of(paths))
     return np.asarray(np.square(sizes / sizes.max()).sum(axis=(2, 3)))
-
-
-def between(paths: Paths, chain: int, layer: int) -> Paths:
-    """Return the paths from one layer to one receive chain."""
-    return (
-        paths if paths.matrices is None else attrs.evolve(paths, gains=paths.matrices[..., chain, layer], matrices=None)
-    )
 
 
 def arrays_of(paths: Paths) -> dict[str, Array]:
@@ -110,23 +113,6 @@ def scaled(paths: Paths, factors: Array) -> Paths:
     return attrs.evolve(paths, matrices=paths.matrices * factors[..., None, None])
 
 
-def matrix_response(paths: Paths, link: Link) -> Array:
-    """Return β_k as complex64 of (drops, rx chains, layers, 1 or symbols, K)."""
-    shape = matrices_of(paths).shape[2:]
-    pairs = stacked([response_of(*taps_of(between(paths, *pair), link), link) for pair in np.ndindex(shape)])
-    return pairs.reshape(len(pairs), *shape, *pairs.shape[2:])
-
-
-def taps_of(paths: Paths, link: Link) -> tuple[Array, Array]:
-    """Return delays, (drops, taps), and gains, (drops, 1 or symbols, taps). Rays of one delay become one tap."""
-    if paths.dopplers_hz is None:
-        return paths.delays_s, paths.gains[:, None]
-    instants = np.arange(link.symbols_per_frame) * link.symbol_samples / link.sample_rate_hz
-    gains = phasor(2 * np.pi * instants[:, None] * paths.dopplers_hz[:, None]) * paths.gains[:, None]
-    starts = np.flatnonzero(np.append(True, np.diff(paths.delays_s).any(axis=0)))
-    return paths.delays_s[:, starts], np.add.reduceat(gains, starts, axis=-1)
-
-
 def _ramps(slopes: Array, places: Array, gains: Array) -> Array:
     shape = slopes.shape if slopes.shape == gains.shape else np.broadcast_shapes(slopes.shape, gains.shape)
     result, factors = np.empty((*shape, len(places)), np.complex64), as_input(gains, np.complex64, shape)
@@ -136,10 +122,15 @@ def _ramps(slopes: Array, places: Array, gains: Array) -> Array:
 
 
 def response_of(delays_s: Array, gains: Array, link: Link) -> Array:
-    """Return β_k of taps, as complex64 of (drops, 1 or symbols, K)."""
+    """Return β_k as complex64 of (drops, rows, K), of delays (drops, taps) and gains (drops, rows, taps)."""
     # With k = first + side·a + b the exponential factors, and the sum over taps is a small matrix product.
     side = math.isqrt(link.subcarriers - 1) + 1
     slopes, steps = (-2 * np.pi * link.spacing_hz) * delays_s[:, None], np.arange(side, dtype=float)
     coarse = _ramps(slopes, side * steps - link.subcarriers // 2, gains)
     response: Array = coarse.mT @ _ramps(slopes, steps, np.ones(slopes.shape, np.complex64))
     return response.reshape(*response.shape[:2], -1)[..., : link.subcarriers]
+
+
+def delaying(delays: Array, size: int) -> Array:
+    """Return what delays a symbol by each of some numbers of samples: factors on `size` bins that start at 0 Hz."""
+    return _ramps(-2 * np.pi / size * delays, np.fft.ifftshift(np.arange(size, dtype=float) - size // 2), np.ones(1))

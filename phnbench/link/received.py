@@ -104,7 +104,8 @@ class Received:
     def channel(self) -> Array:
         """β_k, known or estimated as the link says. Needs "channel".
 
-        It is (frames, 1, K), or (frames, symbols, K) where it changes through the frame: with Doppler or DM-RS.
+        It is (frames, 1, K), or (frames, symbols, K) where it changes through the frame: with Doppler or DM-RS. A known
+        channel that moves is each symbol's mean.
         """
         response = self._get("channel").response
         return np.broadcast_to(response, (len(self.spectrum), *response.shape[1:]))
@@ -121,7 +122,10 @@ class Received:
 
     @property
     def noise_power(self) -> float:
-        """N0, on a sub-carrier and in a sample alike, plus any impairments' mean distortion. Needs "noise_power"."""
+        """N0, on a sub-carrier and in a sample alike. Needs "noise_power".
+
+        It includes the mean power of the impairments' distortion and of Doppler's ICI.
+        """
         return cast(float, self._get("noise_power"))
 
     @property

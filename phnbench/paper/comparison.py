@@ -97,5 +97,8 @@ def comparison(study: Study) -> Finding:
         Chart(f"{name}, {model}", rows, "snr_db", MEASURES[0], _STYLES)
         for (name, model), rows in tables[0].groupby(["scenario", "model"])
     ]
-    text = "TR 38.901 UMa at 90 GHz with 16-QAM and a mask of 5 Es/K. All schemes see the same drops and noise."
+    text = (
+        "TR 38.901 UMa at 90 GHz with 16-QAM and a mask of 5 Es/K. As the paper assumes, both oscillators act after "
+        "the channel, the prefix is endless, and each drop has unit power. All schemes see the same drops and noise."
+    )
     return Finding("uma", "The schemes on UMa", text, tables[0], charts, claims)

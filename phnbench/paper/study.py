@@ -52,10 +52,13 @@ class Study:
 
 
 def scenario(base: str, frames: int, sweep: Mapping[str, Any], **keys: Any) -> dict[str, Any]:
-    """Return a bundled scenario with a fixed number of frames, swept over both models."""
+    """Return a bundled scenario under the paper's assumptions, with so many frames, swept over both models."""
+    given = tomllib.loads(bundled()[base].read_text("utf-8"))
+    given["link"] |= {"tx_phase_noise": "after-channel", "cyclic_prefix_samples": "endless"}
+    given["channel"] |= {"normalise": "drop"}
+    given["description"] = f"The link of {base} as the paper assumes it, with all phase noise after the channel."
     stop = {"relative_error": 0, "max_frames": frames}
-    sweep = {"channel.flat_centre": list(MODELS.values()), **sweep}
-    return tomllib.loads(bundled()[base].read_text("utf-8")) | {"stop": stop, "sweep": sweep} | keys
+    return given | {"stop": stop, "sweep": {"channel.flat_centre": list(MODELS.values()), **sweep}} | keys
 
 
 def with_model(table: pd.DataFrame) -> pd.DataFrame:

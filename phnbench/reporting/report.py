@@ -131,7 +131,7 @@ def evidence(analysis: Analysis, styles: Mapping[str, Style]) -> Iterator[Sectio
         drawings = gallery.chart_drawings(group, styles, gallery.measures_of(case)[1 + case.adapts :], _MORE_FACETS)
         section = Section(f"More measures: {name}", drawings=list(drawings))
         if case.adapts:
-            shown += ["mcs", "goodput_loss_percent"]
+            shown += ["mcs", "mcs_table", "goodput_loss_percent"]
         section.listings.append(("Every point (results.csv)", Table.of(rows[shown].head(_LISTED_ROWS))))
         if len(close := pairs[~pairs["significant"].astype(bool)]):
             title = f"The {len(close)} of {len(pairs)} paired differences that are not significant (comparisons.csv)"

@@ -215,10 +215,18 @@ class Standing(NamedTuple):
 def _adapted(point: Row | None) -> str:
     if point is None or pd.isna(point["goodput"]):
         return str(point["status"]) if point else ""
+    if pd.isna(point["mcs"]):
+        return f"{point['goodput']:.2f}, no MCS"
     loss = number(-point["goodput_loss_percent"], "+z.0f").replace("-", "−").replace("+0", "0")
-    return f"{point['goodput']:.2f}, " + (
-        "no MCS" if pd.isna(point["mcs"]) else f"MCS {point['mcs']}" + f", {loss} %" * bool(loss)
-    )
+    words = f"{point['goodput']:.2f}, MCS {mcs_of(point)}"
+    return f"{words}, {loss} %" if loss else words
+
+
+def mcs_of(point: Row) -> str:
+    """Return a point's MCS in words: the index, and the table unless that is the first."""
+    if pd.isna(point["mcs"]):
+        return ""
+    return str(point["mcs"]) if point["mcs_table"] == 1 else f"{point['mcs']} of table {point['mcs_table']}"
 
 
 def at_top(row: Row) -> str:

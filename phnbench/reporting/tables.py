@@ -6,7 +6,7 @@ from phnbench.analysis.results import Analysis
 from phnbench.analysis.table import links, swept_keys
 from phnbench.reporting.exports import Table, write_table
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.standings import Row, Standing, by_scenario, needed, number, standings
+from phnbench.reporting.standings import Row, Standing, by_scenario, mcs_of, needed, number, standings
 from phnbench.reporting.sweeps import Sweep
 from phnbench.store.manifest import CaseRecord, Manifest, formulas_of
 
@@ -27,7 +27,7 @@ def _points(rows: pd.DataFrame, case: CaseRecord) -> Table:
             row["scheme"],
             f"{row['snr_db']:g}",
             number(row[name], ".2g") or row["status"],
-            *[number(row.get("mcs"), "d")] * case.adapts,
+            *([mcs_of(row)] if case.adapts else []),
             number(row["goodput"], ".2f") if case.payload_bits else number(row["evm_db"], ".1f"),
         ]
         for row in rows.to_dict("records")

@@ -5,7 +5,7 @@ from typing import cast
 
 import attrs
 
-from phnbench.coding.code import MCS_TABLES, Code
+from phnbench.coding.code import Code
 from phnbench.config.settings import Settings
 from phnbench.runner.curves import PlannedCurve
 from phnbench.simulation.sentence import summary
@@ -29,16 +29,26 @@ def _errors(store: Store, case: CaseRecord, point: PointRecord) -> Moments:
 class Adaptation:
     """Makes `record`, which describes the link at its lowest MCS, that of the link that adapts.
 
-    `curves_at` plans all schemes at an MCS, without points. `searches` has the trials of each open scheme and SNR.
+    `curves_at` plans all schemes at an MCS, without points. `searches` has the trials of each open scheme and SNR. An
+    `mcs` here is a place on the ladder, which may run through several tables.
     """
 
-    def __init__(self, settings: Settings, record: CaseRecord, curves_at: Callable[[int], list[PlannedCurve]]) -> None:
+    def __init__(
+        self, settings: Settings, record: CaseRecord, curves_at: Callable[[Settings], list[PlannedCurve]]
+    ) -> None:
         self.record, self._curves_at, self._curves = record, curves_at, dict[int, list[PlannedCurve]]()
-        links = map(settings.at_mcs, range(len(MCS_TABLES[cast(Code, settings.code).mcs_table])))
-        rungs = [Rung(at_mcs.link.qam.order, cast(Code, at_mcs.code).payload_bits(at_mcs.link)) for at_mcs in links]
+        self._ladder = settings.ladder()
+        self._codes = [cast(Code, at_mcs.code) for at_mcs in self._ladder]
+        rungs = [
+            Rung(at_mcs.link.qam.order, code.payload_bits(at_mcs.link))
+            for at_mcs, code in zip(self._ladder, self._codes, strict=True)
+        ]
         self._search = Search(rungs, settings.targets[0])
+        tables = sorted({code.table for code in self._codes})
         record.adapts, record.information_loss, record.targets = True, [], record.targets[:1]
-        record.summary = summary(settings.at_mcs(0).environment, adapts=True)
+        # Searches through other tables are not of the same link, although they start at the same MCS.
+        record.parts = record.parts | {"code.mcs_table": tables if len(tables) > 1 else tables[0]}
+        record.summary = summary(self._ladder[0].environment, adapted_tables=tables)
         record.notes = list(dict.fromkeys(record.notes + settings.warnings()))
         for scheme in record.schemes:
             scheme.points = [PointRecord(snr_db=snr_db, key="") for snr_db in settings.snrs]
@@ -48,7 +58,7 @@ class Adaptation:
 
     def _curve(self, scheme: int, mcs: int) -> PlannedCurve:
         if mcs not in self._curves:
-            self._curves[mcs] = self._curves_at(mcs)
+            self._curves[mcs] = self._curves_at(self._ladder[mcs])
         return self._curves[mcs][scheme]
 
     def _point(self, scheme: int, place: int, mcs: int) -> PointRecord:
@@ -83,7 +93,13 @@ class Adaptation:
 
     def _settle(self, scheme: int, place: int, mcs: int, *, unmet: bool) -> None:
         point, (order, payload_bits) = self._point(scheme, place, mcs), self._search.rungs[mcs]
+        code = self._codes[mcs]
         self.record.schemes[scheme].points[place] = attrs.evolve(
-            point, mcs=mcs, order=order, payload_bits=payload_bits, unmet=unmet and not point.status
+            point,
+            mcs=cast(int, code.mcs),
+            mcs_table=code.table,
+            order=order,
+            payload_bits=payload_bits,
+            unmet=unmet and not point.status,
         )
         del self.searches[scheme, place]

@@ -16,7 +16,7 @@ from phnbench.link.interfaces import Channel, Component, Impairment, Oscillator
 from phnbench.oscillators.trace import Trace
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
-from phnbench.simulation.overview import delay_notes, end_spectra, estimator_notes, motion_notes, rank_notes
+from phnbench.simulation.overview import delay_notes, end_spectra, estimator_notes, rank_notes
 from phnbench.simulation.sentence import summary
 from phnbench.statistics.search import Search
 from phnbench.store.manifest import CaseRecord
@@ -97,8 +97,11 @@ def _add_what_draws_show(record: CaseRecord, settings: Settings, environment: En
     )
     top_snr_db = max(settings.snrs, default=_first_snr_db(settings) + _USUAL_GAP_DB)
     record.notes += delay_notes(environment) + rank_notes(environment)
-    record.notes += estimator_notes(environment, top_snr_db) + motion_notes(environment, top_snr_db)
-    record.spectra, record.information_loss = end_spectra(environment), _information_loss(environment)
+    record.notes += estimator_notes(environment, top_snr_db)
+    record.spectra = end_spectra(environment)
+    record.doppler_ici = environment.doppler.ici
+    if not record.has_doppler_ici(top_snr_db):
+        record.information_loss = _information_loss(environment)
     if (lost := 1 - float(environment.statistics.mu(0, 0))) > _HOPELESS_ICI:
         record.notes.append(f"Phase noise turns {lost:.0%} of the power into ICI; check the levels and carriers.")
 

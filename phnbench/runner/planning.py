@@ -147,10 +147,7 @@ class _Planner:
     def scenario(self, scenario: Scenario, *, strict: bool) -> list[CaseRecord]:
         if not all(case.settings.scheme for case in scenario.cases):
             raise InputError('there is no scheme to run; add a table [[scheme]] with kind = "cpe-only", say', "scheme")
-        planned = [
-            self._case(scenario.name, _at_mcs(case, 0) if case.settings.adapts else case, self._with_points)
-            for case in scenario.cases
-        ]
+        planned = [self._case(scenario.name, _lowest_mcs(case), self._with_points) for case in scenario.cases]
         records = [record for record, _ in planned]
         if strict:
             self._refuse_misfits(scenario, records)
@@ -161,9 +158,9 @@ class _Planner:
                 self.curves += curves
         return records
 
-    def _curves_at(self, scenario: Scenario, case: Case, mcs: int) -> list[PlannedCurve]:
+    def _curves_at(self, scenario: Scenario, case: Case, at_mcs: Settings) -> list[PlannedCurve]:
         with located(source=scenario.source), watching():
-            return self._case(scenario.name, _at_mcs(case, mcs), with_points=False)[1]
+            return self._case(scenario.name, Case(at_mcs, case.swept), with_points=False)[1]
 
     def _refuse_misfits(self, scenario: Scenario, cases: list[CaseRecord]) -> None:
         """A value that the scenario gives a scheme, and that fits at no point, is a mistake and not a result."""
@@ -281,8 +278,9 @@ class _Planner:
         return point, ""
 
 
-def _at_mcs(case: Case, mcs: int) -> Case:
-    return Case(case.settings.at_mcs(mcs), case.swept)
+def _lowest_mcs(case: Case) -> Case:
+    """Return a link whose MCS adapts at its lowest MCS, and any other as it is."""
+    return Case(case.settings.ladder()[0], case.swept) if case.settings.adapts else case
 
 
 def record_built(point: PointRecord, built: Plan, environment: Environment) -> None:

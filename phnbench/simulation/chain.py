@@ -18,7 +18,7 @@ import numpy as np
 from phnbench.link.interfaces import Transmitter
 from phnbench.link.layered import ChannelMatrix
 from phnbench.link.layout import Layout
-from phnbench.link.signal import Array, end_to_end, power, stacked, to_frequency, to_time
+from phnbench.link.signal import Array, end_to_end, power, to_frequency, to_time
 from phnbench.scoring.truth import Coding, Truth
 from phnbench.simulation import shortcuts
 from phnbench.simulation.draws import Draws, mapping_of
@@ -58,15 +58,11 @@ def truths_of(
 
 
 class Chain:
-    """The stages for one set of draws. With `plain` it takes no shortcut, which changes nothing but the rounding."""
+    """The stages for one set of draws. With `plain` it takes no shortcut, and leaves out nothing that is negligible."""
 
     def __init__(self, draws: Draws, *, plain: bool = False) -> None:
         self.draws, self.plain = draws, plain
-        # For each receive chain, the paths from each layer.
-        self._paths = [
-            [Propagation(draws, chain, layer) for layer in range(draws.link.layers)]
-            for chain in range(draws.link.rx_chains)
-        ]
+        self._propagation = Propagation(draws, exact=plain)
         self._estimates: dict[tuple[float, bool], ChannelEstimate] = {}
 
     def send(self, transmitter: Transmitter, layout: Layout, *, phase_noise: bool = True) -> "Transmission":
@@ -81,30 +77,20 @@ class Chain:
             )
         payloads = draws.payloads if draws.environment.code else None
         truths = truths_of(draws.environment, transmitter, layout, Sent(levels, points, payloads), draws.channel)
-        return Transmission(
-            self, transmitter, layout, truths, self._propagated(sent, phase_noise), emission, phase_noise
-        )
+        return Transmission(self, transmitter, layout, truths, sent, emission, phase_noise)
 
-    def _propagated(self, sent: Array, phase_noise: bool) -> Array:
-        """Return the spectrum after both oscillators and the channel."""
+    def propagated(self, sent: Array, degree: int, *, phase_noise: bool) -> Array:
+        """Return the spectrum after both oscillators and the channel, whose movement has polynomials up to `degree`."""
         draws, link = self.draws, self.draws.link
         is_delayed = phase_noise and link.tx_before_channel
-        may_fuse = not (self.plain or (phase_noise and link.tx_oscillators > 1))
-        if may_fuse and self._paths[0][0].acts_on_each_subcarrier(with_tx_phase=is_delayed):
+        may_fuse = not (self.plain or degree or (phase_noise and link.tx_oscillators > 1))
+        if may_fuse and self._propagation.acts_on_each_subcarrier(with_tx_phase=is_delayed):
             return shortcuts.fused(draws, sent, phase_noise=phase_noise)
-        samples = self._through_channel(sent, with_tx_phase=is_delayed)
+        samples = self._propagation.samples(sent, degree, with_tx_phase=is_delayed)
         if phase_noise:
             # A transmitter's oscillator that acts after the channel turns the samples together with the receiver's.
             samples *= draws.rx_rotation if is_delayed else draws.rotation
         return to_frequency(samples)
-
-    def _through_channel(self, sent: Array, *, with_tx_phase: bool) -> Array:
-        chains = []
-        for first, *others in self._paths:
-            chains.append(first.samples(sent[:, 0], with_tx_phase=with_tx_phase))
-            for layer, paths in enumerate(others, 1):
-                chains[-1] += paths.samples(sent[:, layer], with_tx_phase=with_tx_phase)
-        return stacked(chains)
 
     def impaired(self, end: str, front_end: FrontEnd, samples: Array) -> Array:
         """Return samples after an end's impairments, which draw the same for all schemes, and always a whole chunk."""
@@ -142,23 +128,33 @@ class Chain:
 
 @attrs.define(eq=False)
 class Transmission:
-    """A chunk's frames of one layout, as they arrive before the noise. `truths` are for the scorer alone."""
+    """A chunk's frames of one layout, as they leave the transmitter. `truths` are for the scorer alone."""
 
     _chain: Chain
     _transmitter: Transmitter
     _layout: Layout
     truths: list[Truth]
-    _spectrum: Array
+    _sent: Array
     _emission: Emission | None
     _phase_noise: bool
     _known: ChannelEstimate | None = None
+    _spectra: dict[int, Array] = attrs.Factory(dict)
+    _samples: dict[int, Array] = attrs.Factory(dict)
 
-    @cached_property
-    def _samples(self) -> Array:
-        return to_time(self._spectrum)
+    def _degree(self, noise_power: float) -> int:
+        return self._chain.draws.environment.doppler.degree_at(0 if self._chain.plain else noise_power)
+
+    def _spectrum(self, degree: int) -> Array:
+        """Return what arrives before the noise. The SNRs that simulate Doppler's ICI share it, and so do the others."""
+        if degree not in self._spectra:
+            self._spectra[degree] = self._chain.propagated(self._sent, degree, phase_noise=self._phase_noise)
+        return self._spectra[degree]
 
     def _noisy_samples(self, noise_power: float) -> Array:
-        return np.asarray(self._samples + np.float32(noise_power**0.5) * self._chain.noise_samples)
+        degree = self._degree(noise_power)
+        if degree not in self._samples:
+            self._samples[degree] = to_time(self._spectrum(degree))
+        return np.asarray(self._samples[degree] + np.float32(noise_power**0.5) * self._chain.noise_samples)
 
     def _gain_control(self, noise_power: float) -> Array:
         """Return the rms that each frame's samples have on average at each chain, from its channel and the noise."""
@@ -190,7 +186,8 @@ class Transmission:
         chain, link = self._chain, self._chain.draws.link
         parts = link.symbol_indices, np.array(link.reference_indices, int)
         if not (chain.plain or receiver):
-            return [shortcuts.noisy(self._spectrum, chain.draws.noise, noise_power, symbols) for symbols in parts]
+            clean = self._spectrum(self._degree(noise_power))
+            return [shortcuts.noisy(clean, chain.draws.noise, noise_power, symbols) for symbols in parts]
         samples = self._noisy_samples(noise_power)
         if receiver:
             level = self._gain_control(noise_power)
@@ -208,6 +205,8 @@ class Transmission:
         if not (references.size or receiver):
             self._known = estimate
         disturbance = noise_power + sum(end.distortion for end in ends)
+        if self._degree(noise_power):
+            disturbance += draws.environment.doppler.ici
         return Reception(
             draws.environment, self._layout, data, estimate, disturbance, lambda: draws.phase * phase_noise
         )

@@ -13,11 +13,13 @@ from phnbench.coding.transport import TransportBlock
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
-from phnbench.link.paths import Paths, arrays_of, concatenated
+from phnbench.link.paths import Paths, arrays_of, concatenated, relative_powers
 from phnbench.link.signal import Array, complex_normal, end_to_end, phasor, random_words, read_only, stacked
 from phnbench.simulation.environment import Environment, draw_phase, stream
 
 _MAX_REACH = 8
+# A path with less of its drop's power does not lengthen the transmitter's phase.
+_UNHEARD = 1e-5
 
 
 @lru_cache(maxsize=32)
@@ -38,6 +40,16 @@ def _reach(paths: Paths, link: Link) -> int:
     """Return how many symbols before and after the frame the delays reach into."""
     longest = np.abs(paths.delays_s).max() * link.sample_rate_hz
     return min(int(longest / link.symbol_samples) + 1, _MAX_REACH)
+
+
+def _tx_margin(paths: Paths, link: Link) -> int:
+    """Return the samples of the transmitter's phase on either side of the frame that delayed paths carry in."""
+    if not link.tx_before_channel:
+        return 0
+    powers = relative_powers(paths)
+    heard = powers > _UNHEARD * powers.sum(axis=1, keepdims=True)
+    longest = np.rint(np.abs(paths.delays_s[heard]).max() * link.sample_rate_hz)
+    return min(math.ceil(longest / link.symbol_samples), _MAX_REACH) * link.symbol_samples
 
 
 class Data:
@@ -110,6 +122,7 @@ class Draws(Data):
         drawn = drawn or environment.drawn_paths(index)
         self.paths, self.channel = environment.first_drops(drawn, frames)
         self.reach = _reach(drawn, self.link)
+        self.tx_margin = _tx_margin(drawn, self.link)
         shape = (environment.chunk_frames, self.link.symbols_per_frame, self.link.fft_bins)
         roles = _roles("noise", self.link.rx_chains)
         self.noise = stacked([self._drawn(role, lambda rng: complex_normal(rng, shape)) for role in roles])
@@ -142,11 +155,6 @@ class Draws(Data):
             turns = oscillator.offset_hz / link.sample_rate_hz * np.arange(samples) % 1
             phase += (2 * np.pi * turns).astype(np.float32)
         return np.pad(phase, [(0, 0), (0, 0), (0, unused)]) if unused else phase
-
-    @cached_property
-    def tx_margin(self) -> int:
-        """Samples of the transmitter's phase on either side of the frame, which delayed paths carry in."""
-        return self.reach * self.link.symbol_samples if self.link.tx_before_channel else 0
 
     @cached_property
     def tx_phase(self) -> Array:
@@ -195,12 +203,12 @@ def chunks(environment: Environment, frames: int, first: int = 0, *, at_once: in
 
     Up to `at_once` chunks go as one, if their arrays have the same shapes. That changes no draw.
     """
-    size, end = environment.chunk_frames, first + frames
+    link, size, end = environment.link, environment.chunk_frames, first + frames
 
     def group_of(chunk: tuple[int, Paths]) -> object:
         start, paths = chunk
         shapes = {key: values.shape for key, values in arrays_of(paths).items()}
-        return start // (size * at_once), _reach(paths, environment.link), shapes
+        return start // (size * at_once), _reach(paths, link), _tx_margin(paths, link), shapes
 
     drawn = ((start, environment.drawn_paths(start // size)) for start in range(first, end, size))
     for _, group in itertools.groupby(drawn, group_of):

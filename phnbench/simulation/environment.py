@@ -2,7 +2,7 @@
 
 import zlib
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -15,15 +15,17 @@ from phnbench.impairments.ends import Impairments
 from phnbench.link.interfaces import Channel, Oscillator, kind_of
 from phnbench.link.layered import ChannelMatrix
 from phnbench.link.link import Link
-from phnbench.link.paths import Paths, arrays_of, matrices_of, matrix_response, picked, scaled
+from phnbench.link.paths import Paths, arrays_of, matrices_of, picked, scaled
 from phnbench.link.phase_statistics import PhaseStatistics
 from phnbench.link.signal import Array, power, read_only, unwrapped
 from phnbench.oscillators.altered import Shifted
 from phnbench.oscillators.wiener import Ideal
+from phnbench.simulation.doppler import Doppler, ici_shares, tuned
 from phnbench.simulation.estimation import window_centre
+from phnbench.simulation.taps import taps_of
 
 _ENSEMBLE_DROPS = 2**14
-_TIMING_DROPS = 64
+_SURVEYED_DROPS = 64
 _MOST_LOCKED = 2.0
 
 
@@ -52,7 +54,7 @@ def draw_continuous(oscillator: Oscillator, rng: np.random.Generator, frames: in
 
 
 def draw_paths(channel: Channel, rng: np.random.Generator, drops: int, link: Link) -> Paths:
-    """Return a channel's draw, checked, as arrays of (drops, paths)."""
+    """Return a channel's draw, checked, as arrays of (drops, paths), with the receiver tuned to it."""
     paths = channel.draw(rng, drops, link)
     name = f"{type(channel).__name__}.draw()"
     if not isinstance(paths, Paths):
@@ -61,15 +63,18 @@ def draw_paths(channel: Channel, rng: np.random.Generator, drops: int, link: Lin
     _refuse_other_chains(channel, paths, link)
     count = matrices.shape[1]
     arrays = arrays_of(paths)
+    for_each_path = {key: values for key, values in arrays.items() if key != "tuned_hz"}
     expected_axes = all(values.ndim == 2 for key, values in arrays.items() if key != "matrices")
-    if not expected_axes or {values.shape[:2] for values in arrays.values()} - {(drops, count), (1, count)}:
+    expected_axes &= paths.tuned_hz is None or len(paths.tuned_hz) in (1, drops)
+    if not expected_axes or {values.shape[:2] for values in for_each_path.values()} - {(drops, count), (1, count)}:
         shapes = " and ".join(f"{key} of shape {values.shape}" for key, values in arrays.items())
         raise ContractError(f"{name} returned {shapes}; return each as ({drops}, paths)")
     if not (all(np.isfinite(values).all() for values in arrays.values()) and matrices.any(axis=(1, 2, 3)).all()):
         raise ContractError(
             f"{name} returned a drop that is not finite or has no power; give each a path with gain", "finite"
         )
-    return Paths(**{key: np.broadcast_to(values, (drops, *values.shape[1:])) for key, values in arrays.items()})
+    whole = {key: np.broadcast_to(values, (drops, *values.shape[1:])) for key, values in arrays.items()}
+    return tuned(Paths(**whole), link)
 
 
 def _refuse_other_chains(channel: Channel, paths: Paths, link: Link) -> None:
@@ -134,6 +139,21 @@ def phase_statistics(link: Link, *oscillators: Oscillator) -> PhaseStatistics:
             attrs.evolve(statistics, start_variance=start_variance(oscillator, link)) if is_separate else statistics
         )
     return PhaseStatistics(autocorrelation, total, tuple(ends))
+
+
+class Wander(NamedTuple):
+    """How fast the transmitter's phase moves, beside the ICI of the oscillators. Lags are in samples."""
+
+    increment_variance: Array
+    offset_rad_per_sample: float
+    ici: float
+
+    def after(self, lags: Array) -> Array:
+        """Return at least the mean of |exp(jθ[n]) − exp(jθ[n − lag])|²."""
+        last = len(self.increment_variance) - 1
+        # Beyond the frame, a phase's deviation grows at most in proportion to the lag.
+        variance = self.increment_variance[np.minimum(lags, last).astype(int)] * np.maximum(lags / last, 1) ** 2
+        return np.asarray(variance + (self.offset_rad_per_sample * lags) ** 2)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -201,6 +221,22 @@ class Environment:
         return self.statistics if told else phase_statistics(self.link, self.tx, self.rx)
 
     @cached_property
+    def tx_wander(self) -> Wander | None:
+        """It is None unless known in closed form. A receiver's ICI counts only if that is."""
+        link = self.link
+        ends = [end for end in (self.tx, self.rx) if end.increment_variance(link.frame_samples, link) is not None]
+        if not (ends and ends[0] is self.tx):
+            return None
+        statistics = phase_statistics(link, *ends)
+        ici = max(1 - float(statistics.mu(0, 0)), 0)
+        return Wander(statistics.ends[0].increment_variance, 2 * np.pi * self.tx.offset_hz / link.sample_rate_hz, ici)
+
+    @cached_property
+    def doppler(self) -> Doppler:
+        drops = 1 if self.channel.fixed else _SURVEYED_DROPS
+        return Doppler.of(draw_paths(self.channel, stream(0, 0, "doppler"), drops, self.link), self.link)
+
+    @cached_property
     def locked(self) -> dict[str, bool]:
         """Whether the oscillators of each end keep a stationary deviation from the frame's common start."""
         return {"tx": bool(start_variance(self.tx, self.link)), "rx": bool(start_variance(self.rx, self.link))}
@@ -218,7 +254,7 @@ class Environment:
         """Where the receiver's timing puts the DM-RS's window of delays."""
         if self.link.channel_estimate != "dmrs":
             return None
-        return window_centre(draw_paths(self.channel, stream(0, 0, "timing"), _TIMING_DROPS, self.link), self.link)
+        return window_centre(draw_paths(self.channel, stream(0, 0, "timing"), _SURVEYED_DROPS, self.link), self.link)
 
     @cached_property
     def design_gain(self) -> Array:
@@ -244,26 +280,33 @@ class Environment:
     def _fixed(self) -> tuple[Paths, ChannelMatrix]:
         return self._normalised(draw_paths(self.channel, stream(0, 0, "channel"), 1, self.link))
 
-    def _response(self, paths: Paths) -> tuple[Array, Array]:
-        """Return the response as a factor for each drop times an array that single precision can hold."""
+    def _response(self, paths: Paths) -> tuple[Array, Array, Array]:
+        """Return a factor for each drop, a response that single precision can hold, and its power with Doppler's ICI.
+
+        The factor and the power, which is that of one layer at one chain, are (drops, 1).
+        """
         largest = np.abs(matrices_of(paths)).max(axis=(1, 2, 3))[:, None]
-        response = matrix_response(scaled(paths, 1 / largest), self.link)
+        paths = scaled(paths, 1 / largest)
+        response = np.ascontiguousarray(taps_of(paths, self.link).response(self.link))
         if flat := self.channel.flat_centre:
             centre = self.link.subcarriers // 2
             response[..., max(centre - flat, 0) : centre + flat + 1] = response[..., [centre]]
-        return largest, response
+        energies = np.vecdot(response, response).real.reshape(len(response), -1)
+        powers = energies.mean(axis=1, keepdims=True) / self.link.subcarriers
+        if paths.dopplers_hz is not None:
+            rays = power(matrices_of(paths)).mean(axis=(2, 3))
+            powers += (rays * ici_shares(paths.dopplers_hz, self.link)).sum(axis=1, keepdims=True)
+        return largest, response, powers
 
     def _normalised(self, paths: Paths) -> tuple[Paths, ChannelMatrix]:
         """Scale the drops so that a receive chain has unit power on average, from all layers together."""
-        factor, response = self._response(paths)
+        factor, response, powers = self._response(paths)
         if self.channel.normalise == "ensemble" and not self.channel.fixed:
             scale = factor / np.sqrt(self._mean_power * self.link.layers)
+        elif powers.min() < 1e-12:
+            raise InputError("the paths cancel on every sub-carrier, so no signal arrives", "channel")
         else:
-            energies = np.vecdot(response, response).real.reshape(len(response), -1)
-            mean = energies.mean(axis=1, keepdims=True) * self.link.layers / self.link.subcarriers
-            if mean.min() < 1e-12:
-                raise InputError("the paths cancel on every sub-carrier, so no signal arrives", "channel")
-            scale = 1 / np.sqrt(mean)
+            scale = 1 / np.sqrt(powers * self.link.layers)
         axes = response.view(np.float32)
         axes *= scale[..., None, None, None].astype(np.float32)
         return scaled(paths, scale / factor), ChannelMatrix(response)
@@ -274,6 +317,7 @@ class Environment:
             return known
         drops, means = self.chunk_frames, []
         for index in range(_ENSEMBLE_DROPS // drops):
-            factor, response = self._response(draw_paths(self.channel, stream(0, index, "ensemble"), drops, self.link))
-            means.append(np.mean(factor**2 * power(response).mean(axis=(1, 2, 3, 4))[:, None]))
+            drawn = draw_paths(self.channel, stream(0, index, "ensemble"), drops, self.link)
+            factor, _, powers = self._response(drawn)
+            means.append(np.mean(factor**2 * powers))
         return float(np.mean(means))

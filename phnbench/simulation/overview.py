@@ -12,8 +12,6 @@ from phnbench.simulation.environment import Environment, draw_continuous, stream
 from phnbench.simulation.estimation import estimate_channel, reference_symbols
 from phnbench.simulation.propagation import Propagation
 
-# This share of the noise is worth 0.1 dB.
-_NEGLIGIBLE = 0.023
 _MUCH_POWER = 0.01
 _LOW_RANK_DB = 20
 _HALF_A_DECIBEL, _HIGHEST_SNR_DB = 0.12, 40
@@ -72,23 +70,6 @@ def rank_notes(environment: Environment) -> list[str]:
         f"The channel's rank is about {rank}, too low for {link.layers} layers: its weakest mode is typically {depth} "
         "below its strongest. Even the bound needs much SNR for that, or has a floor."
     ]
-
-
-def motion_notes(environment: Environment, top_snr_db: float) -> list[str]:
-    """Return a note if the channel changes enough within a symbol for its ICI, which is left out, to matter."""
-    link = environment.link
-    paths = environment.drops(0, environment.chunk_frames)[0]
-    if paths.dopplers_hz is None:
-        return []
-    ici = np.average(1 - np.sinc(paths.dopplers_hz / link.spacing_hz) ** 2, weights=relative_powers(paths))
-    notes = ["A frame of one symbol does not move, so Doppler changes nothing."] if link.symbols_per_frame == 1 else []
-    if ici * 10 ** (top_snr_db / 10) > _NEGLIGIBLE:
-        level_db = 10 * np.log10(ici)
-        notes.append(
-            f"The channel is held within each symbol, so the ICI of Doppler is left out. It would be {level_db:.0f} "
-            f"dB, which makes results above an SNR of {10 * np.log10(_NEGLIGIBLE) - level_db:.0f} dB too good."
-        )
-    return notes
 
 
 def measured_spectrum(oscillator: Oscillator, link: Link, samples: int, frames: int) -> tuple[Array, Array]:

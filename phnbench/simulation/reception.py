@@ -55,7 +55,7 @@ class Reception:
 
     Attributes:
         spectrum: The scheme's own symbols with their noise, (frames, rx chains, symbols, N).
-        noise_power: N0, with the impairments' mean distortion on a sub-carrier.
+        noise_power: N0, with the mean power on a sub-carrier of the impairments' distortion and of Doppler's ICI.
         phase: Returns the true phase as `Draws.phase` has it, which only a bound may ask for.
     """
 

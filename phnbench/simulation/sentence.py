@@ -1,6 +1,6 @@
 """A link in one sentence, with all that changes the answer."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from phnbench.link.interfaces import Channel, Impairment, Oscillator, kind_of
 from phnbench.link.link import Link
-from phnbench.oscillators.wiener import Wiener
+from phnbench.oscillators.wiener import Ideal, Wiener
 from phnbench.simulation.environment import Environment
 from phnbench.text import hertz
 
@@ -93,42 +93,43 @@ def _impairment(impairment: Impairment) -> str:
     return kind_of(type(impairment)) + _keys(impairment)
 
 
-def _code(environment: Environment, *, adapts: bool) -> list[str]:
+def _code(environment: Environment, adapted_tables: Sequence[int]) -> list[str]:
     if not ((code := environment.code) and (block := environment.block)):
         return []
-    words = [f"MCS {code.mcs} of table {code.mcs_table}"] if code.mcs is not None else []
+    words = [f"MCS {code.mcs} of table {code.table}"] if code.mcs is not None else []
     words.append(f"NR LDPC at rate {float(code.target_rate):.3f}, {block.payload_bits:,} bits in a frame")
-    if adapts:
-        words = [f"NR LDPC with the best MCS of table {code.mcs_table} for each scheme and SNR"]
+    if adapted_tables:
+        tables = " or ".join(map(str, adapted_tables))
+        words = [f"NR LDPC with the best MCS of table {tables} for each scheme and SNR"]
     if code.overhead:
         words.append(f"an overhead of {code.overhead} places in a resource block")
     return [*words, f"decoded by up to {code.iterations} layered, corrected min-sum iterations"]
 
 
-def summary(environment: Environment, *, adapts: bool = False) -> str:
+def summary(environment: Environment, *, adapted_tables: Sequence[int] = ()) -> str:
+    """Return the sentence. A link whose MCS adapts has the tables that it chooses from."""
     link, ends = environment.link, (environment.tx, environment.rx)
     words = [f"{hertz(link.carrier_hz)}, {link.subcarriers} sub-carriers at {hertz(link.spacing_hz)}"]
     words += [
         f"{link.symbols_per_frame} symbol{'s' * (link.symbols_per_frame > 1)} in a frame{_keys(link, _OF_THE_LINK)}"
     ]
-    if not adapts:
+    if not adapted_tables:
         words.append(link.modulation.upper().replace("QAM", "-QAM").replace("PI", "π"))
     words += [_channel(environment.channel), _ends(ends, link)]
     if (told := _ends(environment.assumed, link)) != words[-1]:
         words.append(f"schemes told of {told}")
-    if link.tx_phase_noise == "before-channel":
-        words.append("the transmitter's phase noise before the channel")
+    if not isinstance(environment.tx, Ideal):
+        words.append(f"the transmitter's phase noise {'before' if link.tx_before_channel else 'after'} the channel")
     if link.rx_chains > 1:
         words.append(f"{link.layers} layer{'s' * (link.layers > 1)} on {link.rx_chains} receive chains")
         words.append(_SHARING[link.tx_oscillators > 1, link.rx_oscillators > 1])
     for end, stages in (("transmitter", environment.impairments.tx), ("receiver", environment.impairments.rx)):
         if stages:
             words.append(f"{' and '.join(map(_impairment, stages))} at the {end}")
-    if link.prefix is not None:
-        words.append(f"a prefix of {link.prefix} samples")
+    words.append("an endless prefix" if link.prefix is None else f"a prefix of {link.prefix} samples")
     if link.channel_estimate == "dmrs":
         words.append(f"DM-RS on symbol {' and '.join(map(str, link.reference_indices))}")
     else:
         way = " by least squares" * (link.channel_estimate == "least-squares")
         words.append(f"the channel estimated{way}" if link.reference_indices else "the channel known")
-    return ", ".join(words + _code(environment, adapts=adapts))
+    return ", ".join(words + _code(environment, adapted_tables))

@@ -25,6 +25,7 @@ from phnbench.link.paths import response_of
 from phnbench.link.qam import Qam
 from phnbench.link.signal import complex_normal, phase_error, phasor, power, rotated, weighted_sum
 from phnbench.scoring.variance import fitted_profile
+from phnbench.simulation.doppler import shapes
 from phnbench.simulation.environment import stream
 
 
@@ -54,6 +55,7 @@ def _calls(coded: bool) -> list[Callable[[], object]]:
     ones, qam = np.ones((2, 2, 32), np.float32), Qam(16)
     values, out, totals = ones.view(np.complex64), np.zeros_like(ones), np.ones((6, 2))
     axes, rows, levels = as_axes(values), as_axes(values[0]), ones.astype(np.uint8)
+    firsts = as_input([0, 0], int)
     calls: list[Callable[[], object]] = [
         lambda: count_errors(axes, ones[0], levels, 4, ones, counting_space(16), totals, out[0, 0, :16]),
         lambda: waves.convolve(rows, rows, 0, out[0]),
@@ -63,7 +65,8 @@ def _calls(coded: bool) -> list[Callable[[], object]]:
         lambda: intercept_weights(ones[0], ones[0, 0], ones[0, 0], out[0]),
         lambda: rotated(values, ones[..., :1]),
         lambda: waves.multiply_rows(axes, 0, axes, axes.reshape(-1), out),
-        lambda: waves.add_turned(out, axes, rows, np.zeros(2, int), 0),
+        lambda: waves.turned_difference(axes, axes, rows, firsts, firsts, 0, 0, out),
+        lambda: waves.add_weighted(out[:, None], firsts, as_axes(values[:, None]), shapes(16, 0), axes),
         lambda: waves.add_noise(axes, axes, 1.0, np.arange(2), out),
         lambda: response_of(np.zeros((1, 1)), np.ones((1, 1, 1)), Link()),
         lambda: scatter(ones[0].astype(np.uint32), ones[0, 0], as_input([0, 0], float), True, out[0]),

@@ -7,9 +7,10 @@ from typing import Any
 import attrs
 
 from phnbench.link.qam import constellation
+from phnbench.simulation.doppler import NEGLIGIBLE_ICI
 from phnbench.statistics.crossing import Quality, block_quality, symbol_quality
 from phnbench.statistics.stopping import Prefix, Stop
-from phnbench.store.migrations import upgrade_case
+from phnbench.store.migrations import FORMAT, upgraded
 
 # Among what a compensator is `given`, on a link with several.
 ALL_CHAINS = "all_chains"
@@ -22,8 +23,8 @@ class PointRecord:
     `quota` is the frames that a search gave it. `code_rate` is the scheme's own on a coded link. `emission`
     has the figures of an impaired transmitter. On a recording, `frames` are those that were found.
 
-    Where the MCS adapts, `mcs` is the one that this point ran with, and `order` and `payload_bits` are that MCS's.
-    It is `unmet` if no MCS meets the target.
+    Where the MCS adapts, `mcs` of `mcs_table` is the one that this point ran with, and `order` and `payload_bits` are
+    that MCS's. It is `unmet` if no MCS meets the target.
     """
 
     snr_db: float
@@ -42,6 +43,7 @@ class PointRecord:
     frames: int | None = None
     simulated_evm_db: float | None = None
     mcs: int | None = None
+    mcs_table: int | None = None
     order: int = 0
     payload_bits: int = 0
     unmet: bool = False
@@ -80,6 +82,7 @@ class CaseRecord:
         iterations: The decoder's most, or 0 if unknown or uncoded.
         flat: Whether the channel is fixed, and the same on all sub-carriers.
         moving: Whether the channel changes through the frame.
+        doppler_ici: The share of the received power that its movement turns into ICI.
         silent: Whether both oscillators are ideal.
         impaired: Whether either end has an impairment.
         amplified: Whether the transmitter has an amplifier, so that ranks follow the SNR at its saturation.
@@ -114,6 +117,7 @@ class CaseRecord:
     layers: int = 1
     flat: bool = False
     moving: bool = False
+    doppler_ici: float = 0.0
     silent: bool = False
     impaired: bool = False
     amplified: bool = False
@@ -137,6 +141,10 @@ class CaseRecord:
     def quality(self) -> Quality:
         return block_quality if self.payload_bits else symbol_quality(constellation(self.order))
 
+    def has_doppler_ici(self, snr_db: float) -> bool:
+        """Return whether Doppler's ICI is enough to matter beside the noise."""
+        return bool(self.doppler_ici > NEGLIGIBLE_ICI * 10 ** (-snr_db / 10))
+
     def prefix(self, point: PointRecord) -> Prefix:
         trials = 1 if self.payload_bits else point.symbols
         stop = Stop(relative_error=0, max_frames=point.frames) if point.frames else Stop(**self.stop)
@@ -159,13 +167,12 @@ class Manifest:
     cases: list[CaseRecord]
 
     def dumps(self) -> str:
-        return json.dumps(attrs.asdict(self))
+        return json.dumps(attrs.asdict(self) | {"format": FORMAT})
 
     @classmethod
     def loads(cls, text: str) -> "Manifest":
-        data = json.loads(text)
+        data = upgraded(json.loads(text))
         for case in data["cases"]:
-            upgrade_case(case)
             for key in ("schemes", "quiet_schemes"):
                 for scheme in case[key]:
                     scheme["points"] = [PointRecord(**point) for point in scheme["points"]]

@@ -3,12 +3,15 @@
 from typing import Any
 
 Parts = dict[str, Any]
+DOPPLER_ICI = "the ICI of Doppler"
 CODE = "the code of "
 FRAMEWORK = CODE + "phnbench"
 PYTHON = "the version of Python, whose bytecode stands for a class without a file,"
 
 # A key that one release has and another lacks makes no difference while it is 0, or has this value.
 _NEUTRAL = {
+    DOPPLER_ICI: "simulated",
+    "link.cyclic_prefix_samples": "endless",
     "link.layers": 1,
     "link.separate_oscillators": "none",
     "channel.correlation": "low",
@@ -28,7 +31,7 @@ def differences(old: Parts, new: Parts) -> list[str]:
     if PYTHON in changed and PYTHON in old and PYTHON in new:
         changed = [name for name in changed if not name.startswith(CODE)]
     for name in changed:
-        before, after = old.get(name, "absent"), new.get(name, "absent")
+        before, after = (parts.get(name, _NEUTRAL.get(name, "absent")) for parts in (old, new))
         if name.startswith(CODE):
             if name in old and name in new:
                 changes.append(f"{FRAMEWORK if name.startswith(FRAMEWORK) else name} changed")
