@@ -10,7 +10,6 @@ import pandas as pd
 
 from phnbench.analysis.curves import Panel
 from phnbench.analysis.fairness import stops_early
-from phnbench.coding.code import ENOUGH_ITERATIONS
 
 _Rows = list[dict[Any, Any]]
 _WIDEST_STEP_DB = {"ser": 5, "bler": 2}
@@ -41,19 +40,9 @@ def _on_behaviour(panel: Panel) -> Iterator[str]:
             )
         if curve.measured and stops_early(panel, curve):
             yield (
-                f"{name}: {label} has the decoder, and the link's own decoding stops after {panel.case.iterations} "
-                f"iterations. So part of its result may be further decoding; set code.iterations to "
-                f"{ENOUGH_ITERATIONS} or more."
+                f"{name}: {label} has the decoder, and the scenario stops the link's own decoding after "
+                f"{panel.case.iterations} iterations. So part of its result may be further decoding."
             )
-
-
-def _on_detection(panel: Panel) -> Iterator[str]:
-    labels = [label for label, curve in panel.curves.items() if curve.measured and curve.has_all_chains]
-    if labels and panel.case.layers > 1 and not (panel.case.breakdown or panel.case.silent):
-        yield (
-            f"{panel.case.scenario}: a scheme with all chains ({', '.join(labels)}) may gain from a better detector "
-            'than the bound has. metrics = ["breakdown"] shows that part of its gap.'
-        )
 
 
 def _on_traces(panel: Panel) -> Iterator[str]:
@@ -98,8 +87,6 @@ def _on_adaptation(panel: Panel) -> Iterator[str]:
     for label, curve in panel.curves.items():
         if snrs := [f"{point.record.snr_db:g}" for point in curve.measured if point.record.unmet]:
             yield f"{panel.title}: no MCS meets the target for {label} at {', '.join(snrs)} dB, so its goodput is 0."
-    if panel.case.adapts and panel.case.amplified:
-        yield f"{panel.case.scenario}: the goodputs are at equal SNRs, without a charge for the back-off."
 
 
 def notes_on(panels: list[Panel], ranking: pd.DataFrame) -> list[str]:
@@ -108,5 +95,5 @@ def notes_on(panels: list[Panel], ranking: pd.DataFrame) -> list[str]:
         rows = list(itertools.islice(records, len(panel.curves) * len(panel.case.targets)))
         notes += [f"{panel.title}: {row['scheme']} {row['note']}." for row in rows if row["note"]]
         notes += _on_adaptation(panel)
-        notes += [*_on_detection(panel), *_on_traces(panel), *_on_steps(panel, rows), *_on_frames(panel, rows)]
+        notes += [*_on_traces(panel), *_on_steps(panel, rows), *_on_frames(panel, rows)]
     return list(dict.fromkeys(notes))

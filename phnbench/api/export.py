@@ -1,6 +1,5 @@
 """Exports a scenario's frames as one waveform, for a generator or an SDR."""
 
-import json
 import os
 import shutil
 from collections.abc import Iterable, Mapping
@@ -17,7 +16,10 @@ from phnbench.config.structure import describe
 from phnbench.discovery.registry import Plugin
 from phnbench.discovery.sources import files_of
 from phnbench.errors import Declined, InputError, RunError, located
+from phnbench.exported.open_keys import chosen_keys
+from phnbench.exported.record import FRAMES, RECORD, SCENARIO, Record, made_with
 from phnbench.lab.content import BOUND, Content, plan_for, require_receivable
+from phnbench.lab.frames import SentFrames, write_frames
 from phnbench.lab.timetable import Timetable
 from phnbench.lab.waveform import FILES, STEM, refuse_forms, write_waveform
 from phnbench.link.parameters import native
@@ -25,9 +27,8 @@ from phnbench.provenance.source_text import digest
 from phnbench.simulation.plan import Plan
 from phnbench.text import choose, user_path
 
-FORMAT = 1
-RECORD, SCENARIO = "export.json", "scenario.toml"
 _MOST_SAMPLES, _MOST_FRAMES = 2**31, 2**15
+_UNFINISHED_FRAMES = f"{FRAMES}.part"
 
 
 @attrs.frozen(kw_only=True)
@@ -95,24 +96,29 @@ def export(
             f"make {timetable.length:,} samples, and the limit is {_MOST_SAMPLES:,}; give up to {most}", "--frames"
         )
     refuse_forms(forms, timetable)
-    record = {
-        "format": FORMAT,
-        "identity": f"{identity:x}",
-        "frames": frames,
-        "design_snr_db": snr_db,
-        "schemes": signatures,
-    }
     folder = user_path(out)
-    _refuse_overwriting(folder, record["identity"])
+    _refuse_overwriting(folder, identity)
     names = [f"{STEM}.sigmf-meta", *(name for form, name in FILES.items() if form in forms)]
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        levels = write_waveform(folder, loaded.name, timetable, content, plans, forms)
-        record["plugins"] = _copied_plugins(plugins, folder)
+        senders = _write_frames(folder, content, plans, frames)
+        levels = write_waveform(folder, loaded.name, timetable, senders, forms)
+        record = Record(
+            identity=identity,
+            frames=frames,
+            design_snr_db=snr_db,
+            signatures=signatures,
+            made_with=made_with(content.environment),
+            chosen={label: chosen_keys(plan) for label, plan in plans.items()},
+            plugins=_copied_plugins(plugins, folder),
+        )
         (folder / SCENARIO).write_text(_portable(attrs.evolve(settings, name=loaded.name), folder), "utf-8")
+        (folder / FRAMES).mkdir(exist_ok=True)
+        for file in (folder / _UNFINISHED_FRAMES).iterdir():
+            file.replace(folder / FRAMES / file.name)
+        (folder / _UNFINISHED_FRAMES).rmdir()
         for name in names:
             (folder / f"{name}.part").replace(folder / name)
-        (folder / RECORD).write_text(json.dumps(record, indent=1), "utf-8")
+        (folder / RECORD).write_text(record.dumps(), "utf-8")
     except OSError as error:
         raise RunError(f"{folder}: cannot write ({error.strerror})") from None
     return Waveform(
@@ -165,12 +171,21 @@ def _plans(settings: Settings, snr_db: float) -> tuple[dict[str, Plan], dict[str
     return plans, left_out
 
 
-def _refuse_overwriting(folder: Path, identity: object) -> None:
+def _write_frames(folder: Path, content: Content, plans: Mapping[str, Plan], count: int) -> dict[str, SentFrames]:
+    holder, senders = folder / _UNFINISHED_FRAMES, {}
+    holder.mkdir(parents=True, exist_ok=True)
+    for place, (label, plan) in enumerate(plans.items()):
+        write_frames(holder, place, content, plan, count)
+        senders[label] = SentFrames(holder, place, content.environment.link, count)
+    return senders
+
+
+def _refuse_overwriting(folder: Path, identity: int) -> None:
     """Recordings of an earlier export can be scored only with its folder."""
     try:
-        is_other = json.loads((folder / RECORD).read_bytes())["identity"] != identity
-    except (OSError, ValueError, KeyError, TypeError):
-        is_other = any(os.path.lexists(folder / name) for name in (RECORD, SCENARIO, *FILES.values()))
+        is_other = Record.read(folder).identity != identity
+    except InputError:
+        is_other = any(os.path.lexists(folder / name) for name in (RECORD, SCENARIO, FRAMES, *FILES.values()))
     if is_other:
         raise InputError("holds another export, or files of the same names; choose another --out", source=str(folder))
 

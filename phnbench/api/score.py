@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from phnbench.analysis.results import Analysis, Results, analyse
-from phnbench.api.export import FORMAT, RECORD, SCENARIO
 from phnbench.api.run import PathLike, as_list, command_line, prepare, publish, writer
 from phnbench.config.settings import Settings
 from phnbench.discovery.registry import Plugin
 from phnbench.errors import InputError
+from phnbench.exported import sent
+from phnbench.exported.record import SCENARIO, Record
 from phnbench.formats.recordings import reader
 from phnbench.formats.recordings.samples import Recording
 from phnbench.lab.capture import synchronise
@@ -26,10 +27,10 @@ from phnbench.reporting.exports import as_csv
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.standings import exceptions
 from phnbench.reporting.terminal import heartbeat, notify, progress_bar, stage
-from phnbench.runner.recorded import Export, RecordedRun
+from phnbench.runner.recorded import RecordedRun
 from phnbench.runner.worker import ONE_THREAD
 from phnbench.store.database import writing
-from phnbench.text import read_text, user_path
+from phnbench.text import user_path
 
 
 class Reading(NamedTuple):
@@ -85,22 +86,6 @@ def score(
     ).results
 
 
-def _export_in(folder: Path) -> tuple[Export, list[Path]]:
-    if not os.path.isfile(folder / RECORD):  # noqa: PTH113 (it bears any name)
-        raise InputError(f"has no {RECORD}; give the folder that `phnbench export` wrote", source=str(folder))
-    try:
-        record = json.loads(read_text(folder / RECORD, 2**24))
-        if record["format"] > FORMAT:
-            raise InputError("was written by a later release; upgrade phnbench", source=str(folder))
-        signatures = {label: list(map(float, signature)) for label, signature in record["schemes"].items()}
-        found = Export(int(record["identity"], 16), int(record["frames"]), float(record["design_snr_db"]), signatures)
-        return found, [folder / name for name in record["plugins"]]
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"is damaged ({error!r}); export again", source=str(folder / RECORD)) from None
-
-
 def _chains_of(recording: Recording, channel: int | None, chains: int) -> Recording:
     count = len(recording.channels)
     if channel is not None and chains == 1 and 0 <= channel < count:
@@ -136,7 +121,8 @@ def scored(
     ]:
         raise InputError(f"must be numbers from -100 to 300, not {wrong[0]!r}", "--snr-db")
     folder, tell = user_path(export), notify if progress else lambda _: None
-    found, copies = _export_in(folder)
+    record = Record.read(folder)
+    copies = [folder / name for name in record.plugins]
     given = {Path(plugin).name for plugin in plugins if isinstance(plugin, str | os.PathLike)}
     every = [*plugins, *(copy for copy in copies if copy.name not in given)]
     prepared = prepare(folder / SCENARIO, overrides, (), every, progress=progress)
@@ -147,12 +133,14 @@ def scored(
     words += [f"--{key}={value}" for key, value in options.items() if value is not None]
     with heartbeat(shown=progress), ExitStack() as stack, ONE_THREAD:
         stack.callback(OCTAVE.close)
+        stage("reading the export")
+        found = stack.enter_context(sent.opened(folder, record, settings, prepared.registry))
         stage("reading the recording")
         chains = settings.link.rx_chains
         opened = stack.enter_context(
             reader.opened(user_path(recording), reading.format, reading.sample_rate_hz, chains)
         )
-        timetable = Timetable(settings.link, found.identity, found.frames * len(found.signatures))
+        timetable = Timetable(settings.link, record.identity, record.frames * len(record.signatures))
         stage("looking for the frames")
         capture = synchronise(_chains_of(opened, reading.channel, chains), timetable)
         run = RecordedRun(prepared.scenarios[0], prepared.registry, found, capture, measured=measured)

@@ -1,4 +1,4 @@
-"""What the exported frames carry: the scenario's own data, so that the scorer can make it again."""
+"""What the exported frames carry: the scenario's own data, on a link that a real radio can take."""
 
 from functools import lru_cache
 
@@ -10,7 +10,7 @@ from phnbench.impairments.ends import Impairments
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
 from phnbench.link.scheme import Scheme
-from phnbench.link.signal import Array, known_qpsk
+from phnbench.link.signal import known_qpsk
 from phnbench.simulation.chain import Sent
 from phnbench.simulation.draws import Data
 from phnbench.simulation.environment import Environment
@@ -25,9 +25,9 @@ def require_receivable(link: Link) -> None:
     if not link.prefix:
         keys.append('cyclic_prefix_samples = "nr"')
     if not link.reference_indices:
-        keys.append(
-            'channel_estimate = "dmrs" (or "estimated")' + " and symbols_per_frame = 14" * (link.symbols_per_frame == 1)
-        )
+        keys.append('channel_estimate = "dmrs" (or "estimated")')
+    if link.symbols_per_frame == 1:
+        keys.append("symbols_per_frame = 14")
     if keys:
         raise InputError(f"a real link needs a prefix and a reference symbol; add {', and '.join(keys)}", "link")
 
@@ -44,26 +44,18 @@ def plan_for(scheme: Scheme, environment: Environment, snr_db: float) -> Plan:
 class Content:
     def __init__(self, environment: Environment) -> None:
         self.environment = environment
-        self._chunk = lru_cache(4)(lambda index: Data(environment, index, environment.chunk_frames))
+        self._chunk = lru_cache(1)(lambda index: Data(environment, index, environment.chunk_frames))
 
-    def sent(self, layout: Layout, numbers: Array) -> Sent:
-        """Return what the frames with some numbers carry."""
-        chunks, rows = np.divmod(numbers, self.environment.chunk_frames)
-        parts = []
-        for run in np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(chunks)) + 1):
-            data = self._chunk(int(chunks[run[0]]))
-            arrays = [*data.data_for(layout), *([data.payloads] if self.environment.code else [])]
-            parts.append([values[rows[run]] for values in arrays])
-        levels, points, *payloads = map(np.concatenate, zip(*parts, strict=True))
-        return Sent(levels, points, payloads[0] if payloads else None)
-
-    def subcarriers(self, plan: Plan, numbers: Array) -> Array:
-        """Return those frames whole, (frames, layers, symbols, K)."""
-        return mapped(plan.transmitter, plan.layout, self.sent(plan.layout, numbers).points, self.environment.link)
+    def sent(self, layout: Layout, chunk: int) -> Sent:
+        """Return what the frames of a chunk carry."""
+        data = self._chunk(chunk)
+        return Sent(*data.data_for(layout), data.payloads if self.environment.code else None)
 
     def signature(self, plan: Plan) -> list[float]:
         """Return a few sums over the first frame, which tell it from any other and bear another machine's rounding."""
-        frame = self.subcarriers(plan, np.zeros(1, int)).ravel()
+        frame = mapped(
+            plan.transmitter, plan.layout, self.sent(plan.layout, 0).points[:1], self.environment.link
+        ).ravel()
         return list((known_qpsk(2 * len(frame)).reshape(2, -1).astype(complex) @ frame).view(float).tolist())
 
 

@@ -10,13 +10,13 @@ import numpy as np
 from phnbench.channels.listed import Awgn
 from phnbench.errors import InputError
 from phnbench.lab.capture import Capture, evenly, in_groups
-from phnbench.lab.content import Content
+from phnbench.lab.frames import SentFrames
 from phnbench.lab.phase_noise import Meter, Spectrum
 from phnbench.link.layered import ChannelMatrix
 from phnbench.link.signal import Array, complex_normal, power
 from phnbench.scoring.scorer import Scorer
 from phnbench.simulation.batch import Ledger
-from phnbench.simulation.chain import truths_of
+from phnbench.simulation.chain import Sent, truths_of
 from phnbench.simulation.environment import Environment, stream
 from phnbench.simulation.plan import Plan
 from phnbench.simulation.reception import ChannelEstimate, Reception
@@ -45,9 +45,9 @@ def _estimate(spectra: Array, environment: Environment) -> ChannelEstimate:
     return ChannelEstimate.of(spectra.take(environment.link.reference_indices, axis=2), None, environment)
 
 
-def measure(capture: Capture, content: Content, senders: Mapping[int, Plan], turn: int) -> Measured:
-    """Return the levels and the phase noise. `senders` has the plans for some of the `turn` places in a round."""
-    table, link, found = capture.tuner.timetable, content.environment.link, capture.found
+def measure(capture: Capture, environment: Environment, senders: Mapping[int, SentFrames], turn: int) -> Measured:
+    """Return the levels and the phase noise. `senders` has the frames for some of the `turn` places in a round."""
+    table, link, found = capture.tuner.timetable, environment.link, capture.found
     known = np.flatnonzero(np.isin(found.numbers % turn, list(senders)))
     samples = np.clip(_MEASURED_SHARE * len(known) * table.frame, *_MEASURED_SAMPLES)
     chosen = evenly(known, max(int(samples / table.frame), 16))
@@ -73,12 +73,10 @@ def measure(capture: Capture, content: Content, senders: Mapping[int, Plan], tur
     for windows, numbers in groups(chosen):
         windows = windows * np.float32(scale)
         references = capture.bins(windows[:, :1].take(link.reference_indices, axis=2), link.fft_bins)
-        channel = ChannelEstimate.of(references, None, content.environment).channel.response[:, 0, :, :1]
+        channel = ChannelEstimate.of(references, None, environment).channel.response[:, 0, :, :1]
         sent = np.empty((len(numbers), link.layers, link.symbols_per_frame, link.subcarriers), np.complex64)
         for place in np.unique(numbers % turn).tolist():
-            sent[numbers % turn == place] = content.subcarriers(
-                senders[place], numbers[numbers % turn == place] // turn
-            )
+            sent[numbers % turn == place] = senders[place].subcarriers(numbers[numbers % turn == place] // turn)
         meter.add(windows[:, 0], sent, channel)
     # The gaps show the noise in the allocation, and the samples that the meter sees have it in twice the bins or more.
     beyond = noise_power * table.symbol / link.subcarriers
@@ -107,6 +105,7 @@ class Bench:
     def __init__(
         self,
         environment: Environment,
+        senders: Mapping[int, SentFrames],
         measured: Measured,
         points: Mapping[str, Point],
         keep: Callable[[str, int, Tally], None],
@@ -122,7 +121,8 @@ class Bench:
         )
         # A bench's channel holds still.
         self._as_scored = attrs.evolve(environment, channel=Awgn())
-        self._content, self._stopwatch = Content(environment), Stopwatch()
+        self._senders = senders
+        self._stopwatch = Stopwatch()
         self._ledgers = {key: Ledger(self._stopwatch) for key in points}
         self.frames = {point.place: _Frames() for point in points.values()}
         self.failures: dict[str, str] = {}
@@ -153,12 +153,13 @@ class Bench:
         chunk = frames.scored // environment.chunk_frames
         if frames.numbers:
             spectra, numbers = np.stack(frames.spectra), np.array(frames.numbers)
+            sent = self._senders[place].sent(numbers)
             is_clean = all(plan.noise_power <= self._measured.noise_power for plan in points.values())
             noise = 0 if is_clean else complex_normal(stream(environment.seed, chunk, "added noise"), spectra.shape)
             for key, plan in points.items():
                 try:
                     added = np.float32(max(plan.noise_power - self._measured.noise_power, 0) ** 0.5)
-                    self._add(self._ledgers[key], plan, spectra + added * noise, numbers, chunk)
+                    self._add(self._ledgers[key], plan, spectra + added * noise, sent, chunk)
                 except (Exception, SystemExit):
                     self.failures[key] = traceback.format_exc()
         frames.spectra, frames.numbers, frames.scored = [], [], frames.scored + len(frames.numbers)
@@ -168,11 +169,10 @@ class Bench:
                 self._keep(key, batch, self._ledgers[key].tally(profiled=batch < _PROFILED_BATCHES))
             self._ledgers[key] = Ledger(self._stopwatch)
 
-    def _add(self, ledger: Ledger, plan: Plan, spectra: Array, numbers: Array, chunk: int) -> None:
+    def _add(self, ledger: Ledger, plan: Plan, spectra: Array, sent: Sent, chunk: int) -> None:
         environment, estimate = self._environment, _estimate(spectra, self._environment)
         told, data = plan.noise_power + self._measured.distortion, spectra.take(environment.link.symbol_indices, axis=2)
         reception = Reception(environment, plan.layout, data, estimate, told, lambda: np.zeros(0))
         channel = ChannelMatrix(estimate.channel.response[..., :1, :] * np.float32(_CHANNEL_DOUBT))
-        sent = self._content.sent(plan.layout, numbers)
         truths = truths_of(self._as_scored, plan.transmitter, plan.layout, sent, channel)
         ledger.add(plan, reception, Scorer(truths, gmi=self._gmi), chunk)

@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phnbench.errors import InputError
-from phnbench.lab.content import Content
+from phnbench.lab.frames import SentFrames
 from phnbench.lab.timetable import Timetable
 from phnbench.link.signal import Array, power
-from phnbench.simulation.plan import Plan
 from phnbench.version import __version__
 
 STEM = "waveform"
@@ -22,6 +21,7 @@ FILES = {"sigmf": f"{STEM}.sigmf-data", "mat": f"{STEM}.mat", "ci16": f"{STEM}.c
 # A generator's interpolation overshoots between the samples.
 PEAK = 0.8
 _MOST_MAT_SAMPLES = 2**27
+_AT_ONCE = 2**18
 
 
 class Levels(NamedTuple):
@@ -29,15 +29,15 @@ class Levels(NamedTuple):
     rms_dbfs: float
 
 
-def _pieces(timetable: Timetable, content: Content, plans: list[Plan]) -> Iterator[Array]:
+def _pieces(timetable: Timetable, senders: list[SentFrames]) -> Iterator[Array]:
     """Yield the waveform as (layers, samples), at the layouts' scale."""
     yield timetable.head_of(0)
-    count, size = timetable.frames // len(plans), content.environment.chunk_frames
+    count, size = timetable.frames // len(senders), max(_AT_ONCE // timetable.frame, 1)
     for first in range(0, count, size):
         numbers = np.arange(first, min(first + size, count))
-        frames = [timetable.samples_of(content.subcarriers(plan, numbers)) for plan in plans]
-        for row, place in np.ndindex(len(numbers), len(plans)):
-            yield timetable.head_of(1 + (first + row) * len(plans) + place)
+        frames = [timetable.samples_of(sender.subcarriers(numbers)) for sender in senders]
+        for row, place in np.ndindex(len(numbers), len(senders)):
+            yield timetable.head_of(1 + (first + row) * len(senders) + place)
             yield frames[place][row]
     yield timetable.head_of(timetable.slots - 1)
 
@@ -61,16 +61,16 @@ def refuse_forms(forms: Iterable[str], timetable: Timetable) -> None:
 
 
 def write_waveform(
-    folder: Path, name: str, timetable: Timetable, content: Content, plans: Mapping[str, Plan], forms: set[str]
+    folder: Path, name: str, timetable: Timetable, senders: Mapping[str, SentFrames], forms: set[str]
 ) -> Levels:
     """Write the files under names that end in .part. All frames share one scale, at which the peak is `PEAK`."""
     peak = energy = 0.0
-    for powers in map(power, _pieces(timetable, content, list(plans.values()))):
+    for powers in map(power, _pieces(timetable, list(senders.values()))):
         peak, energy = max(peak, float(powers.max())), energy + float(powers.sum(dtype=float))
     scale, digest = np.float32(PEAK / peak**0.5), hashlib.sha512()
     with ExitStack() as stack:
         files = {form: stack.enter_context((folder / f"{FILES[form]}.part").open("wb")) for form in forms}
-        for piece in _pieces(timetable, content, list(plans.values())):
+        for piece in _pieces(timetable, list(senders.values())):
             samples = np.ascontiguousarray(piece.T * scale, "<c8")
             digest.update(samples.data)
             files["sigmf"].write(samples.data)
@@ -83,7 +83,7 @@ def write_waveform(
             layers = np.fromfile(files["sigmf"].name, "<c8").reshape(-1, timetable.link.layers)
             keys = {"XDelta": 1 / timetable.rate_hz, "InputCenter": timetable.link.carrier_hz, "InputZoom": 1}
             savemat(files["mat"], {"Y": layers} | keys)
-    description = _description(timetable, list(plans), name, digest.hexdigest())
+    description = _description(timetable, list(senders), name, digest.hexdigest())
     (folder / f"{STEM}.sigmf-meta.part").write_text(json.dumps(description, indent=1), "utf-8")
     papr_db = 10 * math.log10(peak * timetable.length * timetable.link.layers / energy)
     return Levels(papr_db, 20 * math.log10(PEAK) - papr_db)

@@ -176,8 +176,9 @@ class Standing(NamedTuple):
         if case.adapts and not best["mean_goodput"]:
             return f"No MCS reaches {target} at any of the SNRs, so every scheme's goodput is 0."
         if case.adapts:
+            snr = "SNR at saturation" if case.snrs_at_saturation else "SNR"
             text = (
-                f"With the best MCS for {target} at each SNR, {' and '.join(self.firsts)} "
+                f"With the best MCS for {target} at each {snr}, {' and '.join(self.firsts)} "
                 f"carr{'ies' if len(self.firsts) == 1 else 'y'} {'the most: ' * (len(ranked) > 1)}"
                 f"{best['mean_goodput']:.2f} bit/s/Hz on average"
             )

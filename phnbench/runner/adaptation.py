@@ -49,6 +49,7 @@ class Adaptation:
         # Searches through other tables are not of the same link, although they start at the same MCS.
         record.parts = record.parts | {"code.mcs_table": tables if len(tables) > 1 else tables[0]}
         record.summary = summary(self._ladder[0].environment, adapted_tables=tables)
+        record.snrs_at_saturation = record.amplified
         record.notes = list(dict.fromkeys(record.notes + settings.warnings()))
         for scheme in record.schemes:
             scheme.points = [PointRecord(snr_db=snr_db, key="") for snr_db in settings.snrs]
@@ -62,7 +63,10 @@ class Adaptation:
         return self._curves[mcs][scheme]
 
     def _point(self, scheme: int, place: int, mcs: int) -> PointRecord:
-        return self._curve(scheme, mcs).point(self.record.schemes[scheme].points[place].snr_db)
+        """Return a point at an MCS. A listed SNR is the one at an amplifier's saturation, so back-off costs SNR."""
+        curve, snr_db = self._curve(scheme, mcs), self.record.schemes[scheme].points[place].snr_db
+        backoff_db = curve.point(snr_db).emission.get("backoff_db", 0)
+        return curve.point(round(snr_db - backoff_db, 9) if backoff_db else snr_db)
 
     def _wanted(self) -> Iterator[tuple[int, int, int, bool]]:
         for (scheme, place), trials in self.searches.items():
@@ -96,6 +100,7 @@ class Adaptation:
         code = self._codes[mcs]
         self.record.schemes[scheme].points[place] = attrs.evolve(
             point,
+            snr_db=self.record.schemes[scheme].points[place].snr_db,
             mcs=cast(int, code.mcs),
             mcs_table=code.table,
             order=order,

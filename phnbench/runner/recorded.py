@@ -3,8 +3,8 @@
 import math
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -13,8 +13,9 @@ from phnbench.config.scenario import Scenario
 from phnbench.config.settings import label_of
 from phnbench.discovery.registry import Registry
 from phnbench.errors import Declined, InputError
+from phnbench.exported.sent import Export, Match
 from phnbench.lab.capture import Capture
-from phnbench.lab.content import BOUND, Content, is_same_frame, plan_for
+from phnbench.lab.content import plan_for
 from phnbench.lab.scoring import ALL_CLIPPED, Bench, Point, measure
 from phnbench.link.scheme import Scheme
 from phnbench.oscillators.mask import Mask
@@ -29,19 +30,9 @@ from phnbench.store.manifest import PointRecord
 from phnbench.store.records import Record
 from phnbench.text import hertz
 
-NOT_SENT = "the waveform has no frames like its own; export again with this scheme, or undo the change to it"
 # The simulation beside the recording takes a share of its frames.
 _SIMULATED_SHARE = 0.25
 _KEPT_RECORDS = 256
-
-
-class Export(NamedTuple):
-    """What was sent. `signatures` tell each scheme's frames, in the order of a round."""
-
-    identity: int
-    frames: int
-    design_snr_db: float
-    signatures: dict[str, list[float]]
 
 
 class RecordedRun:
@@ -51,53 +42,37 @@ class RecordedRun:
         self._scenario, self._registry, self._export, self._capture = scenario, registry, export, capture
         self._settings = settings = scenario.cases[0].settings
         self._designed_for = self._environment = settings.environment
-        self._content = Content(self._environment)
-        self._sent: dict[str, Point | tuple[str, str]] = {
-            label_of(scheme): self._as_sent(scheme) for scheme in settings.scheme
-        }
-        senders = dict(sent for sent in self._sent.values() if isinstance(sent, Point))
-        if not np.isin(capture.found.numbers % len(export.signatures), list(senders)).any():
+        self._sent = {label_of(scheme): self._as_sent(scheme) for scheme in settings.scheme}
+        senders = {sent.place: export.frames[sent.place] for sent in self._sent.values() if isinstance(sent, Match)}
+        if not np.isin(capture.found.numbers % len(export.labels), list(senders)).any():
             reasons = "".join(
                 f". {label}: {sent[1].splitlines()[-1]}"
                 for label, sent in self._sent.items()
-                if not isinstance(sent, Point)
+                if not isinstance(sent, Match)
             )
             raise InputError(f"no scheme has a frame in it{reasons}", source=capture.tuner.recording.name)
-        self.measured = measure(capture, self._content, senders, len(export.signatures))
+        self.measured = measure(capture, self._environment, senders, len(export.labels))
         if measured:
             offsets, levels, _ = self.measured.spectrum
             half = Mask(offsets_hz=tuple(offsets), levels_dbc_hz=tuple(levels), shift_db=-3.01)
             self._environment = attrs.evolve(self._environment, assumed=(half, half))
         self._points: dict[str, Point] = {}
 
-    def _place_of(self, label: str, plan: Plan) -> int | None:
-        """Return the place in a round of a plan's frames: its own, or else another scheme's that are the same."""
-        signature, sent = self._content.signature(plan), self._export.signatures
-        same = [name for name, frame in sent.items() if is_same_frame(frame, signature)]
-        return list(sent).index(label if label in same else same[0]) if same else None
-
-    def _as_sent(self, scheme: Scheme) -> Point | tuple[str, str]:
-        """Return a scheme as it was exported, or its status and the reason."""
+    def _as_sent(self, scheme: Scheme) -> Match | tuple[str, str]:
+        """Return a scheme on the frames that were sent, or its status and the reason."""
         try:
-            if scheme.bound:
-                raise Declined(BOUND)
-            plan = plan_for(scheme, self._designed_for, self._export.design_snr_db)
-            if (place := self._place_of(label_of(scheme), plan)) is None:
-                raise Declined(NOT_SENT)
+            return self._export.match(scheme)
         except Declined as declined:
             return "declined", declined.reason
         except (Exception, SystemExit):
             return "failed", traceback.format_exc()
-        return Point(place, plan)
 
-    def _at(self, scheme: Scheme, sent: Point, snr_db: float) -> Plan:
+    def _at(self, sent: Match, snr_db: float) -> Plan:
         """Return a scheme designed for an SNR if that leaves its frame as it was sent, and else as it was exported."""
-        try:
-            plan = plan_for(scheme, self._environment, snr_db)
-            if self._place_of(label_of(scheme), plan) == sent.place:
+        with suppress(Declined):
+            plan = plan_for(sent.plan.scheme, self._environment, snr_db)
+            if self._export.frames[sent.place].are_those_of(plan):
                 return plan
-        except Declined:
-            pass
         return attrs.evolve(sent.plan, noise_power=10 ** (-snr_db / 10), kept={})
 
     def plan(self, snrs: list[float], command: str) -> None:
@@ -126,6 +101,11 @@ class RecordedRun:
         )
         case.auto, case.breakdown, case.fixed_channel, case.flat, case.amplified = False, False, True, False, False
         case.information_loss, case.notes = [], list(self._capture.notes)
+        case.notes += [
+            f"{label} would now send other frames than the export has. Its receiver is scored on those that were sent."
+            for label, sent in self._sent.items()
+            if isinstance(sent, Match) and sent.adopted
+        ]
         if beyond:
             case.notes.append(f"The recording has {own_db:.1f} dB, so the SNRs from {beyond[0]:g} dB up are left out.")
         case.summary = (
@@ -142,11 +122,11 @@ class RecordedRun:
                 self._build(scheme, point, 10 ** (-snr_db / 10) if reached else self.measured.noise_power)
 
     def _build(self, scheme: Scheme, point: PointRecord, noise_power: float) -> None:
-        if not isinstance(sent := self._sent[label_of(scheme)], Point):
+        if not isinstance(sent := self._sent[label_of(scheme)], Match):
             point.status, point.reason = sent
             return
         try:
-            plan = attrs.evolve(self._at(scheme, sent, point.snr_db), noise_power=noise_power)
+            plan = attrs.evolve(self._at(sent, point.snr_db), noise_power=noise_power)
         except (Exception, SystemExit):
             point.status, point.reason = "failed", traceback.format_exc()
             return
@@ -163,8 +143,8 @@ class RecordedRun:
                 store.add(records)
                 records.clear()
 
-        bench = Bench(self._environment, self.measured, self._points, keep, gmi=case.gmi)
-        bench.run(self._capture, len(self._export.signatures), progress)
+        bench = Bench(self._environment, self._export.frames, self.measured, self._points, keep, gmi=case.gmi)
+        bench.run(self._capture, len(self._export.labels), progress)
         store.add(records)
         most = max((frames.scored for frames in bench.frames.values()), default=0)
         if self._points and not most:

@@ -13,6 +13,7 @@ from phnbench.scoring.outputs import Output, some_points
 from phnbench.scoring.scorer import Scorer, Scores
 from phnbench.simulation.chain import Chain
 from phnbench.simulation.cost import declared_multiplications, lookahead_symbols
+from phnbench.simulation.detection import BETTER_DETECTOR, outdoes_detector
 from phnbench.simulation.draws import chunks
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import Handover
@@ -82,6 +83,8 @@ class Ledger:
             self.remarks = remarks_on(plan, handover, outputs[0], coded=bool(score.coding))
             if wrong := score.misstatement(outputs, scores):
                 self.remarks.append(wrong)
+            if outdoes_detector(plan, reception.environment):
+                self.remarks.append(BETTER_DETECTOR)
 
     def tally(self, *, profiled: bool) -> Tally:
         names = list(self.scores[0].measures)

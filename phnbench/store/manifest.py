@@ -78,6 +78,7 @@ class CaseRecord:
 
     Attributes:
         adapts: Whether each point has its own MCS. The link's figures are then the lowest MCS's.
+        snrs_at_saturation: Whether such a link's SNRs are those at its amplifier's saturation, not as received.
         figures: The scenario's table of that name.
         iterations: The decoder's most, or 0 if unknown or uncoded.
         flat: Whether the channel is fixed, and the same on all sub-carriers.
@@ -125,6 +126,7 @@ class CaseRecord:
     distinct_frames: dict[str, int] = attrs.Factory(dict)
     breakdown: bool = False
     adapts: bool = False
+    snrs_at_saturation: bool = False
     figures: dict[str, bool] = attrs.Factory(dict)
     quiet_schemes: list[SchemeRecord] = attrs.Factory(list)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import tomli_w
 
-from phnbench.store.parts import DOPPLER_ICI
+from phnbench.store.parts import BACKOFF, DOPPLER_ICI
 
 FORMAT = 4
 
@@ -36,9 +36,12 @@ def _up_to_format_3(case: dict[str, Any]) -> None:
 
 
 def _up_to_format_4(case: dict[str, Any]) -> None:
+    """Where no key brings the old link back, a further part keeps its counts from merging with later ones."""
     if case.get("moving") or case["parts"].get("channel.speed_m_per_s"):
-        # No key brings that link back, so this part keeps its counts from merging with later ones.
         case["parts"][DOPPLER_ICI] = "left out"
+    if case.get("adapts") and case.get("amplified"):
+        case["parts"][BACKOFF] = "not charged"
+        case["notes"].append("The goodputs of this run are at equal received SNRs, without a charge for the back-off.")
     if case.get("adapts"):
         for scheme in case["schemes"]:
             for point in scheme["points"]:

@@ -4,6 +4,7 @@ from typing import Any
 
 Parts = dict[str, Any]
 DOPPLER_ICI = "the ICI of Doppler"
+BACKOFF = "the back-off in link adaptation"
 CODE = "the code of "
 FRAMEWORK = CODE + "phnbench"
 PYTHON = "the version of Python, whose bytecode stands for a class without a file,"
@@ -11,6 +12,7 @@ PYTHON = "the version of Python, whose bytecode stands for a class without a fil
 # A key that one release has and another lacks makes no difference while it is 0, or has this value.
 _NEUTRAL = {
     DOPPLER_ICI: "simulated",
+    BACKOFF: "charged",
     "link.cyclic_prefix_samples": "endless",
     "link.layers": 1,
     "link.separate_oscillators": "none",

@@ -45,6 +45,8 @@ def _over_snr(
     rows = table[table["link"] == standing.panel.title]
     ranking = pd.DataFrame([row for target in standing.rows for row in target])
     axes = charts.curves(charts.with_limit(rows, ranking), "snr_db", measure, standing.title, styles, table, ax)
+    if standing.panel.case.snrs_at_saturation:
+        axes.set_xlabel("SNR at saturation (dB)")
     if standing.panel.case.auto:
         axes.set_xlim(charts.around_crossings(needed, rows["snr_db"]))
     return axes

@@ -1,0 +1,129 @@
+"""The frames that an export sent, and which of them a scheme's receiver is scored on."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import attrs
+
+from phnbench.config.scenario import MAX_BYTES, load
+from phnbench.config.settings import Settings, label_of
+from phnbench.config.structure import Reader
+from phnbench.config.syntax import parse
+from phnbench.discovery.registry import Registry
+from phnbench.errors import Declined, InputError
+from phnbench.exported.migration import migrated
+from phnbench.exported.open_keys import with_keys
+from phnbench.exported.record import FRAMES, SCENARIO, Record
+from phnbench.lab.content import BOUND, Content, plan_for
+from phnbench.lab.frames import SentFrames
+from phnbench.link.layout import digest
+from phnbench.link.scheme import Scheme
+from phnbench.simulation.environment import Environment
+from phnbench.simulation.handover import refuse_misfit
+from phnbench.simulation.plan import Plan
+from phnbench.text import read_text
+
+NOT_SENT = "the waveform has no frames like its own; export again with this scheme, or undo the change to it"
+
+
+class Match(NamedTuple):
+    """A scheme's plan on the frames at a place of the round. It is `adopted` if the scheme would now send others."""
+
+    place: int
+    plan: Plan
+    adopted: bool = False
+
+
+@attrs.frozen
+class Export:
+    """`schemes` are those of the folder's scenario, before any override, and `frames` are by their place in a round."""
+
+    record: Record
+    environment: Environment
+    schemes: Sequence[Scheme]
+    frames: dict[int, SentFrames]
+
+    @property
+    def labels(self) -> list[str]:
+        return list(self.record.signatures)
+
+    def _plan(self, scheme: Scheme) -> Plan:
+        return plan_for(scheme, self.environment, self.record.design_snr_db)
+
+    def _own_first(self, scheme: Scheme) -> list[int]:
+        return sorted(self.frames, key=lambda place: self.labels[place] != label_of(scheme))
+
+    def match(self, scheme: Scheme) -> Match:
+        """Return a scheme on frames that were sent: its own, or else another's that are the same. Raises Declined."""
+        if scheme.bound:
+            raise Declined(BOUND)
+        chosen = self.record.chosen.get(label_of(scheme))
+        if chosen:
+            place = self.labels.index(label_of(scheme))
+            # Left to choose, the scheme stays free to suit its receiver to each SNR.
+            for keys in ({}, chosen):
+                with suppress(Declined, InputError):
+                    plan = self._plan(with_keys(scheme, keys))
+                    if self.frames[place].are_those_of(plan):
+                        return Match(place, plan)
+        plan = self._plan(scheme)
+        for place in self._own_first(scheme):
+            if self.frames[place].are_those_of(plan):
+                return Match(place, plan)
+        return self._adopted(plan)
+
+    def _adopted(self, plan: Plan) -> Match:
+        """Return a plan's receiver on the frames that were sent by a scheme which would now send the plan's."""
+        exported = {label_of(scheme): scheme for scheme in self.schemes}
+        for place in self._own_first(plan.scheme):
+            frames, label = self.frames[place], self.labels[place]
+            if label in exported and self._would_send(exported[label], plan):
+                adopted = attrs.evolve(plan, layout=frames.layout, parameters={}, signal=f"{plan.signal} {place}")
+                if frames.are_those_of(adopted):
+                    refuse_misfit(plan.compensator, frames.layout, self.environment.link)
+                    return Match(place, adopted, adopted=True)
+        raise Declined(NOT_SENT)
+
+    def _would_send(self, scheme: Scheme, plan: Plan) -> bool:
+        # A scheme that fails says so when it is scored itself.
+        with suppress(Exception):
+            return scheme == plan.scheme or digest(self._plan(scheme).layout) == digest(plan.layout)
+        return False
+
+
+def _exported_schemes(folder: Path, registry: Registry) -> list[Scheme]:
+    """Return the schemes of the folder's scenario whose plugins are at hand."""
+    schemes = []
+    for table in parse(read_text(folder / SCENARIO, MAX_BYTES)).get("scheme", []):
+        with suppress(InputError):
+            schemes.append(Reader(registry, folder).read(table, Scheme))
+    return schemes
+
+
+def _exported_environment(folder: Path, registry: Registry, otherwise: Environment) -> Environment:
+    """Return the link of the folder's scenario, unless an override has to stand in for a plugin that is not at hand."""
+    try:
+        return load(folder / SCENARIO, registry, {"scheme": []}).cases[0].settings.environment
+    except InputError:
+        return otherwise
+
+
+@contextmanager
+def opened(folder: Path, record: Record, settings: Settings, registry: Registry) -> Iterator[Export]:
+    """Open a folder for the `settings` that it is scored with. One of format 1 is migrated, and left as it is."""
+    environment, schemes = settings.environment, _exported_schemes(folder, registry)
+    with tempfile.TemporaryDirectory() as scratch:
+        holder = folder / FRAMES
+        if record.format == 1:
+            holder, content = Path(scratch), Content(_exported_environment(folder, registry, environment))
+            record = migrated(record, [*schemes, *settings.scheme], content, holder)
+        record.refuse_other_link(environment)
+        frames = {
+            place: SentFrames(holder, place, environment.link, record.frames)
+            for place, label in enumerate(record.signatures)
+            if label in record.chosen
+        }
+        yield Export(record, environment, schemes, frames)
