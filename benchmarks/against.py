@@ -35,7 +35,7 @@ def coded(kind: str, snr_db: float, frames: int) -> dict[str, object]:
     """Return overrides under which every revision does the same work."""
     stop = {"relative_error": 0, "min_frames": frames, "max_frames": frames}
     keys = {"scheme": [{"kind": kind}], "snr_db": [snr_db - 0.5, snr_db + 0.5], "stop": stop}
-    return keys | {"code.iterations": 12, "metrics": [], "sweep": {}}
+    return keys | {"code.iterations": 12, "channel.normalise": "drop", "metrics": [], "sweep": {}}
 
 
 @cache

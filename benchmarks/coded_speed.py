@@ -13,7 +13,10 @@ import phnbench as pb
 
 def chain() -> None:
     """Each runs where it has about 10 % BLER: K = 1024, six symbols, QPSK at rate 0.66, in white noise."""
-    given: dict[str, Any] = {"link": {"symbols_per_frame": 6, "modulation": "qpsk"}, "code": {"rate": 0.66}}
+    given: dict[str, Any] = {
+        "link": {"symbols_per_frame": 6, "modulation": "qpsk"},
+        "code": {"rate": 0.66, "iterations": 12},
+    }
     given |= {"scheme": ["no-phn"], "snr_db": 3.0, "stop": {"relative_error": 0, "max_frames": 16384}}
     row = pb.run(given, workers=1, progress=False).table.iloc[0]
     print(f"BLER: phnbench {row['bler']:.3f}")

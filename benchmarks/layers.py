@@ -12,7 +12,7 @@ import phnbench as pb
 WIENER = {"kind": "wiener", "variance_rad2_per_s": 5e4}
 DELAYS = [0, 5.859375e-9, 13.671875e-9]
 MATRICES = [[[1, 0.35], [-0.3, 0.9]], [[0.3, -0.15], [0.2, -0.25]], [[-0.1, 0.12], [0.08, 0.15]]]
-LINK = {"carrier_hz": 90.112e9, "subcarriers": 512, "symbols_per_frame": 4, "tx_phase_noise": "before-channel"}
+LINK = {"carrier_hz": 90.112e9, "subcarriers": 512, "symbols_per_frame": 4}
 CPE_ONLY = {"kind": "cpe-only", "pilots": 16, "pilot_energy": 1}
 
 

@@ -13,8 +13,7 @@ from timing import rates, scenario, whole_run
 
 import phnbench as pb
 
-LINK = {"resource_blocks": 64, "spacing_hz": 480e3, "carrier_hz": 491.52e6 * 120, "symbols_per_frame": 14}
-LINK |= {"cyclic_prefix_samples": "nr", "channel_estimate": "dmrs"}  # type: ignore[dict-item]
+LINK = {"resource_blocks": 64, "spacing_hz": 480e3, "carrier_hz": 491.52e6 * 120, "channel_estimate": "dmrs"}
 TAPS = {"kind": "taps", "delays_s": [0, 4 / 983.04e6, 10 / 983.04e6], "gains": [1, 0.3, -0.15]}
 QUIET: dict[str, Any] = {"progress": False, "figures": False}
 
@@ -30,7 +29,7 @@ def gnuradio(folder: Path) -> None:
     print("| SNR | Offset in spacings | ppm | Found | Frames | EVMs less a run's |\n|---|---|---|---|---|---|")
     for snr_db, spacings, ppm in ((5, 3, 20), (15, -1.37, -20), (25, 0.2, 5)):
         given, rng = (
-            link(schemes, 256, snr_db) | {"link": LINK | {"tx_phase_noise": "before-channel"}},
+            link(schemes, 256, snr_db),
             np.random.default_rng(0),
         )
         given["oscillator"] = {"tx": given["oscillator"]["rx"]}

@@ -24,7 +24,7 @@ def scenario(scheme: Any, frames: int, snr_db: Any = 20, **keys: Any) -> dict[st
     """Return the paper's link on a fixed channel."""
     return {
         "snr_db": snr_db,
-        "link": {"power_mask": 5},
+        "link": {"power_mask": 5, "tx_phase_noise": "after-channel"},
         "channel": {"kind": "taps", "delays_s": [0, 20e-9, 40e-9], "gains": [1, -0.1, 0.05]},
         "oscillator": {"tx": WIENER, "rx": WIENER},
         "scheme": [scheme],

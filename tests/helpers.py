@@ -19,6 +19,7 @@ from phnbench.link.layout import fitted
 from phnbench.simulation.chain import Chain
 
 WIENER = {"kind": "wiener", "variance_rad2_per_s": 1e5}
+AS_THE_PAPER = {"link.tx_phase_noise": "after-channel"}
 PAPER_SCHEMES = ["rs-ls", "rs-lmmse", "sinusoidal-rs", "cpe-only", "decision-feedback", "single-carrier", "no-phn"]
 COUNTS = ["scheme", "snr_db", "frames", "symbols", "symbol_errors", "bit_errors"]
 COMMAND = [sys.executable, "-m", "phnbench"]
@@ -109,7 +110,7 @@ def arriving(draws, pilots=None, *, phase_noise=True):
     layout = fitted(pb.DataOnly().layout(draws.link), draws.link)
     if pilots is not None:
         layout = pb.Layout(pilots=pilots.reshape(draws.link.shape), data_energy=0 * layout.data_energy)
-    return Chain(draws).send(pb.DataOnly(), layout, phase_noise=phase_noise).receive(0).spectrum[:, 0]
+    return Chain(draws, plain=True).send(pb.DataOnly(), layout, phase_noise=phase_noise).receive(0).spectrum[:, 0]
 
 
 def standard_error(row):

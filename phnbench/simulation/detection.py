@@ -1,9 +1,11 @@
 """Whether a compensator that takes all chains separates the layers better than the bound's detector does."""
 
 import attrs
-import numpy as np
 
-from phnbench.link.signal import power, stacked
+from phnbench.link.interfaces import Compensator
+from phnbench.link.received import Received
+from phnbench.link.signal import Array
+from phnbench.scoring.scorer import Scorer
 from phnbench.simulation.chain import Chain
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
@@ -11,28 +13,35 @@ from phnbench.simulation.handover import Handover, is_layered
 from phnbench.simulation.plan import Plan
 
 BETTER_DETECTOR = (
-    "separates the layers better than the bound's LMMSE detector, or gives LLRs of its own, so not all of its result "
-    'need be compensation; `metrics = ["breakdown"]` shows that part'
+    "separates the layers better than the bound's LMMSE detector, so not all of its result is compensation; "
+    '`metrics = ["breakdown"]` shows that part'
 )
 _FRAMES, _BRANCH = 2, 2**31 + 2
-# A lead of 0.2 dB. Less may come from a common phase that mends the channel's estimate.
-_BETTER = 0.955
+# It must leave a tenth fewer bits unknown, and so many fewer that this is no chance.
+_SHARE, _LEAST_BITS = 0.9, 10
+
+
+class _Linear(Compensator):
+    layered = True
+    needs = ("channel",)
+
+    def compensate(self, received: Received) -> Array:
+        return received.layout.without_pilots(received.equalised())
 
 
 def outdoes_detector(plan: Plan, environment: Environment) -> bool:
-    """Return whether it has less error than that detector, on frames without phase noise that are never scored."""
+    """Return whether it learns more of the bits than that detector, on unscored frames without phase noise."""
     link = environment.link
-    if link.layers == 1 or not is_layered(plan.compensator):
+    if link.layers == 1 or not is_layered(plan.compensator) or plan.layout.domain == "time":
         return False
     draws = Draws(attrs.evolve(environment, seed=0, branch=(_BRANCH,)), 0, min(_FRAMES, environment.chunk_frames))
-    reception = Chain(draws).send(plan.transmitter, plan.layout, phase_noise=False).receive(plan.noise_power)
-    outputs = Handover.to(plan.compensator, reception, plan.kept).outputs_of(plan.compensator)
-    if any(output.own_llrs is not None for output in outputs):
-        return True
-    if plan.layout.domain == "time":
-        return False
-    sent = plan.layout.fill(draws.data_for(plan.layout)[1])
-    weights = plan.layout.is_data / reception.detector.variances
-    linear = reception.detector(reception.spectrum[..., link.allocation])
-    own = np.where(plan.layout.is_data, stacked([output.values for output in outputs]), 0)
-    return bool(np.sum(weights * power(own - sent)) < _BETTER * np.sum(weights * power(linear - sent)))
+    sent = Chain(draws).send(plan.transmitter, plan.layout, phase_noise=False)
+    reception = sent.receive(plan.noise_power)
+    score = Scorer([truth._replace(coding=None) for truth in sent.truths], gmi=True)
+    bits = draws.frames * link.layers * int(plan.layout.is_data.sum()) * link.qam.bits
+
+    def unknown_bits(compensator: Compensator) -> float:
+        outputs = Handover.to(compensator, reception, {}).outputs_of(compensator)
+        return float(bits - score(outputs, reception.layer_channels, plan.noise_power).measures["gmi"].sum())
+
+    return unknown_bits(plan.compensator) < _SHARE * unknown_bits(_Linear()) - _LEAST_BITS

@@ -41,7 +41,7 @@ from phnbench.testing.sheet import Checklist
 
 _FRAMES = 4
 _LINKS = (Link(power_mask=5), Link(subcarriers=300, symbols_per_frame=3, power_mask=2, modulation="64qam"))
-_NR_LINK = Link(resource_blocks=64, spacing_hz=960e3, symbols_per_frame=14, cyclic_prefix_samples="nr", power_mask=5)
+_NR_LINK = Link(resource_blocks=64, spacing_hz=960e3, power_mask=5)
 _NOISY = Wiener(variance_rad2_per_s=2e4)
 
 
@@ -246,13 +246,16 @@ class _Moving(Channel):
     """A direct path that turns by 0.3 rad from symbol to symbol, and an echo that turns the other way."""
 
     def draw(self, rng: np.random.Generator, drops: int, link: Link) -> Paths:
-        turn_hz = 0.3 / (2 * np.pi) * link.spacing_hz
-        return Paths(delays_s=[0, 1 / link.sample_rate_hz], gains=[1, 0.1], dopplers_hz=[turn_hz, -2 * turn_hz])
+        turn_hz = 0.3 / (2 * np.pi) * link.sample_rate_hz / link.symbol_samples
+        delays_s, dopplers_hz = [0, 1 / link.sample_rate_hz], [turn_hz, -2 * turn_hz]
+        return Paths(delays_s=delays_s, gains=[1, 0.1], dopplers_hz=dopplers_hz, tuned_hz=0)
 
 
 def _on_a_moving_link(sheet: Checklist, scheme: Scheme, setting: _Setting) -> None:
     """A scheme may be meant for links at rest alone, so what goes wrong here is advice and not a failure."""
-    link = attrs.evolve(setting.link, symbols_per_frame=max(setting.link.symbols_per_frame, 4))
+    # With so long a prefix the channel moves between the symbols, and causes next to no ICI within them.
+    symbols, prefix = max(setting.link.symbols_per_frame, 4), 31 * setting.link.fft_bins
+    link = attrs.evolve(setting.link, symbols_per_frame=symbols, cyclic_prefix_samples=prefix)
     environment = attrs.evolve(_environment(setting._replace(link=link), Ideal(), 0), channel=_Moving(flat_centre=8))
     on_trial = Checklist()
     with on_trial.attempt(), contextlib.suppress(Declined):

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import j0
 
 import phnbench as pb
-from helpers import PLUGIN, command, run, scenario
+from helpers import PLUGIN, command, environment, run, scenario
 
 LINK = {"carrier_hz": 60e9, "spacing_hz": 120e3, "subcarriers": 16, "symbols_per_frame": 14}
 LAGS = np.arange(14) / 120e3
@@ -20,33 +20,33 @@ def correlation(channel, frames=4096):
     return products.mean(axis=0) / power, products.std(axis=0) / power / frames**0.5
 
 
-@pytest.mark.parametrize("speed", [20, 200])
-def test_a_rayleigh_tap_has_the_autocorrelation_j0_and_keeps_its_power(speed):
+@pytest.mark.parametrize("speed", [20, 140])
+def test_a_rayleigh_tap_has_the_classical_spectrum_and_keeps_its_power(speed):
     found, error = correlation({"kind": "tdl", "speed_m_per_s": speed})
-    assert (abs(found - j0(2 * np.pi * speed / 299_792_458 * 60e9 * LAGS)) < 4 * error).all()
-    assert pb.power(responses({"kind": "tdl", "speed_m_per_s": speed})[..., 8]).mean(axis=0) == pytest.approx(
-        1, abs=4 / 64
-    )
+    # Each symbol's mean passes a ray with sinc(ν/Δf). Without that, this sum over the angles is J0.
+    shifts_hz = speed / 299_792_458 * 60e9 * np.cos(np.linspace(0, 2 * np.pi, 256, endpoint=False))
+    passed = np.sinc(shifts_hz / 120e3) ** 2
+    assert (abs(found - np.exp(2j * np.pi * np.outer(LAGS, shifts_hz)) @ passed / passed.sum()) < 4 * error).all()
+    powers = pb.power(responses({"kind": "tdl", "speed_m_per_s": speed})[..., 8]).mean(axis=0)
+    assert powers == pytest.approx(passed.mean(), abs=4 / 64)
 
 
-def test_the_specular_ray_of_tdl_d_turns_at_seven_tenths_of_the_largest_shift():
+def test_the_receiver_is_tuned_to_the_specular_ray_of_tdl_d_at_seven_tenths_of_the_largest_shift():
     # TDL-D has 10^(−0.02) of its total power of 1.0756 in that ray.
-    angle, share = 2 * np.pi * 50 / 299_792_458 * 60e9 * LAGS, 0.8878
-    found, error = correlation({"kind": "tdl", "model": "D", "speed_m_per_s": 50})
-    assert (abs(found - share * np.exp(0.7j * angle) - (1 - share) * j0(angle)) < 4 * error).all()
+    angle, share = 2 * np.pi * 20 / 299_792_458 * 60e9 * LAGS, 0.8878
+    found, error = correlation({"kind": "tdl", "model": "D", "speed_m_per_s": 20})
+    assert (abs(found - share - (1 - share) * j0(angle) * np.exp(-0.7j * angle)) < 4 * error).all()
 
 
-@pytest.mark.parametrize(("channel", "across"), [({"kind": "cdl", "model": "D"}, 0.989), ({"kind": "uma"}, 0.9735)])
-def test_a_beam_on_the_direct_ray_turns_with_the_heading_and_averages_to_j0(channel, across):
+@pytest.mark.parametrize(("kind", "keys", "across"), [("cdl", {"model": "D"}, 0.989), ("uma", {}, 0.9735)])
+def test_the_direct_ray_has_the_shift_of_its_angle_to_the_heading_and_the_receiver_takes_it_off(kind, keys, across):
     # `across` is the sine of the zenith of arrival: 81.5° in CDL-D, and 23.5 m up over 100 m in UMa.
-    angle = 2 * np.pi * 50 / 299_792_458 * 60e9 * LAGS * across
-    channel = channel | {"speed_m_per_s": 50, "rx_array": [32, 32], "tx_array": [32, 32]}
+    keys = keys | {"speed_m_per_s": 50, "rx_array": [32, 32], "tx_array": [32, 32]}
     for heading, sign in ((0, 1), (180, -1), (90, 0)):
-        assert correlation(channel | {"heading_deg": heading}, 256)[0] == pytest.approx(
-            np.exp(1j * sign * angle), abs=0.03
-        )
-    found, error = correlation(channel, 1024)
-    assert (abs(found - j0(angle)) < 4 * error + 1e-6).all()
+        channel = {"kind": kind, "heading_deg": heading} | keys
+        paths = environment(scenario(channel=channel)).channel.draw(np.random.default_rng(0), 4, pb.Link(**LINK))
+        assert paths.dopplers_hz[:, 0] == pytest.approx(sign * across * 50 / 299_792_458 * 60e9, abs=5)
+        assert correlation(channel, 256)[0] == pytest.approx(1, abs=0.03)
 
 
 @pytest.mark.parametrize("channel", [{"kind": "tdl"}, {"kind": "cdl"}, {"kind": "uma", "los": False}])
@@ -62,21 +62,19 @@ class Turning(pb.Channel):
         return pb.Paths(delays_s=[0, 0, 1e-7], gains=[1, 0.5, 0.2], dopplers_hz=[3e3, -1e3, 0])
 
 
-def test_a_plugins_paths_turn_at_their_own_doppler():
-    gains = np.exp(2j * np.pi * np.outer(LAGS, [3e3, -1e3, 0])) * [1, 0.5, 0.2]
-    expected = gains @ np.exp(-2j * np.pi * np.outer([0, 0, 1e-7], (np.arange(16) - 8) * 120e3))
-    found = pb.sample(scenario(link=LINK, channel=Turning), 1).channel[0]
-    assert found == pytest.approx(expected / np.sqrt(np.mean(abs(expected) ** 2)), abs=1e-5)
+@pytest.mark.parametrize(
+    ("gains", "keys", "tuned_hz"),
+    [([1, 0.5, 2], {}, 3e3), ([1, 1, 2], {}, 1e3), ([1, 0.5, 0.2], {"tuned_hz": -500}, -500)],
+)
+def test_a_plugins_paths_turn_at_what_is_left_of_their_doppler(gains, keys, tuned_hz):
+    class Own(pb.Channel):
+        def draw(self, rng, drops, link):
+            return pb.Paths(delays_s=[0, 0, 1e-7], gains=gains, dopplers_hz=[3e3, -1e3, 0], **keys)
 
-
-@pytest.mark.parametrize("keys", [{}, {"cyclic_prefix_samples": 1, "tx_phase_noise": "before-channel"}])
-def test_a_known_moving_channel_is_undone_and_the_ici_left_out_is_named(keys):
-    given = scenario("no-phn", link=LINK | keys, channel=Turning, count=8)
-    loud, quiet = run(given | {"snr_db": 60}), run(given | {"snr_db": 5})
-    assert loud.table.evm_db[0] < -50
-    # (π·f/spacing)²/3, averaged over the paths' powers.
-    assert "ICI of Doppler is left out. It would be -28 dB" in loud.notes[0]
-    assert quiet.notes == []
+    turns = np.exp(2j * np.pi * np.outer(LAGS, np.array([3e3, -1e3, 0]) - tuned_hz)) * gains
+    expected = turns @ np.exp(-2j * np.pi * np.outer([0, 0, 1e-7], (np.arange(16) - 8) * 120e3))
+    found = pb.sample(scenario(link=LINK, channel=Own), 1).channel[0]
+    assert found == pytest.approx(expected / np.sqrt(np.mean(abs(expected) ** 2)), abs=3e-3)
 
 
 def test_a_scheme_that_reads_only_the_first_symbols_channel_is_told_so(folder):

@@ -33,7 +33,10 @@ NR_PREFIX = {"link.cyclic_prefix_samples": "nr"}
             {"channel": TDL | {"delay_spread_s": 10e-6}} | NR_PREFIX,
             r"\d% of the channel's power lies beyond the prefix",
         ),
-        ({"channel": TDL | {"speed_m_per_s": 350}}, "channel.speed_m_per_s is 350, .* km/h, write 97.22"),
+        (
+            {"channel": TDL | {"speed_m_per_s": 350}, "link.carrier_hz": 2e9},
+            "speed_m_per_s is 350, .* km/h, write 97.22",
+        ),
         ({"channel": {"kind": "uma", "distance_m": 0.1}}, "channel.distance_m is 0.1, .* km, write 100"),
         ({"channel": {"kind": "uma", "element_spacing_wavelengths": 0.0017}}, "wavelengths is 1.7e-3, .* metres"),
         ({"channel": {"kind": "paths", "delays_s": [0], "gains": [1], "zoa_deg": [1.57]}}, "radians, write 89.95"),

@@ -66,11 +66,22 @@ def test_noise_is_added_to_the_symbols_that_are_asked_for():
     assert out == pytest.approx((clean + 0.3 * noise)[:, [3, 1]], abs=1e-6)
 
 
-def test_a_path_is_turned_by_its_own_stretch_of_the_stream():
-    total, wave, streams, starts = values(1, 2, 3, 8), values(2, 2, 3, 8), values(3, 2, 40), np.array([5, 0])
-    turns = np.take_along_axis(streams[:, None], starts[:, None, None] + 10 * np.arange(3)[:, None] + np.arange(8), 2)
-    expected = total + wave * turns
-    waves.add_turned(total.view(np.float32), as_axes(wave), as_axes(streams), starts, 10)
+def test_two_waves_are_turned_by_their_own_stretches_of_a_stream():
+    wave, other, streams, out = values(1, 2, 3, 8), values(2, 2, 3, 8), values(3, 4, 40), values(4, 2, 3, 8)
+    rows, starts, places = np.array([3, 1]), np.array([5, 0]), 10 * np.arange(3)[:, None] + np.arange(8)
+    expected = (
+        wave * streams[rows[:, None, None], starts[:, None, None] + places] - other * streams[rows][:, 2 + places]
+    )
+    waves.turned_difference(as_axes(wave), as_axes(other), as_axes(streams), rows, starts, 2, 10, out.view(np.float32))
+    assert out == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("symbols", [1, 3])
+def test_waves_are_added_to_their_rows_with_gains_that_follow_shapes(symbols):
+    total, wave, gains = values(1, 2, 4, 3, 8), values(2, 3, 3, 8), values(3, 3, 4, symbols, 2)
+    rows, shapes, expected = np.array([1, 1, 0]), values(4, 2, 8).real.copy(), total.copy()
+    np.add.at(expected, rows, gains @ shapes * wave[:, None])
+    waves.add_weighted(total.view(np.float32), rows, as_axes(gains), shapes, as_axes(wave))
     assert total == pytest.approx(expected, abs=1e-5)
 
 

@@ -96,7 +96,7 @@ def test_each_sample_is_the_sum_over_layers_and_taps_between_their_own_oscillato
     for tap, delay in enumerate((0, 3, 7)):
         left = draws.windows(draws.tx_phase[0, :, draws.tx_margin - delay :])
         expected += np.tensordot(draws.paths.matrices[0, tap], np.roll(waves, delay, axis=-1) * np.exp(1j * left), 1)
-    found = pb.to_time(Chain(draws).send(pb.DataOnly(), layout).receive(0).spectrum[0])
+    found = pb.to_time(Chain(draws, plain=True).send(pb.DataOnly(), layout).receive(0).spectrum[0])
     assert found == pytest.approx(expected * np.exp(1j * draws.rx_phase[0]), abs=1e-4)
 
 
@@ -120,7 +120,9 @@ def test_separate_oscillators_share_the_start_and_the_offset_and_part_as_their_k
 def test_the_estimator_separates_the_ports_of_a_selective_channel(layers, spread_s):
     link = {"resource_blocks": 24, "spacing_hz": 60e3, "symbols_per_frame": 2, "channel_estimate": "dmrs"}
     channel = {"kind": "tdl", "model": "B", "delay_spread_s": spread_s}
-    given_ = scenario(link=link | {"layers": layers}, channel=channel, oscillator={})
+    given_ = scenario(
+        link=link | {"layers": layers, "cyclic_prefix_samples": "endless"}, channel=channel, oscillator={}
+    )
     # The DM-RS has half the noise, and the channel fills under 0.3 of the delays that its comb resolves.
     for snr_db, most_db in ((60, -40), (10, 10 * np.log10(layers * 0.1 / 2 * 0.3))):
         frames = pb.frames(given_, snr_db, pb.DataOnly(), 8, layered=True)

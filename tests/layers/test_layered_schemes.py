@@ -80,11 +80,12 @@ def test_a_layered_compensator_runs_on_any_link_and_is_checked_on_layers():
 
 
 def test_the_bound_and_the_joint_smoother_are_where_an_independent_simulation_has_them():
-    below, above = rates(layered("no-phn"), snr_db=[9.21, 9.81])
+    code = {"rate": 0.643, "iterations": 12}
+    below, above = rates(layered("no-phn", code=code), snr_db=[9.21, 9.81])
     assert below > 0.1 > above
     for separate, gap_db in (("none", 0.2), ("both", 0.3)):
-        given = layered("turbo-smoother", PLAIN_CPE, separate=separate, count=96)
-        found, bound = rates(given, snr_db=9.3 + gap_db), rates(layered("no-phn", count=96), snr_db=9.3)
+        given = layered("turbo-smoother", PLAIN_CPE, separate=separate, count=96, code=code)
+        found, bound = rates(given, snr_db=9.3 + gap_db), rates(layered("no-phn", count=96, code=code), snr_db=9.3)
         assert found["turbo-smoother"] <= bound["no-phn"] < 0.5 < found["cpe-only"]
 
 
@@ -113,6 +114,13 @@ def test_a_better_detector_is_ranked_and_the_report_says_what_it_gains_from():
     row = results.ranking.iloc[1]
     assert (row["rank"], row.quiet_gap_db < -1) == (1, True)
     assert "detects the layers better" in row.note
+
+
+def test_only_a_receiver_that_outdoes_the_bounds_detector_gets_a_note_on_that():
+    channel = {"kind": "taps", "delays_s": [0], "matrices": [[[1, 0.8], [0.7, 1]]]}
+    schemes = pair(Likelihood, "data-only"), "phase-smoother", "nr-ptrs", "turbo-smoother", "no-phn"
+    notes = run(layered(*schemes, channel=channel, link={"modulation": "qpsk"}, snr_db=[8, 14], count=8)).notes
+    assert [note.split()[1] for note in notes if "LMMSE detector, so" in note] == ["pair"]
 
 
 def test_a_budget_and_a_report_are_made_of_a_link_with_layers(folder):

@@ -133,21 +133,22 @@ def test_a_value_that_is_far_worse_is_significantly_so(folder, sweep, snr_db):
 
 
 def test_the_sentence_of_a_link_changes_with_all_that_changes_the_answer():
-    base = coded("no-phn", channel={"kind": "tdl", "delay_spread_s": 3e-8}, count=1)
+    base = coded("no-phn", channel={"kind": "tdl", "delay_spread_s": 3e-8}, oscillator={"tx": "tr38803-bs"}, count=1)
     changes = {
         "channel.delay_spread_s": 1e-7,
-        "channel.normalise": "ensemble",
+        "channel.normalise": "drop",
         "channel.correlation": "high",
         "link.symbols_per_frame": 3,
         "link.fft_size": 512,
         "link.power_mask": 3,
-        "link.tx_phase_noise": "before-channel",
+        "link.tx_phase_noise": "after-channel",
+        "link.cyclic_prefix_samples": 16,
         "code.overhead": 6,
-        "oscillator.assumed_rx": {"kind": "ideal"},
+        "oscillator.assumed_tx": {"kind": "ideal"},
     }
     first, *others = (
         plan([load(base, Registry(), own)], "", Registry(), None).manifest.cases[0].summary
         for own in [{}, *({key: value} for key, value in changes.items())]
     )
-    assert "a delay spread of 30 ns and each drop scaled to unit power, which takes the fading" in first
+    assert "a delay spread of 30 ns and the fading of its level kept" in first
     assert len({first, *others}) == 1 + len(changes)

@@ -97,3 +97,21 @@ def test_the_overhead_sizes_the_block_as_the_standard_does():
 def test_bad_input_gets_one_line(folder, words, cause):
     done = command(*words.split())
     assert (done.returncode, cause in done.stderr, len(done.stderr.splitlines())) == (2, True, 1), done.stderr
+
+
+@pytest.mark.parametrize(("keys", "tables", "top"), [({}, [2, 4], 26), ({"mcs_table": 1}, [1, 1], 28)])
+def test_without_a_table_the_search_goes_on_into_the_larger_constellations(keys, tables, top):
+    # Capacity at 23 dB is 7.6 bits: well above the 5.6 of table 1, and below the 7.9 of the lowest 1024-QAM.
+    done = run(coded("no-phn", code={"mcs": "auto"} | keys, snr_db=[23, 40], count=32))
+    assert (done.table.mcs_table.tolist(), done.table.mcs[1]) == (tables, top)
+    axes = done.plot("mcs")
+    labels = [axes.yaxis.get_major_formatter()(height) for height in axes.get_lines()[0].get_ydata()]
+    assert labels == [f"{tables[0]}:{done.table.mcs[0]}", f"{tables[1]}:{top}"]
+
+
+def test_an_amplifiers_back_off_is_charged():
+    def goodput(snr_db, **keys):
+        return run(coded("no-phn", code={"mcs": "auto"}, snr_db=snr_db, count=32, **keys)).table.goodput[0]
+
+    # So far below saturation the amplifier is linear.
+    assert goodput(38, impairment={"tx": {"kind": "rapp", "backoff_db": 30}}) == goodput(8) < goodput(38)

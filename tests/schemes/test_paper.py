@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import reference
-from helpers import PAPER_SCHEMES, WIENER, environment, frames, qam_ser, run, scenario, standard_error
+from helpers import AS_THE_PAPER, PAPER_SCHEMES, WIENER, environment, frames, qam_ser, run, scenario, standard_error
 
 
 def assert_agrees(row, expected, error, margin=0.03):
@@ -12,7 +12,7 @@ def assert_agrees(row, expected, error, margin=0.03):
 @pytest.mark.parametrize("name", reference.SER)
 def test_every_scheme_matches_the_reference_ser(name):
     expected = reference.SER[name]
-    overrides = {"snr_db": list(expected["rs-ls"]), "scheme": list(expected), "stop": frames(3072)}
+    overrides = {"snr_db": list(expected["rs-ls"]), "scheme": list(expected), "stop": frames(3072)} | AS_THE_PAPER
     table = run(name, overrides=overrides).table
     assert len(table) == 3 * len(expected)
     for row in table.itertuples():
@@ -76,7 +76,8 @@ def test_cpe_only_leaves_the_ici_that_theory_gives_on_another_link():
 
 def test_a_channel_aware_estimate_removes_the_nlos_floor():
     schemes = [{"kind": kind, "channel_aware": True} for kind in ("rs-ls", "rs-lmmse")]
-    ls, lmmse = run("uma-nlos", overrides={"snr_db": 25, "scheme": schemes, "stop": frames(2048)}).table.itertuples()
+    overrides = {"snr_db": 25, "scheme": schemes, "stop": frames(2048)} | AS_THE_PAPER
+    ls, lmmse = run("uma-nlos", overrides=overrides).table.itertuples()
     assert_agrees(ls, 0.006, 0.0005, margin=0.08)
     assert lmmse.ser < ls.ser
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.fft import idct
 
 import phnbench as pb
-from helpers import WIENER, frames, qam_ser, run, scenario
+from helpers import AS_THE_PAPER, WIENER, frames, qam_ser, run, scenario
 from phnbench_schemes.shared import feedback
 from phnbench_schemes.shared.smoothers import on_grid, smoothing_step
 from phnbench_schemes.shared.view import View
@@ -21,7 +21,12 @@ from phnbench_schemes.smoother import plain
     ],
 )
 def test_it_comes_within_a_fraction_of_a_decibel_of_the_bound(name, modulation, snr_db, target, gap_db):
-    overrides = {"link.modulation": modulation, "snr_db": snr_db, "target_ser": target, "stop": frames(3072)}
+    overrides = {
+        "link.modulation": modulation,
+        "snr_db": snr_db,
+        "target_ser": target,
+        "stop": frames(3072),
+    } | AS_THE_PAPER
     assert 0 < run(name, overrides=overrides | {"scheme": ["phase-smoother", "no-phn"]}).ranking.gap_db[1] < gap_db
 
 
@@ -56,7 +61,9 @@ def test_it_beats_decision_feedback_with_a_wrong_variance(factor):
 
 @pytest.mark.parametrize("snr_db", [10, 18])
 def test_the_tuned_round_is_the_plain_one(snr_db):
-    received = pb.frames(scenario(channel="tdl"), snr_db, pb.CombPilots(pilots=8, pilot_energy=1), 6).received
+    received = pb.frames(
+        scenario(channel={"kind": "tdl", "normalise": "drop"}), snr_db, pb.CombPilots(pilots=8, pilot_energy=1), 6
+    ).received
     link, layout, prior = received.link, received.layout, received.phase_statistics.mode_variances
     smoother = on_grid(partial(smoothing_step, prior=prior, subcarriers=link.subcarriers), 1)
     before = feedback.from_pilots(received, View.of(received), prior, received.noise_power, smoother)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import phnbench as pb
-from helpers import WIENER, coded, frames, run, scenario
+from helpers import AS_THE_PAPER, WIENER, coded, frames, run, scenario
 
 BLIND = {"kind": "turbo-smoother", "blind": True, "label": "blind"}
 
@@ -16,7 +16,8 @@ def rates(given, **overrides):
     [("16qam", 0.643, 1e5, 8.6, 0.2), ("256qam", 0.75, 1e5, 20.4, 0.55), ("64qam", 0.65, 1e6, 13.4, 0.75)],
 )
 def test_it_does_as_well_as_the_bound_with_a_little_more_snr(modulation, rate, variance, snr_db, gap_db):
-    link = {"link.modulation": modulation, "code": {"rate": rate}, "stop": frames(96)}
+    link = {"link.modulation": modulation, "code": {"rate": rate, "iterations": 12}, "stop": frames(96)}
+    link |= AS_THE_PAPER
     link |= {f"oscillator.{end}.variance_rad2_per_s": variance for end in ("tx", "rx")}
     bound = rates("uma-los-coded", **link, snr_db=snr_db, scheme="no-phn")["no-phn"]
     schemes = ["turbo-smoother", {"kind": "turbo-smoother", "passes": 0, "label": "no decoder"}]
@@ -54,7 +55,9 @@ def test_its_passes_gain_nothing_without_phase_noise(iterations):
 
 def test_the_data_gives_it_a_better_channel_than_the_bounds_and_the_report_says_so():
     link = {"subcarriers": 256, "symbols_per_frame": 8, "channel_estimate": "least-squares"}
-    results = run(coded("turbo-smoother", "no-phn", link=link, snr_db=8.5, count=32))
+    results = run(
+        coded("turbo-smoother", "no-phn", link=link, code={"rate": 0.5, "iterations": 12}, snr_db=8.5, count=32)
+    )
     assert results.table.bler.tolist() == [0, 1]
     assert any("Likely cause: it estimates the channel better" in note for note in results.notes)
 

@@ -43,14 +43,16 @@ def true_llrs(values, received):
 @pytest.mark.parametrize(("mcs", "payload_bits", "snr_db"), [(7, 1128, 1.83), (22, 4096, 13.47)])
 def test_the_bound_is_within_a_fifth_of_a_decibel_of_sionnas_curve(mcs, payload_bits, snr_db):
     link = {"resource_blocks": 8, "symbols_per_frame": 11}
-    results = run(coded("no-phn", link=link, code={"mcs": mcs}, snr_db=[snr_db - 0.2, snr_db + 0.2], count=1024))
+    # Sionna's curve has 20 flooding iterations.
+    code = {"mcs": mcs, "iterations": 12}
+    results = run(coded("no-phn", link=link, code=code, snr_db=[snr_db - 0.2, snr_db + 0.2], count=1024))
     assert set(results.table.payload_bits) == {payload_bits}
     assert results.table.bler[0] > 0.1 > results.table.bler[1]
 
 
 def test_bler_and_goodput_follow_from_the_counts():
     link = {"subcarriers": 256, "symbols_per_frame": 2, "cyclic_prefix_samples": 64}
-    row = run(coded("no-phn", link=link, snr_db=6.8)).table.iloc[0]
+    row = run(coded("no-phn", link=link, snr_db=6.2)).table.iloc[0]
     exact = stats.binomtest(row.block_errors, 256).proportion_ci()
     assert 0 < row.block_errors < 256
     assert (row.bler, row.bler_low, row.bler_high) == pytest.approx((row.block_errors / 256, exact.low, exact.high))
@@ -193,7 +195,10 @@ def test_misstating_the_variance_gains_nothing_in_white_noise(code, size):
         for factor in (0.8, 1.25)
     ]
     given = coded("no-phn", *schemes, code=code, link={"subcarriers": size, "symbols_per_frame": 2}, oscillator={})
-    assert run(given | {"snr_db": "auto", "stop": {"min_frames": 2048}}).ranking.net_gap_db.min() > -0.05
+    given |= {"snr_db": "auto", "stop": {"min_frames": 2048}}
+    assert run(given, overrides={"code.iterations": 12}).ranking.net_gap_db.min() > -0.05
+    # With more iterations the decoder likes LLRs a fifth too large, and the rule of the rank catches what that gains.
+    assert run(given).ranking.dropna(subset="rank").net_gap_db.min() > -0.05
 
 
 def test_a_stated_variance_of_zero_leaves_right_symbols_right():

@@ -28,9 +28,12 @@ def test_the_estimate_fills_in_the_odd_sub_carriers(size, dmrs):
 
 
 def test_without_ptrs_dmrs_follows_a_turning_channel_that_a_held_estimate_loses():
-    channel = {"kind": "uma", "speed_m_per_s": 10, "heading_deg": 0}
+    class Turning(pb.Channel):
+        def draw(self, rng, drops, link):
+            return pb.Paths(delays_s=[0], gains=[1], dopplers_hz=[2e3], tuned_hz=0)
+
     untold = {"kind": "pair", "transmitter": "data-only", "compensator": "zero-forcing"}
-    given = scenario(untold, link=SLOT, channel=channel, oscillator={}, snr_db=25, count=32)
+    given = scenario(untold, link=SLOT, channel=Turning, oscillator={}, snr_db=25, count=32)
     evm = run(given | {"sweep": {"link.channel_estimate": ["known", "dmrs", "estimated"]}}).table.evm_db
     assert evm[1] < evm[0] + 0.7 < evm[2] - 10
 

@@ -59,7 +59,7 @@ def test_a_long_prefix_and_a_clean_transmitter_give_the_default_link():
         "rs-ls", "cpe-only", "no-phn", channel={"kind": "tdl", "delay_spread_s": 5e-9}, snr_db=18, count=2048
     )
     default = run(given).table
-    moved = run(given, overrides={"link.tx_phase_noise": "before-channel"}).table
+    moved = run(given, overrides={"link.tx_phase_noise": "after-channel"}).table
     prefixed = run(given, overrides={"link.cyclic_prefix_samples": 64}).table
     assert moved.ser.tolist() == pytest.approx(default.ser.tolist(), rel=1e-4)
     assert prefixed.symbol_errors.tolist() == default.symbol_errors.tolist()

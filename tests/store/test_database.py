@@ -54,7 +54,14 @@ def restore(version):
 
 
 @pytest.mark.parametrize(
-    ("version", "figures"), [(1, ["throughput"]), (2, ["bler", "goodput", "payload_bits"]), (3, ["bler", "goodput"])]
+    ("version", "figures"),
+    [
+        (1, ["throughput"]),
+        (2, ["bler", "goodput", "payload_bits"]),
+        (3, ["bler", "goodput"]),
+        ("3-defaults", ["bler", "goodput", "mcs"]),
+        (4, ["bler", "goodput", "mcs", "mcs_table"]),
+    ],
 )
 def test_a_store_of_each_format_opens_whole_and_is_left_as_it_is(folder, version, figures):
     expected, before = restore(version), (folder / "results.sqlite").read_bytes()
@@ -80,4 +87,43 @@ def test_a_run_into_a_store_of_format_one_keeps_its_counts_and_marks_it_as_newer
     old = read("SELECT * FROM batches")
     run(scenario("no-phn"), out=folder)
     assert old < read("SELECT * FROM batches")
-    assert read("PRAGMA user_version") == {(3,)}
+    assert read("PRAGMA user_version") == {(4,)}
+
+
+# What the specimen "3-defaults" ran, and the keys that were its defaults.
+BLOCKS = {"snr_db": 12, "link": {"resource_blocks": 2}, "scheme": ["no-phn"], "stop": {"max_frames": 16}}
+OLD_SCENARIOS = {
+    "fading": BLOCKS | {"channel": {"kind": "tdl"}, "code": {"mcs": 9}},
+    "moving": BLOCKS | {"channel": {"kind": "tdl", "speed_m_per_s": 30}, "code": {"mcs": 9}},
+    "adapting": BLOCKS | {"channel": {"kind": "awgn"}, "code": {"mcs": "auto"}},
+}
+OLD_KEYS = {"link.symbols_per_frame": 1, "link.cyclic_prefix_samples": "endless", "code.iterations": 12}
+OLD_KEYS |= {"link.tx_phase_noise": "after-channel", "channel.normalise": "drop", "code.mcs_table": 1}
+
+
+def run_again(name, out, **overrides):
+    return run(OLD_SCENARIOS[name] | {"name": name}, out=out, overrides=overrides)
+
+
+def test_the_old_keys_and_the_resolved_scenarios_of_an_old_store_bring_its_counts_back(folder):
+    expected = restore("3-defaults").set_index("scenario")
+    assert pb.report(folder, out="old").table.mcs_table.dropna().tolist() == [1]
+    for name in ("fading", "adapting"):
+        for results in (run_again(name, None, **OLD_KEYS), run(f"old/resolved/{name}.toml")):
+            assert results.table[COUNTS].iloc[0].tolist() == expected.loc[name, COUNTS].tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides", "difference"),
+    [
+        ("fading", {}, "link.symbols_per_frame changed from 1 to 14"),
+        ("moving", OLD_KEYS, "the ICI of Doppler changed from left out to simulated"),
+        ("adapting", OLD_KEYS | {"code.mcs_table": "none"}, r"code.mcs_table changed from 1 to \[1, 2, 4\]"),
+    ],
+)
+def test_the_counts_of_an_old_store_are_never_taken_for_those_of_the_new_link(folder, name, overrides, difference):
+    restore("3-defaults")
+    fresh = run_again(name, "new", **overrides)
+    with pytest.raises(pb.InputError, match=difference):
+        pb.report([folder, "new"])
+    assert run_again(name, folder, **overrides).simulated_frames == fresh.simulated_frames > 0
