@@ -55,7 +55,7 @@ def decoder() -> None:
         "| MCS table, index | Resource blocks | Bits | Sionna (dB) | phnbench (dB) | Difference |\n" + "|---" * 6 + "|"
     )
     for (table, mcs, blocks), points in SIONNA.items():
-        code = Code(mcs=mcs, mcs_table=table)  # type: ignore[arg-type]
+        code = Code(mcs=mcs, mcs_table=table, iterations=12)  # type: ignore[arg-type]
         link = pb.Link(resource_blocks=blocks, symbols_per_frame=11, modulation=str(code.modulation))
         snrs, rates = np.array(points).T
         if "--sionna" in sys.argv:
