@@ -59,6 +59,7 @@ if TYPE_CHECKING:
     from phnbench.oscillators.spectral import SpectralOscillator
     from phnbench.paper.reproducing import reproduce
     from phnbench.testing import check
+    from phnbench.transmitters.candidates import comb_candidates
     from phnbench.transmitters.frames import CombPilots, DataOnly, ReferenceSignal, TimePilots, with_data
 
 _HOMES = {
@@ -110,6 +111,7 @@ _HOMES = {
     "oscillators.spectral": ("SpectralOscillator",),
     "paper.reproducing": ("reproduce",),
     "testing": ("check",),
+    "transmitters.candidates": ("comb_candidates",),
     "transmitters.frames": ("CombPilots", "DataOnly", "ReferenceSignal", "TimePilots", "with_data"),
 }
 
@@ -118,10 +120,10 @@ __all__ = [
     "Detector", "Estimates", "Frames", "Impairment", "InputError", "Interrupted", "LayeredReceived", "Layout", "Link",
     "OperatingPoint", "Oscillator", "Paths", "PhaseStatistics", "Qam", "Received", "Reference", "ReferenceSignal",
     "Results", "RunError", "Scheme", "Setup", "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter", "Waveform",
-    "__version__", "available", "budget", "check", "design", "export", "frames", "gold_sequence", "hookimpl",
-    "known_qpsk", "leaderboard", "make", "new", "operating_point", "oscillator", "param", "phase_error", "phasor",
-    "power", "report", "reproduce", "rotated", "run", "sample", "score", "smoothed_over_delay", "testing", "theory",
-    "to_frequency", "to_time", "weighted_sum", "with_data",
+    "__version__", "available", "budget", "check", "comb_candidates", "design", "export", "frames", "gold_sequence",
+    "hookimpl", "known_qpsk", "leaderboard", "make", "new", "operating_point", "oscillator", "param", "phase_error",
+    "phasor", "power", "report", "reproduce", "rotated", "run", "sample", "score", "smoothed_over_delay", "testing",
+    "theory", "to_frequency", "to_time", "weighted_sum", "with_data",
 ]  # fmt: skip
 
 

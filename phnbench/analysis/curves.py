@@ -9,6 +9,7 @@ import numpy as np
 
 from phnbench.errors import InputError
 from phnbench.link.signal import Array
+from phnbench.simulation.memory import REMEMBERS
 from phnbench.simulation.remarks import OWN_MAPPING
 from phnbench.statistics.bootstrap import Cells
 from phnbench.statistics.crossing import Measured
@@ -134,6 +135,10 @@ class Curve:
         return any(ALL_CHAINS in point.record.given for point in self.points.values())
 
     @property
+    def has_memory(self) -> bool:
+        return any(REMEMBERS in point.remarks for point in self.measured)
+
+    @property
     def has_own_mapping(self) -> bool:
         return any(OWN_MAPPING in point.remarks for point in self.measured)
 
@@ -227,14 +232,25 @@ def gather(runs: Sequence[tuple[Store, Manifest]]) -> list[Panel]:
     return list(panels.values())
 
 
+def _chosen(points: Sequence[PointRecord]) -> Parts:
+    return {key: value for point in points for values in point.choices.values() for key, value in values.items()}
+
+
+def _setting(point: PointRecord) -> tuple[object, ...]:
+    return point.mcs_table, point.mcs, point.choices
+
+
 def _merge(curve: Curve, scheme: SchemeRecord, case: CaseRecord, store: Store) -> None:
     _require_same(curve.scheme.parts, scheme.parts, f"the scheme {scheme.label!r}", store)
     both = curve.scheme.files.keys() & scheme.files.keys()
     before, after = ({name: f"<{record.files[name]}>" for name in both} for record in (curve.scheme, scheme))
     _require_same(before, after, f"the scheme {scheme.label!r}", store)
+    if not case.adapts:
+        before, after = _chosen([point.record for point in curve.points.values()]), _chosen(scheme.points)
+        _require_same(before or after, after or before, f"what was chosen for {scheme.label!r}", store)
     for record in scheme.points:
         point = curve.points.setdefault(record.snr_db, Point(record))
-        if point.series and (record.mcs_table, record.mcs) != (point.record.mcs_table, point.record.mcs):
+        if point.series and _setting(record) != _setting(point.record):
             # Another seed chose another MCS. The first choice stands, with its own frames.
             continue
         with store.held():

@@ -41,6 +41,17 @@ LEADS_IN_WHITE_NOISE = (
 )
 
 
+LEADS_WITHOUT_CAUSE = (
+    "is not ranked: it leads the bound significantly, which compensation alone cannot do, and no known cause explains "
+    "that. If it is chance, as in one comparison of forty, more frames will show it"
+)
+HAS_MEMORY = "is not ranked: its output depends on earlier calls, and so on the other SNRs, schemes and workers"
+
+
+def bars_rank(note: str) -> bool:
+    return note in (LEADS_IN_WHITE_NOISE, LEADS_WITHOUT_CAUSE, HAS_MEMORY)
+
+
 def stops_early(panel: Panel, curve: Curve) -> bool:
     return curve.has_decoder and 0 < panel.case.iterations < ENOUGH_ITERATIONS
 
@@ -51,6 +62,8 @@ def _causes(panel: Panel, curve: Curve) -> Iterator[str]:
         yield "its own mapping gains from coding or shaping"
     if case.has_doppler_ici(max(record.snr_db for record in records)):
         yield "it removes some of Doppler's ICI, which the bound suffers"
+    if case.has_late_paths:
+        yield "it removes some of the interference from paths beyond the prefix"
     if case.impaired and any(record.domain == "time" for record in records):
         yield "its waveform has lower peaks, and so suffers less from the impairments or needs less back-off"
     elif case.impaired:
@@ -69,10 +82,9 @@ def _causes(panel: Panel, curve: Curve) -> Iterator[str]:
 
 def remark_on_lead(panel: Panel, curve: Curve, bound: Curve) -> str:
     """Return the remark on a scheme that is significantly ahead of the bound, with the likely cause."""
-    cause = "; or ".join(_causes(panel, curve)) or (
-        "it removes something besides phase noise that the bound leaves, such as interference between symbols; "
-        "or chance, as in one comparison of forty"
-    )
+    cause = "; or ".join(_causes(panel, curve))
+    if not cause:
+        return LEADS_WITHOUT_CAUSE
     return f"leads the bound {bound.scheme.label}, which compensation alone cannot do. Likely cause: {cause}"
 
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from phnbench.analysis.curves import Curve, Panel, Point
 from phnbench.analysis.paired import paired
-from phnbench.link.signal import Array
-from phnbench.statistics.crossing import Crossing, crossings, needs_less
+from phnbench.statistics.crossing import Crossing, capacity_snr_db, crossings, needs_less
 from phnbench.statistics.paired import LEVEL
 
 
@@ -26,14 +25,9 @@ def _bits(panel: Panel, point: Point) -> float:
     return point.trials * math.log2(panel.case.order) / point.places
 
 
-def _credit_db(bits: Array | float) -> Array:
-    """Return what so many bits for each place need at capacity."""
-    return np.asarray(10 * np.log10(np.expm1(bits * math.log(2))))
-
-
 def _charge_db(panel: Panel, point: Point) -> float:
     """Return what turns a point's SNR into net SNR: its back-off, less the credit for the data that it carries."""
-    return point.backoff_db - (0 if panel.case.payload_bits else float(_credit_db(_bits(panel, point))))
+    return point.backoff_db - (0 if panel.case.payload_bits else float(capacity_snr_db(_bits(panel, point))))
 
 
 def need(panel: Panel, curve: Curve, target: float) -> Need:
@@ -107,7 +101,7 @@ def net_crossing(panel: Panel, curve: Curve) -> Crossing:
 def whole_crossing(panel: Panel, curve: Curve) -> Crossing:
     """Return the same as that of a frame full of data, so that it reads as an SNR needed."""
     found = net_crossing(panel, curve)
-    return found if panel.case.payload_bits else found.moved(float(_credit_db(math.log2(panel.case.order))))
+    return found if panel.case.payload_bits else found.moved(float(capacity_snr_db(math.log2(panel.case.order))))
 
 
 def leads(panel: Panel, label: str, rival: str) -> bool:

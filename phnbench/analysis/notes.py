@@ -10,6 +10,7 @@ import pandas as pd
 
 from phnbench.analysis.curves import Panel
 from phnbench.analysis.fairness import stops_early
+from phnbench.simulation.memory import REMEMBERS
 
 _Rows = list[dict[Any, Any]]
 _WIDEST_STEP_DB = {"ser": 5, "bler": 2}
@@ -18,7 +19,9 @@ _WIDEST_STEP_DB = {"ser": 5, "bler": 2}
 def _on_behaviour(panel: Panel) -> Iterator[str]:
     name = panel.case.scenario
     for label, curve in panel.curves.items():
-        yield from (f"{name}: {label} {remark}." for point in curve.measured for remark in point.remarks)
+        # The ranking has a note on a scheme that remembers.
+        remarks = [remark for point in curve.measured for remark in point.remarks]
+        yield from (f"{name}: {label} {remark}." for remark in remarks if remark != REMEMBERS)
         quiet = panel.quiet.get(label)
         if curve.scheme.searching or (quiet and quiet.scheme.searching):
             yield f"{name}: the search for the SNRs of {label} has not ended. The same command resumes it."
@@ -28,15 +31,6 @@ def _on_behaviour(panel: Panel) -> Iterator[str]:
             yield (
                 f"{name}: {label} has the decoder. The guard against gain from decoding compares it with a receiver "
                 f"without {'impairments' if panel.case.impaired else 'other layers'}, and so is loose on this link."
-            )
-        if (
-            panel.case.amplified
-            and panel.case.reference_symbols
-            and any(p.record.domain == "time" for p in curve.measured)
-        ):
-            yield (
-                f"{name}: the reference symbols are OFDM's for {label} too, so the amplifier distorts them more than "
-                "its data. NR would send ones of low peaks, and a known channel is the fairer comparison."
             )
         if curve.measured and stops_early(panel, curve):
             yield (

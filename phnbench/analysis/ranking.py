@@ -100,7 +100,7 @@ def _against_bound(panel: Panel, found: Need, bound: Need, target: float) -> Row
         row |= with_interval("quiet_gap_db", *gap(quiet[0].gross, quiet[1].gross))
         row |= with_interval("quiet_net_gap_db", *gap(quiet[0].net, quiet[1].net))
         if not row["note"] and (remark := fairness.lead_over_bound(panel, *quiet)):
-            row["note"] = f"with ideal oscillators {remark}"
+            row["note"] = remark if fairness.bars_rank(remark) else f"with ideal oscillators {remark}"
     without_phase_noise = [found, bound] if panel.case.silent else quiet
     if len(without_phase_noise) == 2 and fairness.leads_in_white_noise(panel, *without_phase_noise):
         row["note"] = fairness.LEADS_IN_WHITE_NOISE
@@ -140,7 +140,9 @@ def _at_target(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
             row |= _figures(found, bound, whole_bits) | {"limit_gap_db": limit}
             if bound and not curve.scheme.bound:
                 row |= _against_bound(panel, found, bound, target)
-            if not (curve.scheme.bound or row["status"] == "failed" or row["note"] == fairness.LEADS_IN_WHITE_NOISE):
+            if curve.has_memory:
+                row["note"] = fairness.HAS_MEMORY
+            if not (curve.scheme.bound or row["status"] == "failed" or fairness.bars_rank(str(row["note"]))):
                 orders[label] = order_of(panel, found, target)
     ranked = sorted(orders, key=orders.__getitem__)
     for label in ranked:
@@ -169,12 +171,17 @@ def _by_goodput(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
             row |= with_interval("mean_goodput", *sums / len(states)) | _spent(curve.measured[-1])
             row["status"] = "adapted"
     adapted = sorted((row for row in rows.values() if row["status"] == "adapted"), key=lambda row: -row["mean_goodput"])
-    ranked = [row for row in adapted if not row["bound"]]
+    rivals = [row for row in adapted if not row["bound"]]
     of_bound = rows[panel.bound.scheme.label] if panel.bound else {}
     most = of_bound.get("mean_goodput")
+    for row in rivals:
+        curve = panel.curves[row["scheme"]]
+        if curve.has_memory:
+            row["note"] = fairness.HAS_MEMORY
+        elif panel.bound and row["mean_goodput_low"] > of_bound.get("mean_goodput_high", math.inf):
+            row["note"] = fairness.remark_on_lead(panel, curve, panel.bound)
+    ranked = [row for row in rivals if not fairness.bars_rank(row["note"])]
     for row in ranked:
-        if panel.bound and row["mean_goodput_low"] > of_bound.get("mean_goodput_high", math.inf):
-            row["note"] = fairness.remark_on_lead(panel, panel.curves[row["scheme"]], panel.bound)
         row["rank"] = 1 + sum(other["mean_goodput"] > row["mean_goodput"] for other in ranked)
         row["goodput_loss_percent"] = 100 * (1 - row["mean_goodput"] / most) if most else math.nan
     _mark_unbeaten(ranked, [-row["mean_goodput"] for row in ranked])

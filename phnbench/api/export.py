@@ -109,6 +109,7 @@ def export(
             signatures=signatures,
             made_with=made_with(content.environment),
             chosen={label: chosen_keys(plan) for label, plan in plans.items()},
+            choices={label: plan.choices for label, plan in plans.items()},
             plugins=_copied_plugins(plugins, folder),
         )
         (folder / SCENARIO).write_text(_portable(attrs.evolve(settings, name=loaded.name), folder), "utf-8")

@@ -67,7 +67,7 @@ def _shares(entrant: _Entrant, margin_db: float, bands: dict[str, list[Oscillato
     curve, needed = entrant.curves[shift]
     point = min((p for p in curve.record.points if not p.status), key=lambda p: abs(p.snr_db - needed))
     environment, model = curve.job.environment, curve.models.get(point.key)
-    plan = make_plan(entrant.scheme, environment, point.snr_db, model.model() if model else None)
+    plan = make_plan(entrant.scheme, environment, point.snr_db, model.model() if model else None, choices=point.choices)
     return decade_shares(plan, environment, bands, shift)
 
 

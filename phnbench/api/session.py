@@ -56,7 +56,8 @@ class Session:
     def _run(self, planned: Planned, *, bar: bool) -> bool:
         # This reads the stored counts, so a damaged store is found before anything is written to it.
         runner, finished = Scheduler(planned, self.store, self.pool), True
-        self.store.remember(planned.fingerprints() | planned.files())
+        choices = {name: chosen for name, chosen in planned.choices.items() if chosen}
+        self.store.remember(planned.fingerprints() | planned.files() | choices)
         self.store.save(planned.manifest)
         try:
             with progress_bar(shown=bar) as update:
@@ -89,7 +90,7 @@ def opened(
         stack.callback(OCTAVE.close)
         stage("compiling")
         warm_up(tell, coded=any(case.settings.code for scenario in prepared.scenarios for case in scenario.cases))
-        stage("building the schemes")
+        stage("building the schemes and choosing their pilots")
         planned = plan(prepared.scenarios, prepared.command, prepared.registry, folder)
         if must_run:
             planned.refuse_if_idle()

@@ -221,6 +221,7 @@ class Settings:
             seed=self.seed,
             code=self.code,
             impairments=self.impairment,
+            target=self.targets[0],
         )
 
 

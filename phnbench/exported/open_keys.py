@@ -29,4 +29,5 @@ def chosen_keys(plan: Plan) -> dict[str, Any]:
 
 def with_keys(scheme: Scheme, values: Mapping[str, Any]) -> Scheme:
     """Return a scheme with values for those of some keys that are open."""
-    return attrs.evolve(scheme, **{key: values[key] for key in open_keys(scheme) if key in values})
+    keys = {key: values[key] for key in open_keys(scheme) if key in values}
+    return attrs.evolve(scheme, **keys) if keys else scheme

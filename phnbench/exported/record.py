@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from phnbench.errors import InputError
+from phnbench.simulation.choosing import Choices
 from phnbench.simulation.environment import Environment
 from phnbench.text import read_text
 
@@ -18,7 +19,7 @@ _MOST_BYTES = 2**24
 
 @attrs.frozen(kw_only=True)
 class Record:
-    """The schemes are in the order of a round. Format 1 has neither `made_with` nor `chosen`, and no folder of frames.
+    """The schemes are in the order of a round. Format 1 has no `made_with`, `chosen` or `choices`, and no frames.
 
     Attributes:
         identity: The number that the waveform's marks carry.
@@ -26,6 +27,7 @@ class Record:
         signatures: For each scheme's label, a few sums over its first frame.
         made_with: What `made_with` returned for the link.
         chosen: For each label, the values that the scheme took for the keys that the scenario left open.
+        choices: For each label, all that was chosen among candidates, which need not be keys.
         plugins: The copies of plugin files, within the folder.
     """
 
@@ -36,6 +38,7 @@ class Record:
     signatures: dict[str, list[float]]
     made_with: dict[str, Any]
     chosen: dict[str, dict[str, Any]]
+    choices: dict[str, Choices]
     plugins: list[str]
 
     def dumps(self) -> str:
@@ -52,7 +55,7 @@ class Record:
             if fields["format"] > FORMAT:
                 raise InputError("was written by a later release; upgrade phnbench", source=str(folder))
             if fields["format"] == 1:
-                fields |= {"made_with": {}, "chosen": {}}
+                fields |= {"made_with": {}, "chosen": {}, "choices": {}}
             return cls(
                 format=fields["format"],
                 identity=int(fields["identity"], 16),
@@ -61,6 +64,7 @@ class Record:
                 signatures={label: list(map(float, sums)) for label, sums in fields["schemes"].items()},
                 made_with=dict(fields["made_with"]),
                 chosen={label: dict(keys) for label, keys in fields["chosen"].items()},
+                choices={label: dict(choices) for label, choices in fields["choices"].items()},
                 plugins=[os.fspath(name) for name in fields["plugins"]],
             )
         except InputError:

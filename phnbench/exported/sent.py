@@ -14,13 +14,14 @@ from phnbench.config.structure import Reader
 from phnbench.config.syntax import parse
 from phnbench.discovery.registry import Registry
 from phnbench.errors import Declined, InputError
-from phnbench.exported.migration import migrated
+from phnbench.exported.migration import as_in_format_1, migrated
 from phnbench.exported.open_keys import with_keys
 from phnbench.exported.record import FRAMES, SCENARIO, Record
 from phnbench.lab.content import BOUND, Content, plan_for
 from phnbench.lab.frames import SentFrames
 from phnbench.link.layout import digest
 from phnbench.link.scheme import Scheme
+from phnbench.simulation.choosing import Choices
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import refuse_misfit
 from phnbench.simulation.plan import Plan
@@ -50,8 +51,13 @@ class Export:
     def labels(self) -> list[str]:
         return list(self.record.signatures)
 
+    def plan(self, scheme: Scheme, environment: Environment, snr_db: float, choices: Choices | None) -> Plan:
+        """Build a scheme with the reference symbols of this export."""
+        plan = plan_for(scheme, environment, snr_db, choices)
+        return as_in_format_1(plan) if self.record.format == 1 else plan
+
     def _plan(self, scheme: Scheme) -> Plan:
-        return plan_for(scheme, self.environment, self.record.design_snr_db)
+        return self.plan(scheme, self.environment, self.record.design_snr_db, self.record.choices.get(label_of(scheme)))
 
     def _own_first(self, scheme: Scheme) -> list[int]:
         return sorted(self.frames, key=lambda place: self.labels[place] != label_of(scheme))
@@ -60,15 +66,15 @@ class Export:
         """Return a scheme on frames that were sent: its own, or else another's that are the same. Raises Declined."""
         if scheme.bound:
             raise Declined(BOUND)
-        chosen = self.record.chosen.get(label_of(scheme))
-        if chosen:
-            place = self.labels.index(label_of(scheme))
-            # Left to choose, the scheme stays free to suit its receiver to each SNR.
-            for keys in ({}, chosen):
-                with suppress(Declined, InputError):
-                    plan = self._plan(with_keys(scheme, keys))
-                    if self.frames[place].are_those_of(plan):
-                        return Match(place, plan)
+        label = label_of(scheme)
+        if chosen := self.record.chosen.get(label):
+            place = self.labels.index(label)
+            with suppress(Declined, InputError):
+                plan = self._plan(with_keys(scheme, chosen))
+                if self.frames[place].are_those_of(plan):
+                    named = scheme.candidates(self.environment.link)
+                    shown = {key: value for key, value in chosen.items() if key in named}
+                    return Match(place, attrs.evolve(plan, parameters={**shown, **plan.parameters}))
         plan = self._plan(scheme)
         for place in self._own_first(scheme):
             if self.frames[place].are_those_of(plan):

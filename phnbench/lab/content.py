@@ -12,6 +12,7 @@ from phnbench.link.link import Link
 from phnbench.link.scheme import Scheme
 from phnbench.link.signal import known_qpsk
 from phnbench.simulation.chain import Sent
+from phnbench.simulation.choosing import Choices
 from phnbench.simulation.draws import Data
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.plan import Plan, make_plan
@@ -37,8 +38,8 @@ def on_the_bench(environment: Environment) -> Environment:
     return attrs.evolve(environment, impairments=Impairments())
 
 
-def plan_for(scheme: Scheme, environment: Environment, snr_db: float) -> Plan:
-    return make_plan(scheme, on_the_bench(environment), snr_db)
+def plan_for(scheme: Scheme, environment: Environment, snr_db: float, choices: Choices | None = None) -> Plan:
+    return make_plan(scheme, on_the_bench(environment), snr_db, choices=dict(choices or {}))
 
 
 class Content:

@@ -46,6 +46,7 @@ def write_frames(folder: Path, place: int, content: Content, plan: Plan, count: 
         data_energy=layout.data_energy,
         domain=layout.domain,
         quarter_turns=layout.quarter_turns,
+        low_peak_references=layout.low_peak_references,
     )
     record_type = _record_type(environment.link, environment.block.payload_bits // 8 if environment.block else 0)
     with frames_file.open("wb") as file:
@@ -74,6 +75,7 @@ class SentFrames:
                     data_energy=arrays["data_energy"],
                     domain="time" if arrays["domain"] == "time" else "frequency",
                     quarter_turns=bool(arrays["quarter_turns"]),
+                    low_peak_references=bool(arrays["low_peak_references"]),
                 )
             records = np.load(self._file, mmap_mode="r")
             fits = records.shape == (count,) and records.dtype == _record_type(link, records["payload"].shape[1])

@@ -41,10 +41,6 @@ class Measured(NamedTuple):
     spectrum: Spectrum
 
 
-def _estimate(spectra: Array, environment: Environment) -> ChannelEstimate:
-    return ChannelEstimate.of(spectra.take(environment.link.reference_indices, axis=2), None, environment)
-
-
 def measure(capture: Capture, environment: Environment, senders: Mapping[int, SentFrames], turn: int) -> Measured:
     """Return the levels and the phase noise. `senders` has the frames for some of the `turn` places in a round."""
     table, link, found = capture.tuner.timetable, environment.link, capture.found
@@ -73,10 +69,13 @@ def measure(capture: Capture, environment: Environment, senders: Mapping[int, Se
     for windows, numbers in groups(chosen):
         windows = windows * np.float32(scale)
         references = capture.bins(windows[:, :1].take(link.reference_indices, axis=2), link.fft_bins)
-        channel = ChannelEstimate.of(references, None, environment).channel.response[:, 0, :, :1]
         sent = np.empty((len(numbers), link.layers, link.symbols_per_frame, link.subcarriers), np.complex64)
+        channel = np.empty((len(numbers), link.layers, 1, link.subcarriers), np.complex64)
         for place in np.unique(numbers % turn).tolist():
-            sent[numbers % turn == place] = senders[place].subcarriers(numbers[numbers % turn == place] // turn)
+            rows, sender = numbers % turn == place, senders[place]
+            sent[rows] = sender.subcarriers(numbers[rows] // turn)
+            estimate = ChannelEstimate.of(references[rows], None, environment, sender.layout)
+            channel[rows] = estimate.channel.response[:, 0, :, :1]
         meter.add(windows[:, 0], sent, channel)
     # The gaps show the noise in the allocation, and the samples that the meter sees have it in twice the bins or more.
     beyond = noise_power * table.symbol / link.subcarriers
@@ -170,7 +169,9 @@ class Bench:
             self._ledgers[key] = Ledger(self._stopwatch)
 
     def _add(self, ledger: Ledger, plan: Plan, spectra: Array, sent: Sent, chunk: int) -> None:
-        environment, estimate = self._environment, _estimate(spectra, self._environment)
+        environment = self._environment
+        references = spectra.take(environment.link.reference_indices, axis=2)
+        estimate = ChannelEstimate.of(references, None, environment, plan.layout)
         told, data = plan.noise_power + self._measured.distortion, spectra.take(environment.link.symbol_indices, axis=2)
         reception = Reception(environment, plan.layout, data, estimate, told, lambda: np.zeros(0))
         channel = ChannelMatrix(estimate.channel.response[..., :1, :] * np.float32(_CHANNEL_DOUBT))

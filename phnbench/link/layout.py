@@ -40,12 +40,15 @@ class Layout:
         domain: Whether the K places are sub-carriers, or samples that a DFT spreads over the sub-carriers.
         quarter_turns: Whether the data at every odd place is multiplied by j, as π/2-BPSK is. The harness sets this,
             and `data_amplitude` and `data_scale` then hold the turns.
+        low_peak_references: Whether the link's reference symbols have low peaks, as NR's have on a spread frame. The
+            harness sets this too.
     """
 
     pilots: Array = attrs.field(converter=_values)
     data_energy: Array = attrs.field(converter=_energies)
     domain: Domain = attrs.field(default="frequency", validator=attrs.validators.in_(("frequency", "time")))
     quarter_turns: bool = False
+    low_peak_references: bool = False
     layer_pilots: Array = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
@@ -139,6 +142,7 @@ def fitted(layout: Layout, link: Link) -> Layout:
         data_energy=rows(layout.data_energy),
         domain=layout.domain,
         quarter_turns=layout.domain == "time" and link.qam.bits == 1,
+        low_peak_references=layout.domain == "time",
     )
     if (layout.data_energy < 0).any() or not layout.is_data.any():
         raise ContractError("the layout needs data_energy > 0 somewhere, and nowhere below 0")
@@ -150,5 +154,5 @@ def digest(layout: Layout) -> str:
     return hashlib.sha256(
         layout.layer_pilots.tobytes()
         + layout.data_energy.tobytes()
-        + f"{layout.domain}{layout.pilots.shape}{layout.quarter_turns}".encode()
+        + f"{layout.domain}{layout.pilots.shape}{layout.quarter_turns}{layout.low_peak_references}".encode()
     ).hexdigest()

@@ -43,6 +43,14 @@ class OperatingPoint:
         """The target rate of a coded link, which a scheme's pilots raise; None on an uncoded one."""
         return cast(float | None, self._known.get("code_rate"))
 
+    def chosen(self, scheme: Any) -> dict[str, Any]:
+        """Return a value for each name in `scheme.candidates`: the one that the scenario gives, or else the best.
+
+        The best needs the least net SNR for the link's first target, on frames that are never scored. It is the same
+        at every SNR and for every seed, and becomes a column of the table.
+        """
+        return cast(dict[str, Any], self._known["chosen"](scheme))
+
     def training_frames(
         self, transmitter: Transmitter | str, count: int, part: int = 0, *, layered: bool = False
     ) -> Frames:

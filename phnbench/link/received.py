@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
+import attrs
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from phnbench.kernels.waves import convolve, inverses, multiply_rows
 from phnbench.link.decoder import Decoder
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
+from phnbench.link.narrowing import central_bins, narrowed_link, narrowed_statistics
 from phnbench.link.once import identity_of
 from phnbench.link.phase_statistics import PhaseStatistics
 from phnbench.link.reference import Reference
@@ -78,7 +80,7 @@ class Received:
         self.spectrum = read_only(spectrum)
         self._given = given
         self._kept = kept
-        self._rounds = 0.0
+        self._rounds: list[float] = []
 
     def __repr__(self) -> str:
         return "Received({} frames of {} symbols on {} sub-carriers)".format(len(self.spectrum), *self.link.shape)
@@ -182,9 +184,29 @@ class Received:
         # A convolution does not mind where the bins start, so they stay in their order.
         return np.asarray(scipy.fft.ifft(self.spectrum))
 
+    def narrowed(self, size: int) -> Self:
+        """Return the same frames through an FFT of only the central `size` bins, with its link and side information."""
+        link = self.link
+        if not link.subcarriers <= size <= link.fft_bins:
+            raise InputError(f"must be from {link.subcarriers} to {link.fft_bins}, not {size}", "size")
+        if size == link.fft_bins:
+            return self
+        kept = self._kept.setdefault(("narrowed", size), {})
+        narrow = kept.get("link") or kept.setdefault("link", narrowed_link(link, size))
+        given = {name: value for name, value in self._given.items() if name != "true_phase"}
+        if "reference" in given:
+            given["reference"] = attrs.evolve(self.reference, spectrum=central_bins(self.reference.spectrum, size))
+        if "phase_statistics" in given:
+            if "statistics" not in kept:
+                kept["statistics"] = narrowed_statistics(self.phase_statistics, link, narrow)
+            given["phase_statistics"] = kept["statistics"]
+        received = type(self)(narrow, self.layout, central_bins(self.spectrum, size), given, kept)
+        received._rounds = self._rounds
+        return received
+
     def count_rounds(self, symbols: float) -> None:
         """Say that one round was spent on so many OFDM symbols of this batch, for `Compensator.multiplications`."""
-        self._rounds += symbols
+        self._rounds.append(symbols)
 
     def once(self, prepare: Callable[["Received"], _T]) -> _T:
         """Return `prepare(self)`, computed once for the operating point. It must not depend on the frames.
@@ -201,4 +223,4 @@ class Received:
 
 def rounds_spent(received: Received) -> float:
     """Return the mean for a symbol."""
-    return received._rounds / len(received.spectrum) / received.link.shape[0]
+    return sum(received._rounds) / len(received.spectrum) / received.link.shape[0]

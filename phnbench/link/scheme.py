@@ -1,7 +1,7 @@
 """The plugin that joins a transmitter to a compensator, and the list of all kinds of plugin."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import attrs
@@ -40,8 +40,16 @@ class Scheme(Component, ABC):
     def build(self, point: OperatingPoint) -> Setup | tuple[Transmitter | str, Compensator | str]:
         """Return the two ends, as objects or by their kinds; or raise Declined with the reason."""
 
+    def candidates(self, link: Link) -> Mapping[str, Sequence[Any]]:
+        """Return the values to choose from for the link, by name, each list in rising order.
+
+        `build` gets the best from `point.chosen(self)`. A name may be one of the scheme's keys, which is then chosen
+        only while it is None or "auto".
+        """
+        return {}
+
     def caveats(self, link: Link) -> list[str]:
-        """Return what a reader of this scheme's results on a link should know."""
+        """Return what a reader of this scheme's results on a link should know. Its keys hold what was chosen."""
         return []
 
 

@@ -1,9 +1,9 @@
 """A .m file as a compensator, and as a scheme on comb pilots. Arrays change to MATLAB's layout here, and back."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -20,6 +20,7 @@ from phnbench.link.scheme import Scheme, Setup
 from phnbench.link.signal import Array
 from phnbench.octave.process import OCTAVE, Variables, program
 from phnbench.octave.source import Header, evaluated, header_of
+from phnbench.transmitters.candidates import comb_candidates
 from phnbench.transmitters.frames import CombPilots, TimePilots
 
 _LIMIT = "The most that one frame may take; the scheme then fails"
@@ -185,14 +186,17 @@ class OctaveReceiver(Compensator):
 class OctaveScheme(Scheme):
     receiver: ClassVar[type[OctaveReceiver]]
 
-    pilots: int = param(30, "Evenly spaced pilots in a symbol", minimum=1, maximum=2**18)
-    pilot_energy: float = param(5.0, "Energy of a pilot in Es/K, capped by the mask", minimum=1e-6)
+    pilots: int | Literal["auto"] = param("auto", "Evenly spaced pilots in a symbol", minimum=1, maximum=2**18)
+    pilot_energy: float | Literal["auto"] = param("auto", "Energy of a pilot in Es/K, capped by the mask", minimum=1e-6)
     time_limit_s: float = param(30.0, _LIMIT, above=0, maximum=86400)
+
+    def candidates(self, link: Link) -> Mapping[str, Sequence[float]]:
+        return comb_candidates(link)
 
     def build(self, point: OperatingPoint) -> Setup:
         frame = TimePilots if self.receiver.header.domain == "time" else CombPilots
         keys = {key: getattr(self, key) for key in attrs.fields_dict(self.receiver)}
-        return Setup(frame(pilots=self.pilots, pilot_energy=self.pilot_energy), self.receiver(**keys))
+        return Setup(frame(**point.chosen(self)), self.receiver(**keys))
 
 
 def components(module: str, kind: str, name: str, files: Mapping[str, bytes]) -> tuple[type, type]:

@@ -1,5 +1,7 @@
 """Figure 6: the schemes on UMa, with and without line of sight."""
 
+from typing import Any
+
 import pandas as pd
 
 from phnbench.drawing.charts import MEASURES
@@ -83,11 +85,17 @@ def _claims(table: pd.DataFrame, pairs: pd.DataFrame, ranking: pd.DataFrame) -> 
     ]
 
 
+def _as_published() -> list[dict[str, Any]]:
+    """Return the schemes with the paper's pilots, as `three-path` has them."""
+    tables = {table["kind"]: table for table in scenario("three-path", 1, {})["scheme"]}
+    return [tables[kind] for kind in _SCHEMES]
+
+
 def comparison(study: Study) -> Finding:
     snr_db = list(_SNRS) if study.quick else {"start": 10, "stop": 30, "step": 2.5}
     frames = {"uma-los": 1024, "uma-nlos": 6144} if study.quick else {"uma-los": 8192, "uma-nlos": 16384}
     results = study.run(
-        "uma", [scenario(name, count, {}, snr_db=snr_db, scheme=list(_SCHEMES)) for name, count in frames.items()]
+        "uma", [scenario(name, count, {}, snr_db=snr_db, scheme=_as_published()) for name, count in frames.items()]
     )
     tables = [with_model(table) for table in (results.table, results.comparisons, results.ranking)]
     claims = [

@@ -68,7 +68,7 @@ class Agenda:
         self._search()
 
     def _enter(self, curve: PlannedCurve, point: PointRecord) -> Progress:
-        site = Site(point.key, curve.name, point.snr_db, curve.models.get(point.key))
+        site = Site(point.key, curve.name, point.snr_db, curve.models.get(point.key), point.choices)
         if site.model and point.key not in self.points:
             self._store.add([site.model])
         progress = self.points.setdefault(point.key, Progress(site, curve.case.prefix(point)))

@@ -16,7 +16,7 @@ from phnbench.link.interfaces import Channel, Component, Impairment, Oscillator
 from phnbench.oscillators.trace import Trace
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
-from phnbench.simulation.overview import delay_notes, end_spectra, estimator_notes, rank_notes
+from phnbench.simulation.overview import delay_notes, end_spectra, estimator_notes, late_share, rank_notes
 from phnbench.simulation.sentence import summary
 from phnbench.statistics.search import Search
 from phnbench.store.manifest import CaseRecord
@@ -26,6 +26,7 @@ from phnbench.theory.information import information_loss
 _HOPELESS_ICI = 0.5
 _USUAL_GAP_DB = 6
 _FLAT = 1e-4
+_NO_POWER = 1e-4
 
 
 def described(scenario: str, case: Case, parts: Parts, environment: Environment) -> tuple[CaseRecord, str]:
@@ -96,7 +97,9 @@ def _add_what_draws_show(record: CaseRecord, settings: Settings, environment: En
         environment.silent,
     )
     top_snr_db = max(settings.snrs, default=_first_snr_db(settings) + _USUAL_GAP_DB)
-    record.notes += delay_notes(environment) + rank_notes(environment)
+    late = late_share(environment)
+    record.has_late_paths = late > _NO_POWER
+    record.notes += delay_notes(environment, late) + rank_notes(environment)
     record.notes += estimator_notes(environment, top_snr_db)
     record.spectra = end_spectra(environment)
     record.doppler_ici = environment.doppler.ici

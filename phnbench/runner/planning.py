@@ -19,6 +19,7 @@ from phnbench.config.structure import keys_of
 from phnbench.discovery.registry import Registry
 from phnbench.discovery.watching import watching
 from phnbench.errors import Declined, InputError, located
+from phnbench.exported.open_keys import with_keys
 from phnbench.impairments.ends import Impairments
 from phnbench.link.interfaces import Component, kind_of
 from phnbench.link.scheme import Scheme, family_of
@@ -29,6 +30,7 @@ from phnbench.runner.adaptation import Adaptation
 from phnbench.runner.curves import PlannedCurve
 from phnbench.runner.describing import citation_of, described, search_of
 from phnbench.runner.worker import Job
+from phnbench.simulation.choosing import Choices
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import is_layered
 from phnbench.simulation.plan import Model, Plan, Span, make_plan
@@ -40,17 +42,21 @@ from phnbench.text import as_shown
 from phnbench.version import __version__
 
 _NUMERICAL = ("numpy", "scipy", "numba")
-_FILES = "files "
+_FILES, _CHOICES = "files ", "choices "
 _NONE_RUNS = "no scheme can run. "
 
 
 @attrs.define
 class Planned:
-    """`modules` are those that the curves' code lives in. A link that adapts its MCS has no curves here."""
+    """`modules` are those that the curves' code lives in. A link that adapts its MCS has no curves here.
+
+    `choices` has what was chosen among each curve's candidates, under its name in the store.
+    """
 
     manifest: Manifest
     curves: list[PlannedCurve]
     modules: set[str]
+    choices: dict[str, Choices]
     adaptations: list[Adaptation] = attrs.Factory(list)
 
     def fingerprints(self) -> dict[str, Parts]:
@@ -124,7 +130,7 @@ def plan(
             ScenarioRecord(name=scenario.name, description=description, resolved=tomli_w.dumps(scenario.resolved))
         )
     manifest.notes += planner.fingerprinter.doubts
-    return Planned(manifest, planner.curves, planner.fingerprinter.modules, planner.adaptations)
+    return Planned(manifest, planner.curves, planner.fingerprinter.modules, planner.choices, planner.adaptations)
 
 
 def described_only(scenario: Scenario, command: str, registry: Registry) -> Manifest:
@@ -137,11 +143,12 @@ class _Planner:
         self._with_points = with_points
         self._out, self._models = out, dict[str, Record]()
         self._remembered = peek(out, lambda store: store.fingerprints(_FILES), dict[str, Parts]())
+        self.choices: dict[str, Choices] = {}
         self._places = {scheme: place for place, scheme in enumerate(registered)}
         self.fingerprinter = Fingerprinter()
         self.curves: list[PlannedCurve] = []
         self.adaptations: list[Adaptation] = []
-        self._environments: dict[str, Environment] = {}
+        self._environments: dict[tuple[str, float], Environment] = {}
         self._points: dict[str, tuple[PointRecord, str]] = {}
 
     def scenario(self, scenario: Scenario, *, strict: bool) -> list[CaseRecord]:
@@ -183,7 +190,7 @@ class _Planner:
         shared = digest([parts, settings.seed])
         job = Job(
             shared,
-            self._environments.setdefault(shared, settings.environment),
+            self._environments.setdefault((shared, settings.targets[0]), settings.environment),
             gmi="gmi" in settings.metrics,
             named=self.fingerprinter.named,
         )
@@ -191,6 +198,7 @@ class _Planner:
         curves = [self._curve(scheme, settings, record, job, failure) for scheme in settings.scheme]
         curves = [_with_first_points(curve, settings.snrs) for curve in curves] if with_points else curves
         record.schemes += [curve.record for curve in curves]
+        record.notes += [note for curve in curves for note in _caveats(curve)]
         if record.breakdown and with_points and not record.silent:
             quiet = Job(digest([shared, "quiet"]), job.environment.quietened(), gmi=False, named=job.named)
             again = [self._in_quiet(curve, settings, quiet, failure) for curve in curves if curve.scheme.phase_noise]
@@ -212,7 +220,6 @@ class _Planner:
 
     def _curve(self, scheme: Scheme, settings: Settings, case: CaseRecord, job: Job, failure: str) -> PlannedCurve:
         parts, modules, files = self._fingerprint(scheme, settings, job)
-        case.notes += [f"{label_of(scheme)}: {text}" for text in scheme.caveats(settings.link)]
         record = SchemeRecord(
             label=label_of(scheme),
             place=self._places.get(type(scheme), len(self._places)),
@@ -226,36 +233,45 @@ class _Planner:
             points=[],
         )
         search = search_of(settings, case) if settings.auto else None
-        build = partial(self._point, scheme, parts, job, job.name, failure)
+        build = partial(self._point, scheme, parts, self._choices_of(case, parts), job, job.name, failure)
         return PlannedCurve(digest(parts), scheme, job, case, record, search, modules, files, self._models, build)
 
+    def _choices_of(self, case: CaseRecord, parts: Parts) -> Choices:
+        """Return what has been chosen for a curve so far. That depends on its link, its scheme and the first target."""
+        name = _CHOICES + digest([case.parts, parts, case.targets[0]])
+        if name not in self.choices:
+            self.choices[name] = peek(self._out, lambda store: store.fingerprint(name) or {}, Choices())
+        return self.choices[name]
+
     def _in_quiet(self, curve: PlannedCurve, settings: Settings, quiet: Job, failure: str) -> PlannedCurve:
-        """Return a curve as it is with the oscillators off. It has the same trained models."""
-        build = partial(self._point, curve.scheme, curve.record.parts, quiet, curve.job.name, failure)
+        """Return a curve as it is with the oscillators off. It has the same choices and trained models."""
+        choices = self._choices_of(curve.case, curve.record.parts)
+        build = partial(self._point, curve.scheme, curve.record.parts, choices, quiet, curve.job.name, failure)
         again = attrs.evolve(curve, job=quiet, record=attrs.evolve(curve.record, points=[]), build=build)
         return _with_first_points(again, settings.snrs)
 
     def _point(
-        self, scheme: Scheme, parts: Parts, job: Job, trained_in: str, failure: str, snr_db: float
+        self, scheme: Scheme, parts: Parts, choices: Choices, job: Job, trained_in: str, failure: str, snr_db: float
     ) -> PointRecord:
         """`trained_in` is the name of the job whose model it takes."""
         key = digest([job.name, parts, snr_db])
-        if key not in self._points:
+        name = f"{key} for {job.environment.target}"
+        if name not in self._points:
             point = PointRecord(snr_db=snr_db, key=key)
             if failure:
-                self._points[key] = attrs.evolve(point, status="failed", reason=failure), ""
+                self._points[name] = attrs.evolve(point, status="failed", reason=failure), ""
             else:
-                self._points[key] = self._built(scheme, job.environment, point, [trained_in, parts])
-            self._points[point.key] = self._points[key]
-        return attrs.evolve(self._points[key][0])
+                self._points[name] = self._built(scheme, choices, job.environment, point, [trained_in, parts])
+            self._points[point.key] = self._points[name]
+        return attrs.evolve(self._points[name][0])
 
     def _built(
-        self, scheme: Scheme, environment: Environment, point: PointRecord, trained: list[object]
+        self, scheme: Scheme, choices: Choices, environment: Environment, point: PointRecord, trained: list[object]
     ) -> tuple[PointRecord, str]:
         """Return a point's record, and the key that is at fault if it was declined. `trained` names its models."""
 
         def name_for(span: Span) -> str:
-            return f"model {digest([*trained, span or point.snr_db])}"
+            return f"model {digest([*trained, choices, span or point.snr_db])}"
 
         def stored(span: Span) -> Model | None:
             name = name_for(span)
@@ -263,11 +279,13 @@ class _Planner:
             return record.model() if record else None
 
         try:
-            built = make_plan(scheme, environment, point.snr_db, stored)
+            built = make_plan(scheme, environment, point.snr_db, stored, choices=choices)
         except Declined as declined:
             return attrs.evolve(point, status="declined", reason=str(declined)), declined.key
         except (Exception, SystemExit):
             return attrs.evolve(point, status="failed", reason=traceback.format_exc()), ""
+        if built.choices:
+            point.key, point.choices = digest([point.key, built.choices]), built.choices
         if built.model:
             # Training need not be repeatable, so the counts are filed under the model that it gave.
             model = Record.of_model(model_name := name_for(built.model.span), built.model)
@@ -281,6 +299,14 @@ class _Planner:
 def _lowest_mcs(case: Case) -> Case:
     """Return a link whose MCS adapts at its lowest MCS, and any other as it is."""
     return Case(case.settings.ladder()[0], case.swept) if case.settings.adapts else case
+
+
+def _caveats(curve: PlannedCurve) -> list[str]:
+    """Return a scheme's own notes on its results, with what was chosen for it."""
+    scheme = curve.scheme
+    for point in curve.record.points[:1]:
+        scheme = with_keys(scheme, {key: value for values in point.choices.values() for key, value in values.items()})
+    return [f"{curve.record.label}: {text}" for text in scheme.caveats(curve.job.environment.link)]
 
 
 def record_built(point: PointRecord, built: Plan, environment: Environment) -> None:

@@ -15,7 +15,6 @@ from phnbench.discovery.registry import Registry
 from phnbench.errors import Declined, InputError
 from phnbench.exported.sent import Export, Match
 from phnbench.lab.capture import Capture
-from phnbench.lab.content import plan_for
 from phnbench.lab.scoring import ALL_CLIPPED, Bench, Point, measure
 from phnbench.link.scheme import Scheme
 from phnbench.oscillators.mask import Mask
@@ -70,9 +69,9 @@ class RecordedRun:
     def _at(self, sent: Match, snr_db: float) -> Plan:
         """Return a scheme designed for an SNR if that leaves its frame as it was sent, and else as it was exported."""
         with suppress(Declined):
-            plan = plan_for(sent.plan.scheme, self._environment, snr_db)
+            plan = self._export.plan(sent.plan.scheme, self._environment, snr_db, sent.plan.choices)
             if self._export.frames[sent.place].are_those_of(plan):
-                return plan
+                return attrs.evolve(plan, parameters={**sent.plan.parameters, **plan.parameters})
         return attrs.evolve(sent.plan, noise_power=10 ** (-snr_db / 10), kept={})
 
     def plan(self, snrs: list[float], command: str) -> None:

@@ -23,6 +23,7 @@ from phnbench.provenance.data_files import files_read
 from phnbench.provenance.plugin_code import PluginCode
 from phnbench.provenance.versions import require_versions, versions
 from phnbench.simulation.batch import simulate
+from phnbench.simulation.choosing import Choices
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.plan import Plan, make_plan
 from phnbench.simulation.tally import Tally
@@ -67,6 +68,7 @@ class Site(NamedTuple):
     scheme: str
     snr_db: float
     model: Record | None
+    choices: Choices
 
 
 class Batch(NamedTuple):
@@ -180,11 +182,10 @@ def work(token: str, parcel: Parcel | None, batches: list[Batch]) -> Delivery | 
                 _plans.cache_clear()
             keys = [site.key for site in sites if all(site.key != failure.key for failure in failures)]
             try:
-                for key, name, snr_db, model in sites:
+                for key, name, snr_db, model, choices in sites:
                     if key not in plans:
-                        plans[key] = make_plan(
-                            job.schemes[name], job.environment, snr_db, model.model() if model else None
-                        )
+                        trained = model.model() if model else None
+                        plans[key] = make_plan(job.schemes[name], job.environment, snr_db, trained, choices=choices)
                 started = time.perf_counter()
                 tallies = simulate(job.environment, {key: plans[key] for key in keys}, number, frames, gmi=job.gmi)
                 seconds += time.perf_counter() - started

@@ -7,7 +7,7 @@ import numpy as np
 
 from phnbench.kernels.counting import sign_counts
 from phnbench.link.received import KnownChannel
-from phnbench.link.signal import Array
+from phnbench.link.signal import Array, stacked
 from phnbench.scoring.calibration import misstatement
 from phnbench.scoring.counts import Counter
 from phnbench.scoring.guard import refuse_decoded_bits
@@ -48,7 +48,7 @@ class Scorer:
                 found["weighted_error"] = weighted(output.values)
             if self._gmi:
                 measured = output.measured_llrs(channel.gain, noise_power, truth.levels) if stated is None else stated
-                found["gmi"] = _information(measured, truth)
+                found["gmi"] = _information(measured, truth).sum(axis=(1, 2), dtype=float)
             if self.coding:
                 llrs.append(output.fitted_llrs(channel.gain, noise_power) if stated is None else stated)
             measures = {name: measures[name] + values for name, values in found.items()} if measures else found
@@ -60,6 +60,15 @@ class Scorer:
                 llrs[0] if len(llrs) == 1 else np.concatenate(llrs, 2), self.coding
             )
         return Scores(measures, np.array(profiles))
+
+    def information(self, outputs: Sequence[Output], channels: Sequence[KnownChannel], noise_power: float) -> Array:
+        """Return the bits at each place of the LLRs that would be decoded, (frames, layers, symbols, K)."""
+        layers = []
+        for truth, output, channel in zip(self.truths, outputs, channels, strict=True):
+            stated = output.stated_llrs()
+            by_axis = _information(output.fitted_llrs(channel.gain, noise_power) if stated is None else stated, truth)
+            layers.append(by_axis if truth.link.qam.bits == 1 else by_axis[..., ::2] + by_axis[..., 1::2])
+        return stacked(layers)
 
     def misstatement(self, outputs: Sequence[Output], scores: Scores) -> str:
         """Return what is wrong with the compensator's own LLRs or variances, if it gave any and they are used."""
@@ -83,12 +92,12 @@ def _axes(truth: Truth) -> tuple[Array, Array]:
 
 
 def _information(llrs: Array, truth: Truth) -> Array:
-    """Return the bits that a bit-wise decoder gets from each frame's LLRs."""
+    """Return the bits that a bit-wise decoder gets from the LLRs of each axis, and 0 where there is no data."""
     levels, is_data = _axes(truth)
     against = np.moveaxis(2 * truth.link.qam.labels.astype(np.float32)[levels] - 1, -1, 1)
     against *= np.clip(llrs, -_MOST_LLR, _MOST_LLR)
     information = (1 - np.log2(1 + np.exp(against))).sum(axis=1)
-    return np.asarray((information * is_data).sum(axis=(1, 2), dtype=float))
+    return np.asarray(information * is_data)
 
 
 def _block_errors(llrs: Array, coding: Coding) -> Array:

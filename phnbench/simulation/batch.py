@@ -17,9 +17,10 @@ from phnbench.simulation.detection import BETTER_DETECTOR, outdoes_detector
 from phnbench.simulation.draws import chunks
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import Handover
+from phnbench.simulation.memory import REMEMBERS, remembers
 from phnbench.simulation.plan import Plan
 from phnbench.simulation.reception import Reception
-from phnbench.simulation.remarks import remarks_on
+from phnbench.simulation.remarks import remarks_on, waivers_of
 from phnbench.simulation.sending import maps_its_own_way
 from phnbench.simulation.stopwatch import Stopwatch
 from phnbench.simulation.tally import Tally
@@ -83,6 +84,8 @@ class Ledger:
             self.remarks = remarks_on(plan, handover, outputs[0], coded=bool(score.coding))
             if wrong := score.misstatement(outputs, scores):
                 self.remarks.append(wrong)
+            if "determinism" not in waivers_of(plan) and remembers(plan, reception.environment):
+                self.remarks.append(REMEMBERS)
             if outdoes_detector(plan, reception.environment):
                 self.remarks.append(BETTER_DETECTOR)
 

@@ -63,7 +63,7 @@ class Chain:
     def __init__(self, draws: Draws, *, plain: bool = False) -> None:
         self.draws, self.plain = draws, plain
         self._propagation = Propagation(draws, exact=plain)
-        self._estimates: dict[tuple[float, bool], ChannelEstimate] = {}
+        self._estimates: dict[tuple[float, bool, bool], ChannelEstimate] = {}
 
     def send(self, transmitter: Transmitter, layout: Layout, *, phase_noise: bool = True) -> "Transmission":
         """Take a frame as far as the noise."""
@@ -108,17 +108,19 @@ class Chain:
     def noise_samples(self) -> Array:
         return to_time(self.draws.noise)
 
-    def estimate(self, seen: Array, noise_power: float, gain: Array | None, *, phase_noise: bool) -> ChannelEstimate:
+    def estimate(
+        self, seen: Array, layout: Layout, noise_power: float, gain: Array | None, *, phase_noise: bool
+    ) -> ChannelEstimate:
         """Return the channel from the reference symbols, or the true one with the impairments' linear `gain`.
 
         Schemes share it, unless their data leaks into those symbols or their impairments' gains differ.
         """
-        draws, key = self.draws, (noise_power if seen.size else 0, phase_noise)
+        draws, key = self.draws, (noise_power if seen.size else 0, phase_noise, layout.low_peak_references)
         kept = self._estimates.get(key)
         if kept and np.array_equal(kept.seen.view(np.uint64), seen.view(np.uint64)):
             return kept
         channel = draws.channel if gain is None else ChannelMatrix(draws.channel.response * gain)
-        estimate = ChannelEstimate.of(seen, channel, draws.environment)
+        estimate = ChannelEstimate.of(seen, channel, draws.environment, layout)
         if not phase_noise:
             estimate = estimate.following(channel, draws.link)
         if gain is None and len(self._estimates) * estimate.channel.response.size < _KEPT_VALUES:
@@ -201,7 +203,9 @@ class Transmission:
         data, references = self._after_fft(noise_power, receiver)
         ends = [end for end in (self._emission and self._emission.front_end, receiver) if end]
         gain = np.prod([end.gain for end in ends], axis=0) if ends else None
-        estimate = self._known or self._chain.estimate(references, noise_power, gain, phase_noise=phase_noise)
+        estimate = self._known or self._chain.estimate(
+            references, self._layout, noise_power, gain, phase_noise=phase_noise
+        )
         if not (references.size or receiver):
             self._known = estimate
         disturbance = noise_power + sum(end.distortion for end in ends)

@@ -3,23 +3,21 @@
 import contextlib
 from typing import Any, cast
 
-import attrs
 import numpy as np
 
 from phnbench.link.once import identity_of
 from phnbench.link.received import rounds_spent
-from phnbench.link.signal import Array, complex_normal, stacked
+from phnbench.link.signal import complex_normal
 from phnbench.simulation.chain import Chain
-from phnbench.simulation.draws import Draws
+from phnbench.simulation.chain_phases import chain_phase_multiplications
 from phnbench.simulation.environment import Environment, stream
 from phnbench.simulation.handover import Handover
 from phnbench.simulation.plan import Plan
+from phnbench.simulation.probes import estimates_of, has_changed, probe_draws
 from phnbench.simulation.reception import Reception, joined
 
 _MOST_DISTURBED = 16
 _PROBE_SER = 1e-2
-# A change of an estimate beyond this is more than rounding.
-_CHANGED = 1e-4
 
 
 def declared_multiplications(plan: Plan, handover: Handover) -> float | None:
@@ -35,6 +33,8 @@ def declared_multiplications(plan: Plan, handover: Handover) -> float | None:
             for received in handover.inputs
         ]
     total = None if None in counts else float(np.sum(np.array(counts, float)))
+    if total is not None and not handover.layered and handover.reception.corrects_chains:
+        total += chain_phase_multiplications(plan.layout, handover.reception.environment.link)
     plan.kept["multiplications"] = rounds, total
     return total
 
@@ -42,7 +42,7 @@ def declared_multiplications(plan: Plan, handover: Handover) -> float | None:
 def _probe(plan: Plan, environment: Environment) -> Reception:
     """Return one frame that is never scored. Plans of one signal follow each other, and share it."""
     if environment.calibrated.get("probe", ("",))[0] != plan.signal:
-        chain = Chain(Draws(attrs.evolve(environment, seed=0, branch=(2**31 + 1,)), 0, 1))
+        chain = Chain(probe_draws(environment, 0))
         sent = chain.send(plan.transmitter, plan.layout, phase_noise=plan.scheme.phase_noise)
         environment.calibrated["probe"] = (
             plan.signal,
@@ -51,22 +51,16 @@ def _probe(plan: Plan, environment: Environment) -> Reception:
     return cast(Reception, environment.calibrated["probe"][1])
 
 
-def _estimates(plan: Plan, reception: Reception) -> Array:
-    """Return them at the data places, (frames, layers, symbols, K)."""
-    outputs = Handover.to(plan.compensator, reception, {}).outputs_of(plan.compensator)
-    return np.where(plan.layout.is_data, stacked([output.values for output in outputs]), 0)
-
-
 def _measured_lookahead(plan: Plan, environment: Environment) -> int:
     frame, indices = _probe(plan, environment), environment.link.symbol_indices
     disturbed = np.arange(max(len(indices) - _MOST_DISTURBED, 1), len(indices))
     noise = complex_normal(stream(0, 0, "probe"), frame.spectrum[0, :, 0].shape)
-    intact, farthest = _estimates(plan, joined([frame])), 0
+    intact, farthest = estimates_of(plan, joined([frame]), {}), 0
     for symbols in np.array_split(disturbed, -(-len(disturbed) // environment.chunk_frames)):
         reception = joined([frame] * len(symbols))
         # The symbol is lost altogether, so that not even a decoder hides the change.
         reception.spectrum[np.arange(len(symbols)), :, symbols] = noise
-        changed = (np.abs(_estimates(plan, reception) - intact) > _CHANGED * (1 + np.abs(intact))).any(axis=(1, 3))
+        changed = has_changed(estimates_of(plan, reception, {}), intact).any(axis=(1, 3))
         farthest = max(farthest, int(((indices[symbols, None] - indices) * changed).max()))
     return farthest
 

@@ -1,22 +1,19 @@
 """Whether a compensator that takes all chains separates the layers better than the bound's detector does."""
 
-import attrs
-
 from phnbench.link.interfaces import Compensator
 from phnbench.link.received import Received
 from phnbench.link.signal import Array
 from phnbench.scoring.scorer import Scorer
 from phnbench.simulation.chain import Chain
-from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import Handover, is_layered
 from phnbench.simulation.plan import Plan
+from phnbench.simulation.probes import probe_draws
 
 BETTER_DETECTOR = (
     "separates the layers better than the bound's LMMSE detector, so not all of its result is compensation; "
     '`metrics = ["breakdown"]` shows that part'
 )
-_FRAMES, _BRANCH = 2, 2**31 + 2
 # It must leave a tenth fewer bits unknown, and so many fewer that this is no chance.
 _SHARE, _LEAST_BITS = 0.9, 10
 
@@ -30,11 +27,11 @@ class _Linear(Compensator):
 
 
 def outdoes_detector(plan: Plan, environment: Environment) -> bool:
-    """Return whether it learns more of the bits than that detector, on unscored frames without phase noise."""
+    """Return whether it learns more of the bits than that detector, on an unscored frame without phase noise."""
     link = environment.link
     if link.layers == 1 or not is_layered(plan.compensator) or plan.layout.domain == "time":
         return False
-    draws = Draws(attrs.evolve(environment, seed=0, branch=(_BRANCH,)), 0, min(_FRAMES, environment.chunk_frames))
+    draws = probe_draws(environment, 0)
     sent = Chain(draws).send(plan.transmitter, plan.layout, phase_noise=False)
     reception = sent.receive(plan.noise_power)
     score = Scorer([truth._replace(coding=None) for truth in sent.truths], gmi=True)

@@ -160,6 +160,7 @@ class Wander(NamedTuple):
 class Environment:
     """The conditions under which schemes are compared. `assumed` is the pair of oscillators that they are told of.
 
+    Candidates are chosen for the error rate `target`; without one, a scheme gets those in the middle.
     A `quiet` one stands for another whose oscillators were switched off, and keeps its random start phase.
     """
 
@@ -173,6 +174,7 @@ class Environment:
     impairments: Impairments = attrs.Factory(Impairments)
     branch: tuple[int, ...] = ()
     quiet: bool = False
+    target: float | None = None
 
     def quietened(self) -> "Environment":
         """Return it without phase noise and offset. Schemes are told the same as before."""

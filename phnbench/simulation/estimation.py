@@ -1,5 +1,6 @@
 """The channel estimate that all schemes share when the link does not give them the true one."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from phnbench.link.link import Link
 from phnbench.link.paths import Paths, relative_powers
-from phnbench.link.sequences import dmrs_sequence
+from phnbench.link.sequences import dmrs_sequence, low_peak_sequence
 from phnbench.link.signal import Array, known_qpsk, phasor, power, read_only, stacked
 from phnbench.link.smoothing import kept_delays, noise_floor, smoothed
 
@@ -17,21 +18,27 @@ _DMRS_ENERGY = 10**0.3
 # In symbols. Pilots on every other sub-carrier resolve a window of delays of a quarter to either side.
 _RESOLVED, _SHORT = 0.25, 0.1
 _PREDICTED, _PREDICTOR = 32, 16
+# Over the root of the number of DM-RS, this is about four standard errors of the ratio of two estimates of the noise.
+_DEVIATIONS = 8
 
 
 @lru_cache(maxsize=8)
-def reference_symbols(link: Link) -> Array:
+def reference_symbols(link: Link, low_peaks: bool = False) -> Array:
     """Return what the reference symbols carry, (layers, references, K): QPSK on all sub-carriers, or type 1 DM-RS.
 
-    The layers are ports 1000 to 1003 (TS 38.211, table 7.4.1.1.2-1).
+    The layers are ports 1000 to 1003 (TS 38.211, table 7.4.1.1.2-1). With `low_peaks` the sequence is that of the
+    uplink with transform precoding (6.4.1.1.1.2).
     """
     if link.channel_estimate != "dmrs":
-        return read_only(np.tile(known_qpsk(link.subcarriers), (link.layers, len(link.reference_indices), 1)))
+        sequence = (low_peak_sequence if low_peaks else known_qpsk)(link.subcarriers).astype(np.complex64)
+        return read_only(np.tile(sequence, (link.layers, len(link.reference_indices), 1)))
     symbols = np.zeros((link.layers, len(link.reference_indices), link.subcarriers), np.complex64)
     # An odd band has one DM-RS more than half its sub-carriers, and must still spend no more than Es.
     count = (link.subcarriers + 1) // 2
     amplitude = link.capped(min(_DMRS_ENERGY, link.subcarriers / count)) ** 0.5
-    sequences = amplitude * np.array([dmrs_sequence(count, index) for index in link.reference_indices])
+    sequences = amplitude * np.array(
+        [low_peak_sequence(count) if low_peaks else dmrs_sequence(count, index) for index in link.reference_indices]
+    )
     for port in range(link.layers):
         comb = symbols[port, :, port // 2 :: 2]
         comb[:] = (sequences * np.resize([1, (-1) ** port], count))[:, : comb.shape[1]]
@@ -132,9 +139,19 @@ def _without_other_port(raw: Array) -> Array:
     return np.asarray(scipy.fft.ifft(delays)[..., _PREDICTED:-_PREDICTED])
 
 
-def _of_port(received: Array, port: int, link: Link, centre: float | None) -> tuple[Array, Array]:
+def _noise_on_comb(raw: Array, beside: Array) -> Array:
+    """Return the variance of the least-squares values, from the power `beside` them on the empty sub-carriers.
+
+    An amplifier's distortion falls on the comb alone. So the floor of the comb's own delays is taken where that is
+    higher by more than chance.
+    """
+    floor = noise_floor(raw).mean(axis=1, keepdims=True)
+    return np.where(floor > beside * (1 + _DEVIATIONS / math.sqrt(raw[0].size)), floor, beside)
+
+
+def _of_port(received: Array, references: Array, port: int, link: Link, centre: float | None) -> tuple[Array, Array]:
     """Return one port's β̂ and its variance, from DM-RS symbols of (rows, references, K)."""
-    sent, first = reference_symbols(link)[port], port // 2
+    sent, first = references[port], port // 2
     raw = received[..., first::2] / sent[:, first::2]
     if centre is not None:
         advance = phasor(2 * np.pi * centre * link.subcarrier_indices)
@@ -142,7 +159,7 @@ def _of_port(received: Array, port: int, link: Link, centre: float | None) -> tu
     if link.layers > 2:
         noise = noise_floor(raw).mean(axis=1, keepdims=True)
     else:
-        noise = power(received[..., 1::2]).mean(axis=(1, 2), keepdims=True) / power(sent[0, 0])
+        noise = _noise_on_comb(raw, power(received[..., 1::2]).mean(axis=(1, 2), keepdims=True) / power(sent[0, 0]))
     is_alone = port ^ 1 >= link.layers
     raw = raw if is_alone else _without_other_port(raw)
     estimate, variance = _from_dmrs(raw, noise, link, is_long=centre is not None, is_white=is_alone)
@@ -152,18 +169,21 @@ def _of_port(received: Array, port: int, link: Link, centre: float | None) -> tu
     return estimate if centre is None else estimate * advance.conj(), variance
 
 
-def estimate_channel(received: Array, link: Link, centre: float | None = None) -> tuple[Array, Array]:
+def estimate_channel(
+    received: Array, references: Array, link: Link, centre: float | None = None
+) -> tuple[Array, Array]:
     """Return β̂ from reference symbols, (frames, rx chains, references, K), and its error's variance, (frames, 1, 1).
 
     β̂ is (frames, rx chains, layers, 1 or symbols, K), and includes those symbols' common phase. The variance is the
     estimator's own measure of the noise and ICI that it lets through; it does not know what it has smoothed away, or
-    how far the channel moves. `centre` is that of `window_centre`.
+    how far the channel moves. `references` are those of `reference_symbols`, and `centre` is that of
+    `window_centre`.
     """
     rows = received.reshape(-1, *received.shape[2:])
     if link.channel_estimate == "dmrs":
-        ports = [_of_port(rows, port, link, centre) for port in range(link.layers)]
+        ports = [_of_port(rows, references, port, link, centre) for port in range(link.layers)]
     else:
-        raw = rows * reference_symbols(link)[0].conj()
+        raw = rows * references[0].conj()
         ports = [(raw, kept_delays(raw)[1]) if link.channel_estimate == "least-squares" else smoothed(raw)]
     estimate, variance = (stacked(by_port) for by_port in zip(*ports, strict=True))
     variance = variance.reshape(len(received), -1).mean(axis=1).astype(np.float32)[:, None, None]

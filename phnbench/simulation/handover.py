@@ -99,7 +99,8 @@ class Handover:
 
     def _reference(self) -> Reference:
         environment, seen = self.reception.environment, self.reception.estimate.seen
-        sent, estimate = reference_symbols(environment.link), partial(_estimate, environment, self.layered)
+        sent = reference_symbols(environment.link, self.reception.layout.low_peak_references)
+        estimate = partial(_estimate, environment, sent, self.layered)
         if self.layered:
             return Reference(sent=sent, spectrum=seen, estimate=estimate)
         return Reference(sent=sent[0], spectrum=seen[:, 0], estimate=estimate)
@@ -113,10 +114,10 @@ class Handover:
         return Decoder(blocks, link.qam.bits, environment.code.iterations, mapping.extrinsic)
 
 
-def _estimate(environment: Environment, layered: bool, symbols: Array) -> Array:
+def _estimate(environment: Environment, sent: Array, layered: bool, symbols: Array) -> Array:
     link, given = environment.link, np.asarray(symbols, np.complex64)
     shape = (*[link.rx_chains] * layered, len(link.reference_indices), link.subcarriers)
     if given.shape[1:] != shape:
         raise InputError(f"has shape {given.shape}; give the reference symbols as (frames, *{shape})", "symbols")
-    response = estimate_channel(given if layered else given[:, None], link, environment.window_centre)[0]
+    response = estimate_channel(given if layered else given[:, None], sent, link, environment.window_centre)[0]
     return response if layered else response[:, 0, 0]

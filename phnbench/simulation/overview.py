@@ -17,12 +17,21 @@ _LOW_RANK_DB = 20
 _HALF_A_DECIBEL, _HIGHEST_SNR_DB = 0.12, 40
 
 
-def delay_notes(environment: Environment) -> list[str]:
-    """Return a note if much of the channel's power comes later than the prefix, or the symbol, can hold."""
-    link, draws = environment.link, Draws(environment, 0, environment.chunk_frames)
-    weights = relative_powers(draws.paths)
-    beyond_symbol = np.average(np.abs(draws.paths.delays_s) * link.spacing_hz > 1, weights=weights)
-    if link.prefix is not None and (share := Propagation(draws).share_outside_prefix()) > _MUCH_POWER:
+def late_share(environment: Environment) -> float:
+    """Return the share of the channel's power that lies beyond the prefix, in the first drops."""
+    if environment.link.prefix is None:
+        return 0
+    return Propagation(Draws(environment, 0, environment.chunk_frames)).share_outside_prefix()
+
+
+def delay_notes(environment: Environment, share: float) -> list[str]:
+    """Return a note if much of the channel's power comes later than the prefix, or the symbol, can hold.
+
+    `share` is the `late_share`.
+    """
+    link, paths = environment.link, environment.drops(0, environment.chunk_frames)[0]
+    beyond_symbol = np.average(np.abs(paths.delays_s) * link.spacing_hz > 1, weights=relative_powers(paths))
+    if share > _MUCH_POWER:
         return [
             f"{share:.1%} of the channel's power lies beyond the prefix, and causes interference and an error floor."
         ]
@@ -41,7 +50,8 @@ def estimator_notes(environment: Environment, top_snr_db: float) -> list[str]:
         return []
     paths, channel = environment.drops(0, environment.chunk_frames)
     at_rest = channel.response[..., :1, :]
-    estimate = estimate_channel(mixed(at_rest, reference_symbols(link)[None]), link, environment.window_centre)[0]
+    references = reference_symbols(link)
+    estimate = estimate_channel(mixed(at_rest, references[None]), references, link, environment.window_centre)[0]
     error = float(power(estimate - at_rest).mean() / power(at_rest).mean())
     if error * 10 ** (min(top_snr_db, _HIGHEST_SNR_DB) / 10) < _HALF_A_DECIBEL:
         return []

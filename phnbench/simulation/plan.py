@@ -13,16 +13,19 @@ from phnbench.link.frames import Frames
 from phnbench.link.interfaces import Compensator, Transmitter
 from phnbench.link.layout import Layout, digest, fitted
 from phnbench.link.link import Link
+from phnbench.link.once import identity_of
 from phnbench.link.operating_point import OperatingPoint
 from phnbench.link.received import SIDE_INFORMATION
 from phnbench.link.scheme import Scheme, Setup
 from phnbench.link.signal import Array, power, read_only
+from phnbench.simulation.choosing import Choices, Chooser, Values
 from phnbench.simulation.emission import Emission, emission_of
 from phnbench.simulation.environment import Environment, stream
 from phnbench.simulation.handover import NO_DECODER, refuse_misfit
 from phnbench.simulation.kinds import end_of
 from phnbench.simulation.sending import maps_its_own_way, modulated
 from phnbench.simulation.stopwatch import process_seconds
+from phnbench.simulation.trial import Entrant
 from phnbench.simulation.unscored import as_assumed, unscored_frames
 
 _ROUNDING = 1e-4
@@ -35,7 +38,10 @@ _LAYOUTS: WeakValueDictionary[str, Layout] = WeakValueDictionary()
 
 @attrs.frozen(kw_only=True, eq=False)
 class Plan:
-    """`signal` is equal for plans that receive the same frames but for the noise, so that these are made once."""
+    """`signal` is equal for plans that receive the same frames but for the noise, so that these are made once.
+
+    `choices` has all that was chosen among candidates, and `parameters` includes the scheme's own.
+    """
 
     scheme: Scheme
     transmitter: Transmitter
@@ -43,6 +49,7 @@ class Plan:
     layout: Layout
     noise_power: float
     parameters: Mapping[str, float | str]
+    choices: Choices
     designed_with: tuple[str, ...]
     signal: str
     model: "Model | None"
@@ -85,6 +92,19 @@ class _Trainer:
         return {key: array.copy() for key, array in model.arrays.items()}
 
 
+def entrant_of(scheme: Scheme, environment: Environment, snr_db: float, choices: Choices) -> Entrant:
+    plan = make_plan(scheme, environment, snr_db, choices=choices)
+    backoff_db = plan.emission.figures.get("backoff_db", 0) if plan.emission else 0
+    return Entrant(plan.transmitter, plan.compensator, plan.layout, scheme.phase_noise, backoff_db)
+
+
+def _chooser(scheme: Scheme, environment: Environment, choices: Choices | None) -> Chooser:
+    """Without `choices` of the caller's, the environment keeps them."""
+    if choices is None:
+        choices = environment.calibrated.setdefault(("choices", identity_of(scheme, None)), {})
+    return Chooser(environment, choices, entrant_of, scheme)
+
+
 def operating_point(
     environment: Environment,
     snr_db: float,
@@ -92,6 +112,7 @@ def operating_point(
     trainer: _Trainer | None = None,
     *,
     span: Span = None,
+    chooser: Chooser | None = None,
 ) -> OperatingPoint:
     """With a `span`, its training frames are spread over those SNRs."""
     noise_power = 10 ** (-snr_db / 10)
@@ -107,6 +128,7 @@ def operating_point(
         "phase_statistics": environment.statistics,
         "channel_gain": environment.design_gain,
         "code_rate": float(environment.code.target_rate) if environment.code else None,
+        "chosen": chooser or (lambda scheme: _chooser(scheme, environment, None)(scheme)),
         "training_frames": training_frames,
         "trained": trainer or (lambda *wanted: _Trainer(environment, lambda _: None, set())(*wanted)),
     }
@@ -115,15 +137,21 @@ def operating_point(
 
 
 def make_plan(
-    scheme: Scheme, environment: Environment, snr_db: float, model: Model | Callable[[Span], Model | None] | None = None
+    scheme: Scheme,
+    environment: Environment,
+    snr_db: float,
+    model: Model | Callable[[Span], Model | None] | None = None,
+    *,
+    choices: Choices | None = None,
 ) -> Plan:
     """Build a scheme. Raises Declined if it does not apply, and ContractError if it breaks a rule.
 
-    `model` is the point's trained one, or finds that for a span of SNRs.
+    `model` is the point's trained one, or finds that for a span of SNRs. `choices` has what was chosen for the scheme
+    before, and takes what is chosen now.
     """
-    link, read = environment.link, set[str]()
+    link, read, chooser = environment.link, set[str](), _chooser(scheme, environment, choices)
     trainer = _Trainer(environment, model if callable(model) else lambda _: model, read)
-    built = scheme.build(point := operating_point(environment, snr_db, read, trainer))
+    built = scheme.build(point := operating_point(environment, snr_db, read, trainer, chooser=chooser))
     if not (
         isinstance(built, tuple)
         and len(built) in (2, 3)
@@ -161,12 +189,19 @@ def make_plan(
         compensator=compensator,
         layout=layout,
         noise_power=10 ** (-snr_db / 10),
-        parameters=dict(parameters),
+        parameters=_with_choices(scheme, chooser.own, parameters),
+        choices=chooser.used,
         designed_with=tuple(sorted(read - (set() if environment.channel.fixed else {"channel_gain"}))),
         signal=f"{name} {scheme.phase_noise} {own_mapping}",
         model=trainer.model,
         emission=emission_of(environment.impairments, transmitter, layout, link),
     )
+
+
+def _with_choices(scheme: Scheme, chosen: Values, reported: Mapping[str, float | str]) -> Values:
+    """Return what a scheme reports, and each choice that it does not report itself by its key's symbol."""
+    symbols = {field.alias: field.metadata.get("symbol") for field in attrs.fields(type(scheme))}
+    return {key: value for key, value in chosen.items() if symbols.get(key) not in reported} | dict(reported)
 
 
 def _check_needs(scheme: Scheme, compensator: Compensator) -> None:

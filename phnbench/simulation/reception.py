@@ -12,9 +12,10 @@ from phnbench.link.layered import ChannelMatrix
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
 from phnbench.link.received import KnownChannel
-from phnbench.link.signal import Array, phasor, read_only
+from phnbench.link.signal import Array, phasor, read_only, rotated
+from phnbench.simulation.chain_phases import chain_phases
 from phnbench.simulation.environment import Environment
-from phnbench.simulation.estimation import estimate_channel
+from phnbench.simulation.estimation import estimate_channel, reference_symbols
 
 _LEAST_NOISE = 1e-12
 
@@ -27,11 +28,18 @@ class ChannelEstimate(NamedTuple):
     variance: Array
 
     @classmethod
-    def of(cls, seen: Array, truth: ChannelMatrix | None, environment: Environment) -> "ChannelEstimate":
+    def of(
+        cls, seen: Array, truth: ChannelMatrix | None, environment: Environment, layout: Layout
+    ) -> "ChannelEstimate":
         link = environment.link
         if truth and not link.reference_indices:
             return cls(read_only(seen), truth, np.zeros((len(seen), 1, 1), np.float32))
-        response, variance = estimate_channel(seen[..., link.allocation], link, environment.window_centre)
+        response, variance = estimate_channel(
+            seen[..., link.allocation],
+            reference_symbols(link, layout.low_peak_references),
+            link,
+            environment.window_centre,
+        )
         return cls(read_only(seen), ChannelMatrix(response), variance)
 
     def following(self, truth: ChannelMatrix, link: Link) -> "ChannelEstimate":
@@ -84,13 +92,25 @@ class Reception:
     def _amplitudes(self) -> Array:
         return np.asarray(np.sqrt(np.float32(max(self.noise_power, _LEAST_NOISE)) / self.detector.variances))
 
+    @property
+    def corrects_chains(self) -> bool:
+        """Whether each chain's own CPE is taken off before the detector, for the layers on their own."""
+        return self.environment.link.rx_oscillators > 1 and bool(self.layout.is_pilot.any())
+
+    @cached_property
+    def _chain_phases(self) -> Array:
+        link, channel = self.environment.link, self.estimate.channel.response
+        subcarriers = self.spectrum[..., link.allocation]
+        return chain_phases(subcarriers, channel, self.detector, self.layout, link, self.noise_power)
+
     def layer_spectra(self) -> tuple[Array, ...]:
         """Return each layer's spectrum. Beyond the allocation, the weights of its edges go on."""
         if self._is_single:
             return (self.spectrum[:, 0],)
         link, weights = self.environment.link, self.detector.weights * self._amplitudes[:, :, None]
         outside = [(0, 0)] * 4 + [(link.allocation.start, link.fft_bins - link.allocation.stop)]
-        spectra = mixed(np.pad(weights, outside, "edge"), self.spectrum)
+        chains = rotated(self.spectrum, -self._chain_phases) if self.corrects_chains else self.spectrum
+        spectra = mixed(np.pad(weights, outside, "edge"), chains)
         return tuple(map(np.ascontiguousarray, np.unstack(spectra, axis=1)))
 
     def pair_phases(self) -> Array:
@@ -103,6 +123,9 @@ class Reception:
         phases = self.pair_phases()[:, :, layer]
         if self.environment.link.rx_oscillators == 1:
             return phases[:, 0]
+        if self.corrects_chains:
+            phases = phases - self._chain_phases
+            phases -= 2 * np.pi * np.rint(phases.mean(axis=-1, keepdims=True) / (2 * np.pi))
         shares = (self.detector.weights[:, layer] * self.estimate.channel.response[:, :, layer]).real
         return np.asarray((phases * shares.mean(axis=-1, keepdims=True)).sum(axis=1))
 

@@ -39,7 +39,7 @@ def mapped(transmitter: Transmitter, layout: Layout, points: Array, link: Link) 
     """Return frames with their pilots and reference symbols. Both arrays are (frames, layers, symbols, K)."""
     layers = []
     for frame, symbols, references in zip(
-        layout.layers, np.unstack(points, axis=1), reference_symbols(link), strict=True
+        layout.layers, np.unstack(points, axis=1), reference_symbols(link, layout.low_peak_references), strict=True
     ):
         sent = modulated(transmitter, frame, symbols)
         if maps_its_own_way(transmitter):

@@ -22,6 +22,11 @@ def block_quality(rates: Array) -> Array:
     return np.asarray(-ndtri(rates))
 
 
+def capacity_snr_db(bits: Array | float) -> Array:
+    """Return the SNR that Shannon's formula needs for so many bits at each place."""
+    return np.asarray(10 * np.log10(np.expm1(bits * np.log(2))))
+
+
 def symbol_quality(qam: Qam) -> Quality:
     """Return the function that gives the SNR in dB at which white noise has an SER."""
     return lambda rates: np.asarray(10 * np.log10(qam.awgn_snr(rates)))

@@ -20,6 +20,7 @@ ALL_CHAINS = "all_chains"
 class PointRecord:
     """One scheme at one SNR. `key` names its counts in the store; `status` is set if it was declined or failed.
 
+    `chosen` has the values that the table shows, and `choices` all that was chosen among candidates.
     `quota` is the frames that a search gave it. `code_rate` is the scheme's own on a coded link. `emission`
     has the figures of an impaired transmitter. On a recording, `frames` are those that were found.
 
@@ -32,6 +33,7 @@ class PointRecord:
     status: str = ""
     reason: str = ""
     chosen: dict[str, Any] = attrs.Factory(dict)
+    choices: dict[str, dict[str, Any]] = attrs.Factory(dict)
     given: list[str] = attrs.Factory(list)
     designed_with: list[str] = attrs.Factory(list)
     symbols: int = 0
@@ -84,6 +86,7 @@ class CaseRecord:
         flat: Whether the channel is fixed, and the same on all sub-carriers.
         moving: Whether the channel changes through the frame.
         doppler_ici: The share of the received power that its movement turns into ICI.
+        has_late_paths: Whether some of its power lies beyond the prefix.
         silent: Whether both oscillators are ideal.
         impaired: Whether either end has an impairment.
         amplified: Whether the transmitter has an amplifier, so that ranks follow the SNR at its saturation.
@@ -119,6 +122,7 @@ class CaseRecord:
     flat: bool = False
     moving: bool = False
     doppler_ici: float = 0.0
+    has_late_paths: bool = False
     silent: bool = False
     impaired: bool = False
     amplified: bool = False

@@ -28,6 +28,7 @@ from phnbench.simulation.chain import Chain
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import Handover, is_layered
+from phnbench.simulation.memory import REMEMBERS, remembers
 from phnbench.simulation.plan import Plan, make_plan
 from phnbench.simulation.remarks import (
     FIRST_SYMBOL,
@@ -184,6 +185,7 @@ def _on_a_noisy_link(sheet: Checklist, scheme: Scheme, environment: Environment)
         repeatable,
         "the same input gave two results; keep no state between calls, and give any random generator a fixed seed",
     )
+    sheet.require("determinism", not remembers(plan, environment), f"it {REMEMBERS}; keep no state between calls")
     for frames in (slice(1, 2), slice(2, None)) if repeatable else ():
         try:
             difference = _Trial(plan, environment, frames).output.values[:, data] - estimates[frames]

@@ -9,7 +9,12 @@ from scipy.linalg import matmul_toeplitz
 
 import phnbench as pb
 from phnbench_schemes.shared import cost
-from phnbench_schemes.shared.design import PILOTS, best_pilots, working_noise
+from phnbench_schemes.shared.candidates import (
+    CHOSEN,
+    Candidates,
+    CombScheme,
+    Count,
+)
 from phnbench_schemes.shared.phase_modes import pilot_slopes
 from phnbench_schemes.shared.pilots import TrackingReceiver, common_phases
 from phnbench_schemes.shared.view import samples_of, subcarriers_of
@@ -66,7 +71,7 @@ class BasisFit(TrackingReceiver):
 
 
 @attrs.frozen
-class BasisExpansion(pb.Scheme):
+class BasisExpansion(CombScheme):
     """Comb pilots, and the phase of each symbol on a few modes that are fitted to them. It uses no decisions."""
 
     kind = "basis-expansion"
@@ -76,26 +81,11 @@ class BasisExpansion(pb.Scheme):
         'for OFDM systems", IEEE Trans. Signal Process. 65(21), 2017'
     )
 
-    pilots: int | None = pb.param(None, PILOTS, minimum=1, maximum=2**18)
     basis: Literal["dct", "karhunen-loeve"] = pb.param("karhunen-loeve", _BASIS)
-    modes: int | None = pb.param(None, f"{_MODES}; half the pilots when absent", minimum=1, maximum=_MOST_MODES)
+    modes: Count = pb.param("auto", _MODES + CHOSEN, minimum=1, maximum=_MOST_MODES)
+
+    def candidates(self, link: pb.Link) -> Candidates:
+        return {**super().candidates(link), "modes": [2, 4, 8, 16, 32]}
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        size = point.link.fft_bins
-        variances = point.phase_statistics.mode_variances.astype(float) / size
-
-        def modes_for(pilots: int) -> int:
-            return self.modes or min(max(pilots // 2, 1), _MOST_MODES // 2)
-
-        def error(pilots: int) -> float:
-            beyond = variances[modes_for(pilots) :].sum()
-            return float(
-                beyond + np.sum(1 / (1 / variances[: modes_for(pilots)] + 2 * pilots / (working_noise(point) + beyond)))
-            )
-
-        pilots = self.pilots or best_pilots(point, error, 256)
-        receiver = BasisFit(basis=self.basis, modes=modes_for(pilots))
-        # The ICI on a pilot comes from its neighbours, so a boost would show no more of it.
-        return pb.Setup(
-            pb.CombPilots(pilots=pilots, pilot_energy=1), receiver, {"pilots": pilots, "modes": receiver.modes}
-        )
+        return pb.Setup(self.comb(point), BasisFit(basis=self.basis, modes=point.chosen(self)["modes"]))

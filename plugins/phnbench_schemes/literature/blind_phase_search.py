@@ -9,12 +9,18 @@ from scipy.special import ndtri
 
 import phnbench as pb
 from phnbench_schemes.paper.single_carrier import PilotInterpolation
-from phnbench_schemes.shared.design import PILOTS, best_pilots, step_variance, working_noise
+from phnbench_schemes.shared.candidates import (
+    CHOSEN,
+    PILOTS,
+    Candidates,
+    Count,
+    Energy,
+)
 from phnbench_schemes.shared.despreading import mmse_weights
+from phnbench_schemes.shared.phase_modes import step_variance
 
 _TEST_PHASES = "Phases that are tried around the pilots' estimate; 1 leaves that as it is"
 _WINDOW = "Samples in the window; from the noise and the phase noise when absent"
-_PILOT_ENERGY = 2
 _DEVIATIONS = 3.5
 _FROM_PILOTS = PilotInterpolation(equaliser="mmse", interpolation="wiener")
 
@@ -30,8 +36,11 @@ def _efficiency(qam: pb.Qam, noise: float) -> float:
 
 
 def _pilot_error(step: float, noise: float | pb.Array, distance: float) -> pb.Array:
-    """Return about the variance that smoothing pilots some samples apart leaves in a random walk."""
-    return np.asarray(np.sqrt(step * distance * noise / 2 / _PILOT_ENERGY) / 2 + step * distance / 6)
+    """Return about the variance that smoothing pilots some samples apart leaves in a random walk.
+
+    `noise` is relative to a pilot's energy.
+    """
+    return np.asarray(np.sqrt(step * distance * noise / 2) / 2 + step * distance / 6)
 
 
 def _log_likelihood(samples: pb.Array, qam: pb.Qam, noise: pb.Array) -> pb.Array:
@@ -68,7 +77,8 @@ class PhaseSearch(pb.Compensator):
         link, layout, (step, window) = received.link, received.layout, received.once(self._design)
         samples = _FROM_PILOTS.compensate(received)
         noise = mmse_weights(received)[1] + received.channel_variance + step * window / 12 + 1e-7
-        prior = _pilot_error(step, noise, link.subcarriers / len(layout.pilot_places))
+        pilot_energy = pb.power(layout.pilots).max()
+        prior = _pilot_error(step, noise / pilot_energy, link.subcarriers / len(layout.pilot_places))
         offsets = np.linspace(-1, 1, self.test_phases + 2)[1:-1, None, None, None]
         tests = (offsets * np.minimum(_DEVIATIONS * np.sqrt(prior), np.pi / 4) * (1 + 2 / self.test_phases)).astype(
             np.float32
@@ -102,25 +112,14 @@ class BlindPhaseSearch(pb.Scheme):
         'feedforward carrier recovery for M-QAM constellations", J. Lightwave Technol., 2009'
     )
 
-    pilots: int | None = pb.param(None, PILOTS, minimum=2, maximum=2**18)
+    pilots: Count = pb.param("auto", PILOTS, minimum=2, maximum=2**18)
+    pilot_energy: Energy = pb.param("auto", "Energy of a pilot in Es/K" + CHOSEN, minimum=1e-6)
     test_phases: int = pb.param(13, _TEST_PHASES, minimum=1, maximum=256)
     window: int | None = pb.param(None, _WINDOW, minimum=3, maximum=2**18)
 
+    def candidates(self, link: pb.Link) -> Candidates:
+        return pb.comb_candidates(link, least=2, most=128)
+
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        link, noise = point.link, working_noise(point)
-        across = noise / 2 / _efficiency(link.qam, noise)
-        step = step_variance(point.phase_statistics, link.fft_bins, across) * link.fft_bins / link.subcarriers
-
-        def error(pilots: int) -> float:
-            """The search can fail where the pilots leave a corner point beyond its neighbour."""
-            left = float(_pilot_error(step, noise, link.subcarriers / (pilots - 1)))
-            lost = math.erfc(link.qam.spacing / 1.5 / math.sqrt(2 * left))
-            return (
-                1 / (1 / left + 1 / math.sqrt(step * across / 3))
-                + lost
-                + noise * (_PILOT_ENERGY - 1) * pilots / link.subcarriers
-            )
-
-        pilots = self.pilots or best_pilots(point, error, min(128, 2**24 // link.subcarriers))
         receiver = PhaseSearch(test_phases=self.test_phases, window=self.window)
-        return pb.Setup(pb.TimePilots(pilots=pilots, pilot_energy=_PILOT_ENERGY), receiver, {"pilots": pilots})
+        return pb.Setup(pb.TimePilots(**point.chosen(self)), receiver)

@@ -5,9 +5,13 @@ import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.shared import cost
+from phnbench_schemes.shared.candidates import (
+    MOST_STARTING_PILOTS,
+    CombScheme,
+)
 from phnbench_schemes.shared.channel import from_data, from_references
-from phnbench_schemes.shared.design import PILOTS, starting_pilots
 from phnbench_schemes.shared.feedback import ROUNDS, tracked
+from phnbench_schemes.shared.narrow import narrow_link, narrowed
 from phnbench_schemes.shared.pilots import TrackingReceiver
 from phnbench_schemes.shared.smoothers import cosine_smoother
 from phnbench_schemes.shared.view import View, divided
@@ -35,6 +39,7 @@ class JointFit(TrackingReceiver):
 
     def estimate(self, received: pb.Received) -> tuple[pb.Array, pb.Array]:
         """Return its own channel, and the sub-carriers without phase noise that go with it."""
+        received = narrowed(received)
         estimated, prior = bool(received.link.reference_indices), received.phase_statistics.mode_variances
         view, smoother = View.of(received), cosine_smoother(received.link, prior, received.noise_power)
         channel = from_references(received, view, prior, received.noise_power) if estimated else view.channel
@@ -49,13 +54,14 @@ class JointFit(TrackingReceiver):
         return divided(subcarriers, channel)
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        link = narrow_link(link)
         again = self.refinements * bool(link.reference_indices)
         refining = cost.soft_decisions(link) + 16 * link.subcarriers + cost.smoothing(link, layout, 0)
         return cost.smoothing(link, layout, rounds) + again * refining + cost.cleaning_references(link, layout)
 
 
 @attrs.frozen
-class JointChannel(pb.Scheme):
+class JointChannel(CombScheme):
     """Comb pilots, and a receiver that estimates the channel itself, together with the phase noise."""
 
     kind = "joint-channel"
@@ -64,12 +70,10 @@ class JointChannel(pb.Scheme):
         'phnbench, after Q. Zou, A. Tarighat and A. H. Sayed, "Compensation of phase noise in OFDM wireless systems", '
         "IEEE Trans. Signal Process., 2007"
     )
+    most_pilots = MOST_STARTING_PILOTS
 
-    pilots: int | None = pb.param(None, PILOTS, minimum=1, maximum=2**18)
     rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
     refinements: int = pb.param(1, _REFINEMENTS, minimum=0, maximum=20)
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        pilots = self.pilots or starting_pilots(point)
-        receiver = JointFit(rounds=self.rounds, refinements=self.refinements)
-        return pb.Setup(pb.CombPilots(pilots=pilots, pilot_energy=1), receiver, {"pilots": pilots})
+        return pb.Setup(self.comb(point), JointFit(rounds=self.rounds, refinements=self.refinements))

@@ -8,8 +8,13 @@ from scipy.linalg.lapack import dptsv
 
 import phnbench as pb
 from phnbench_schemes.shared import cost
-from phnbench_schemes.shared.design import PILOTS, starting_pilots, step_variance
+from phnbench_schemes.shared.candidates import (
+    MOST_STARTING_PILOTS,
+    CombScheme,
+)
 from phnbench_schemes.shared.feedback import ROUNDS, tracked
+from phnbench_schemes.shared.narrow import narrow_link, narrowed
+from phnbench_schemes.shared.phase_modes import step_variance
 from phnbench_schemes.shared.pilots import TrackingReceiver
 from phnbench_schemes.shared.smoothers import Smoother
 from phnbench_schemes.shared.view import View
@@ -46,6 +51,7 @@ class KalmanSmoother(TrackingReceiver):
     rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
 
     def compensate(self, received: pb.Received) -> pb.Array:
+        received = narrowed(received)
         step = received.once(
             lambda first: step_variance(first.phase_statistics, first.link.fft_bins, first.noise_power / 2)
         )
@@ -54,11 +60,12 @@ class KalmanSmoother(TrackingReceiver):
         return received.equalise(tracked(received, View.of(received), prior, self.rounds, smoother))
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        link = narrow_link(link)
         return cost.smoothing(link, layout, rounds, step=6 * link.fft_bins)
 
 
 @attrs.frozen
-class Kalman(pb.Scheme):
+class Kalman(CombScheme):
     """Comb pilots, and an extended Kalman smoother over each symbol's samples that is fed by soft decisions."""
 
     kind = "kalman"
@@ -68,12 +75,9 @@ class Kalman(pb.Scheme):
         'estimation, data detection, and hybrid Cramér-Rao lower bound", IEEE Trans. Commun. 62(9), 2014; and D. '
         'Petrovic, W. Rave and G. Fettweis, "Limits of phase noise suppression in OFDM"'
     )
+    most_pilots = MOST_STARTING_PILOTS
 
-    pilots: int | None = pb.param(None, PILOTS, minimum=1, maximum=2**18)
     rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        pilots = self.pilots or starting_pilots(point)
-        return pb.Setup(
-            pb.CombPilots(pilots=pilots, pilot_energy=1), KalmanSmoother(rounds=self.rounds), {"pilots": pilots}
-        )
+        return pb.Setup(self.comb(point), KalmanSmoother(rounds=self.rounds))

@@ -14,7 +14,10 @@ import scipy.fft
 
 import phnbench as pb
 from phnbench_schemes.shared import cost
-from phnbench_schemes.shared.design import PILOTS, starting_pilots
+from phnbench_schemes.shared.candidates import (
+    MOST_STARTING_PILOTS,
+    CombScheme,
+)
 from phnbench_schemes.shared.pilots import TrackingReceiver, common_phases
 
 _FEATURES = 3
@@ -113,14 +116,14 @@ class _Unrolled(TrackingReceiver):
 
 
 @attrs.frozen
-class Learned(pb.Scheme):
+class Learned(CombScheme):
     """Comb pilots, and an unrolled receiver whose weights are trained at each SNR, on frames that are never scored."""
 
     kind = "learned"
     family = "smoother"
     citation = "phnbench"
+    most_pilots = MOST_STARTING_PILOTS
 
-    pilots: int | None = pb.param(None, PILOTS, minimum=1, maximum=2**18)
     layers: int = pb.param(5, "Rounds of decisions, each with its own weights", minimum=1, maximum=50)
     training_symbols: int = pb.param(
         256, "OFDM symbols to train on; 0 leaves the weights at zero, which corrects the CPE alone", minimum=0
@@ -140,11 +143,11 @@ class Learned(pb.Scheme):
         return [f"it trains on {used:,} symbols, the most on this link, and not on {self.training_symbols:,}."]
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        frame = pb.CombPilots(pilots=self.pilots or starting_pilots(point), pilot_energy=1)
+        frame = self.comb(point)
         model: Mapping[str, pb.Array] = {"weights": np.zeros(0), "noises": np.zeros(0), "echo": np.zeros(())}
         if self.training_symbols:
             model = point.trained(
                 partial(_train, frame=frame, layers=self.layers, symbols=self.training_symbols),
                 snr_db=self.training_snr_db,
             )
-        return pb.Setup(frame, _Unrolled(model=model), {"pilots": frame.pilots})
+        return pb.Setup(frame, _Unrolled(model=model))

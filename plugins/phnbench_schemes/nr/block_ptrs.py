@@ -1,21 +1,22 @@
 """Pilots side by side, whose inner values depend on pilots alone."""
 
-from typing import Literal
-
 import attrs
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 import phnbench as pb
 from phnbench_schemes.shared import cost
-from phnbench_schemes.shared.design import OR_AUTO, best_pilots
-from phnbench_schemes.shared.fitting import (
+from phnbench_schemes.shared.candidates import (
+    CHOSEN,
     COMPONENTS,
-    best_components,
-    least_fit_error,
-    least_squares,
-    shared_least_squares,
+    MAX_COMPONENTS,
+    PILOT_ENERGY,
+    Candidates,
+    Count,
+    Energy,
+    component_candidates,
 )
+from phnbench_schemes.shared.fitting import least_squares, shared_least_squares
 
 _BLOCKS = "Evenly spaced blocks"
 _PILOTS = "Pilots in all blocks together; as many as Rel-15 PT-RS has at its densest when absent"
@@ -23,12 +24,13 @@ _PILOTS = "Pilots in all blocks together; as many as Rel-15 PT-RS has at its den
 
 @attrs.frozen
 class BlockFrame(pb.Transmitter):
-    """Blocks of adjacent QPSK pilots in every symbol, at the data's energy."""
+    """Blocks of adjacent QPSK pilots in every symbol."""
 
     kind = "pilot-blocks"
 
     blocks: int = pb.param(1, _BLOCKS, minimum=1, maximum=4096)
     pilots: int | None = pb.param(None, _PILOTS, minimum=1, maximum=2**18)
+    pilot_energy: float = pb.param(1.0, "Energy of a pilot in Es/K, capped by the mask", minimum=1e-6)
 
     def block_size(self, link: pb.Link) -> int:
         return (self.pilots or -(-(link.subcarriers // 12) // 2)) // self.blocks
@@ -42,7 +44,7 @@ class BlockFrame(pb.Transmitter):
         starts = (2 * np.arange(self.blocks) + 1) * link.subcarriers // (2 * self.blocks) - size // 2
         pilots = np.zeros(link.subcarriers, complex)
         pilots[np.add.outer(starts, np.arange(size)).ravel()] = pb.known_qpsk(self.blocks * size)
-        return pb.with_data(link, pilots)
+        return pb.with_data(link, pilots * link.capped(self.pilot_energy) ** 0.5)
 
 
 def _is_same_in_all_symbols(received: pb.Received) -> bool:
@@ -86,27 +88,23 @@ class BlockFit(pb.Compensator):
 
 @attrs.frozen
 class BlockPtrs(pb.Scheme):
-    """The overhead of Rel-15 PT-RS spent on blocks of adjacent pilots, from which the components are fitted."""
+    """Blocks of adjacent pilots, from which the components are fitted."""
 
     kind = "block-ptrs"
     family = "ici-filter"
-    variants = {"auto": {"pilots": "auto"}}
 
     blocks: int = pb.param(1, _BLOCKS, minimum=1, maximum=4096)
-    pilots: int | Literal["auto"] | None = pb.param(None, _PILOTS + OR_AUTO, minimum=1, maximum=2**18)
-    components: int | None = pb.param(None, COMPONENTS, minimum=0, maximum=64, symbol="U")
-    max_components: int = pb.param(20, "The largest U that is tried", minimum=0, maximum=64)
+    pilots: Count = pb.param("auto", "Pilots in all blocks together" + CHOSEN, minimum=1, maximum=2**18)
+    pilot_energy: Energy = pb.param("auto", PILOT_ENERGY, minimum=1e-6)
+    components: Count = pb.param("auto", COMPONENTS, minimum=0, maximum=64, symbol="U")
+    max_components: int = pb.param(20, MAX_COMPONENTS, minimum=0, maximum=64)
 
-    def _error(self, point: pb.OperatingPoint, pilots: int) -> float:
-        reaches = range(self.max_components + 1) if self.components is None else [self.components]
-        return least_fit_error(point, reaches, lambda reach: self.blocks * (pilots // self.blocks - 2 * reach))
+    def candidates(self, link: pb.Link) -> Candidates:
+        comb = pb.comb_candidates(link, least=self.blocks)
+        components = component_candidates(min(self.max_components, link.subcarriers // 12))
+        return {"pilots": comb["pilots"], "components": components, "pilot_energy": comb["pilot_energy"][:3]}
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        pilots, components, chosen = self.pilots, self.components, {}
-        if pilots == "auto":
-            pilots = chosen["pilots"] = best_pilots(point, lambda count: self._error(point, count), 512)
-        frame = BlockFrame(blocks=self.blocks, pilots=pilots)
-        if components is None:
-            size = frame.block_size(point.link)
-            components = best_components(point, self.max_components, lambda reach: self.blocks * (size - 2 * reach))
-        return pb.Setup(frame, BlockFit(components=components), {"U": components} | chosen)
+        chosen = point.chosen(self)
+        frame = BlockFrame(blocks=self.blocks, pilots=chosen["pilots"], pilot_energy=chosen["pilot_energy"])
+        return pb.Setup(frame, BlockFit(components=chosen["components"]), {"U": chosen["components"]})

@@ -5,9 +5,16 @@ import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.nr.ports import Port, PortReceiver, for_link
-from phnbench_schemes.nr.ptrs import AUTO, PtrsScheme
+from phnbench_schemes.nr.ptrs import PtrsScheme
 from phnbench_schemes.shared import cost
-from phnbench_schemes.shared.fitting import COMPONENTS, best_components, least_fit_error, least_squares
+from phnbench_schemes.shared.candidates import (
+    COMPONENTS,
+    MAX_COMPONENTS,
+    Candidates,
+    Count,
+    component_candidates,
+)
+from phnbench_schemes.shared.fitting import least_squares
 from phnbench_schemes.shared.pilots import interpolated_phases
 
 
@@ -66,28 +73,23 @@ class NrDeIci(PtrsScheme):
 
     kind = "nr-de-ici"
     family = "ici-filter"
-    variants = {"auto": AUTO}
     citation = (
         "phnbench, after direct de-ICI filtering as outlined in US patent application 2025/0350507 A1. That is also "
         "the subject of the granted patents US 11,855,814 and US 12,309,005"
     )
 
-    components: int | None = pb.param(None, COMPONENTS, minimum=0, maximum=64, symbol="U")
-    max_components: int = pb.param(20, "The largest U that is tried", minimum=0, maximum=64)
+    components: Count = pb.param("auto", COMPONENTS, minimum=0, maximum=64, symbol="U")
+    max_components: int = pb.param(20, MAX_COMPONENTS, minimum=0, maximum=64)
 
-    def _error_with(self, point: pb.OperatingPoint, pilots: int) -> float:
-        reaches = range(self.max_components + 1) if self.components is None else [self.components]
-        return least_fit_error(point, reaches, lambda _: pilots)
+    def candidates(self, link: pb.Link) -> Candidates:
+        # The densest PT-RS has a pilot in every second resource block, and each tap needs one.
+        most = min(self.max_components, link.subcarriers // 48)
+        return {"components": component_candidates(most), **super().candidates(link)}
+
+    def caveats(self, link: pb.Link) -> list[str]:
+        same = ["with U = 0 it has no filter against ICI, and is the same receiver as nr-ptrs."]
+        return super().caveats(link) + (same if self.components == 0 else [])
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        (scheme, chosen), components = self._designed(point), self.components
-        if components is None:
-            link = point.link
-            streams = link.rx_chains // link.rx_oscillators if link.tx_oscillators == 1 else 1
-            pilots = _fewest_pilots(scheme.frame.layout(link))
-            components = best_components(
-                point, min(self.max_components, max(pilots - 1, 0) // 2), lambda _: streams * pilots
-            )
-        return pb.Setup(
-            scheme.frame, for_link(DeIciFilter(components=components), point.link), {"U": components} | chosen
-        )
+        components = point.chosen(self)["components"]
+        return pb.Setup(self.frame(point), for_link(DeIciFilter(components=components), point.link), {"U": components})

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 import phnbench as pb
+from phnbench_schemes.shared.candidates import CHOSEN
 
 TS_38_211 = "3GPP TS 38.211, NR; Physical channels and modulation (Release 15), 6.4.1.2 and 7.4.1.2"
 # Table 7.4.1.2.2-1: by DM-RS type, then port from 1000, then offset setting.
@@ -15,8 +16,21 @@ _OFFSETS = {
 }
 _COVERS = {2: ((1, 1), (1, -1)), 4: ((1, 1, 1, 1), (1, -1, 1, -1), (1, 1, -1, -1), (1, -1, -1, 1))}
 _USUAL_DMRS_SYMBOL = 2
+FREQUENCY_DENSITY = "PT-RS in every K-th resource block" + CHOSEN
+TIME_DENSITY = "PT-RS on every L-th symbol" + CHOSEN
+GROUPS, GROUP_SIZE = "Groups in a symbol" + CHOSEN, "Samples in a group" + CHOSEN
 BOOST = "The PT-RS's power over one layer's data. When absent, NR's default: 0, 3, 4.77 or 6 by the layers"
 GROUP_BOOST = "The PT-RS's power over the data's; when absent, NR's, which is that of the constellation's corner"
+
+
+def ptrs_candidates(link: pb.Link) -> dict[str, list[int]]:
+    """Return the standard's densities for CP-OFDM."""
+    return {"frequency_density": [2, 4], "time_density": [1, 2, 4] if link.symbols_per_frame > 1 else [1]}
+
+
+def group_candidates(link: pb.Link) -> dict[str, list[int]]:
+    """Return the standard's patterns for DFT-s-OFDM. It has 8 groups only of 4 samples."""
+    return {"groups": [2, 4, 8], "group_size": [2, 4], "time_density": [1, 2] if link.symbols_per_frame > 1 else [1]}
 
 
 def ptrs_ports(link: pb.Link) -> int:

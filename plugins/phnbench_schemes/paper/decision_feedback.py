@@ -7,17 +7,24 @@ import numpy as np
 import scipy.fft
 
 import phnbench as pb
-from phnbench_schemes.paper.cpe_only import CombScheme, CommonPhase
+from phnbench_schemes.paper.cpe_only import CommonPhase
 from phnbench_schemes.paper.rs_ls import RsLs
 from phnbench_schemes.shared import cost
-from phnbench_schemes.shared.design import locking_pilots
+from phnbench_schemes.shared.candidates import (
+    COMPONENTS,
+    MAX_COMPONENTS,
+    MOST_STARTING_PILOTS,
+    Candidates,
+    CombScheme,
+    component_candidates,
+)
 from phnbench_schemes.shared.fitting import MOST_SHARE
 from phnbench_schemes.shared.pilots import require_pilots
 
 _ROUNDS = "Rounds of deciding and fitting"
 _DECISIONS = "`soft` feeds back each symbol's posterior mean, less the share that only follows its input"
 _FIT = "`lmmse` adds the phase noise's statistics to the fit"
-_STRONG = {"decisions": "soft", "fit": "lmmse", "rounds": 4, "components": 40, "pilot_energy": 1}
+_STRONG = {"decisions": "soft", "fit": "lmmse", "rounds": 4, "max_components": 40}
 
 
 @attrs.frozen
@@ -109,26 +116,28 @@ class DecisionFeedback(CombScheme):
     """The frame of `cpe-only`, and rounds of decisions and fits."""
 
     kind = "decision-feedback"
-    variants = {"strong": _STRONG, "auto": _STRONG | {"pilots": "auto"}}
+    variants = {"strong": _STRONG}
     citation = f"Scheme (iv) in {pb.theory.PAPER}"
 
-    components: int | None = pb.param(
-        None, "Fit components −U … U; those of `rs-ls` when absent", minimum=0, maximum=256, symbol="U"
+    most_pilots = MOST_STARTING_PILOTS
+
+    components: int | Literal["auto", "rs-ls"] | None = pb.param(
+        "auto", f"{COMPONENTS}, and `rs-ls` takes that scheme's, as the paper does", minimum=0, maximum=256, symbol="U"
     )
-    max_components: int = pb.param(20, "The largest U that is tried", minimum=0, maximum=256)
+    max_components: int = pb.param(20, MAX_COMPONENTS, minimum=0, maximum=256)
     rounds: int = pb.param(2, _ROUNDS, minimum=0, maximum=100)
     decisions: Literal["hard", "soft"] = pb.param("hard", _DECISIONS)
     fit: Literal["ls", "lmmse"] = pb.param("ls", _FIT)
 
+    def candidates(self, link: pb.Link) -> Candidates:
+        return {**super().candidates(link), "components": component_candidates(self.max_components)}
+
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        components = self.components
-        if components is None:
+        components = point.chosen(self)["components"]
+        if components == "rs-ls":
             try:
                 components = RsLs(max_components=self.max_components).design(point).components
             except pb.Declined as declined:
-                raise pb.Declined(f"U is taken from rs-ls, which declines ({declined}); set `components`") from None
+                raise pb.Declined(f"U is taken from rs-ls, which declines ({declined})", "components") from None
         receiver = FeedbackFit(components=components, rounds=self.rounds, decisions=self.decisions, fit=self.fit)
-        if self.pilots != "auto":
-            return pb.Setup(self.frame, receiver, {"U": components})
-        pilots = locking_pilots(point)
-        return pb.Setup(attrs.evolve(self, pilots=pilots).frame, receiver, {"U": components, "pilots": pilots})
+        return pb.Setup(self.comb(point), receiver, {"U": components})

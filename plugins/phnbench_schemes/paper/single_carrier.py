@@ -7,12 +7,18 @@ import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.shared import cost
-from phnbench_schemes.shared.design import PILOTS_OR_AUTO, best_frame, interpolation_error, pilot_counts, working_noise
+from phnbench_schemes.shared.candidates import (
+    CHOSEN,
+    PILOTS,
+    Candidates,
+    Count,
+    Energy,
+)
 from phnbench_schemes.shared.despreading import EQUALISER, despread
 from phnbench_schemes.shared.interpolation import linear_interpolation, unwrapped, wiener_weights
 
 _INTERPOLATION = "`wiener` weighs the pilots by the noise and the phase noise's statistics"
-_STRONG = {"equaliser": "mmse", "interpolation": "wiener", "pilot_energy": 3}
+_STRONG = {"equaliser": "mmse", "interpolation": "wiener"}
 
 
 @attrs.frozen
@@ -76,31 +82,17 @@ class SingleCarrier(pb.Scheme):
 
     kind = "single-carrier"
     family = "pilot-interpolation"
-    variants = {"strong": _STRONG, "auto": _STRONG | {"pilots": "auto"}}
+    variants = {"strong": _STRONG}
     citation = f"Scheme (vi) in {pb.theory.PAPER}"
 
-    pilots: int | Literal["auto"] = pb.param(30, PILOTS_OR_AUTO, minimum=2, maximum=2**18)
-    pilot_energy: float = pb.param(1.0, "Energy of a pilot in Es/K", minimum=1e-6)
+    pilots: Count = pb.param("auto", PILOTS, minimum=2, maximum=2**18)
+    pilot_energy: Energy = pb.param("auto", "Energy of a pilot in Es/K" + CHOSEN, minimum=1e-6)
     equaliser: Literal["zf", "mmse"] = pb.param("zf", EQUALISER)
     interpolation: Literal["linear", "wiener"] = pb.param("linear", _INTERPOLATION)
 
-    def _frame(self, pilots: int) -> pb.Transmitter:
-        return pb.TimePilots(pilots=pilots, pilot_energy=self.pilot_energy)
-
-    def _phase_error(self, point: pb.OperatingPoint, pilots: int) -> float:
-        size, statistics = point.link.fft_bins, point.phase_statistics
-        variance = working_noise(point) / (2 * self.pilot_energy)
-        if self.interpolation == "linear":
-            known = np.linspace(0, size - 1, pilots)
-            return interpolation_error(statistics.increment_variance, known, variance, np.arange(size))
-        modes = statistics.mode_variances / size
-        beyond = modes[pilots:].sum()
-        return float(beyond + np.sum(1 / (1 / modes[:pilots] + pilots / (variance + beyond))))
+    def candidates(self, link: pb.Link) -> Candidates:
+        return pb.comb_candidates(link, least=2)
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
         receiver = PilotInterpolation(equaliser=self.equaliser, interpolation=self.interpolation)
-        if self.pilots != "auto":
-            return pb.Setup(self._frame(self.pilots), receiver)
-        counts = pilot_counts(point, min(256, 2**24 // point.link.subcarriers))
-        pilots = best_frame(point, counts, self._frame, lambda count, _: self._phase_error(point, count))
-        return pb.Setup(self._frame(pilots), receiver, {"pilots": pilots})
+        return pb.Setup(pb.TimePilots(**point.chosen(self)), receiver)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import phnbench as pb
+from phnbench_schemes.shared.echoes import Echoes, echo_step, echoes_of
 from phnbench_schemes.shared.fitting import MOST_SHARE
 from phnbench_schemes.shared.phase_modes import phase_of, pilot_start
 from phnbench_schemes.shared.pilots import common_phases
@@ -20,6 +21,8 @@ ROUNDS = "The most rounds for a symbol; each stops when its phase has settled"
 LEAST_NOISE = 1e-7
 # Another round gains about the last step's power times α² + freedom². This share of the noise is worth 0.04 dB at most.
 _SETTLED = 0.01
+# A step on the echoes leaves about this share of its own power to the next.
+_UNSETTLED = 0.25
 
 
 class Symbols(NamedTuple):
@@ -35,6 +38,7 @@ class Symbols(NamedTuple):
         subcarriers: Their sub-carriers, without what the decisions have put into them.
         phase_variance: The variance of the phase's error.
         noise_power: The noise that the phase does not explain.
+        echoes: The transmitter's phase in the channel's echoes, for the symbols in which that matters.
     """
 
     amplitude: pb.Array
@@ -46,6 +50,7 @@ class Symbols(NamedTuple):
     subcarriers: pb.Array
     phase_variance: pb.Array
     noise_power: pb.Array
+    echoes: Echoes | None = None
 
     @property
     def noise(self) -> pb.Array:
@@ -53,7 +58,19 @@ class Symbols(NamedTuple):
         return np.asarray(self.noise_power + self.phase_variance * self.signal)
 
     def rows(self, chosen: pb.Array) -> "Symbols":
-        return Symbols(*(values[chosen] for values in self))
+        """Return some of the symbols, which are listed by their places in rising order."""
+        arrays = {name: values[chosen] for name, values in self._asdict().items() if name != "echoes"}
+        return Symbols(**arrays, echoes=self.echoes and self.echoes.among(chosen))
+
+    def with_echoes(self, received: pb.Received, channel: pb.Array) -> "Symbols":
+        """Return them ready to follow the transmitter's phase in a channel's echoes."""
+        prior = received.phase_statistics.ends[0].mode_variances
+        echoes = echoes_of(received.link, channel, prior, max(received.noise_power, LEAST_NOISE))
+        if echoes is None:
+            return self
+        phase_variance = self.phase_variance.copy()
+        phase_variance[echoes.rows] += echoes.expected
+        return self._replace(phase_variance=phase_variance, echoes=echoes)
 
     def points(self) -> tuple[pb.Array, pb.Array]:
         """Return the estimates of the constellation's points, and their variances."""
@@ -115,7 +132,7 @@ def started(
 
 def tracked(received: pb.Received, view: View, prior: pb.Array, rounds: int, smoother: Smoother) -> pb.Array:
     """Return the sub-carriers without their phase noise, and not yet equalised: from the pilots on, by decisions."""
-    symbols = from_pilots(received, view, prior, received.noise_power, smoother)
+    symbols = from_pilots(received, view, prior, received.noise_power, smoother).with_echoes(received, view.channel)
     result, rows = symbols.subcarriers, np.arange(len(symbols.phase_variance))
     for _ in range(rounds):
         symbols, moving, _ = one_round(symbols, received, smoother)
@@ -126,7 +143,7 @@ def tracked(received: pb.Received, view: View, prior: pb.Array, rounds: int, smo
         if not moving.any():
             break
         if not moving.all():
-            symbols, rows = symbols.rows(moving), rows[moving]
+            symbols, rows = symbols.rows(np.flatnonzero(moving)), rows[moving]
     return result.reshape(received.subcarriers.shape)
 
 
@@ -171,14 +188,23 @@ def smoothed_on(symbols: Symbols, decided: pb.Array, undecided: pb.Array, link: 
     error *= scale / (1 - alpha)
     error_noise = (noise_power + noise * alpha / (1 - alpha)) * scale / 2
     step, in_time, followed_share = smoother.step(error, symbols.strength, error_noise, symbols.modes)
-    gamma = np.minimum(followed_share * size / count, 1) / 2
     turned = pb.rotated(turned, in_time)
-    phase_variance = followed_share * error_noise / (1 - gamma)
-    # The echo of the decisions is γ·(decided − α·seen)/(1 − α).
-    echo = gamma / (1 - alpha) / (1 - gamma)
-    subcarriers = pb.weighted_sum([1 / (1 - gamma), -echo, echo * alpha], [subcarriers_of(link, turned), decided, seen])
-    after = symbols._replace(
-        modes=symbols.modes + step, turned=turned, subcarriers=subcarriers, phase_variance=phase_variance
-    )
+    echoes = symbols.echoes
     gain = _energy(in_time) * symbols.signal * (alpha**2 + followed_share**2)
+    if echoes:
+        rows, earlier = echoes.rows, pb.rotated(echoes.explained, in_time[echoes.rows])
+        turned[rows] += earlier
+        misfit = subcarriers_of(link, turned[rows]) - (decided[rows] - alpha[rows] * seen[rows]) / (1 - alpha[rows])
+        echoes, share = echo_step(echoes, link, decided[rows], misfit, (2 * error_noise / scale)[rows])
+        turned[rows] -= echoes.explained
+        followed_share[rows] += share
+        gain[rows] += _UNSETTLED * _energy(echoes.explained - earlier)
+    gamma = np.minimum(followed_share * size / count, 1) / 2
+    phase_variance = followed_share * error_noise / (1 - gamma)
+    # What comes back of the decisions is γ·(decided − α·seen)/(1 − α).
+    back = gamma / (1 - alpha) / (1 - gamma)
+    subcarriers = pb.weighted_sum([1 / (1 - gamma), -back, back * alpha], [subcarriers_of(link, turned), decided, seen])
+    after = symbols._replace(
+        modes=symbols.modes + step, turned=turned, subcarriers=subcarriers, phase_variance=phase_variance, echoes=echoes
+    )
     return Round(after, (gain > _SETTLED * noise_power)[:, 0], measured)

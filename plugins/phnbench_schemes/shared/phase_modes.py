@@ -83,3 +83,12 @@ def pilot_start(
     # A symbol without pilots has its neighbours' CPE, which is about as far off as the phase wanders within it.
     left = np.minimum(prior[:count] / np.diagonal(normal, axis1=1, axis2=2), prior[1:].sum())
     return modes, left.sum(axis=-1, keepdims=True) / size + unmodelled
+
+
+def step_variance(statistics: pb.PhaseStatistics, size: int, noise: float) -> float:
+    """Return the step of the random walk that matches the phase over the span that a smoother in `noise` averages."""
+    increments = statistics.increment_variance[:size]
+    lags = np.arange(1, size)
+    # That span is where the phase has wandered as far as the averaged noise.
+    lag = int(lags[min(int(np.searchsorted(np.maximum.accumulate(increments[1:] * lags), 4 * noise)), size - 2)])
+    return max(float(increments[lag]) / lag, 1e-14)

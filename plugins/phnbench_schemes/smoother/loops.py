@@ -41,7 +41,9 @@ class Loop(ABC):
             view = view._replace(channel=from_references(received, view, prior, noise_power))
         self.open, self._channel = np.arange(len(view.samples)), view.channel
         self.symbols = symbols = self._from_pilots(view, prior, noise_power)
-        if blind:
+        if not blind:
+            self.symbols = symbols.with_echoes(received, view.channel)
+        else:
             scale = self._rows(self._pilot_misfit(view))[:, None] / (2 * USUAL_ICI)
             self.symbols = symbols._replace(
                 phase_variance=symbols.phase_variance * scale, noise_power=np.maximum(noise_power * scale, LEAST_NOISE)

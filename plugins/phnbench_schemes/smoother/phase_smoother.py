@@ -1,19 +1,17 @@
 """The project's own receiver: soft decisions and a smoother on the phase's cosine modes, in turn."""
 
-from typing import Literal
-
 import attrs
 import numpy as np
 
 import phnbench as pb
-from phnbench_schemes.nr.frames import PtrsFrame
 from phnbench_schemes.shared import cost
-from phnbench_schemes.shared.design import OR_AUTO, locking_pilots
 from phnbench_schemes.shared.feedback import ROUNDS, tracked
+from phnbench_schemes.shared.narrow import narrow_link, narrowed
 from phnbench_schemes.shared.offsets import acquired, usual_misfit, with_small_offset
 from phnbench_schemes.shared.pilots import TrackingReceiver
 from phnbench_schemes.shared.smoothers import cosine_smoother
 from phnbench_schemes.shared.view import divided
+from phnbench_schemes.smoother.framed import CombOrPtrsScheme
 from phnbench_schemes.smoother.joint.loop import JointLoop
 
 
@@ -28,6 +26,7 @@ class SmootherReceiver(TrackingReceiver):
     rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
 
     def compensate(self, received: pb.Received) -> pb.Array | pb.Estimates:
+        received = narrowed(received)
         view = acquired(received, usual_misfit(received))
         prior = with_small_offset(received.phase_statistics.mode_variances, received.noise_power)
         smoother = cosine_smoother(received.link, prior, received.noise_power)
@@ -37,7 +36,7 @@ class SmootherReceiver(TrackingReceiver):
         return pb.Estimates(divided(subcarriers, view.channel), channel=view.channel)
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
-        return cost.smoothing(link, layout, rounds)
+        return cost.smoothing(narrow_link(link), layout, rounds)
 
 
 @attrs.frozen
@@ -67,23 +66,16 @@ class JointSmootherReceiver(TrackingReceiver):
 
 
 @attrs.frozen
-class PhaseSmoother(pb.Scheme):
-    """Plain pilots without boost, and a receiver that uses the data to follow the phase through each symbol."""
+class PhaseSmoother(CombOrPtrsScheme):
+    """A few pilots, and a receiver that uses the data to follow the phase through each symbol."""
 
     kind = "phase-smoother"
     family = "smoother"
-    variants = {"PT-RS": {"frame": "ptrs"}, "auto": {"pilots": "auto"}}
+    variants = {"PT-RS": {"frame": "ptrs"}}
     citation = 'phnbench, after T. Minka, "Expectation propagation for approximate Bayesian inference", UAI, 2001'
 
-    frame: Literal["comb", "ptrs"] = pb.param("comb", "Evenly spaced pilots, or Rel-15 PT-RS at its densest")
-    pilots: int | Literal["auto"] = pb.param(30, "Pilots in a symbol of the comb" + OR_AUTO, minimum=1, maximum=2**18)
-    pilot_energy: float = pb.param(1.0, "Energy of a pilot of the comb in Es/K, capped by the mask", minimum=1e-6)
     rounds: int = pb.param(8, ROUNDS, minimum=0, maximum=100)
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
         receiver = (SmootherReceiver if point.link.rx_chains == 1 else JointSmootherReceiver)(rounds=self.rounds)
-        if self.frame == "ptrs":
-            return pb.Setup(PtrsFrame(), receiver)
-        pilots = locking_pilots(point) if self.pilots == "auto" else self.pilots
-        chosen = {"pilots": pilots} if self.pilots == "auto" else {}
-        return pb.Setup(pb.CombPilots(pilots=pilots, pilot_energy=self.pilot_energy), receiver, chosen)
+        return pb.Setup(self.transmitter(point), receiver)

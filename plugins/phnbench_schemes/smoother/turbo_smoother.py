@@ -1,18 +1,19 @@
 """The phase smoother with the decoder in its loop."""
 
-import math
 from typing import Literal
 
 import attrs
 import numpy as np
 
 import phnbench as pb
-from phnbench_schemes.nr.frames import GroupFrame, PtrsFrame
+from phnbench_schemes.nr.frames import GROUP_SIZE, GROUPS, GroupFrame, group_candidates
 from phnbench_schemes.shared import cost
-from phnbench_schemes.shared.design import ici_power, most_pilots, working_noise
+from phnbench_schemes.shared.candidates import Candidates
+from phnbench_schemes.shared.narrow import narrow_link, narrowed
 from phnbench_schemes.shared.pilots import TrackingReceiver
+from phnbench_schemes.smoother.framed import CombOrPtrsScheme
 from phnbench_schemes.smoother.joint.loop import JointLoop
-from phnbench_schemes.smoother.loops import USUAL_ICI, Loop, OfdmLoop, SpreadLoop
+from phnbench_schemes.smoother.loops import Loop, OfdmLoop, SpreadLoop
 
 _PASSES = "The most passes through the decoder, before the harness's own"
 _BLIND = "Learn the oscillators' statistics and the noise power from each frame"
@@ -20,7 +21,7 @@ _UNCODED = "it needs the decoder, and the link is uncoded; use phase-smoother, o
 _FIRST_ROUNDS, _LATER_ROUNDS = 2, 2
 # A decoder that has not converged is surer than it should be.
 _TRUST = 0.8
-_FRAMES = "Evenly spaced pilots, or Rel-15 PT-RS at its densest; `spread` and `ptrs-groups` are the same for DFT-s-OFDM"
+_FRAMES = "Evenly spaced pilots, or Rel-15 PT-RS; `spread` and `ptrs-groups` are the same for DFT-s-OFDM"
 
 
 @attrs.frozen
@@ -39,7 +40,7 @@ class TurboReceiver(TrackingReceiver):
         return "channel", "reference", "decoder", *(() if self.blind else ("noise_power", "phase_statistics"))
 
     def _loop(self, received: pb.Received) -> Loop | JointLoop:
-        return (SpreadLoop if received.layout.domain == "time" else OfdmLoop)(received, blind=self.blind)
+        return (SpreadLoop if received.layout.domain == "time" else OfdmLoop)(narrowed(received), blind=self.blind)
 
     def compensate(self, received: pb.Received) -> pb.Estimates:
         decoder, loop = received.decoder, self._loop(received)
@@ -68,6 +69,7 @@ class TurboReceiver(TrackingReceiver):
         return pb.Estimates(values, llrs=llrs)
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        link = narrow_link(link)
         spreading = (
             (rounds + 1) * (3 * cost.fft(link.subcarriers) + 16 * link.subcarriers) if layout.domain == "time" else 0
         )
@@ -110,7 +112,7 @@ def _copy_blocks(source: pb.Array, rows: pb.Array, target: pb.Array, chosen: pb.
 
 
 @attrs.frozen
-class TurboSmoother(pb.Scheme):
+class TurboSmoother(CombOrPtrsScheme):
     """A few pilots, and the phase smoother with the decoder in its loop. For coded links."""
 
     kind = "turbo-smoother"
@@ -120,20 +122,25 @@ class TurboSmoother(pb.Scheme):
         'strong phase noise", IEEE J. Sel. Areas Commun. 23(9), 2005'
     )
 
-    frame: Literal["comb", "ptrs", "spread", "ptrs-groups"] = pb.param("comb", _FRAMES)
-    pilots: int | Literal["auto"] | None = pb.param(
-        None, "Evenly spaced pilots in a symbol; chosen for the link when absent or `auto`", minimum=1, maximum=2**18
-    )
+    frame: Literal["comb", "ptrs", "spread", "ptrs-groups"] = pb.param("comb", _FRAMES)  # type: ignore[assignment]
+    groups: Literal[2, 4, 8, "auto"] = pb.param("auto", GROUPS)
+    group_size: Literal[2, 4, "auto"] = pb.param("auto", GROUP_SIZE)
     passes: int = pb.param(4, _PASSES, minimum=0, maximum=50)
     blind: bool = pb.param(False, _BLIND)
 
-    def _pilots(self, point: pb.OperatingPoint) -> int:
-        """The pilots only start the loop. It takes more in strong noise, and where the ICI is far above the noise."""
-        noise, width = working_noise(point), min(point.link.subcarriers / 1024, 1)
-        # Nobody runs a link whose ICI is far more than eight times the noise that it can bear.
-        ici = min(USUAL_ICI, 8 * noise) if self.blind else ici_power(point)
-        ways = point.link.tx_oscillators * point.link.rx_oscillators
-        return min(round(3 + 9 * noise + 3 * math.sqrt(ways * width * ici / noise)), most_pilots(point))
+    def candidates(self, link: pb.Link) -> Candidates:
+        if self.frame == "ptrs-groups":
+            return group_candidates(link)
+        if self.frame == "spread":
+            return pb.comb_candidates(link, least=2, most=self.most_pilots)
+        return super().candidates(link)
+
+    def transmitter(self, point: pb.OperatingPoint) -> pb.Transmitter:
+        if self.frame == "ptrs-groups":
+            return GroupFrame(**point.chosen(self))
+        if self.frame == "spread":
+            return pb.TimePilots(**point.chosen(self))
+        return super().transmitter(point)
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
         if not point.code_rate:
@@ -141,11 +148,4 @@ class TurboSmoother(pb.Scheme):
         receiver = (TurboReceiver if point.link.rx_chains == 1 else JointTurboReceiver)(
             passes=self.passes, blind=self.blind
         )
-        if self.frame == "ptrs":
-            return pb.Setup(PtrsFrame(), receiver)
-        if self.frame == "ptrs-groups":
-            return pb.Setup(GroupFrame(), receiver)
-        pilots = self.pilots if isinstance(self.pilots, int) else self._pilots(point)
-        if self.frame == "spread":
-            return pb.Setup(pb.TimePilots(pilots=max(pilots, 2)), receiver, {"pilots": max(pilots, 2)})
-        return pb.Setup(pb.CombPilots(pilots=pilots, pilot_energy=1), receiver, {"pilots": pilots})
+        return pb.Setup(self.transmitter(point), receiver)

@@ -1,0 +1,168 @@
+"""The transmitter's phase noise in the channel's echoes.
+
+A smoother that turns the received samples back takes both oscillators as one, after the channel. But each echo carries
+the transmitter's phase ψ from when it left. That turn takes the mean over the echoes, ρ∗ψ, where ρ is their profile of
+power. To first order it leaves
+
+    j·(h∗(ψ·x) − (ρ∗ψ)·(h∗x))
+
+for the sent samples x and the channel h. This is fitted in ψ's cosine modes, and subtracted. The cosines go on beyond
+the symbol's ends, so the products are formed over two symbols' length.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+import phnbench as pb
+from phnbench_schemes.shared.view import samples_of, subcarriers_of
+
+# Below this share of the noise, what the echoes leave costs under 0.1 dB and is not fitted.
+_MATTERS = 0.02
+STEPS = 3
+
+
+class Echoes(NamedTuple):
+    """The symbols in which this matters, with a row for each.
+
+    Attributes:
+        rows: Their places among all symbols.
+        channel: β_k on the allocation.
+        response: The same on all bins and half-way between them, (rows, 2N).
+        profile: The transform of ρ, for each half bin up to N.
+        prior: The variances of ψ's modes.
+        modes: ψ so far.
+        explained: The samples that it has been found to add.
+    """
+
+    rows: pb.Array
+    channel: pb.Array
+    response: pb.Array
+    profile: pb.Array
+    prior: pb.Array
+    modes: pb.Array
+    explained: pb.Array
+
+    @property
+    def spread(self) -> pb.Array:
+        """The share of each mode's power that is left, 1 − |ρ|²."""
+        return np.asarray(np.maximum(1 - pb.power(self.profile[:, :-1]), 0))
+
+    @property
+    def expected(self) -> pb.Array:
+        """The power that is left before any fit, over the signal's, (rows, 1)."""
+        return np.asarray(np.mean(self.spread * self.prior, axis=-1, keepdims=True))
+
+    def among(self, kept: pb.Array) -> "Echoes | None":
+        """Return those of some symbols, which are listed by their places in rising order."""
+        own = np.isin(self.rows, kept)
+        if not own.any():
+            return None
+        return Echoes(np.searchsorted(kept, self.rows[own]), *(values[own] for values in self[1:]))
+
+
+def echoes_of(link: pb.Link, channel: pb.Array, prior: pb.Array, noise_power: float) -> Echoes | None:
+    """Return the symbols whose echoes matter, of a channel as `Received` has it. `prior` is the transmitter's."""
+    if not link.tx_before_channel:
+        return None
+    size, symbols = link.fft_bins, link.shape[0]
+    # The power beside the delay 0 gives a bound, which spares a flat channel the transforms.
+    gains = np.vecdot(channel[:, 0], channel[:, 0]).real / link.subcarriers
+    scattered = gains - pb.power(channel[:, 0].mean(axis=-1))
+    frames = np.flatnonzero(4 * scattered * prior[1:].sum() / size > _MATTERS * noise_power)
+    if not len(frames):
+        return None
+    response = _with_half_bins(link, channel[frames])
+    correlation = scipy.fft.ifft(pb.power(scipy.fft.fft(response[:, 0])))[:, : size + 1]
+    profile = (correlation / correlation[:, :1].real).astype(np.complex64)
+    matters = gains[frames] * ((1 - pb.power(profile[:, 1:-1])) @ prior[1:]) / size > _MATTERS * noise_power
+    if not matters.any():
+        return None
+
+    def by_row(values: pb.Array) -> pb.Array:
+        return np.broadcast_to(values[matters], (matters.sum(), symbols, values.shape[-1])).reshape(
+            -1, values.shape[-1]
+        )
+
+    rows = np.add.outer(frames[matters] * symbols, np.arange(symbols)).ravel()
+    modes = np.zeros((len(rows), size), np.float32)
+    explained = np.zeros(modes.shape, np.complex64)
+    priors = np.broadcast_to(prior.astype(np.float32), modes.shape)
+    return Echoes(rows, by_row(channel[frames]), by_row(response), by_row(profile[:, None]), priors, modes, explained)
+
+
+def _with_half_bins(link: pb.Link, channel: pb.Array) -> pb.Array:
+    """Return a channel on 2N half bins, by cubic interpolation. Beyond the allocation its edges go on."""
+    outside = link.allocation.start + 1, link.fft_bins - link.allocation.stop + 2
+    held = np.pad(channel, [(0, 0), (0, 0), outside], "edge")
+    between = (9 * (held[..., 1:-2] + held[..., 2:-1]) - held[..., :-3] - held[..., 3:]) / 16
+    return np.stack([held[..., 1:-2], between], axis=-1).reshape(*channel.shape[:2], -1)
+
+
+class _Model:
+    """What ψ adds to the samples, about the sub-carriers as they would arrive without phase noise."""
+
+    def __init__(self, echoes: Echoes, link: pb.Link, decided: pb.Array, noise: pb.Array) -> None:
+        self._response, self._profile, self._size = echoes.response, echoes.profile, link.fft_bins
+        sent = decided * echoes.channel.conj() / (pb.power(echoes.channel) + noise)
+        self._sent = np.tile(samples_of(link, sent), 2)
+        self.arriving = samples_of(link, sent * echoes.channel)
+
+    def _through_channel(self, samples: pb.Array) -> pb.Array:
+        return np.asarray(scipy.fft.ifft(self._response * scipy.fft.fft(samples), overwrite_x=True)[:, : self._size])
+
+    def _phases(self, modes: pb.Array) -> tuple[pb.Array, pb.Array]:
+        """Return ψ over two symbols' length, and ρ∗ψ over the first."""
+        phase = scipy.fft.idct(modes, norm="ortho")
+        phase = np.concatenate([phase, phase[:, ::-1]], axis=-1)
+        return phase, scipy.fft.irfft(self._profile * scipy.fft.rfft(phase))[:, : self._size]
+
+    def added(self, modes: pb.Array) -> pb.Array:
+        phase, mean = self._phases(modes)
+        return np.asarray(pb.rotated(self._through_channel(pb.rotated(self._sent, phase)), -mean) - self.arriving)
+
+    def change(self, modes: pb.Array) -> pb.Array:
+        """Return the same to first order."""
+        phase, mean = self._phases(modes)
+        return np.asarray(1j * (self._through_channel(self._sent * phase) - self.arriving * mean))
+
+    def onto_modes(self, samples: pb.Array) -> pb.Array:
+        """Return the adjoint of `change`."""
+        size = self._size
+        at_transmitter = scipy.fft.ifft(self._response.conj() * scipy.fft.fft(samples, 2 * size), overwrite_x=True)
+        slope = pb.phase_error(at_transmitter, self._sent)
+        slope -= scipy.fft.irfft(
+            self._profile.conj() * scipy.fft.rfft(pb.phase_error(samples, self.arriving), 2 * size)
+        )
+        return np.asarray(scipy.fft.dct(slope[:, :size] + slope[:, : size - 1 : -1], norm="ortho"))
+
+
+def echo_step(
+    echoes: Echoes, link: pb.Link, decided: pb.Array, misfit: pb.Array, noise: pb.Array
+) -> tuple[Echoes, pb.Array]:
+    """Return the echoes after three steps of preconditioned descent on ψ, and the share of the N modes that it follows.
+
+    Args:
+        echoes: What is known so far.
+        link: The numerology.
+        decided: The sub-carriers as they would arrive without phase noise.
+        misfit: What the sub-carriers have beside those, once the samples are turned back.
+        noise: The power of the noise in the misfit.
+    """
+    model = _Model(echoes, link, decided, noise)
+    explained, modes = model.added(echoes.modes), echoes.modes
+    stiffness = noise / (2 * echoes.prior)
+    curvature = echoes.spread * pb.power(model.arriving).mean(axis=-1, keepdims=True)
+    for _ in range(STEPS):
+        left = samples_of(link, misfit - subcarriers_of(link, explained))
+        gradient = model.onto_modes(left) - stiffness * modes
+        direction = gradient / (curvature + stiffness)
+        # The mean phase is the same in all echoes.
+        direction[:, 0] = 0
+        change = model.change(direction)
+        bend = np.vecdot(change, change).real + np.vecdot(direction, stiffness * direction)
+        length = (np.vecdot(gradient, direction) / (bend + 1e-30))[:, None]
+        modes, explained = modes + length * direction, explained + length * change
+    followed_share = np.mean(curvature / (curvature + stiffness), axis=-1, keepdims=True)
+    return echoes._replace(modes=modes, explained=explained), followed_share
