@@ -2,7 +2,7 @@
 
     python benchmarks/choices.py [LINKS [SEED [KIND ...]]]
 
-A scheme's challenger is the best of all its other candidates, by the same search on three times as many other frames.
+A scheme's challenger is the best of all its other candidates, by the same search on twice as many other frames.
 Both then run as a user would run them: with the real decoder, on scored frames that neither search has seen.
 """
 
@@ -98,7 +98,7 @@ def challenger(scheme: pb.Scheme, trial: Trial, chosen: dict[str, Any]) -> dict[
         measured = dict(zip(built, trial.shortfalls(list(built.values()), snr_db, frames), strict=True))
         return [measured.get(place, math.inf) for place in places]
 
-    best = best_place([len(values) for values in candidates.values()], shortfalls, trial.start_db, 3 * trial.frames)
+    best = best_place([len(values) for values in candidates.values()], shortfalls, trial.start_db, 2 * trial.frames)
     return None if best is None else values_at(best)
 
 
@@ -116,7 +116,7 @@ def contest(task: tuple[int, int, str]) -> dict[str, Any]:
         (chosen,) = plan.choices.values()
         rival = challenger(settings.scheme[0], trial, chosen) or chosen
     schemes = [{"kind": kind, "label": label, **keys} for label, keys in (("chosen", chosen), ("rival", rival))]
-    stop = {"tolerance_db": 0.05, "max_frames": 8 * trial.frames}
+    stop = {"tolerance_db": 0.05, "max_frames": 6 * trial.frames}
     # With one of the two as the bound, the gap between them has a paired interval.
     schemes[1]["kind"] = type("Rival", (type(settings.scheme[0]),), {"bound": True, "kind": "rival"})
     ranking = pb.run(given | {"scheme": schemes, "stop": stop}, workers=1, progress=False).ranking.set_index("scheme")

@@ -24,6 +24,22 @@ PAPER_SCHEMES = ["rs-ls", "rs-lmmse", "sinusoidal-rs", "cpe-only", "decision-fee
 COUNTS = ["scheme", "snr_db", "frames", "symbols", "symbol_errors", "bit_errors"]
 COMMAND = [sys.executable, "-m", "phnbench"]
 
+# Choosing takes a second for each scheme and link, so a test that is not about that runs on these frames.
+_COMB, _PTRS = {"pilots": 12, "pilot_energy": 1}, {"frequency_density": 2, "time_density": 1}
+FIXED = {
+    "cpe-only": {"pilots": 30, "pilot_energy": 5},
+    "decision-feedback": {"pilots": 30, "pilot_energy": 5, "components": "rs-ls"},
+    "single-carrier": {"pilots": 30, "pilot_energy": 1},
+    "phase-smoother": {"pilots": 30, "pilot_energy": 1, **_PTRS},
+    "turbo-smoother": {"pilots": 6, "pilot_energy": 1, "groups": 8, "group_size": 4, **_PTRS},
+    "basis-expansion": {"pilots": 24, "pilot_energy": 2, "modes": 8},
+    "block-ptrs": {"pilots": 12, "pilot_energy": 2, "components": 1},
+    "nr-de-ici": {"components": 1, **_PTRS},
+    "nr-dft-s": {"groups": 8, "group_size": 4, "time_density": 1},
+    **dict.fromkeys(("nr-ptrs", "li-cpe"), _PTRS),
+    **dict.fromkeys(("kalman", "joint-channel", "learned", "blind-phase-search"), _COMB),
+}
+
 PLUGIN = """\
 import os
 
@@ -68,6 +84,8 @@ variance_rad2_per_s = 1e5
 [[scheme]]
 kind = "cpe-only"
 label = "Référence"
+pilots = 30
+pilot_energy = 5
 
 [[scheme]]
 kind = "rs-ls"
@@ -81,10 +99,20 @@ def frames(count):
     return {"relative_error": 0, "min_frames": count, "max_frames": count}
 
 
+def fixed(scheme):
+    keys = {"kind": scheme} if isinstance(scheme, str) else scheme
+    return FIXED[keys["kind"]] | keys if isinstance(keys, dict) and str(keys.get("kind")) in FIXED else scheme
+
+
+def chosen(kind, **keys):
+    """A scheme as it is with no key set."""
+    return {"kind": kind, **dict.fromkeys(FIXED[kind], "auto"), **keys}
+
+
 def scenario(*schemes, count=256, **keys):
     """A small link with one Wiener oscillator."""
     base = {"name": "test", "snr_db": [15], "link": {"subcarriers": 256}, "oscillator": {"rx": WIENER}}
-    return base | {"scheme": list(schemes), "stop": frames(count)} | keys
+    return base | {"scheme": list(map(fixed, schemes)), "stop": frames(count)} | keys
 
 
 def coded(*schemes, **keys):
@@ -94,6 +122,8 @@ def coded(*schemes, **keys):
 
 
 def run(given, **options):
+    if isinstance(given, dict) and isinstance(given.get("scheme"), list):
+        given = given | {"scheme": list(map(fixed, given["scheme"]))}
     return pb.run(given, **{"workers": 1, "progress": False, "figures": False} | options)
 
 

@@ -28,10 +28,13 @@ class DecisionCpe(pb.Scheme):
 
     kind = "decision-cpe"
 
-    pilots: int = pb.param(8, "Pilots in a symbol", minimum=1)
+    pilots: int | None = pb.param(None, "Pilots in a symbol; chosen for the link when absent", minimum=1)
+
+    def candidates(self, link: pb.Link) -> dict[str, list[float]]:
+        return pb.comb_candidates(link, most=64)
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        return pb.Setup(pb.CombPilots(pilots=self.pilots), RefinedCommonPhase())
+        return pb.Setup(pb.CombPilots(**point.chosen(self)), RefinedCommonPhase())
 
 
 @attrs.frozen

@@ -58,19 +58,30 @@ def pilot_modes(link: pb.Link, layout: pb.Layout, modes: float) -> float:
     return 2 * fft(size) + 8 * size + 8 * count * modes + fit(2 * count, modes, real=True) + modes * size
 
 
+def smoothing_round(link: pb.Link, step: float | None = None) -> float:
+    """`step` is the cost of one smoothing, if that is not by two DCTs."""
+    size = link.fft_bins
+    around = soft_decisions(link) + 2 * fft(size) + 7 * size + 8 * link.subcarriers
+    return around + (fft(size) + 10 * size if step is None else step)
+
+
 def smoothing(link: pb.Link, layout: pb.Layout, rounds: float, step: float | None = None) -> float:
-    """The phase smoother from its pilots on. `step` is the cost of one smoothing, if that is not by two DCTs."""
-    size, count = link.fft_bins, link.subcarriers
-    start = (
-        2 * fft(size)
-        + 6 * size
-        + common_phase(layout)
-        + pilot_modes(link, layout, min(_USUAL_PILOT_MODES, pilots(layout)))
-    )
-    one = (
-        soft_decisions(link) + 2 * fft(size) + 7 * size + 8 * count + (fft(size) + 10 * size if step is None else step)
-    )
-    return start + rounds * one + equalising(link)
+    """The phase smoother from its pilots on."""
+    size, modes = link.fft_bins, min(_USUAL_PILOT_MODES, pilots(layout))
+    start = 2 * fft(size) + 6 * size + common_phase(layout) + pilot_modes(link, layout, modes)
+    return start + rounds * smoothing_round(link, step) + equalising(link)
+
+
+def following_echoes(link: pb.Link, steps: int) -> float:
+    """A way through the channel, there or back, is two FFTs of 2N points and two of real values."""
+    size = link.fft_bins
+    way = 3 * fft(2 * size) + fft(size) / 2 + 20 * size
+    return (2 * steps + 1) * way + (2 * steps + 4) * fft(size) + fft(2 * size) + (12 * steps + 30) * size
+
+
+def refining_channel(link: pb.Link) -> float:
+    """From the decided data, with the products that the new channel needs."""
+    return soft_decisions(link) + 24 * link.subcarriers
 
 
 def joint_smoothing(link: pb.Link, rounds: float) -> float:

@@ -21,6 +21,8 @@ from phnbench_schemes.shared.view import samples_of, subcarriers_of
 # Below this share of the noise, what the echoes leave costs under 0.1 dB and is not fitted.
 _MATTERS = 0.02
 STEPS = 3
+# The modes are taken as independent, which ρ makes them only roughly. So this share of each variance stays open.
+_LEAST_OPEN = 0.1
 
 
 class Echoes(NamedTuple):
@@ -32,6 +34,7 @@ class Echoes(NamedTuple):
         response: The same on all bins and half-way between them, (rows, 2N).
         profile: The transform of ρ, for each half bin up to N.
         prior: The variances of ψ's modes.
+        both: Those of both oscillators' sum.
         modes: ψ so far.
         explained: The samples that it has been found to add.
     """
@@ -41,6 +44,7 @@ class Echoes(NamedTuple):
     response: pb.Array
     profile: pb.Array
     prior: pb.Array
+    both: pb.Array
     modes: pb.Array
     explained: pb.Array
 
@@ -62,8 +66,8 @@ class Echoes(NamedTuple):
         return Echoes(np.searchsorted(kept, self.rows[own]), *(values[own] for values in self[1:]))
 
 
-def echoes_of(link: pb.Link, channel: pb.Array, prior: pb.Array, noise_power: float) -> Echoes | None:
-    """Return the symbols whose echoes matter, of a channel as `Received` has it. `prior` is the transmitter's."""
+def echoes_of(link: pb.Link, channel: pb.Array, prior: pb.Array, both: pb.Array, noise_power: float) -> Echoes | None:
+    """Return the symbols whose echoes matter, of a channel as `Received` has it."""
     if not link.tx_before_channel:
         return None
     size, symbols = link.fft_bins, link.shape[0]
@@ -88,8 +92,8 @@ def echoes_of(link: pb.Link, channel: pb.Array, prior: pb.Array, noise_power: fl
     rows = np.add.outer(frames[matters] * symbols, np.arange(symbols)).ravel()
     modes = np.zeros((len(rows), size), np.float32)
     explained = np.zeros(modes.shape, np.complex64)
-    priors = np.broadcast_to(prior.astype(np.float32), modes.shape)
-    return Echoes(rows, by_row(channel[frames]), by_row(response), by_row(profile[:, None]), priors, modes, explained)
+    priors = (np.broadcast_to(values.astype(np.float32), modes.shape) for values in (prior, both))
+    return Echoes(rows, by_row(channel[frames]), by_row(response), by_row(profile[:, None]), *priors, modes, explained)
 
 
 def _with_half_bins(link: pb.Link, channel: pb.Array) -> pb.Array:
@@ -129,17 +133,34 @@ class _Model:
 
     def onto_modes(self, samples: pb.Array) -> pb.Array:
         """Return the adjoint of `change`."""
-        size = self._size
-        at_transmitter = scipy.fft.ifft(self._response.conj() * scipy.fft.fft(samples, 2 * size), overwrite_x=True)
-        slope = pb.phase_error(at_transmitter, self._sent)
-        slope -= scipy.fft.irfft(
-            self._profile.conj() * scipy.fft.rfft(pb.phase_error(samples, self.arriving), 2 * size)
-        )
-        return np.asarray(scipy.fft.dct(slope[:, :size] + slope[:, : size - 1 : -1], norm="ortho"))
+        padded = scipy.fft.fft(samples, 2 * self._size)
+        at_transmitter = scipy.fft.ifft(self._response.conj() * padded, overwrite_x=True)
+        through_mean = _before_mean(self._profile, pb.phase_error(samples, self.arriving))
+        return _folded_modes(pb.phase_error(at_transmitter, self._sent) - through_mean)
+
+
+def _before_mean(profile: pb.Array, phase: pb.Array) -> pb.Array:
+    """Return the adjoint of the mean over the echoes, ρ∗, over two symbols' length."""
+    return np.asarray(scipy.fft.irfft(profile.conj() * scipy.fft.rfft(phase, 2 * phase.shape[-1])))
+
+
+def _folded_modes(phase: pb.Array) -> pb.Array:
+    size = phase.shape[-1] // 2
+    return np.asarray(scipy.fft.dct(phase[:, :size] + phase[:, : size - 1 : -1], norm="ortho"))
+
+
+def _given_turn(echoes: Echoes, found: pb.Array, phase_noise: pb.Array) -> tuple[pb.Array, pb.Array]:
+    """Return the mean and the variances of ψ's modes, given those that the smoother has `found` in θ + ρ∗ψ."""
+    seen_variance = np.maximum(echoes.both - echoes.spread * echoes.prior, 0) + phase_noise
+    # The smoother has shrunk what it saw by both/(both + noise). Its mean phase says nothing of ψ's shape.
+    seen = found * (echoes.both + phase_noise) / echoes.both / seen_variance
+    seen[:, 0] = 0
+    mean = echoes.prior * _folded_modes(_before_mean(echoes.profile, scipy.fft.idct(seen, norm="ortho")))
+    return mean, echoes.prior * np.maximum(1 - (1 - echoes.spread) * echoes.prior / seen_variance, _LEAST_OPEN)
 
 
 def echo_step(
-    echoes: Echoes, link: pb.Link, decided: pb.Array, misfit: pb.Array, noise: pb.Array
+    echoes: Echoes, link: pb.Link, decided: pb.Array, misfit: pb.Array, noise: pb.Array, found: pb.Array
 ) -> tuple[Echoes, pb.Array]:
     """Return the echoes after three steps of preconditioned descent on ψ, and the share of the N modes that it follows.
 
@@ -149,14 +170,16 @@ def echo_step(
         decided: The sub-carriers as they would arrive without phase noise.
         misfit: What the sub-carriers have beside those, once the samples are turned back.
         noise: The power of the noise in the misfit.
+        found: The cosine modes of the phase by which the samples were turned back.
     """
     model = _Model(echoes, link, decided, noise)
     explained, modes = model.added(echoes.modes), echoes.modes
-    stiffness = noise / (2 * echoes.prior)
-    curvature = echoes.spread * pb.power(model.arriving).mean(axis=-1, keepdims=True)
+    signal = np.maximum(pb.power(model.arriving).mean(axis=-1, keepdims=True), 1e-12)
+    mean, variance = _given_turn(echoes, found, noise / (2 * signal))
+    stiffness, curvature = noise / (2 * variance), echoes.spread * signal
     for _ in range(STEPS):
         left = samples_of(link, misfit - subcarriers_of(link, explained))
-        gradient = model.onto_modes(left) - stiffness * modes
+        gradient = model.onto_modes(left) - stiffness * (modes - mean)
         direction = gradient / (curvature + stiffness)
         # The mean phase is the same in all echoes.
         direction[:, 0] = 0

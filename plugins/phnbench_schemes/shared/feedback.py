@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 import phnbench as pb
-from phnbench_schemes.shared.echoes import Echoes, echo_step, echoes_of
+from phnbench_schemes.shared import cost
+from phnbench_schemes.shared.echoes import STEPS, Echoes, echo_step, echoes_of
 from phnbench_schemes.shared.fitting import MOST_SHARE
 from phnbench_schemes.shared.phase_modes import phase_of, pilot_start
 from phnbench_schemes.shared.pilots import common_phases
@@ -64,8 +65,9 @@ class Symbols(NamedTuple):
 
     def with_echoes(self, received: pb.Received, channel: pb.Array) -> "Symbols":
         """Return them ready to follow the transmitter's phase in a channel's echoes."""
-        prior = received.phase_statistics.ends[0].mode_variances
-        echoes = echoes_of(received.link, channel, prior, max(received.noise_power, LEAST_NOISE))
+        statistics = received.phase_statistics
+        priors = statistics.ends[0].mode_variances, statistics.mode_variances
+        echoes = echoes_of(received.link, channel, *priors, max(received.noise_power, LEAST_NOISE))
         if echoes is None:
             return self
         phase_variance = self.phase_variance.copy()
@@ -135,7 +137,8 @@ def tracked(received: pb.Received, view: View, prior: pb.Array, rounds: int, smo
     symbols = from_pilots(received, view, prior, received.noise_power, smoother).with_echoes(received, view.channel)
     result, rows = symbols.subcarriers, np.arange(len(symbols.phase_variance))
     for _ in range(rounds):
-        symbols, moving, _ = one_round(symbols, received, smoother)
+        after, moving, measured = one_round(symbols, received, smoother)
+        symbols = after._replace(noise_power=_unexplained(symbols, measured, received))
         if len(rows) == len(result):
             result = symbols.subcarriers
         else:
@@ -145,6 +148,15 @@ def tracked(received: pb.Received, view: View, prior: pb.Array, rounds: int, smo
         if not moving.all():
             symbols, rows = symbols.rows(np.flatnonzero(moving)), rows[moving]
     return result.reshape(received.subcarriers.shape)
+
+
+def _unexplained(symbols: Symbols, measured: pb.Array, received: pb.Received) -> pb.Array:
+    """Return the noise for the next round. An estimated channel and the echoes leave errors that no phase explains."""
+    rows = slice(None) if received.link.reference_indices else symbols.echoes.rows if symbols.echoes else slice(0)
+    noise_power = symbols.noise_power.copy()
+    least = np.maximum(noise_power / 3, max(received.noise_power, LEAST_NOISE))
+    noise_power[rows] = np.maximum(measured - symbols.phase_variance * symbols.signal, least)[rows]
+    return noise_power
 
 
 def _mean(values: pb.Array) -> pb.Array:
@@ -163,9 +175,15 @@ class Round(NamedTuple):
     noise: pb.Array
 
 
+def count_round(symbols: Symbols, received: pb.Received) -> None:
+    """Count a round, and its step on the echoes as so many more as cost the same."""
+    echoes = len(symbols.echoes.rows) * cost.following_echoes(received.link, STEPS) if symbols.echoes else 0
+    received.count_rounds(len(symbols.signal) + echoes / cost.smoothing_round(received.link))
+
+
 def one_round(symbols: Symbols, received: pb.Received, smoother: Smoother, priors: pb.Array | None = None) -> Round:
     """Decide softly, with the LLRs `priors` if there are any, and smooth the phase."""
-    received.count_rounds(len(symbols.signal))
+    count_round(symbols, received)
     decided, variance = received.link.qam.soft_decide(
         symbols.subcarriers, symbols.noise, priors, channel=symbols.amplitude
     )
@@ -195,7 +213,8 @@ def smoothed_on(symbols: Symbols, decided: pb.Array, undecided: pb.Array, link: 
         rows, earlier = echoes.rows, pb.rotated(echoes.explained, in_time[echoes.rows])
         turned[rows] += earlier
         misfit = subcarriers_of(link, turned[rows]) - (decided[rows] - alpha[rows] * seen[rows]) / (1 - alpha[rows])
-        echoes, share = echo_step(echoes, link, decided[rows], misfit, (2 * error_noise / scale)[rows])
+        found = -smoother.cosine_modes((symbols.modes + step)[rows], size)
+        echoes, share = echo_step(echoes, link, decided[rows], misfit, (2 * error_noise / scale)[rows], found)
         turned[rows] -= echoes.explained
         followed_share[rows] += share
         gain[rows] += _UNSETTLED * _energy(echoes.explained - earlier)

@@ -28,6 +28,12 @@ class Smoother(NamedTuple):
     in_time: bool = False
     stride: int = 1
 
+    def cosine_modes(self, held: pb.Array, size: int) -> pb.Array:
+        """Return all of them, for a phase as the smoother holds it."""
+        if self.in_time:
+            return np.asarray(scipy.fft.dct(held, norm="ortho"))
+        return np.pad(held, [(0, 0), (0, size - held.shape[-1])])
+
 
 def smoothing_step(
     error: pb.Array, weights: pb.Array, noise: pb.Array, modes: pb.Array, prior: pb.Array, subcarriers: int

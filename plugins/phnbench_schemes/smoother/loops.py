@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 import phnbench as pb
+from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.channel import from_data, from_references
 from phnbench_schemes.shared.feedback import LEAST_NOISE, Round, Symbols, channel_terms, from_pilots, one_round, started
 from phnbench_schemes.shared.offsets import acquired, pilot_misfit, usual_misfit, with_small_offset
@@ -120,6 +121,8 @@ class OfdmLoop(Loop):
     def refine_channel(self, priors: pb.Array | None) -> None:
         received, symbols = self._received, self.symbols
         if received.link.reference_indices:
+            in_rounds = cost.refining_channel(received.link) / cost.smoothing_round(received.link)
+            received.count_rounds(len(symbols.signal) * in_rounds)
             seen = map(
                 self._frames, (symbols.subcarriers, *received.link.qam.soft_decide(*symbols.points(), _by_row(priors)))
             )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import phnbench as pb
-from phnbench_schemes.shared.feedback import Round, Start, Symbols, smoothed_on
+from phnbench_schemes.shared.feedback import Round, Start, Symbols, count_round, smoothed_on
 from phnbench_schemes.shared.fitting import MOST_SHARE
 from phnbench_schemes.shared.interpolation import linear_interpolation
 from phnbench_schemes.shared.phase_modes import MOST_PILOT_MODES
@@ -73,7 +73,7 @@ def one_round(
 
     `symbols.amplitude` is the channel alone.
     """
-    received.count_rounds(len(symbols.signal))
+    count_round(symbols, received)
     layout, channel, noise = received.layout, symbols.amplitude, symbols.noise
     frames, seen = len(channel) // len(layout.pilots), equalised(symbols.subcarriers, channel, noise, prior)
     amplitude, pilots = np.tile(layout.data_amplitude, (frames, 1)), np.tile(layout.pilots, (frames, 1))
