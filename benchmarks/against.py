@@ -17,7 +17,7 @@ from functools import cache
 from pathlib import Path
 
 import plain_numpy
-from timing import scenario, whole_run
+from timing import on_fixed_pilots, scenario, whole_run
 
 import phnbench as pb
 
@@ -34,7 +34,7 @@ def plain_loop(frames: int = 16384) -> int:
 def coded(kind: str, snr_db: float, frames: int) -> dict[str, object]:
     """Return overrides under which every revision does the same work."""
     stop = {"relative_error": 0, "min_frames": frames, "max_frames": frames}
-    keys = {"scheme": [{"kind": kind}], "snr_db": [snr_db - 0.5, snr_db + 0.5], "stop": stop}
+    keys = {"scheme": [on_fixed_pilots(kind)], "snr_db": [snr_db - 0.5, snr_db + 0.5], "stop": stop}
     return keys | {"code.iterations": 12, "channel.normalise": "drop", "metrics": [], "sweep": {}}
 
 

@@ -8,18 +8,18 @@ import phnbench as pb
 from phnbench_schemes import phnbench_schemes
 
 VARIANTS = {scheme.kind: scheme.variants for scheme in phnbench_schemes()}
+_STRONGEST = {"rs-ls": "channel-aware", "rs-lmmse": "channel-aware", "li-cpe": "keep-mean"}
+_STRONGEST |= dict.fromkeys(("decision-feedback", "single-carrier"), "strong")
 AT_THEIR_BEST = [
-    *("turbo-smoother", "joint-channel", "kalman", "learned", "blind-phase-search", "basis-expansion"),
-    *({"kind": kind, "channel_aware": True} for kind in ("rs-ls", "rs-lmmse")),
-    *({"kind": kind, **variants["auto"]} for kind, variants in VARIANTS.items() if "auto" in variants),
+    {"kind": kind, **variants.get(_STRONGEST.get(kind, ""), {})}
+    for kind, variants in VARIANTS.items()
+    if kind not in ("pair", "no-phn", "sinusoidal-rs")
 ]
-_PLAIN = {"pilots": 16, "pilot_energy": 1}
+_SAME_COMB = ("turbo-smoother", "phase-smoother", "joint-channel", "kalman", "learned", "decision-feedback")
 ON_EQUAL_PILOTS = [
-    *({"kind": kind, "pilots": 16} for kind in ("turbo-smoother", "joint-channel", "kalman", "learned")),
-    {"kind": "phase-smoother", **_PLAIN},
-    {"kind": "decision-feedback", **VARIANTS["decision-feedback"]["strong"], **_PLAIN},
-    {"kind": "basis-expansion", "pilots": 16},
-    {"kind": "cpe-only", **_PLAIN},
+    scheme | {"pilots": 16, "pilot_energy": 1}
+    for scheme in AT_THEIR_BEST
+    if scheme["kind"] in (*_SAME_COMB, "basis-expansion", "cpe-only")
 ]
 _UMA = {"stop": {"tolerance_db": 0.05, "max_frames": 4096}}
 _NR = {"sweep": {}, "stop": {"tolerance_db": 0.15, "min_frames": 256, "max_frames": 512}}

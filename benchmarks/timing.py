@@ -20,6 +20,12 @@ def rates(contenders: Mapping[str, Callable[[], int]], rounds: int = 3) -> dict[
     return best
 
 
+def on_fixed_pilots(kind: str) -> dict[str, Any]:
+    """Return a scheme whose time holds no choosing, and whose work is the same in every revision."""
+    keys = {"cpe-only": {"pilots": 30, "pilot_energy": 5}, "phase-smoother": {"pilots": 30, "pilot_energy": 1}}
+    return {"kind": kind, **keys.get(kind, {})}
+
+
 def scenario(scheme: Any, frames: int, snr_db: Any = 20, **keys: Any) -> dict[str, Any]:
     """Return the paper's link on a fixed channel."""
     return {
@@ -27,7 +33,7 @@ def scenario(scheme: Any, frames: int, snr_db: Any = 20, **keys: Any) -> dict[st
         "link": {"power_mask": 5, "tx_phase_noise": "after-channel"},
         "channel": {"kind": "taps", "delays_s": [0, 20e-9, 40e-9], "gains": [1, -0.1, 0.05]},
         "oscillator": {"tx": WIENER, "rx": WIENER},
-        "scheme": [scheme],
+        "scheme": [on_fixed_pilots(scheme) if isinstance(scheme, str) else scheme],
         "stop": {"relative_error": 0, "max_frames": frames},
     } | keys
 

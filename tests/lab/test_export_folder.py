@@ -30,8 +30,8 @@ def score(folder, recording, **options):
     return pb.score(folder, recording, progress=False, figures=False, **options)
 
 
-def score_specimen(folder, **overrides):
-    return score(folder, SPECIMENS / "recording.cs8", sample_rate_hz=61.44e6, overrides=overrides).table
+def score_specimen(folder, version, **overrides):
+    return score(folder, SPECIMENS / f"format-{version}.cs8", sample_rate_hz=61.44e6, overrides=overrides).table
 
 
 @pytest.mark.parametrize("overrides", [{}, {"oscillator.rx.linewidth_hz": 10, "seed": 7}])
@@ -39,7 +39,7 @@ def score_specimen(folder, **overrides):
 def test_a_folder_of_each_format_is_scored_without_its_waveform_and_left_as_it_is(folder, version, overrides):
     shutil.copytree(SPECIMENS / f"format-{version}", "sent")
     before = {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
-    table = score_specimen("sent", **overrides)
+    table = score_specimen("sent", version, **overrides)
     assert (table.scheme.tolist(), table.frames.tolist()) == (LABELS, [2] * 5)
     assert (table.bit_errors.sum(), table.block_errors.sum()) == (0, 0)
     # The recording is the waveform in 8 bits.
@@ -50,10 +50,10 @@ def test_a_folder_of_each_format_is_scored_without_its_waveform_and_left_as_it_i
 @pytest.mark.parametrize("version", [1, 2])
 def test_an_override_may_change_a_receiver_and_not_what_was_sent(version):
     sent = SPECIMENS / f"format-{version}"
-    table = score_specimen(sent, **{"scheme.turbo-smoother.passes": 0, "scheme.cpe-only.pilots": 9})
+    table = score_specimen(sent, version, **{"scheme.turbo-smoother.passes": 0, "scheme.cpe-only.pilots": 9})
     assert table.status.tolist() == ["declined", *["ok"] * 4]
     with pytest.raises(pb.InputError, match=r"made with payload bits = 408, and cannot be scored as one with"):
-        score_specimen(sent, **{"code.mcs": 15})
+        score_specimen(sent, version, **{"code.mcs": 15})
 
 
 def as_format_1(sent):
@@ -96,4 +96,4 @@ def test_damaged_frames_are_named(folder, damage):
     shutil.copytree(SPECIMENS / "format-2", "sent")
     damage()
     with pytest.raises(pb.InputError, match="missing or damaged"):
-        score_specimen("sent")
+        score_specimen("sent", 2)

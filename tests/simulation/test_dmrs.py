@@ -3,6 +3,7 @@ import pytest
 
 import phnbench as pb
 from helpers import WIENER, coded, run, scenario
+from phnbench.link.sequences import low_peak_sequence
 
 BAND = {"carrier_hz": 60e9, "spacing_hz": 120e3, "resource_blocks": 16}
 SLOT = BAND | {"symbols_per_frame": 14, "channel_estimate": "dmrs", "dmrs_symbols": [2, 11]}
@@ -59,3 +60,28 @@ def test_dmrs_goes_through_the_oscillators():
     run(scenario(Bound, link=SLOT, oscillator=ends, snr_db=60, count=8))
     assert seen[0].shape == (8, 12)
     assert abs(seen[0]).max() < 0.01
+
+
+def behind_an_amplifier(scheme, backoff_db):
+    amplifier = [{"kind": "rapp", "smoothness": 2, "backoff_db": backoff_db}]
+    given = scenario(scheme, link=SLOT, oscillator={}, impairment={"tx": amplifier}, snr_db=35, count=16)
+    known, estimated = run(given | {"sweep": {"link.channel_estimate": ["known", "dmrs"]}}).table.evm_db
+    return estimated - known
+
+
+@pytest.mark.parametrize(("scheme", "backoff_db"), [("no-phn", 5), ("nr-dft-s", 2.5)])
+def test_an_amplifiers_distortion_does_not_spoil_the_estimate(scheme, backoff_db):
+    assert behind_an_amplifier(scheme, backoff_db) < 0.5
+
+
+@pytest.mark.parametrize("count", [6, 12, 18, 24, 30, 36, 96, 792])
+def test_a_spread_frames_dmrs_has_lower_peaks_than_ofdms(count):
+    sequence = low_peak_sequence(count)
+    assert abs(sequence) == pytest.approx(np.ones(count))
+    assert 10 * np.log10(pb.power(np.fft.fft(sequence, 16 * count)).max() / count) < 5.5
+
+
+def test_its_long_sequences_are_zadoff_chus_of_the_prime_below():
+    # TS 38.211, 5.2.2.1, with u = 0 and v = 0: N_ZC = 71, and q = 2.
+    places = np.arange(72) % 71
+    assert low_peak_sequence(72) == pytest.approx(np.exp(-1j * np.pi * 2 * places * (places + 1) / 71))
