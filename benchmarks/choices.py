@@ -66,8 +66,8 @@ def random_link(seed: int, index: int) -> dict[str, Any]:
         given |= {"code": {"rate": round(rng.uniform(0.4, 0.75), 2)}, "target_bler": 0.01 if index % 9 == 4 else 0.1}
         noise = 0.5 / (2 ** (qam.bits * given["code"]["rate"]) - 1)
     else:
-        given |= {"target_ser": 0.01}
-        noise = 1 / float(qam.awgn_snr(0.01))
+        given |= {"target_ser": 0.001 if index % 2 else 0.01}
+        noise = 1 / float(qam.awgn_snr(given["target_ser"]))
     wanted, oscillator = min(noise * 10 ** rng.uniform(-0.8, 0.2), 0.1), dict(OSCILLATORS[index % len(OSCILLATORS)])
     for _ in range(3):
         given["oscillator"] = {"tx": oscillator, "rx": oscillator}

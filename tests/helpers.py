@@ -121,10 +121,15 @@ def coded(*schemes, **keys):
     return scenario(*schemes, **base | keys)
 
 
-def run(given, **options):
-    if isinstance(given, dict) and isinstance(given.get("scheme"), list):
-        given = given | {"scheme": list(map(fixed, given["scheme"]))}
-    return pb.run(given, **{"workers": 1, "progress": False, "figures": False} | options)
+def _with_fixed_schemes(keys):
+    if isinstance(keys, dict) and isinstance(keys.get("scheme"), list):
+        return keys | {"scheme": list(map(fixed, keys["scheme"]))}
+    return keys
+
+
+def run(given, overrides=None, **options):
+    options = {"workers": 1, "progress": False, "figures": False} | options
+    return pb.run(_with_fixed_schemes(given), overrides=_with_fixed_schemes(overrides), **options)
 
 
 def counts(results):

@@ -12,6 +12,7 @@ import pytest
 
 import phnbench as pb
 from helpers import coded, command, run, scenario
+from thrift import without_trials
 
 ROOT = Path(__file__).parents[1]
 SIMULATING = ("run", "budget")
@@ -63,6 +64,7 @@ def test_a_scheme_is_chosen_as_the_walk_through_shows(folder):
     run_script(*blocks(page, "python"))
 
 
+@without_trials()
 def test_an_oscillator_is_checked_as_the_walk_through_shows(folder):
     page = "walkthroughs/check-an-oscillator.md"
     printed = follow(page)
@@ -70,6 +72,7 @@ def test_an_oscillator_is_checked_as_the_walk_through_shows(folder):
     assert re.search(r"turbo-smoother has \S+ dB to spare; nr-ptrs needs", printed)
 
 
+@without_trials()
 def test_a_waveform_is_chosen_as_the_walk_through_shows(folder):
     assert "DFT-s turbo-smoother is first" in follow("walkthroughs/choose-a-waveform.md")
 
@@ -94,6 +97,7 @@ def errors_by_scheme(folder):
 
 
 @needs_octave
+@without_trials()
 def test_the_twin_in_matlab_makes_the_same_errors(folder):
     follow("walkthroughs/add-a-scheme.md", without=["check", "uma-los-coded"])
     ours, twins = errors_by_scheme("twins")

@@ -51,3 +51,12 @@ def thrifty():
 def with_every_form():
     with mock.patch.object(Figure, "savefig", _SAVE), mock.patch.object(files, "_pixels", _PIXELS):
         yield
+
+
+def _none_is_best(*_):
+    return None
+
+
+def without_trials():
+    """Return a context in which each scheme takes its middle candidates."""
+    return mock.patch("phnbench.simulation.choosing.best_place", _none_is_best)

@@ -17,6 +17,11 @@ def open_keys(scheme: Scheme) -> dict[str, "attrs.Attribute[Any]"]:
     return {key: fields[key] for key, value in values.items() if value is None or str(value) == "auto"}
 
 
+def given_keys(scheme: Scheme) -> dict[str, Any]:
+    left_open = open_keys(scheme)
+    return {key: getattr(scheme, field.name) for key, field in keys_of(type(scheme)).items() if key not in left_open}
+
+
 def chosen_keys(plan: Plan) -> dict[str, Any]:
     """Return the values of the open keys that a built scheme reports, by their names or their symbols."""
     return {

@@ -1,10 +1,10 @@
 """The frames that an export sent, and which of them a scheme's receiver is scored on."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -15,12 +15,13 @@ from phnbench.config.syntax import parse
 from phnbench.discovery.registry import Registry
 from phnbench.errors import Declined, InputError
 from phnbench.exported.migration import as_in_format_1, migrated
-from phnbench.exported.open_keys import with_keys
+from phnbench.exported.open_keys import given_keys, open_keys, with_keys
 from phnbench.exported.record import FRAMES, SCENARIO, Record
 from phnbench.lab.content import BOUND, Content, plan_for
 from phnbench.lab.frames import SentFrames
 from phnbench.link.layout import digest
 from phnbench.link.scheme import Scheme
+from phnbench.link.signal import power
 from phnbench.simulation.choosing import Choices
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import refuse_misfit
@@ -67,19 +68,37 @@ class Export:
         if scheme.bound:
             raise Declined(BOUND)
         label = label_of(scheme)
-        if chosen := self.record.chosen.get(label):
-            place = self.labels.index(label)
-            with suppress(Declined, InputError):
-                plan = self._plan(with_keys(scheme, chosen))
-                if self.frames[place].are_those_of(plan):
-                    named = scheme.candidates(self.environment.link)
-                    shown = {key: value for key, value in chosen.items() if key in named}
-                    return Match(place, attrs.evolve(plan, parameters={**shown, **plan.parameters}))
+        chosen = self.record.chosen.get(label)
+        if chosen and (found := self._on_frames(scheme, self.labels.index(label), chosen)):
+            return found
         plan = self._plan(scheme)
         for place in self._own_first(scheme):
             if self.frames[place].are_those_of(plan):
                 return Match(place, plan)
+        for place in self._own_first(scheme):
+            if found := self._on_frames(scheme, place, self._keys_at(place)):
+                return found
         return self._adopted(plan)
+
+    def _keys_at(self, place: int) -> dict[str, Any]:
+        """Return the keys of the frames at a place: a comb's from their layout, and those of their scheme."""
+        label, layout = self.labels[place], self.frames[place].layout
+        energies = power(layout.pilots[0, layout.is_pilot[0]]).tolist()
+        keys = {"pilots": len(energies), "pilot_energy": round(energies[0], 5)} if energies else {}
+        for scheme in self.schemes:
+            if label_of(scheme) == label:
+                keys |= given_keys(scheme)
+        return keys | self.record.chosen[label]
+
+    def _on_frames(self, scheme: Scheme, place: int, keys: Mapping[str, Any]) -> Match | None:
+        """Return a scheme with its open keys filled in, if it then sends the frames at a place."""
+        with suppress(Declined, InputError):
+            plan = self._plan(with_keys(scheme, keys))
+            if self.frames[place].are_those_of(plan):
+                named = scheme.candidates(self.environment.link).keys() & open_keys(scheme)
+                shown = {key: value for key, value in keys.items() if key in named}
+                return Match(place, attrs.evolve(plan, parameters={**shown, **plan.parameters}))
+        return None
 
     def _adopted(self, plan: Plan) -> Match:
         """Return a plan's receiver on the frames that were sent by a scheme which would now send the plan's."""

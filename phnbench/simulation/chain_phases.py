@@ -9,9 +9,10 @@ import numpy as np
 from phnbench.link.detector import Detector
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
-from phnbench.link.signal import Array, phasor, to_time
+from phnbench.link.signal import Array, phasor, power, to_time
 
 _ROUNDS = 4
+_CANCELLED = 0.2
 
 
 def _on_subcarriers(subcarriers: Array, channel: Array, layout: Layout, link: Link) -> Array:
@@ -19,14 +20,24 @@ def _on_subcarriers(subcarriers: Array, channel: Array, layout: Layout, link: Li
     places = layout.pilot_places
     expected = channel.take(places, axis=-1) * layout.layer_pilots[..., places]
     by_layer = np.vecdot(expected, subcarriers.take(places, axis=-1)[:, :, None])
-    if link.tx_oscillators == 1:
-        return np.asarray(by_layer.sum(axis=2))
-    # Each layer has a phase of its own too, so the chains' and the layers' are fitted in turn.
-    by_chain = by_layer.sum(axis=2, keepdims=True)
+    by_chain = by_layer.sum(axis=2) if link.tx_oscillators == 1 else _beside_layers(by_layer, expected)
+    # The same pilots on all layers can cancel at a chain. That one goes with the others.
+    is_deaf = power(expected.sum(axis=2)).sum(axis=-1) < _CANCELLED * power(expected).sum(axis=(2, -1))
+    return np.where(is_deaf, (by_chain * ~is_deaf).sum(axis=1, keepdims=True), by_chain)
+
+
+def _beside_layers(by_layer: Array, expected: Array) -> Array:
+    """The same where each layer has a phase of its own too. The chains' and the layers' are fitted in turn."""
+    count = by_layer.shape[2]
+    overlaps = np.einsum("fclsp,fcmsp->flms", expected.conj(), expected) * (1 - np.eye(count))[..., None]
+    layers = np.ones_like(by_layer[:, 0])
+    by_chain = by_layer.sum(axis=2)
     for _ in range(_ROUNDS):
-        of_layers = (by_layer * phasor(-np.angle(by_chain))).sum(axis=1, keepdims=True)
-        by_chain = (by_layer * phasor(-np.angle(of_layers))).sum(axis=2, keepdims=True)
-    return np.asarray(by_chain[:, :, 0])
+        seen = (by_layer * phasor(-np.angle(by_chain))[:, :, None]).sum(axis=1)
+        for layer in range(count):
+            layers[:, layer] = phasor(np.angle(seen[:, layer] - (overlaps[:, layer] * layers).sum(axis=1)))
+        by_chain = (by_layer * layers.conj()[:, None]).sum(axis=2)
+    return np.asarray(by_chain)
 
 
 def _on_samples(subcarriers: Array, detector: Detector, layout: Layout, noise_power: float) -> Array:

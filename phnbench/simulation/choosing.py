@@ -92,7 +92,7 @@ class Chooser:
             return [by_place.get(place, math.inf) for place in places]
 
         best = None
-        if target and max(sizes) > 1:
+        if target and max(sizes) > 1 and trial.is_affordable:
             best = best_place(sizes, shortfalls, trial.start_db, trial.frames)
         if best is None:
             buildable = (place for place in from_the_middle(sizes) if entrant_at(place, trial.start_db, 0))

@@ -26,7 +26,8 @@ _LEAST_SAMPLES, _MOST_SAMPLES = 2**19, 2**22
 _FAILURES, _FEWEST_FAILURES = 12, 4
 _SYMBOL_ERRORS, _FEWEST_SYMBOL_ERRORS = 300, 30
 _LEAST_FRAMES, _MOST_FRAMES = 32, 4096
-_CAUTION_DB = 0.03
+_LONGEST_FRAME = 2**20
+_CAUTION_DB, _BLIND_CAUTION_DB = 0.03, 0.1
 
 
 class Entrant(NamedTuple):
@@ -39,14 +40,6 @@ class Entrant(NamedTuple):
     backoff_db: float
 
 
-def _caution_db(entrant: Entrant) -> float:
-    """Return a small credit for each doubling of the pilots, so that of nearly equal candidates the safer one wins.
-
-    Too many pilots cost little. Too few cost much, in frames that may be too rare for the trial to hold one.
-    """
-    return _CAUTION_DB * math.log2(1 + entrant.layout.is_pilot.sum(axis=-1).mean())
-
-
 class Trial:
     """The link as schemes are told of it, with streams that depend on no seed."""
 
@@ -54,6 +47,10 @@ class Trial:
         tx, rx = environment.assumed
         self.environment = attrs.evolve(environment, tx=tx, rx=rx, seed=0, branch=(_BRANCH,), quiet=False)
         self._link, self._target = environment.link, target
+
+    @property
+    def is_affordable(self) -> bool:
+        return self._link.frame_samples * self._link.rx_chains <= _LONGEST_FRAME
 
     @property
     def frames(self) -> int:
@@ -94,11 +91,21 @@ class Trial:
                     # If all candidates fail, the run reports that with the one that it takes.
                     del measures[index]
         return [
-            self._shortfall(entrant, np.concatenate(measures[index])) - _caution_db(entrant)
+            self._shortfall(entrant, np.concatenate(measures[index])) - self._caution_db(entrant)
             if index in measures
             else math.inf
             for index, entrant in enumerate(entrants)
         ]
+
+    def _caution_db(self, entrant: Entrant) -> float:
+        """Return a small credit for each doubling of the pilots, so that of nearly equal candidates the safer one wins.
+
+        Too many pilots cost little. Too few lose whole symbols, and so few of those may miss an uncoded target that the
+        trial holds none.
+        """
+        is_blind = not self.environment.code and self.frames * self._link.shape[0] * self._target < _FEWEST_FAILURES
+        doublings = math.log2(1 + entrant.layout.is_pilot.sum(axis=-1).mean())
+        return (_BLIND_CAUTION_DB if is_blind else _CAUTION_DB) * doublings
 
     def _measured(self, entrant: Entrant, chain: Chain, net_snr_db: float, kept: dict[Any, Any]) -> Array:
         """Return each frame's margin in dB on a coded link, and else its symbol errors."""

@@ -57,7 +57,8 @@ def test_an_error_names_only_what_exists(overrides, message):
 
 
 @pytest.mark.parametrize(
-    "assignments", [("link.subcarriers=16", "scheme=cpe-only"), ("seed=1", "scheme=turbo-smoother")]
+    "assignments",
+    [("link.subcarriers=16", "scheme=cpe-only", "scheme.cpe-only.pilots=30"), ("seed=1", "scheme=turbo-smoother")],
 )
 def test_a_run_in_which_nothing_can_run_has_one_status_and_one_form(path, assignments):
     done = command("run", path, *(word for text in assignments for word in ("--set", text)))

@@ -105,7 +105,7 @@ class Untuned(pb.Channel):
 
 @pytest.mark.parametrize("keys", [{"snr_db": "auto", "target_ser": 0.03}, {"snr_db": 35, "code": {"mcs": "auto"}}])
 def test_a_scheme_that_removes_some_of_it_may_lead_the_bound_and_the_report_names_that(keys):
-    receiver = {"kind": "decision-feedback", "pilots": 4, "pilot_energy": 1, "components": 6}
+    receiver = {"kind": "phase-smoother", "pilots": 8}
     row = run(scenario(receiver, "no-phn", link=LINK, channel=Untuned, oscillator={}, count=64, **keys)).ranking.iloc[1]
     assert row["rank"] == 1
     assert "Likely cause: it removes some of Doppler's ICI" in row.note

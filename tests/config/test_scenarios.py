@@ -8,6 +8,7 @@ import phnbench as pb
 from helpers import SMALL_TOML, counts, run, scenario
 from phnbench.config.scenario import bundled, load
 from phnbench.discovery.registry import Registry
+from thrift import without_trials
 
 SAVED = {
     "bom": codecs.BOM_UTF8 + SMALL_TOML.encode(),
@@ -111,6 +112,7 @@ def test_a_point_that_does_not_fit_is_declined_with_empty_figures():
 
 
 @pytest.mark.parametrize("name", bundled())
+@without_trials()
 def test_a_bundled_scenario_runs_and_so_does_its_resolved_form(name):
     overrides = {"snr_db": 20, "stop.max_frames": 2}
     results = run(name, overrides=overrides)

@@ -9,6 +9,7 @@ import pytest
 import phnbench as pb
 from helpers import PLUGIN
 from radio import on_a_bench
+from thrift import without_trials
 
 SPECIMENS = Path(__file__).with_name("specimens")
 LABELS = ["cpe-only", "nr-ptrs", "turbo-smoother", "sinusoidal-rs", "single-carrier"]
@@ -48,6 +49,7 @@ def test_a_folder_of_each_format_is_scored_without_its_waveform_and_left_as_it_i
 
 
 @pytest.mark.parametrize("version", [1, 2])
+@without_trials()
 def test_an_override_may_change_a_receiver_and_not_what_was_sent(version):
     sent = SPECIMENS / f"format-{version}"
     table = score_specimen(sent, version, **{"scheme.turbo-smoother.passes": 0, "scheme.cpe-only.pilots": 9})

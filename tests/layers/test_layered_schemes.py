@@ -89,14 +89,12 @@ def test_the_bound_and_the_joint_smoother_are_where_an_independent_simulation_ha
         assert found["turbo-smoother"] <= bound["no-phn"] < 0.5 < found["cpe-only"]
 
 
-def test_separate_oscillators_mix_the_layers_and_the_standards_ports_undo_much_of_that():
+def test_a_phase_for_each_chain_and_the_standards_ports_undo_what_separate_oscillators_mix():
     found = {
         own: rates(layered(PLAIN_CPE, "nr-ptrs", "nr-de-ici", "li-cpe", separate=own), snr_db=14)
         for own in ("none", "rx", "both")
     }
-    assert found["none"].max() < 0.02
-    for separate in ("rx", "both"):
-        assert found[separate].drop("cpe-only").max() < 0.02 < 0.1 < found[separate]["cpe-only"]
+    assert max(own.max() for own in found.values()) < 0.02
 
 
 def test_with_ideal_oscillators_our_receivers_do_not_lead_the_bound():

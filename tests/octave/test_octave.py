@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import phnbench as pb
-from helpers import COMMAND, coded, command, counts, layered, run, scenario
+from helpers import COMMAND, FIXED, chosen, coded, command, counts, layered, run, scenario
 
 needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
 IDEA = """\
@@ -20,6 +20,12 @@ x = rx.subcarriers ./ rx.channel .* exp(-1i * angle(turn));
 end
 """
 SMALL = {"subcarriers": 256, "fft_size": 320, "symbols_per_frame": 3}
+
+
+@pytest.fixture(autouse=True)
+def _fixed_pilots(monkeypatch):
+    for kind in ("idea", "my-idea", "my idea", "a", "b"):
+        monkeypatch.setitem(FIXED, kind, FIXED["cpe-only"])
 
 
 def saved(text, name="idea.m", before_end=""):
@@ -50,6 +56,13 @@ def test_it_makes_the_errors_of_its_python_twin_and_no_octave_is_left(folder, gi
     ).table
     assert table.symbol_errors[0] == table.symbol_errors[1] > 0
     assert not octaves()
+
+
+@needs_octave
+def test_its_pilots_are_chosen_as_its_twins_are(folder, monkeypatch):
+    monkeypatch.setattr("phnbench.simulation.trial.Trial.frames", 16)
+    table = run(scenario(chosen("idea"), chosen("cpe-only"), count=4), plugins=saved(IDEA)).table
+    assert (table.pilots[0], table.pilot_energy[0]) == (table.pilots[1], table.pilot_energy[1])
 
 
 @needs_octave

@@ -12,7 +12,7 @@ import phnbench as pb
 from helpers import PLUGIN, command, run, scenario
 from phnbench.reporting.figures import saving
 from phnbench.reporting.folder import Folder
-from thrift import with_every_form
+from thrift import with_every_form, without_trials
 
 LABELS = ["<script>alert(1)</script>", "$a_", "[bold]x[/red]", "../x", "=1+1", "_a|b & 50% \\x", "\x1b[31m"]
 
@@ -93,6 +93,7 @@ def test_the_reports_own_scenario_repeats_it(out):
     pd.testing.assert_frame_equal(run(next(out.glob("resolved/*.toml"))).table, pb.report(out).table)
 
 
+@without_trials()
 def test_the_leaderboard_enters_a_plugin_and_every_variant(folder):
     (folder / "mine.py").write_text(PLUGIN)
     overrides = {"snr_db": [16, 20], "stop.max_frames": 64}

@@ -3,7 +3,7 @@
 import pytest
 
 import phnbench_schemes as bundled
-from helpers import WIENER, coded, counts, frames, run, scenario
+from helpers import FIXED, WIENER, chosen, coded, counts, frames, run, scenario
 
 SLOT = {
     "carrier_hz": 28e9,
@@ -32,16 +32,16 @@ def test_a_de_ici_filter_of_one_tap_is_the_common_phase(keys):
     ],
     ids=lambda value: getattr(value, "kind", ""),
 )
-def test_pilots_that_are_chosen_for_a_narrow_link_beat_the_default(scheme, link):
-    auto = scheme.variants["auto"] | ({"components": 8} if "components" in scheme.variants["auto"] else {})
-    fixed = {key: value for key, value in auto.items() if value != "auto"}
-    schemes = {"kind": scheme.kind, "label": "auto"} | auto, {"kind": scheme.kind} | fixed
+def test_pilots_that_are_chosen_for_a_narrow_link_beat_those_for_a_wide_one(scheme, link):
+    keys = {"max_components": 4} if "components" in FIXED[scheme.kind] else {}
+    schemes = chosen(scheme.kind, label="chosen", **keys), {"kind": scheme.kind, **keys}
     stop = frames(64) | {"tolerance_db": 0.25}
     ranking = run(coded(*schemes, **link, code={"mcs": 14}, snr_db="auto", stop=stop)).ranking
-    assert ranking.scheme[0] == "auto"
+    assert ranking.scheme[0] == "chosen"
 
 
-def test_a_block_of_pilots_grows_with_the_phase_noise():
+def test_a_block_of_pilots_takes_more_energy_and_components_in_more_phase_noise():
     sweep = {"oscillator.rx.variance_rad2_per_s": [1e3, 3e5]}
-    table = run(coded({"kind": "block-ptrs", "pilots": "auto"}, link={}, code={"mcs": 22}, sweep=sweep, count=8)).table
-    assert table.pilots[0] < table.pilots[1]
+    table = run(coded(chosen("block-ptrs"), code={"mcs": 22}, sweep=sweep, count=8)).table
+    energy = table.pilots * table.pilot_energy
+    assert (energy[0] < energy[1], table.U[0] < table.U[1]) == (True, True)

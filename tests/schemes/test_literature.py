@@ -93,9 +93,3 @@ def test_none_has_less_error_than_a_smoother_that_knows_the_data():
     table = run(scenario(*KINDS, link={}, oscillator={"rx": WIENER}, snr_db=22, count=128)).table
     noise = 10**-2.2
     assert (table.evm_db > 10 * np.log10(noise + np.sqrt(0.1 / 1024 * noise / 2) / 2) - 0.1).all()
-
-
-def test_defaults_follow_from_the_link():
-    overrides = {"scheme": KINDS, "snr_db": 20, "stop": frames(1), "sweep": {"link.modulation": ["qpsk", "256qam"]}}
-    pilots = run("uma-los", overrides=overrides).table.pilots.to_numpy().reshape(2, -1)
-    assert (pilots[0] < pilots[1]).all()

@@ -74,7 +74,9 @@ def test_the_de_ici_filter_leaves_the_error_of_an_outside_run():
 
 
 def test_a_block_leaves_the_ici_beyond_its_components():
-    given = scenario({"kind": "block-ptrs", "pilots": 256, "components": 3}, link={}, snr_db=90, count=1024)
+    given = scenario(
+        {"kind": "block-ptrs", "pilots": 256, "pilot_energy": 1, "components": 3}, link={}, snr_db=90, count=1024
+    )
     left = 1 - pb.operating_point(given, 90).phase_statistics.mu(0, 3)
     assert run(given).table.evm_db[0] == pytest.approx(10 * np.log10(left), abs=0.4)
 

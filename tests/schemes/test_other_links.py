@@ -12,15 +12,17 @@ JOINT = {
     "compensator": "joint-smoother-receiver",
 }
 SMOOTHERS = ["phase-smoother", "kalman", "joint-channel"]
-FLOOR = {"rx": {"kind": "mask", "offsets_hz": [1e4, 1e9], "levels_dbc_hz": [-106, -106]}, "tx": WIENER}
+ENDS = {"tx": "tr38803-bs", "rx": "tr38803-ue"}
 
 
 @pytest.mark.parametrize("kind", [*SMOOTHERS, "learned", "turbo-smoother"])
 def test_a_wide_fft_costs_no_more_than_it_costs_decision_feedback(kind):
     link = coded if kind == "turbo-smoother" else scenario
     schemes = [{"kind": own, **COMB} for own in (kind, "decision-feedback")]
-    given = link(*schemes, oscillator=FLOOR, snr_db=18, count=128, sweep={"link.fft_size": [256, 1024]})
-    evm_db = run(given).table.pivot(index="link.fft_size", columns="scheme", values="evm_db")
+    given = link(*schemes, oscillator=ENDS, snr_db=18, count=128, sweep={"link.fft_size": [256, 1024]})
+    evm_db = run(given, overrides={"link.carrier_hz": 140e9}).table.pivot(
+        index="link.fft_size", columns="scheme", values="evm_db"
+    )
     cost_db = evm_db.loc[1024] - evm_db.loc[256]
     assert cost_db[kind] < cost_db["decision-feedback"] + 0.3
 

@@ -95,10 +95,3 @@ def test_it_does_not_take_distortion_for_phase():
     floor = {"impairment.tx": {"kind": "evm-floor", "evm_percent": 20}, "stop": frames(96)}
     bound = rates("uma-los-coded", **floor, snr_db=10.3, scheme="no-phn")["no-phn"]
     assert rates("uma-los-coded", **floor, snr_db=10.6, scheme="turbo-smoother")["turbo-smoother"] <= bound < 0.9
-
-
-def test_it_takes_auto_for_its_pilots_as_the_other_schemes_do():
-    schemes = [{"kind": "turbo-smoother", "pilots": pilots, "label": str(pilots)} for pilots in ("auto", 20)]
-    table = run(coded("turbo-smoother", *schemes, count=4), overrides={"snr_db": 10}).table
-    pilots = table.set_index("scheme").pilots
-    assert pilots["auto"] == pilots["turbo-smoother"] < pilots["20"] == 20

@@ -92,6 +92,12 @@ def test_nrs_schemes_keep_to_the_standard_and_a_filter_without_taps_is_named_as_
     assert any("same receiver as nr-ptrs" in note for note in results.notes)
 
 
+def test_a_rare_target_gets_the_pilots_that_keep_a_smoother_locked():
+    overrides = {"snr_db": [17, 18.5], "target_ser": 1e-3, "stop": frames(2048)}
+    ranking = run("uma-los", overrides=overrides | {"scheme": [chosen("phase-smoother"), "no-phn"]}).ranking
+    assert ranking.gap_db[1] < 0.4
+
+
 def test_a_phase_search_gets_the_pilots_that_keep_it_from_slipping():
     link = {"subcarriers": 1024, "modulation": "qpsk"}
     given = scenario(chosen("blind-phase-search"), link=link, snr_db=14, count=1024)
@@ -112,7 +118,7 @@ def test_bad_candidates_fail_their_scheme_with_the_cause(named, cause):
             return pb.CombPilots(), Turned()
 
     table = run(scenario(Bad, "no-phn", count=2)).table
-    assert (table.status[0], cause in table.reason[0]) == ("failed", True)
+    assert (table.status[0], cause in table.note[0]) == ("failed", True)
 
 
 def test_the_weakest_block_sets_a_frames_margin():

@@ -64,14 +64,15 @@ def test_dmrs_goes_through_the_oscillators():
 
 def behind_an_amplifier(scheme, backoff_db):
     amplifier = [{"kind": "rapp", "smoothness": 2, "backoff_db": backoff_db}]
-    given = scenario(scheme, link=SLOT, oscillator={}, impairment={"tx": amplifier}, snr_db=35, count=16)
+    given = scenario(scheme, link=SLOT, oscillator={}, impairment={"tx": amplifier}, snr_db=20, count=16)
     known, estimated = run(given | {"sweep": {"link.channel_estimate": ["known", "dmrs"]}}).table.evm_db
     return estimated - known
 
 
-@pytest.mark.parametrize(("scheme", "backoff_db"), [("no-phn", 5), ("nr-dft-s", 2.5)])
-def test_an_amplifiers_distortion_does_not_spoil_the_estimate(scheme, backoff_db):
-    assert behind_an_amplifier(scheme, backoff_db) < 0.5
+# The amplifier's gain on a spread frame's DM-RS is not quite that on its data.
+@pytest.mark.parametrize(("scheme", "backoff_db", "most_db"), [("no-phn", 5, 0.2), ("nr-dft-s", 2.5, 1)])
+def test_an_amplifiers_distortion_does_not_spoil_the_estimate(scheme, backoff_db, most_db):
+    assert behind_an_amplifier(scheme, backoff_db) < most_db
 
 
 @pytest.mark.parametrize("count", [6, 12, 18, 24, 30, 36, 96, 792])
