@@ -37,7 +37,8 @@ FIXED = {
     "nr-de-ici": {"components": 1, **_PTRS},
     "nr-dft-s": {"groups": 8, "group_size": 4, "time_density": 1},
     **dict.fromkeys(("nr-ptrs", "li-cpe"), _PTRS),
-    **dict.fromkeys(("kalman", "joint-channel", "learned", "blind-phase-search"), _COMB),
+    **dict.fromkeys(("kalman", "joint-channel", "learned"), _COMB),
+    "blind-phase-search": {"pilots": 48, "pilot_energy": 1},
 }
 
 PLUGIN = """\

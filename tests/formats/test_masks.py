@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import phnbench as pb
-from helpers import run, scenario
+from helpers import chosen, run, scenario
 
 OFFSETS, LEVELS = [10, 100, 1259, 1e4, 1e6], [3.5, -70, -101.25, -120, -150.5]
 ROWS = "10,3.5\n100,-70\n1259,-101.25\n10000,-120\n1000000,-150.5\n"
@@ -157,7 +157,7 @@ def test_a_scenario_finds_its_file_and_warns_of_the_continuation(folder):
     )
     results = run("lab/link.toml")
     inline = {"kind": "mask", "offsets_hz": [1e3, 1e5], "levels_dbc_hz": [-70, -105]}
-    same = run(scenario("cpe-only", oscillator={"rx": inline}, link={}, snr_db=20, count=64))
+    same = run(scenario(chosen("cpe-only"), oscillator={"rx": inline}, link={}, snr_db=20, count=64))
     assert results.table.symbol_errors[0] == same.table.symbol_errors[0] > 0
     assert "of the ICI comes from outside the measured offsets" in results.notes[0]
 
