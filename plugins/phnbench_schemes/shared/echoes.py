@@ -92,8 +92,10 @@ def echoes_of(link: pb.Link, channel: pb.Array, prior: pb.Array, both: pb.Array,
     rows = np.add.outer(frames[matters] * symbols, np.arange(symbols)).ravel()
     modes = np.zeros((len(rows), size), np.float32)
     explained = np.zeros(modes.shape, np.complex64)
-    priors = (np.broadcast_to(values.astype(np.float32), modes.shape) for values in (prior, both))
-    return Echoes(rows, by_row(channel[frames]), by_row(response), by_row(profile[:, None]), *priors, modes, explained)
+    prior, both = (np.broadcast_to(values.astype(np.float32), modes.shape) for values in (prior, both))
+    return Echoes(
+        rows, by_row(channel[frames]), by_row(response), by_row(profile[:, None]), prior, both, modes, explained
+    )
 
 
 def _with_half_bins(link: pb.Link, channel: pb.Array) -> pb.Array:

@@ -51,7 +51,7 @@ class Symbols(NamedTuple):
     subcarriers: pb.Array
     phase_variance: pb.Array
     noise_power: pb.Array
-    echoes: Echoes | None = None
+    echoes: Echoes | None
 
     @property
     def noise(self) -> pb.Array:
@@ -123,6 +123,7 @@ def started(
     held[:, : modes.shape[1]] = modes
     return Symbols(
         **terms,
+        echoes=None,
         strength=strength,
         modes=phase_of(modes, link.fft_bins) if smoother.in_time else held,
         turned=turned,

@@ -127,7 +127,7 @@ class OfdmLoop(Loop):
                 self._frames, (symbols.subcarriers, *received.link.qam.soft_decide(*symbols.points(), _by_row(priors)))
             )
             self._channel = from_data(received, self._channel, *seen)
-            self.symbols = symbols._replace(**channel_terms(received.layout, self._channel))
+            self.symbols = symbols._replace(**channel_terms(received.layout, self._channel), echoes=symbols.echoes)
 
 
 class SpreadLoop(Loop):
