@@ -23,12 +23,14 @@ class Frames:
         symbols: The constellation points that were sent, (frames, symbols, K). Only those at data places count.
         channel: The true β_k, (frames, 1 or symbols, K).
         phase: The true phase of both oscillators together in rad, (frames, symbols, N).
+        tx_phase: The transmitter's part of it. Each of the channel's echoes carries it from when that echo left.
     """
 
     received: Received
     symbols: Array
     channel: Array
     phase: Array
+    tx_phase: Array
     _run: Callable[[object], Array]
 
     def __repr__(self) -> str:

@@ -11,11 +11,11 @@ JOINT = {
     "transmitter": {"kind": "comb-pilots", **COMB},
     "compensator": "joint-smoother-receiver",
 }
-SMOOTHERS = ["phase-smoother", "kalman", "joint-channel"]
+SMOOTHERS = ["phase-smoother", "kalman", "joint-channel", "learned"]
 ENDS = {"tx": "tr38803-bs", "rx": "tr38803-ue"}
 
 
-@pytest.mark.parametrize("kind", [*SMOOTHERS, "learned", "turbo-smoother"])
+@pytest.mark.parametrize("kind", [*SMOOTHERS, "turbo-smoother"])
 def test_a_wide_fft_costs_no_more_than_it_costs_decision_feedback(kind):
     link = coded if kind == "turbo-smoother" else scenario
     schemes = [{"kind": own, **COMB} for own in (kind, "decision-feedback")]

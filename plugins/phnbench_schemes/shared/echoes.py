@@ -106,6 +106,13 @@ def _with_half_bins(link: pb.Link, channel: pb.Array) -> pb.Array:
     return np.stack([held[..., 1:-2], between], axis=-1).reshape(*channel.shape[:2], -1)
 
 
+def phase_and_mean(profile: pb.Array, modes: pb.Array) -> tuple[pb.Array, pb.Array]:
+    """Return ψ over two symbols' length, and ρ∗ψ over the first, from ψ's cosine modes."""
+    phase = scipy.fft.idct(modes, norm="ortho")
+    phase = np.concatenate([phase, phase[:, ::-1]], axis=-1)
+    return phase, scipy.fft.irfft(profile * scipy.fft.rfft(phase))[:, : modes.shape[-1]]
+
+
 class _Model:
     """What ψ adds to the samples, about the sub-carriers as they would arrive without phase noise."""
 
@@ -118,19 +125,13 @@ class _Model:
     def _through_channel(self, samples: pb.Array) -> pb.Array:
         return np.asarray(scipy.fft.ifft(self._response * scipy.fft.fft(samples), overwrite_x=True)[:, : self._size])
 
-    def _phases(self, modes: pb.Array) -> tuple[pb.Array, pb.Array]:
-        """Return ψ over two symbols' length, and ρ∗ψ over the first."""
-        phase = scipy.fft.idct(modes, norm="ortho")
-        phase = np.concatenate([phase, phase[:, ::-1]], axis=-1)
-        return phase, scipy.fft.irfft(self._profile * scipy.fft.rfft(phase))[:, : self._size]
-
     def added(self, modes: pb.Array) -> pb.Array:
-        phase, mean = self._phases(modes)
+        phase, mean = phase_and_mean(self._profile, modes)
         return np.asarray(pb.rotated(self._through_channel(pb.rotated(self._sent, phase)), -mean) - self.arriving)
 
     def change(self, modes: pb.Array) -> pb.Array:
         """Return the same to first order."""
-        phase, mean = self._phases(modes)
+        phase, mean = phase_and_mean(self._profile, modes)
         return np.asarray(1j * (self._through_channel(self._sent * phase) - self.arriving * mean))
 
     def onto_modes(self, samples: pb.Array) -> pb.Array:
