@@ -56,6 +56,7 @@ if TYPE_CHECKING:
         weighted_sum,
     )
     from phnbench.link.smoothing import smoothed_over_delay
+    from phnbench.link.spurs import Spur, Tones
     from phnbench.oscillators.spectral import SpectralOscillator
     from phnbench.paper.reproducing import reproduce
     from phnbench.testing import check
@@ -108,6 +109,7 @@ _HOMES = {
         "weighted_sum",
     ),
     "link.phase_statistics": ("PhaseStatistics",),
+    "link.spurs": ("Spur", "Tones"),
     "oscillators.spectral": ("SpectralOscillator",),
     "paper.reproducing": ("reproduce",),
     "testing": ("check",),
@@ -119,7 +121,8 @@ __all__ = [
     "Array", "Budget", "Channel", "CombPilots", "Compensator", "DataOnly", "Declined", "Decoded", "Decoder", "Design",
     "Detector", "Estimates", "Frames", "Impairment", "InputError", "Interrupted", "LayeredReceived", "Layout", "Link",
     "OperatingPoint", "Oscillator", "Paths", "PhaseStatistics", "Qam", "Received", "Reference", "ReferenceSignal",
-    "Results", "RunError", "Scheme", "Setup", "SpectralOscillator", "Spectrum", "TimePilots", "Transmitter", "Waveform",
+    "Results", "RunError", "Scheme", "Setup", "SpectralOscillator", "Spectrum", "Spur", "TimePilots", "Tones",
+    "Transmitter", "Waveform",
     "__version__", "available", "budget", "check", "comb_candidates", "design", "export", "frames", "gold_sequence",
     "hookimpl", "known_qpsk", "leaderboard", "make", "new", "operating_point", "oscillator", "param", "phase_error",
     "phasor", "power", "report", "reproduce", "rotated", "run", "sample", "score", "smoothed_over_delay", "testing",

@@ -38,7 +38,8 @@ class Budget:
         table: A row for each scheme, as in budget.csv. A positive `margin_db` is phase noise to spare.
         gaps: A row for each scheme and shift that was tried, with its net gap.
         decades: A row for each scheme and decade of offset, with its share of the error that the phase noise leaves.
-        masks: The spectrum that each scheme can just bear: the oscillator's, raised by the margin.
+        masks: The spectrum that each scheme can just bear: the oscillator's, raised by the margin. A spur's row
+            has `spur_dbc` in place of `level_dbc_hz`.
         failures: The traceback of each scheme that failed, by scenario and label.
         notes: What the reader should know.
         simulated_frames: The frames that this call had to simulate, summed over schemes, shifts and SNRs.

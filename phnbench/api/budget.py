@@ -144,7 +144,9 @@ def _budget(links: list[LinkSearch], notes: list[str], *, whole: bool) -> Budget
             "frames",
             *with_interval("net_gap_db", 0, 0, 0),
         ),
-        masks=_table((row for link in links for row in link.masks()), links, "end", "offset_hz", "level_dbc_hz"),
+        masks=_table(
+            (row for link in links for row in link.masks()), links, "end", "offset_hz", "level_dbc_hz", "spur_dbc"
+        ),
         decades=_table((row for link in links if whole for row in link.decades()), links, "from_hz", "to_hz", "share"),
         failures={key: text for link in links for key, text in link.failures.items()},
         notes=list(dict.fromkeys([*notes, *(note for link in links for note in link.notes)])),

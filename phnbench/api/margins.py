@@ -17,6 +17,7 @@ from phnbench.errors import InputError
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.scheme import Scheme
 from phnbench.link.signal import Array
+from phnbench.link.spurs import SPURS
 from phnbench.oscillators.altered import shifted
 from phnbench.runner.curves import PlannedCurve
 from phnbench.simulation.decades import bands_of, decade_shares, decades
@@ -231,6 +232,8 @@ class LinkSearch:
             for end in self.ends if math.isfinite(margin := self._margin(entrant)) else ():
                 for offset, level in zip(*spectra.get(end.upper(), ([], [])), strict=True):
                     yield row | {"end": end, "offset_hz": offset, "level_dbc_hz": level + margin}
+                for offset, level in zip(*spectra.get(f"{end.upper()} {SPURS}", ([], [])), strict=True):
+                    yield row | {"end": end, "offset_hz": offset, "spur_dbc": level + margin}
 
     def decades(self) -> Iterator[Row]:
         """Yield the shares at the shift next to each margin, or at the oscillator's own level if there is none."""

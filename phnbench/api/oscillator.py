@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from phnbench.config.overrides import assign
 from phnbench.config.plausibility import doubt, doubts
 from phnbench.config.structure import Reader
 from phnbench.discovery.registry import Plugin, Registry
@@ -17,7 +18,10 @@ from phnbench.link.interfaces import Oscillator, kind_of
 from phnbench.link.link import MAX_SUBCARRIERS, Link
 from phnbench.link.parameters import native
 from phnbench.link.signal import Array
+from phnbench.link.spurs import SPURS
+from phnbench.oscillators.altered import Pinned
 from phnbench.oscillators.mask import Mask
+from phnbench.oscillators.pll import Pll
 from phnbench.oscillators.synthesis import cell_powers
 from phnbench.oscillators.wiener import CARRIERS_HZ
 from phnbench.reporting.folder import Folder
@@ -29,6 +33,8 @@ _MODEL_BAND_HZ = (1e4, 1e8)
 _PLOTTED_SAMPLES = 2**17
 # NR's widest allocation above 6 GHz: 264 resource blocks.
 _USUAL_SPACINGS = 3168
+# A line in a trace is a spur if a frame cannot resolve it. Here that frame is a slot.
+_SLOT, _USUAL_SPACING_HZ = 14, 120e3
 # TS 38.104, table 9.6.2.3-1.
 EVM_LIMITS_PERCENT = {"QPSK": 17.5, "16-QAM": 12.5, "64-QAM": 8.0, "256-QAM": 3.5}
 
@@ -39,7 +45,9 @@ class Spectrum:
 
     Attributes:
         level_dbc_hz: L(f) at each of `offset_hz`.
-        rms_phase_rad: The root of that integral over both sidebands; `rms_phase_deg` is the same in degrees.
+        spur_offset_hz: The offsets of its spurs, whose levels at `carrier_hz` are `spur_level_dbc`.
+        rms_phase_rad: The root of that integral over both sidebands, with the spurs in the band;
+            `rms_phase_deg` is the same in degrees.
         jitter_s: The same as a time, if the carrier is known.
         remarks: What was read and assumed.
         figure: The plot of the target against the generated spectrum, if one was asked for.
@@ -54,6 +62,8 @@ class Spectrum:
 
     offset_hz: list[float]
     level_dbc_hz: list[float]
+    spur_offset_hz: list[float]
+    spur_level_dbc: list[float]
     carrier_hz: float | None
     band_hz: tuple[float, float]
     rms_phase_rad: float
@@ -80,10 +90,11 @@ def _made(source: str | os.PathLike[str] | Oscillator, keys: Mapping[str, Any], 
         return source
     name = os.path.expanduser(source)  # noqa: PTH111
     is_file = os.path.isfile(name) or (not registry.lookup(name, "oscillator") and bool({".", "/"} & set(name)))  # noqa: PTH113
+    reader, table = Reader(registry), {"kind": Mask, "file": name} if is_file else {"kind": name}
     try:
-        made: Oscillator = Reader(registry).read(
-            {**({"kind": Mask, "file": name} if is_file else {"kind": name}), **keys}, Oscillator
-        )
+        for key, value in keys.items():
+            assign({"oscillator": {"rx": table}}, f"oscillator.rx.{key}", value, reader)
+        made: Oscillator = reader.read(table, Oscillator)
     except InputError as error:
         raise (InputError(error.cause) if is_file and error.key == "file" else error) from None
     return made
@@ -102,7 +113,7 @@ def _target(model: Oscillator, offsets: Array, link: Link) -> Array:
 
 def _ofdm_link(carrier_hz: float, spacing_hz: float, bandwidth_hz: float | None) -> Link:
     with located(source="--spacing-hz"):
-        link = Link(carrier_hz=carrier_hz, spacing_hz=spacing_hz, subcarriers=_USUAL_SPACINGS)
+        link = Link(carrier_hz=carrier_hz, spacing_hz=spacing_hz, subcarriers=_USUAL_SPACINGS, symbols_per_frame=_SLOT)
     if bandwidth_hz is None:
         return link
     if not 2 <= bandwidth_hz / spacing_hz <= MAX_SUBCARRIERS:
@@ -155,7 +166,7 @@ def oscillator(
         plugins: Files, modules or classes to register.
         out: The folder for the plot.
     """
-    carrier_hz, band_hz = native(carrier_hz), native(band_hz)
+    carrier_hz, band_hz, spacing_hz = native(carrier_hz), native(band_hz), native(spacing_hz)
     if band_hz is not None and len(band_hz) != 2:
         raise InputError(f"must be two offsets in Hz, not {len(band_hz)}", "--band")
     if bandwidth_hz is not None and spacing_hz is None:
@@ -165,7 +176,7 @@ def oscillator(
     measured = {} if measured_hz is None else {"carrier_hz": native(measured_hz)}
     model = _made(source, {**(keys or {}), **measured}, Registry(plugins))
     mask = model if isinstance(model, Mask) else None
-    stated_hz = mask.points.carrier_hz if mask else getattr(model, "carrier_hz", None)
+    stated_hz = model.stated_carrier_hz()
     carrier = stated_hz if carrier_hz is None else carrier_hz
     offsets = mask.points.offsets_hz if mask else 10 ** (np.arange(30, 91) / 10)
     low, high = band_hz or ((offsets[0], offsets[-1]) if mask and len(offsets) > 1 else _MODEL_BAND_HZ)
@@ -173,15 +184,24 @@ def oscillator(
         raise InputError(f"must be two rising offsets from 1e-9 to 1e13 Hz, not {low:g} and {high:g}", "--band")
     with located(source="--carrier-hz"):
         link = _link(Link().carrier_hz if carrier is None else carrier, 8 * high)
-    centres, powers = cell_powers(lambda f: _target(model, f, link), low, high, mask.corners_hz() if mask else offsets)
+    ofdm = _ofdm_link(link.carrier_hz, _USUAL_SPACING_HZ if spacing_hz is None else spacing_hz, native(bandwidth_hz))
+    noise = Pinned(oscillator=model, link=ofdm) if isinstance(model, Mask | Pll) else model
+    corners = noise.corners_hz() if isinstance(noise, Pinned) else offsets
+    centres, powers = cell_powers(lambda f: _target(noise, f, link), low, high, corners)
+    warnings = mask.doubts(centres, powers, "the integrated noise") if mask else model.notes(ofdm if isinstance(model, Pll) else link)
+    tones = model.tones(ofdm)
+    in_band = tones.within(low * (1 - 1e-12), high)
+    centres, powers = np.append(centres, in_band.offsets_hz), np.append(powers, 2 * in_band.powers)
     rms = math.sqrt(powers.sum())
-    remarks = [*mask.points.remarks, mask.continuation()] if mask else [" ".join((type(model).__doc__ or "").split())]
+    if mask:
+        remarks = [*mask.points.remarks, *mask.spur_remarks(ofdm), mask.continuation()]
+    else:
+        remarks = [" ".join((type(model).__doc__ or "").split())]
     scaling_db = 20 * math.log10(carrier / stated_hz) if stated_hz and carrier else 0.0
     if stated_hz and carrier and stated_hz != carrier:
         remarks.append(f"scaled by {scaling_db:+.2f} dB from {hertz(stated_hz)} to {hertz(carrier)}")
     if carrier is None:
         remarks.append("no carrier is named, so there is no jitter; give one with --carrier-hz")
-    warnings = mask.doubts(centres, powers, "the integrated noise") if mask else model.notes(link)
     warnings += filter(
         None, [doubt("carrier_hz", carrier_hz, *CARRIERS_HZ), doubt("band_hz", band_hz and float(high), 100, 1e11)]
     )
@@ -195,7 +215,9 @@ def oscillator(
         measured_hz=stated_hz,
         scaling_db=scaling_db,
         offset_hz=offsets.tolist(),
-        level_dbc_hz=(10 * np.log10(_target(model, offsets, link))).round(10).tolist(),
+        level_dbc_hz=(10 * np.log10(_target(noise, offsets, link))).round(10).tolist(),
+        spur_offset_hz=tones.offsets_hz.tolist(),
+        spur_level_dbc=tones.levels_dbc.round(10).tolist(),
         carrier_hz=carrier,
         band_hz=(float(low), float(high)),
         rms_phase_rad=rms,
@@ -205,19 +227,25 @@ def oscillator(
         warnings=warnings + list(doubts(model, Link())),
     )
     if spacing_hz is not None:
-        ofdm = _ofdm_link(link.carrier_hz, native(spacing_hz), native(bandwidth_hz))
         spectrum = _with_ofdm(spectrum, model, ofdm, centres, powers)
     if out is None:
         return spectrum
-    figure = _plot(Folder(user_path(out)), name, model, link, np.union1d(offsets, [low, high]))
-    return attrs.evolve(spectrum, figure=figure)
+    shown = np.union1d(offsets, [low, high])
+    lines = _plotted(noise, link, shown)
+    if isinstance(model, Pll):
+        grid = np.array(lines["target"][0])
+        lowest = 10 ** (min(lines["target"][1]) / 10 - 2)
+        lines |= {key: _in_db(grid[part > lowest], part[part > lowest]) for key, part in model.parts(grid, ofdm).items()}
+    lines[SPURS] = _in_db(tones.offsets_hz, tones.powers)
+    return attrs.evolve(spectrum, figure=_save(Folder(user_path(out)), name, lines))
 
 
-def _plot(folder: Folder, name: str, model: Oscillator, link: Link, offsets: Array) -> str:
-    """Draw the target, and Welch estimates from the generator at sample rates three decades apart."""
-    from phnbench.reporting.figures.saving import Drawing, saved
-    from phnbench.reporting.figures.views import spectra
+def _in_db(offsets: Array, levels: Array) -> list[list[float]]:
+    return [offsets.tolist(), (10 * np.log10(np.maximum(levels, 1e-40))).tolist()]
 
+
+def _plotted(model: Oscillator, link: Link, offsets: Array) -> dict[str, list[list[float]]]:
+    """Return the target, and Welch estimates from the generator at sample rates three decades apart."""
     grid = np.union1d(offsets, np.geomspace(offsets[0], offsets[-1], 300))
     measured: list[Array] = []
     top = offsets[-1]
@@ -225,9 +253,13 @@ def _plot(folder: Folder, name: str, model: Oscillator, link: Link, offsets: Arr
         found = np.array(measured_spectrum(model, _link(link.carrier_hz, 8 * top), _PLOTTED_SAMPLES, 32))
         measured.insert(0, found[:, (found[0] > max(top / 1e3, offsets[0])) & (found[0] <= top)])
         top /= 1e3
-    lines = {"target": (grid, _target(model, grid, link)), "generated (Welch)": tuple(np.hstack(measured))}
-    shown = {
-        key: [list(f), list(10 * np.log10(np.maximum(levels, 1e-40)))] for key, (f, levels) in lines.items() if len(f)
-    }
+    return {"target": _in_db(grid, _target(model, grid, link)), "generated (Welch)": _in_db(*np.hstack(measured))}
+
+
+def _save(folder: Folder, name: str, lines: dict[str, list[list[float]]]) -> str:
+    from phnbench.reporting.figures.saving import Drawing, saved
+    from phnbench.reporting.figures.views import spectra
+
+    shown = {key: line for key, line in lines.items() if line[0]}
     (picture,) = saved(folder, [Drawing("spectra", "", partial(spectra, name, shown), [name])])
     return str(folder.path / "figures" / f"{picture.name}.png")

@@ -290,7 +290,8 @@ def oscillator(
         str | None, typer.Argument(metavar="[FILE_OR_MODEL]", help="A phase-noise file, or an oscillator's kind.")
     ] = None,
     points: Annotated[
-        str | None, typer.Option(metavar="LIST", help="Or a data sheet's levels in dBc/Hz: 10kHz=-90,1MHz=-110.")
+        str | None,
+        typer.Option(metavar="LIST", help="Or a data sheet's levels in dBc/Hz, and spurs: 1MHz=-110,2MHz=-60dBc."),
     ] = None,
     measured_hz: Annotated[str | None, _hertz("The carrier that the levels hold at, if the file does not say.")] = None,
     carrier_hz: Annotated[
@@ -348,10 +349,10 @@ def oscillator(
     hertz: dict[str, Any] = {
         key: frequency(text, "--" + key.replace("_", "-")) for key, text in given.items() if text is not None
     }
-    keys |= {} if points is None else typed_points(points)
-    spectrum = oscillator(
-        source or "mask", band_hz=band, keys=_overrides(assignments) | keys, plugins=plugin or (), out=out, **hertz
-    )
+    keys = _overrides(assignments) | keys
+    if points is not None:
+        keys = typed_points(points) | keys
+    spectrum = oscillator(source or "mask", band_hz=band, keys=keys, plugins=plugin or (), out=out, **hertz)
     _print_json(attrs.asdict(spectrum)) if as_json else print_spectrum(source or "The points", spectrum)
     print_warnings(spectrum.warnings)
 

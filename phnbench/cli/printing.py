@@ -128,11 +128,18 @@ def print_checks(checks: "list[Check]") -> None:
 
 
 def print_spectrum(source: str, spectrum: "Spectrum") -> None:
+    import numpy as np
+
+    from phnbench.link.spurs import Tones, in_words
+
     rows = [["Read", remark] for remark in spectrum.remarks]
     carrier = hertz(spectrum.carrier_hz) if spectrum.carrier_hz else "not given"
     if spectrum.scaling_db and spectrum.measured_hz:
         carrier += f", from {hertz(spectrum.measured_hz)}: 20·log10 of the ratio is {spectrum.scaling_db:+.2f} dB"
     rows.append(["Carrier", carrier])
+    if spectrum.spur_offset_hz:
+        tones = Tones(np.array(spectrum.spur_offset_hz), 10 ** (np.array(spectrum.spur_level_dbc) / 10))
+        rows.append(["Spurs", in_words(tones)])
     rows.append(["Band", " to ".join(map(hertz, spectrum.band_hz))])
     rows.append(["RMS phase", f"{spectrum.rms_phase_deg:.4g}° ({spectrum.rms_phase_rad:.4g} rad)"])
     rows += [["RMS jitter", f"{spectrum.jitter_s * 1e12:.4g} ps"]] if spectrum.jitter_s else []

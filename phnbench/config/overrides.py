@@ -113,6 +113,18 @@ def _impairments(document: Table, path: str, reader: Reader) -> tuple[list[Table
     return _listed([entry for given in lists for entry in given], path, reader, "impairment")
 
 
+def _spur_places(oscillator: Table, path: str) -> Iterator[tuple[Table, str, str]]:
+    """Yield the spur that a path starts with by its place, or else all."""
+    place, _, key = path.rpartition(".")
+    given = oscillator.get("spurs")
+    spurs = oscillator["spurs"] = list(map(_as_table, given)) if isinstance(given, list | tuple) else []
+    if place not in ("", "*"):
+        spurs = spurs[int(place) :][:1] if place.isdecimal() else []
+    if not spurs:
+        raise InputError("there is no such spur; they count from 0, in spurs = [{ offset_hz = 1e6, level_dbc = -60 }]")
+    yield from ((spur, key, "spur") for spur in spurs if isinstance(spur, dict))
+
+
 def places(table: Table, path: str, reader: Reader, role: str = "") -> Iterator[tuple[Table, str, str]]:
     """Yield each table that a dotted key reaches, with the last key and the role of what the table describes."""
     head, _, rest = path.replace("[", ".").replace("]", "").partition(".") if not role else path.partition(".")
@@ -125,6 +137,8 @@ def places(table: Table, path: str, reader: Reader, role: str = "") -> Iterator[
     elif head == "impairment" and not role and rest not in _ENDS:
         chosen, rest = _impairments(table, rest, reader)
         yield from ((impairment, rest, head) for impairment in chosen)
+    elif head == "spurs" and role == "oscillator":
+        yield from _spur_places(table, rest)
     else:
         names = [head[:-1] + end for end in _ENDS] if role == "oscillator" and head.endswith("*") else [head]
         for key in _having({name: _as_table(table.get(name)) for name in names}, rest, reader, "oscillator"):

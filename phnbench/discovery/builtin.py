@@ -9,6 +9,7 @@ from phnbench.impairments.amplifiers import AmAm, MemoryPolynomial, Rapp
 from phnbench.impairments.baseband import Adc, EvmFloor, IqImbalance
 from phnbench.link.interfaces import Channel, Impairment, Oscillator, Transmitter
 from phnbench.oscillators.mask import Mask
+from phnbench.oscillators.pll import Pll
 from phnbench.oscillators.presets import PRESETS
 from phnbench.oscillators.spectral import OrnsteinUhlenbeck, PoleZero
 from phnbench.oscillators.trace import Trace
@@ -28,7 +29,7 @@ def phnbench_channels() -> list[type[Channel]]:
 
 @hookimpl
 def phnbench_oscillators() -> list[type[Oscillator]]:
-    return [Ideal, Wiener, OrnsteinUhlenbeck, PoleZero, Mask, *PRESETS, Trace]
+    return [Ideal, Wiener, OrnsteinUhlenbeck, PoleZero, Mask, Pll, *PRESETS, Trace]
 
 
 @hookimpl

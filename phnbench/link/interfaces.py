@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 import attrs
 import numpy as np
 
+from phnbench.errors import InputError
 from phnbench.link.estimates import Estimates
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
@@ -15,6 +16,7 @@ from phnbench.link.parameters import param, require_attrs
 from phnbench.link.paths import Paths
 from phnbench.link.received import Received
 from phnbench.link.signal import Array, to_frequency
+from phnbench.link.spurs import Spur, Tones, as_spurs
 
 NORMALISE = "Scale each drop to unit rms; or only their average, which keeps the fading, as 3GPP counts the SNR"
 
@@ -85,7 +87,7 @@ class Channel(Component, ABC):
 
 @attrs.frozen
 class Oscillator(Component, ABC):
-    """Draws phase for a batch of frames. The link adds a uniform start and the carrier offset."""
+    """Draws phase for a batch of frames. The link adds a uniform start, the carrier offset and the spurs."""
 
     offset_hz: float = param(
         0.0,
@@ -93,6 +95,11 @@ class Oscillator(Component, ABC):
         minimum=-1e12,
         maximum=1e12,
         plausible=lambda link: (10, 20 * link.spacing_hz),
+    )
+    spurs: tuple[Spur, ...] = param(
+        (),
+        "Tones, each as `{ offset_hz, level_dbc }`. They move with the carrier and `shift_db`, as the noise does",
+        converter=as_spurs,
     )
 
     @abstractmethod
@@ -106,6 +113,24 @@ class Oscillator(Component, ABC):
     def spectrum(self, offsets_hz: Array, link: Link) -> Array | None:
         """Return L(f) in 1/Hz, the two-sided spectrum of θ at the link's carrier, if it is known."""
         return None
+
+    def stated_carrier_hz(self) -> float | None:
+        """Return the carrier at which its levels hold: its key `carrier_hz`, if it has one. None is the link's."""
+        return getattr(self, "carrier_hz", None)
+
+    def level_gain(self, link: Link) -> float:
+        """Return the factor from its stated levels to the link's: the carriers' ratio squared, and any `shift_db`."""
+        ratio = link.carrier_hz / (self.stated_carrier_hz() or link.carrier_hz)
+        return float(ratio**2 * 10 ** (getattr(self, "shift_db", 0) / 10))
+
+    def tones(self, link: Link) -> Tones:
+        """Return its spurs at the link's carrier. One that builds on other oscillators must add theirs."""
+        if type(self).tones is Oscillator.tones:
+            for key, part in attrs.asdict(self, recurse=False).items():
+                if isinstance(part, Oscillator) and part.tones(link):
+                    name = kind_of(type(self))
+                    raise InputError(f"has spurs, which {name} does not pass on; give them to {name} itself", key)
+        return Tones.of(self.spurs).scaled(self.level_gain(link))
 
     def notes(self, link: Link) -> list[str]:
         """Return what a reader of the results should know, or raise InputError if the link cannot have this model."""

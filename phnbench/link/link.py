@@ -47,7 +47,7 @@ class Link:
     )
     modulation: str = param(
         "16qam",
-        "qpsk, 16qam, 64qam, 256qam, 1024qam; or pi/2-bpsk, which is BPSK unless spread",
+        "qpsk, 16qam, 64qam, 256qam, 1024qam, 4096qam; or pi/2-bpsk, which is BPSK unless spread",
         converter=modulation_name,
     )
     power_mask: float | None = param(

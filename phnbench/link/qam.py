@@ -1,4 +1,4 @@
-"""Square QAM and BPSK, with the Gray labels of 3GPP TS 38.211, 5.1."""
+"""Square QAM and BPSK, with the Gray labels of 3GPP TS 38.211, 5.1, whose rule goes on to 4096-QAM."""
 
 import re
 from functools import cached_property
@@ -15,7 +15,7 @@ from phnbench.link.parameters import native
 from phnbench.link.signal import Array
 from phnbench.text import canonical, choose
 
-ORDERS = {"qpsk": 4, "16qam": 16, "64qam": 64, "256qam": 256, "1024qam": 1024, "pi/2-bpsk": 2}
+ORDERS = {"qpsk": 4, "16qam": 16, "64qam": 64, "256qam": 256, "1024qam": 1024, "4096qam": 4096, "pi/2-bpsk": 2}
 _ZERO = np.complex64((1 + 1j) / 2**0.5)
 
 

@@ -7,6 +7,7 @@ from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.signal import Array, unwrapped
+from phnbench.link.spurs import Tones
 from phnbench.oscillators.spectral import SHIFT, SpectralOscillator
 
 
@@ -30,6 +31,9 @@ class Shifted(Oscillator):
 
     def spectrum(self, offsets_hz: Array, link: Link) -> Array | None:
         return self._raised(self.oscillator.spectrum(offsets_hz, link))
+
+    def tones(self, link: Link) -> Tones:
+        return self.oscillator.tones(link).scaled(10 ** (self.shift_db / 10))
 
 
 def shifted(oscillator: Oscillator, shift_db: float) -> Oscillator:
@@ -56,3 +60,20 @@ class Band(SpectralOscillator):
         else:
             levels = self.oscillator.spectrum(offsets_hz, link)
         return np.asarray(levels * ((offsets_hz > self.low_hz) & (offsets_hz <= self.high_hz)))
+
+    def tones(self, link: Link) -> Tones:
+        return self.oscillator.tones(link).within(self.low_hz, self.high_hz)
+
+
+@attrs.frozen(eq=False)
+class Pinned(SpectralOscillator):
+    """A spectrum as it is on one link, to be drawn at the sample rates of others."""
+
+    oscillator: SpectralOscillator = attrs.field(kw_only=True)
+    link: Link = attrs.field(kw_only=True)
+
+    def corners_hz(self) -> Array:
+        return self.oscillator.corners_hz()
+
+    def spectrum(self, offsets_hz: Array, link: Link) -> Array:
+        return self.oscillator.spectrum(offsets_hz, self.link)

@@ -1,6 +1,7 @@
 """Points as they are typed from a data sheet."""
 
 import re
+from typing import Any
 
 from phnbench.errors import InputError
 
@@ -20,16 +21,23 @@ def frequency(text: str, key: str) -> float:
     return float(found[1]) * _PREFIXES[found[2]]
 
 
-def typed_points(text: str) -> dict[str, list[float]]:
-    """Return a mask's keys from offsets and their levels in dBc/Hz.
+def typed_points(text: str) -> dict[str, Any]:
+    """Return a mask's keys from offsets and their levels in dBc/Hz. A level in dBc is a spur.
 
-    >>> typed_points("10kHz=-90, 1e6:−110.5 dBc/Hz")
-    {'offsets_hz': [10000.0, 1000000.0], 'levels_dbc_hz': [-90.0, -110.5]}
+    >>> typed_points("10kHz=-90, 1e6:−110.5 dBc/Hz, 2MHz=-60dBc")  # doctest: +NORMALIZE_WHITESPACE
+    {'offsets_hz': [10000.0, 1000000.0], 'levels_dbc_hz': [-90.0, -110.5],
+     'spurs': [{'offset_hz': 2000000.0, 'level_dbc': -60.0}]}
     """
-    offsets, levels = [], []
+    offsets, levels, spurs = [], [], []
     for point in filter(str.strip, re.split("[,;]", re.sub("[−–]", "-", text))):
-        if not (found := re.fullmatch(rf"(.+)[=:]\s*({_NUMBER})\s*(?i:dbc(?:/hz)?)?\s*", point)):
+        if not (found := re.fullmatch(rf"(.+)[=:]\s*({_NUMBER})\s*(?i:(dbc)(\s*/\s*hz)?)?\s*", point)):
             raise InputError(f"{point.strip()!r} is no point; write each as OFFSET=LEVEL, as in 10kHz=-90", "--points")
-        offsets.append(frequency(found[1], "--points"))
-        levels.append(float(found[2]))
-    return {"offsets_hz": offsets, "levels_dbc_hz": levels}
+        offset_hz, level = frequency(found[1], "--points"), float(found[2])
+        if found[3] and not found[4]:
+            spurs.append({"offset_hz": offset_hz, "level_dbc": level})
+        else:
+            offsets.append(offset_hz)
+            levels.append(level)
+    if spurs and not offsets:
+        raise InputError("a level in dBc is a spur, and there is no noise; write that in dBc/Hz, or bare", "--points")
+    return {"offsets_hz": offsets, "levels_dbc_hz": levels, "spurs": spurs}

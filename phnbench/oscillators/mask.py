@@ -1,5 +1,6 @@
 """An oscillator from measured points."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
@@ -13,7 +14,9 @@ from phnbench.formats.masks.traces.candidates import Trace
 from phnbench.link.link import Link
 from phnbench.link.parameters import param, require_equal_lengths
 from phnbench.link.signal import Array
-from phnbench.oscillators.spectral import SHIFT, SHIFTS_DB, SpectralOscillator, carrier_gain
+from phnbench.link.spurs import MAX_SPURS, Spur, Tones, in_words
+from phnbench.oscillators.lines import ROUNDING, Line, lines_in
+from phnbench.oscillators.spectral import SHIFT, SHIFTS_DB, SpectralOscillator
 from phnbench.oscillators.synthesis import cell_powers
 from phnbench.oscillators.wiener import CARRIERS_HZ
 from phnbench.text import hertz
@@ -22,7 +25,7 @@ _MUCH = 0.2
 _COLUMN = ": its number from 1, or its title"
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Mask(SpectralOscillator):
     """Measured points, inline or from a file, joined by straight lines on a logarithmic axis."""
 
@@ -57,6 +60,7 @@ class Mask(SpectralOscillator):
     quantity: str | None = param(None, "The unit of its levels, such as dBc/Hz, rad^2/Hz or Hz/sqrt(Hz)")
     lines: tuple[int, int] | None = param(None, "The first and the last of its lines that hold the trace", minimum=1)
     decimal_mark: Literal["point", "comma"] | None = param(None, "Its decimal mark; the other groups thousands")
+    ignore_file_spurs: bool = param(False, "Leave out the spurs that the file lists, and the narrow lines in its trace")
     points: Trace = attrs.field(init=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -71,20 +75,71 @@ class Mask(SpectralOscillator):
         if self.file is None:
             points = Trace(np.sort(self.offsets_hz), np.array(self.levels_dbc_hz)[np.argsort(self.offsets_hz)])
         else:
-            points = read_mask(Path(self.file), self.trace, self.carrier_hz, Stated(**keys))
+            points = read_mask(Path(self.file), self.trace, self.carrier_hz, Stated(**keys), self.ignore_file_spurs)
         points.carrier_hz = self.carrier_hz or points.carrier_hz
         points.floor_dbc_hz = points.floor_dbc_hz if self.floor_dbc_hz is None else self.floor_dbc_hz
         object.__setattr__(self, "points", points)
 
+    def stated_carrier_hz(self) -> float | None:
+        return self.points.carrier_hz
+
     def corners_hz(self) -> Array:
         return np.append(self.points.offsets_hz, self.points.offsets_hz[-1] * (1 + 1e-9))
 
+    @cached_property
+    def _table_spurs(self) -> list[Spur]:
+        """Those of the file's table. One that the key `spurs` has too counts as the key gives it."""
+        return [
+            Spur(offset_hz=offset_hz, level_dbc=level_dbc)
+            for offset_hz, level_dbc in self.points.spurs.items()
+            if all(abs(spur.offset_hz / offset_hz - 1) > ROUNDING for spur in self.spurs)
+        ]
+
+    @cached_property
+    def _lines(self) -> list[Line]:
+        listed_hz = [*self.points.spurs, *(spur.offset_hz for spur in self.spurs)]
+        return lines_in(self.points.offsets_hz, self.points.levels_dbc_hz, listed_hz)
+
+    def _spur_lines(self, link: Link) -> list[Line]:
+        return [line for line in self._lines if line.is_spur(link.frame_samples / link.sample_rate_hz)]
+
+    def _line_spurs(self, link: Link) -> list[Spur]:
+        return [
+            Spur(offset_hz=line.offset_hz, level_dbc=float(np.clip(10 * np.log10(line.power), -400, 0)))
+            for line in self._spur_lines(link)
+            if not line.is_listed
+        ]
+
+    def tones(self, link: Link) -> Tones:
+        found = [] if self.ignore_file_spurs else self._table_spurs + self._line_spurs(link)
+        if (count := len(self.spurs) + len(found)) > MAX_SPURS:
+            raise InputError(f"has {count:,} spurs; the limit is {MAX_SPURS:,}. ignore_file_spurs leaves a file's out")
+        return Tones.of([*self.spurs, *found]).scaled(self.level_gain(link))
+
+    def noise_points(self, link: Link) -> tuple[Array, Array]:
+        """Return the offsets and levels without the lines that are spurs on a link."""
+        kept = np.ones(len(self.points.offsets_hz), bool)
+        for line in self._spur_lines(link):
+            kept[line.points] = False
+        return self.points.offsets_hz[kept], self.points.levels_dbc_hz[kept]
+
     def spectrum(self, offsets_hz: Array, link: Link) -> Array:
-        points = self.points
-        levels = np.interp(
-            np.log(offsets_hz), np.log(points.offsets_hz), points.levels_dbc_hz, right=points.floor_dbc_hz
-        )
-        return np.asarray(10 ** (levels / 10) * carrier_gain(link, points.carrier_hz, self.shift_db))
+        known_hz, known_db = self.noise_points(link)
+        levels = np.interp(np.log(offsets_hz), np.log(known_hz), known_db, right=self.points.floor_dbc_hz)
+        return np.asarray(10 ** (levels / 10) * self.level_gain(link))
+
+    def spur_remarks(self, link: Link) -> list[str]:
+        """Return which spurs were found, at their measured levels, and what became of them."""
+        lines = self._line_spurs(link)
+        verb = "left out" if self.ignore_file_spurs else "took"
+        remarks = []
+        if self._table_spurs:
+            remarks.append(f"{verb} the table of spurs: {in_words(Tones.of(self._table_spurs))}")
+        if lines:
+            remarks.append(f"{verb} the trace's narrow lines as spurs: {in_words(Tones.of(lines))}")
+        if twice := len(self._spur_lines(link)) - len(lines):
+            remarks.append(f"{twice} line(s) in the trace show a listed spur, and are not counted again")
+        return remarks
 
     def continuation(self) -> str:
         offsets, levels, floor = self.points.offsets_hz, self.points.levels_dbc_hz, self.points.floor_dbc_hz
@@ -110,11 +165,20 @@ class Mask(SpectralOscillator):
         )
         return self.doubts(offsets, powers * (1 - np.sinc(offsets / link.spacing_hz) ** 2), "the ICI")
 
-    def notes(self, link: Link) -> list[str]:
-        notes = self.ici_doubts(link)
-        if self.file and self.points.carrier_hz is None:
-            notes.append("the file names no carrier, so it is taken as measured at the link's; set carrier_hz")
-        elif self.file and (measured_hz := self.points.carrier_hz) and measured_hz != link.carrier_hz:
+    def _named(self, notes: list[str]) -> list[str]:
+        return [f"{Path(self.file).name if self.file else 'mask'}: {note}." for note in notes]
+
+    def file_notes(self, link: Link) -> list[str]:
+        """Return the notes on what was read, and on its carrier."""
+        notes, measured_hz = self.points.warnings + self.spur_remarks(link), self.points.carrier_hz
+        if self.file and measured_hz is None:
+            notes.append(
+                f"the file names no carrier, so it is taken as measured at {hertz(link.carrier_hz)}; set carrier_hz"
+            )
+        elif self.file and measured_hz and measured_hz != link.carrier_hz:
             shift_db = 20 * np.log10(link.carrier_hz / measured_hz)
             notes.append(f"measured at {hertz(measured_hz)}, and scaled by {shift_db:+.1f} dB")
-        return [f"{Path(self.file).name if self.file else 'mask'}: {note}." for note in notes]
+        return self._named(notes)
+
+    def notes(self, link: Link) -> list[str]:
+        return list(dict.fromkeys(self._named(self.ici_doubts(link)) + self.file_notes(link)))

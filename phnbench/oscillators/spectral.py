@@ -59,11 +59,6 @@ class SpectralOscillator(Oscillator, ABC):
         return self._synthesiser(samples, link).increment_variance
 
 
-def carrier_gain(link: Link, measured_hz: float | None, shift_db: float) -> float:
-    """Return the factor on L(f) for a shift, and for multiplying the carrier up to the link's."""
-    return 10 ** (shift_db / 10) * (link.carrier_hz / (measured_hz or link.carrier_hz)) ** 2
-
-
 @attrs.frozen
 class OrnsteinUhlenbeck(SpectralOscillator, FreeRunning):
     """A first-order PLL: dθ = −η·θ·dt + σ·dW, and L(f) = σ²/(η² + (2πf)²)."""
@@ -120,4 +115,4 @@ class PoleZero(SpectralOscillator):
         ):
             for corner, exponent in zip(corners, exponents or [2] * len(corners), strict=True):
                 logarithm += sign * np.log1p((offsets_hz / corner) ** exponent)
-        return np.exp(logarithm) * carrier_gain(link, self.carrier_hz, self.level_dbc_hz + self.shift_db)
+        return np.asarray(np.exp(logarithm) * 10 ** (self.level_dbc_hz / 10) * self.level_gain(link))

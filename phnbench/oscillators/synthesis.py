@@ -2,8 +2,8 @@
 
 An inverse FFT alone is periodic and holds nothing below its first bin. So the spectrum is split by a smooth
 crossover. The fast part comes from an FFT longer than the frame. The slow part is a smooth curve over the frame, drawn
-from its few principal components and measured from its own start, so that a huge drift costs no precision. A spur
-that is narrower than a bin is drawn at its own frequency.
+from its few principal components and measured from its own start, so that a huge drift costs no precision. A line
+of noise that is narrower than a bin is drawn at its own frequency.
 """
 
 import math
@@ -52,10 +52,13 @@ def cell_powers(spectrum: Callable[[Array], Array], low: float, high: float, cor
     # A cell's power counts as lying at its centre, so the flanks of a spur get finer cells.
     places = np.append(0, np.cumsum(np.minimum(1 + np.abs(np.diff(logs_at(edges))) // _STEEP, _MOST_PARTS)))
     edges = np.interp(np.arange(places[-1] + 1), places, edges)
-    logs, widths = logs_at(edges), np.log(edges[1:] / edges[:-1])
+    return np.sqrt(edges[1:] * edges[:-1]), 2 * power_law_integrals(edges, logs_at(edges))
+
+
+def power_law_integrals(edges: Array, logs: Array) -> Array:
+    """Return the integrals of L between neighbouring edges, from ln(f·L) at the edges."""
     rise = np.abs(np.diff(logs)) + 1e-12
-    powers = 2 * np.exp(np.maximum(logs[1:], logs[:-1])) * -np.expm1(-rise) / rise * widths
-    return np.sqrt(edges[1:] * edges[:-1]), powers
+    return np.asarray(np.exp(np.maximum(logs[1:], logs[:-1])) * -np.expm1(-rise) / rise * np.log(edges[1:] / edges[:-1]))
 
 
 def _lumped(groups: Array, frequencies: Array, powers: Array) -> tuple[Array, Array]:

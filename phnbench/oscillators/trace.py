@@ -14,7 +14,7 @@ from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.signal import Array
-from phnbench.oscillators.spectral import SHIFT, SHIFTS_DB, carrier_gain
+from phnbench.oscillators.spectral import SHIFT, SHIFTS_DB
 from phnbench.oscillators.wiener import CARRIERS_HZ
 from phnbench.text import hertz
 
@@ -71,7 +71,7 @@ class Trace(Oscillator):
             phase = self.phase[places.astype(int)]
         else:
             phase = map_coordinates(self._spline(step), places[None], order=_SPLINE, mode="mirror", prefilter=False)
-        return np.asarray(phase * carrier_gain(link, self.carrier_hz, self.shift_db) ** 0.5)
+        return np.asarray(phase * self.level_gain(link) ** 0.5)
 
     def notes(self, link: Link) -> list[str]:
         name, seconds = Path(self.file).name, len(self.phase) / self.sample_rate_hz

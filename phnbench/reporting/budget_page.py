@@ -9,6 +9,7 @@ from phnbench.analysis.budget import Budget, budget_links, sentence
 from phnbench.analysis.results import Request
 from phnbench.drawing.style import Style, scheme_styles
 from phnbench.drawing.words import worded
+from phnbench.link.spurs import SPURS
 from phnbench.reporting.budget import band_name, margins_table, meaning, of_link
 from phnbench.reporting.figures import margins
 from phnbench.reporting.figures.plotting import draw_one, place_of, styles_for
@@ -31,11 +32,11 @@ def _drawings(budget: Budget, title: str, case: CaseRecord, styles: Mapping[str,
         of_link(table, title) for table in (budget.table, budget.gaps, budget.decades, budget.masks)
     )
     title = worded(case.scenario, case.swept)
-    for end in (end for end in rows["end"].iloc[0].split(" and ") if end.upper() in case.spectra):
-        draw = partial(
-            margins.masks, f"{title}: {end.upper()}", case.spectra[end.upper()], masks[masks["end"] == end], styles
-        )
-        yield Drawing(f"mask-{end}", _MASKS, draw, (case.scenario, f"mask-{end}"))
+    for end in rows["end"].iloc[0].split(" and "):
+        noise, spurs = (case.spectra.get(name, [[], []]) for name in (end.upper(), f"{end.upper()} {SPURS}"))
+        if noise[0] or spurs[0]:
+            draw = partial(margins.masks, f"{title}: {end.upper()}", noise, spurs, masks[masks["end"] == end], styles)
+            yield Drawing(f"mask-{end}", _MASKS, draw, (case.scenario, f"mask-{end}"))
     if len(gaps):
         yield Drawing("gaps", _GAPS, partial(margins.gaps, title, gaps, rows, styles), (case.scenario, "gaps"))
     if len(decades):

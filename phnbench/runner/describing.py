@@ -13,6 +13,7 @@ from phnbench.config.settings import Settings
 from phnbench.config.structure import keys_of
 from phnbench.errors import InputError, located
 from phnbench.link.interfaces import Channel, Component, Impairment, Oscillator
+from phnbench.link.spurs import in_words
 from phnbench.oscillators.trace import Trace
 from phnbench.simulation.draws import Draws
 from phnbench.simulation.environment import Environment
@@ -85,9 +86,12 @@ def _components(settings: Settings) -> dict[str, Channel | Oscillator | Impairme
 
 
 def _add_what_draws_show(record: CaseRecord, settings: Settings, environment: Environment) -> None:
+    link, top_hz = environment.link, environment.link.sample_rate_hz / 2
     for key, component in _components(settings).items():
         with located(key):
-            record.notes += component.notes(environment.link)
+            record.notes += component.notes(link)
+            if isinstance(component, Oscillator) and (far := component.tones(link).within(top_hz, math.inf)):
+                record.notes.append(f"{key}: spurs beyond half the sample rate are left out: {in_words(far)}.")
     draws = Draws(environment, 0, 1)
     draws.phase.any()
     is_flat = environment.link.rx_chains == 1 and np.abs(draws.channel.alone[0].gain - 1).max() < _FLAT
@@ -111,7 +115,8 @@ def _add_what_draws_show(record: CaseRecord, settings: Settings, environment: En
 
 def _information_loss(environment: Environment) -> list[list[float]]:
     is_covered = environment.link.rx_chains == 1 and environment.link.qam.bits > 1 and not environment.impairments
-    if not (environment.code and is_covered) or environment.silent:
+    # The limit takes the phase as Gaussian, and a tone is easier to follow than that.
+    if not (environment.code and is_covered) or environment.silent or any(environment.tones.values()):
         return []
     snrs = list(map(float, range(-20, 61, 2)))
     return [snrs, information_loss(environment.true_statistics, environment.link.subcarriers, snrs).round(8).tolist()]

@@ -23,6 +23,7 @@ from phnbench.exported.open_keys import with_keys
 from phnbench.impairments.ends import Impairments
 from phnbench.link.interfaces import Component, kind_of
 from phnbench.link.scheme import Scheme, family_of
+from phnbench.oscillators.mask import Mask
 from phnbench.provenance.data_files import DataFiles
 from phnbench.provenance.fingerprint import Fingerprinter, named_files, reads_its_label
 from phnbench.provenance.source_text import digest
@@ -36,7 +37,7 @@ from phnbench.simulation.handover import is_layered
 from phnbench.simulation.plan import Model, Plan, Span, make_plan
 from phnbench.store.database import Store, peek
 from phnbench.store.manifest import ALL_CHAINS, CaseRecord, Manifest, PointRecord, ScenarioRecord, SchemeRecord
-from phnbench.store.parts import Parts, differences
+from phnbench.store.parts import MASK_SPURS, Parts, differences
 from phnbench.store.records import Record
 from phnbench.text import as_shown
 from phnbench.version import __version__
@@ -187,6 +188,9 @@ class _Planner:
         parts = self.fingerprinter.parts(
             {key: value for key, value in named.items() if value is not None and value != Impairments()}
         )
+        ends = attrs.astuple(settings.oscillator, recurse=False)
+        if any(isinstance(end, Mask) and end.spur_remarks(settings.link) for end in ends):
+            parts[MASK_SPURS] = "read"
         shared = digest([parts, settings.seed])
         job = Job(
             shared,

@@ -15,6 +15,7 @@ from phnbench.link.layout import Layout
 from phnbench.link.link import Link
 from phnbench.link.paths import Paths, arrays_of, concatenated, relative_powers
 from phnbench.link.signal import Array, complex_normal, end_to_end, phasor, random_words, read_only, stacked
+from phnbench.link.spurs import draw_tones
 from phnbench.simulation.environment import Environment, draw_phase, stream
 
 _MAX_REACH = 8
@@ -151,6 +152,11 @@ class Draws(Data):
         if oscillators > 1:
             start = drawn[:, :1, margin, None] if environment.locked[end] else drawn[..., margin, None]
         phase: Array = (drawn - start).astype(np.float32, copy=False)
+        if tones := environment.tones[end]:
+            draw = partial(
+                draw_tones, tones, frames=environment.chunk_frames, samples=samples, rate_hz=link.sample_rate_hz
+            )
+            phase += stacked([self._drawn(role, draw) for role in _roles(f"{end} spurs", oscillators)])
         if oscillator.offset_hz:
             turns = oscillator.offset_hz / link.sample_rate_hz * np.arange(samples) % 1
             phase += (2 * np.pi * turns).astype(np.float32)

@@ -18,6 +18,7 @@ from phnbench.link.link import Link
 from phnbench.link.paths import Paths, arrays_of, matrices_of, picked, scaled
 from phnbench.link.phase_statistics import PhaseStatistics
 from phnbench.link.signal import Array, power, read_only, unwrapped
+from phnbench.link.spurs import Tones, tone_autocorrelation, tone_increments
 from phnbench.oscillators.altered import Shifted
 from phnbench.oscillators.wiener import Ideal
 from phnbench.simulation.doppler import Doppler, ici_shares, tuned
@@ -51,6 +52,11 @@ def draw_phase(oscillator: Oscillator, rng: np.random.Generator, frames: int, sa
 def draw_continuous(oscillator: Oscillator, rng: np.random.Generator, frames: int, samples: int, link: Link) -> Array:
     """Return an oscillator's draw in double precision, unwrapped if it may have been wrapped."""
     return unwrapped(draw_phase(oscillator, rng, frames, samples, link).astype(float))
+
+
+def sampled_tones(oscillator: Oscillator, link: Link) -> Tones:
+    """Return the spurs that a link has: those up to half its sample rate."""
+    return oscillator.tones(link).within(0, link.sample_rate_hz / 2)
 
 
 def draw_paths(channel: Channel, rng: np.random.Generator, drops: int, link: Link) -> Paths:
@@ -119,26 +125,33 @@ def simulated_statistics(oscillator: Oscillator, link: Link) -> PhaseStatistics:
     return PhaseStatistics((correlation / pairs)[: link.fft_bins], np.maximum(ends - 2 * products, 0) / pairs)
 
 
+def _noise_statistics(oscillator: Oscillator, link: Link) -> PhaseStatistics:
+    variance = oscillator.increment_variance(link.frame_samples, link)
+    if variance is None:
+        return simulated_statistics(oscillator, link)
+    if np.shape(variance) != (link.frame_samples,) or not np.isfinite(variance).all():
+        name = type(oscillator).__name__
+        raise ContractError(f"{name}.increment_variance() must return {link.frame_samples} finite values")
+    return PhaseStatistics(np.exp(-variance[: link.fft_bins] / 2), np.array(variance))
+
+
+def _end_statistics(oscillator: Oscillator, link: Link) -> PhaseStatistics:
+    statistics, tones = _noise_statistics(oscillator, link), sampled_tones(oscillator, link)
+    if tones:
+        statistics = PhaseStatistics(
+            statistics.autocorrelation * tone_autocorrelation(tones, link.fft_bins, link.sample_rate_hz),
+            statistics.increment_variance + tone_increments(tones, link.frame_samples, link.sample_rate_hz),
+        )
+    if link.tx_oscillators * link.rx_oscillators == 1:
+        return statistics
+    return attrs.evolve(statistics, start_variance=start_variance(oscillator, link) + 2 * float(tones.powers.sum()))
+
+
 def phase_statistics(link: Link, *oscillators: Oscillator) -> PhaseStatistics:
     """Return the statistics of independent oscillators together: in closed form where known, else simulated."""
-    autocorrelation, total, ends = np.ones(link.fft_bins, complex), np.zeros(link.frame_samples), []
-    for oscillator in oscillators:
-        variance = oscillator.increment_variance(link.frame_samples, link)
-        if variance is None:
-            statistics = simulated_statistics(oscillator, link)
-        elif np.shape(variance) != total.shape or not np.isfinite(variance).all():
-            raise ContractError(
-                f"{type(oscillator).__name__}.increment_variance() must return {len(total)} finite values"
-            )
-        else:
-            statistics = PhaseStatistics(np.exp(-variance[: link.fft_bins] / 2), np.array(variance))
-        autocorrelation = autocorrelation * statistics.autocorrelation
-        total = total + statistics.increment_variance
-        is_separate = link.tx_oscillators * link.rx_oscillators > 1
-        ends.append(
-            attrs.evolve(statistics, start_variance=start_variance(oscillator, link)) if is_separate else statistics
-        )
-    return PhaseStatistics(autocorrelation, total, tuple(ends))
+    ends = tuple(_end_statistics(oscillator, link) for oscillator in oscillators)
+    autocorrelation = np.prod([end.autocorrelation for end in ends], axis=0, dtype=complex)
+    return PhaseStatistics(autocorrelation, np.sum([end.increment_variance for end in ends], axis=0, dtype=float), ends)
 
 
 class Wander(NamedTuple):
@@ -244,9 +257,13 @@ class Environment:
         return {"tx": bool(start_variance(self.tx, self.link)), "rx": bool(start_variance(self.rx, self.link))}
 
     @cached_property
+    def tones(self) -> dict[str, Tones]:
+        return {"tx": sampled_tones(self.tx, self.link), "rx": sampled_tones(self.rx, self.link)}
+
+    @cached_property
     def silent(self) -> bool:
         """Whether both oscillators are switched off. The phase then has no random start either."""
-        if self.quiet:
+        if self.quiet or any(self.tones.values()):
             return False
         rng, shape = stream(0, 0, "probe"), (self.chunk_frames, self.link.frame_samples)
         return not any(end.offset_hz or draw_phase(end, rng, *shape, self.link).any() for end in (self.tx, self.rx))

@@ -7,8 +7,9 @@ from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
 from phnbench.link.paths import relative_powers
 from phnbench.link.signal import Array, power
+from phnbench.link.spurs import SPURS
 from phnbench.simulation.draws import Draws
-from phnbench.simulation.environment import Environment, draw_continuous, stream
+from phnbench.simulation.environment import Environment, draw_continuous, sampled_tones, stream
 from phnbench.simulation.estimation import estimate_channel, reference_symbols
 from phnbench.simulation.propagation import Propagation
 
@@ -101,7 +102,7 @@ def measured_spectrum(oscillator: Oscillator, link: Link, samples: int, frames: 
 
 
 def end_spectra(environment: Environment) -> dict[str, list[list[float]]]:
-    """Return offsets in Hz and levels in dBc/Hz for each oscillator that has noise."""
+    """Return offsets in Hz and levels in dBc/Hz for each oscillator that has noise, and in dBc for its spurs."""
     link, ends = environment.link, {"TX": environment.tx, "RX": environment.rx}
     ends |= {
         f"{end}, assumed": assumed
@@ -116,6 +117,8 @@ def end_spectra(environment: Environment) -> dict[str, list[list[float]]]:
             offsets, levels = measured_spectrum(oscillator, link, 2**14, 64)
         if (shown := np.asarray(levels) > 0).any():
             spectra[name] = [offsets[shown].round(3).tolist(), (10 * np.log10(levels[shown])).round(2).tolist()]
+        if tones := sampled_tones(oscillator, link):
+            spectra[f"{name} {SPURS}"] = [tones.offsets_hz.tolist(), tones.levels_dbc.round(2).tolist()]
     return spectra
 
 

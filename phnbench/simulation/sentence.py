@@ -9,8 +9,9 @@ import numpy as np
 
 from phnbench.link.interfaces import Channel, Impairment, Oscillator, kind_of
 from phnbench.link.link import Link
+from phnbench.link.spurs import in_words
 from phnbench.oscillators.wiener import Ideal, Wiener
-from phnbench.simulation.environment import Environment
+from phnbench.simulation.environment import Environment, sampled_tones
 from phnbench.text import hertz
 
 _SHARING = {
@@ -67,9 +68,13 @@ def _oscillator(end: Oscillator, link: Link) -> str:
         name = "an ideal oscillator"
     elif level is not None and level[0] > 0:
         name += f" with {10 * np.log10(level[0]):.0f} dBc/Hz at 1 MHz"
-    name += "" if isinstance(end, Wiener) else _keys(end, ["offset_hz"])
-    offset = f" and a carrier offset of {'−' * (end.offset_hz < 0)}{hertz(abs(end.offset_hz))}"
-    return name + offset * bool(end.offset_hz)
+    if not isinstance(end, Wiener):
+        name += _keys(end, ["offset_hz", "spurs"])
+    if tones := sampled_tones(end, link):
+        name += f" and {'spurs' if len(tones) > 1 else 'a spur'} of {in_words(tones)}"
+    if end.offset_hz:
+        name += f" and a carrier offset of {'−' if end.offset_hz < 0 else ''}{hertz(abs(end.offset_hz))}"
+    return name
 
 
 def _ends(oscillators: tuple[Oscillator, Oscillator], link: Link) -> str:

@@ -5,11 +5,13 @@ from typing import Any
 Parts = dict[str, Any]
 DOPPLER_ICI = "the ICI of Doppler"
 BACKOFF = "the back-off in link adaptation"
+# A stored run without this part took a mask's lines as noise, and left its table of spurs out.
+MASK_SPURS = "the reading of a mask's spurs"
 CODE = "the code of "
 FRAMEWORK = CODE + "phnbench"
 PYTHON = "the version of Python, whose bytecode stands for a class without a file,"
 
-# A key that one release has and another lacks makes no difference while it is 0, or has this value.
+# A key that one release has and another lacks makes no difference while it is 0 or empty, or has this value.
 _NEUTRAL = {
     DOPPLER_ICI: "simulated",
     BACKOFF: "charged",
@@ -23,7 +25,7 @@ _NEUTRAL = {
 
 
 def _value(parts: Parts, name: str) -> Any:
-    return parts.get(name, _NEUTRAL.get(name, 0))
+    return parts.get(name, _NEUTRAL.get(name)) or 0
 
 
 def differences(old: Parts, new: Parts) -> list[str]:

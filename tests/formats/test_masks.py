@@ -129,7 +129,6 @@ def test_the_user_is_told_of_other_traces_and_of_doubts(folder):
     assert read(folder, FORMS["second trace"], trace=2).level_dbc_hz == [-1, -99]
     assert "dBm" in read(folder, "".join(f"{1000 * i},-80\n" for i in range(1, 9))).warnings[0]
     assert "not taken as the carrier" in read(folder, "Carrier Frequency,10000\n" + ROWS).warnings[0]
-    assert "RBW" in read(folder, "RBW,100,Hz\nOffset (Hz),Level (dBc)\n" + ROWS).warnings[0]
     assert "another unit" in read(folder, "All in MHz\nDate,today\nf,L\n" + ROWS).warnings[0]
     assert read(folder, "Offset,DSB (dBc/Hz)\n" + ROWS).level_dbc_hz[1] == pytest.approx(-73.0103)
     assert "rising edge" in read(folder, ROWS + "1.1e6,-120\n").warnings[0]

@@ -7,7 +7,7 @@ from scipy.special import logsumexp, softmax
 import phnbench as pb
 
 
-@pytest.mark.parametrize("order", [4, 16, 64, 256, 1024])
+@pytest.mark.parametrize("order", [4, 16, 64, 256, 1024, 4096])
 def test_labels_are_those_of_ts_38_211(order):
     qam = pb.Qam(order)
     signs, expected = 1 - 2 * qam.labels, 1
@@ -17,7 +17,7 @@ def test_labels_are_those_of_ts_38_211(order):
     assert found == pytest.approx(signs[:, 0] * expected / np.sqrt(2 * (order - 1) / 3), abs=1e-6)
 
 
-@given(st.sampled_from([4, 16, 64, 1024]), st.floats(1e-3, 3), st.integers(0, 99))
+@given(st.sampled_from([4, 16, 64, 1024, 4096]), st.floats(1e-3, 3), st.integers(0, 99))
 def test_soft_decisions_are_the_posterior_moments(order, variance, seed):
     qam, rng = pb.Qam(order), np.random.default_rng(seed)
     seen = rng.normal(size=20) + 1j * rng.normal(size=20)

@@ -3,6 +3,7 @@
 import pytest
 
 from helpers import WIENER, coded, frames, run, scenario
+from phnbench.discovery.registry import Registry
 
 COMB = {"pilots": 16, "pilot_energy": 1}
 JOINT = {
@@ -47,3 +48,13 @@ def test_work_on_the_echoes_and_on_the_channel_is_counted():
     # Soft decisions on four levels of each axis, and four complex products.
     long = {"tx_phase_noise": "after-channel", "symbols_per_frame": 100}
     assert count(**long, channel_estimate="dmrs") - plain > 256 * (2 * 3 * 4 + 16)
+
+
+@pytest.mark.parametrize("code", [None, {"rate": 0.75}])
+def test_every_scheme_carries_4096_qam(code):
+    kinds = [entry.kind for entry in Registry().entries if entry.role == "scheme" and entry.kind != "pair"]
+    link = {"resource_blocks": 20, "symbols_per_frame": 2, "modulation": "4096qam"}
+    quiet = {"rx": WIENER | {"variance_rad2_per_s": 1}}
+    table = run(scenario(*kinds, link=link, code=code, oscillator=quiet, snr_db=56, count=8)).table
+    assert set(table.scheme[table.ser.isna()]) == (set() if code else {"turbo-smoother"})
+    assert table["bler" if code else "ser"].max() == 0

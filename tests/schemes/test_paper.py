@@ -30,7 +30,8 @@ def test_ls_and_lmmse_match_the_reference_with_an_offset(offset_hz, kind, snr_db
 
 
 @pytest.mark.parametrize(
-    ("order", "snr_db", "size"), [(4, 6, 75), (16, 14, 256), (64, 20, 300), (256, 26, 64), (1024, 32, 999)]
+    ("order", "snr_db", "size"),
+    [(4, 6, 75), (16, 14, 256), (64, 20, 300), (256, 26, 64), (1024, 32, 999), (4096, 39, 512)],
 )
 def test_no_phn_matches_the_closed_form(order, snr_db, size):
     link = {"subcarriers": size, "modulation": f"{order}-QAM", "symbols_per_frame": 3}

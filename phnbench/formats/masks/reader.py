@@ -27,13 +27,18 @@ class _Wanted(NamedTuple):
     number: int | None
     carrier_hz: float | None
     stated: Stated
+    ignore_spurs: bool
 
 
 def read_mask(
-    path: Path, number: int | None = None, carrier_hz: float | None = None, stated: Stated = _NOTHING
+    path: Path,
+    number: int | None = None,
+    carrier_hz: float | None = None,
+    stated: Stated = _NOTHING,
+    ignore_spurs: bool = False,
 ) -> Trace:
     """Return trace `number`, from 1, or the likeliest. `carrier_hz` replaces the file's own in a conversion."""
-    raw, wanted = read_bytes(path, MAX_BYTES), _Wanted(number, carrier_hz, stated)
+    raw, wanted = read_bytes(path, MAX_BYTES), _Wanted(number, carrier_hz, stated, ignore_spurs)
     # What overflows is refused as no level or no offset.
     with located(source=str(path)), np.errstate(all="ignore"):
         if workbooks.is_workbook(raw):
@@ -119,7 +124,7 @@ def _from_workbook(raw: bytes, wanted: _Wanted) -> Trace:
 
 
 def _choose(sheets: list[Sheet], wanted: _Wanted) -> Trace:
-    number, carrier_hz, _ = wanted
+    number, carrier_hz = wanted.number, wanted.carrier_hz
     offered = sorted(
         ((sheet, candidate) for sheet in sheets for candidate in sheet.candidates),
         key=lambda pair: pair[1].role == Role.OTHER,
@@ -132,7 +137,12 @@ def _choose(sheets: list[Sheet], wanted: _Wanted) -> Trace:
         if not offered:
             raise sheet.no_trace()
         chosen = offered[number - 1][1]
-        trace = sheet.trace(chosen, carrier_hz, [other for other in sheets if not other.candidates])
+        settings = [other for other in sheets if not other.candidates]
+        trace = sheet.trace(chosen, carrier_hz, settings)
+        # A table that cannot be read is no obstacle to a user who wants none of it.
+        with contextlib.suppress(InputError) if wanted.ignore_spurs else contextlib.nullcontext():
+            for beside in [sheet] if sheet.spur_columns else settings:
+                trace.spurs |= beside.spurs(chosen, carrier_hz or trace.carrier_hz)
     except InputError as error:
         raise InputError(
             error.cause, f"sheet {sheet.name!r}, {error.key}" if sheet.name and error.key else error.key

@@ -14,14 +14,25 @@ _OWN = Style("black", "", "")
 
 
 def masks(
-    title: str, spectrum: list[list[float]], rows: pd.DataFrame, styles: Mapping[str, Style], ax: Axes | None = None
+    title: str,
+    spectrum: list[list[float]],
+    spurs: list[list[float]],
+    rows: pd.DataFrame,
+    styles: Mapping[str, Style],
+    ax: Axes | None = None,
 ) -> Axes:
     entries = {"the oscillator as it is": _OWN} | {label: styles[label] for label in rows["scheme"]}
-    axes = column_axes(ax, title, "Offset from the carrier (Hz)", "L(f) (dBc/Hz)", entries)
+    y_label = "L(f) (dBc/Hz), spurs (dBc)" if spurs[0] else "L(f) (dBc/Hz)"
+    axes = column_axes(ax, title, "Offset from the carrier (Hz)", y_label, entries)
     axes.plot(*spectrum, linewidth=1.8, **_OWN.line)
     for index, (label, curve) in enumerate(rows.groupby("scheme", sort=False)):
-        axes.plot(curve["offset_hz"], curve["level_dbc_hz"], markevery=(0.03 * index, 0.2), **styles[str(label)].line)
-    logarithmic(axes, "x", spectrum[0][0], spectrum[0][-1])
+        line, noise = styles[str(label)].line, curve.dropna(subset="level_dbc_hz")
+        axes.plot(noise["offset_hz"], noise["level_dbc_hz"], markevery=(0.03 * index, 0.2), **line)
+        if spurs[0]:
+            axes.plot(curve["offset_hz"], curve["spur_dbc"], **line | {"linestyle": "none"})
+    if spurs[0]:
+        axes.vlines(spurs[0], min(spectrum[1] + spurs[1]) - 5, spurs[1], color=_OWN.color, linewidth=1.8)
+    logarithmic(axes, "x", min(spectrum[0] + spurs[0]), max(spectrum[0] + spurs[0]))
     axes.yaxis.labelpad = 1
     return axes
 

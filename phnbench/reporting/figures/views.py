@@ -1,5 +1,6 @@
 """Figures that explain a result."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping
@@ -14,10 +15,19 @@ from phnbench.drawing.axes import COLUMN, column_axes, grid_axes, label_text, lo
 from phnbench.drawing.style import Style
 from phnbench.link.qam import constellation
 from phnbench.link.signal import Array
+from phnbench.link.spurs import SPURS
 from phnbench.reporting.standings import Standing
 
 _PLACES = {"null": "white", "data": "#c6d9ea", "pilot": "#8c2d04", "channel reference": "#6b6b6b"}
 _SHOWN_PLACES = 128
+_SPECTRA = (
+    Style("black", "o", ""),
+    Style("#7f7f7f", "s", (4, 2)),
+    Style("#0173b2", "^", (1, 1)),
+    Style("#de8f05", "D", (5, 1, 1, 1)),
+    Style("#029e73", "v", (3, 1)),
+    Style("#cc78bc", "P", (2, 2)),
+)
 
 
 def telling_points(standing: Standing) -> tuple[float, dict[str, Point]]:
@@ -110,13 +120,19 @@ def error_profile(
 
 
 def spectra(title: str, lines: Mapping[str, list[list[float]]], ax: Axes | None = None) -> Axes:
-    """Draw lines of offsets in Hz and levels in dBc/Hz."""
-    looks = (("black", "o", ""), ("#7f7f7f", "s", (4, 2)), ("#0173b2", "^", (1, 1)), ("#de8f05", "D", (5, 1, 1, 1)))
-    styles = {name: Style(*look) for name, look in zip(lines, looks, strict=False)}
-    axes = column_axes(ax, title, "Offset from the carrier (Hz)", "L(f) (dBc/Hz)", styles)
+    """Draw curves of offsets in Hz and levels in dBc/Hz, and spurs as upright lines to their levels in dBc."""
+    styles = dict(zip(lines, itertools.cycle(_SPECTRA)))
+    has_spurs = any(name.endswith(SPURS) for name in lines)
+    label = "L(f) (dBc/Hz), spurs (dBc)" if has_spurs else "L(f) (dBc/Hz)"
+    axes = column_axes(ax, title, "Offset from the carrier (Hz)", label, styles)
+    bottom = min(min(levels) for _, levels in lines.values()) - 5
     for index, (name, (offsets, levels)) in enumerate(lines.items()):
-        axes.plot(offsets, levels, markevery=(0.04 * index, 0.16), **styles[name].line)
-    low, high = min(line[0][0] for line in lines.values()), max(line[0][-1] for line in lines.values())
-    logarithmic(axes, "x", low, high)
+        if name.endswith(SPURS):
+            axes.vlines(offsets, bottom, levels, color=styles[name].color, linewidth=0.9)
+            axes.plot(offsets, levels, **styles[name].line | {"linestyle": "none"})
+        else:
+            axes.plot(offsets, levels, markevery=(0.04 * index, 0.16), **styles[name].line)
+    shown = [offset for offsets, _ in lines.values() for offset in offsets]
+    logarithmic(axes, "x", min(shown), max(shown))
     axes.yaxis.labelpad = 1
     return axes

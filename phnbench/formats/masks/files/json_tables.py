@@ -11,6 +11,12 @@ from phnbench.formats.masks.roles import Role, role_of
 from phnbench.formats.masks.traces import headers
 
 
+def _rows(columns: dict[str, list[Any]]) -> list[str]:
+    if len(set(map(len, columns.values()))) > 1:
+        raise InputError(f"the lists {', '.join(columns)} differ in length")
+    return [";".join(map(str, row)) for row in (columns, *zip(*columns.values(), strict=True))]
+
+
 def json_lines(name: str, value: Any, *, every_list: bool) -> Iterator[str]:
     """Write JSON as the lines of a table, so that the same rules read both. `every_list` leaves none out."""
 
@@ -24,6 +30,10 @@ def json_lines(name: str, value: Any, *, every_list: bool) -> Iterator[str]:
             value.keys() - columns.keys(), key=lambda key: (isinstance(value[key], list | dict), places[key])
         ):
             yield from json_lines(key, value[key], every_list=every_list)
+        spurs = {key: item for key, item in columns.items() if "spur" in f"{name} {key}".lower()}
+        if len(spurs) > 1:
+            yield from ("spurs", *_rows(spurs))
+        columns = {key: item for key, item in columns.items() if key not in spurs or len(spurs) == 1}
         wanted = {key: item for key, item in columns.items() if not headers.OTHER_QUANTITY.search(key)}
         wanted = {
             key: item
@@ -35,9 +45,7 @@ def json_lines(name: str, value: Any, *, every_list: bool) -> Iterator[str]:
         if every_list:
             longest = max(map(len, columns.values()), default=0)
             wanted = {key: item for key, item in columns.items() if len(item) == longest}
-        if len(set(map(len, wanted.values()))) > 1:
-            raise InputError(f"the lists {', '.join(wanted)} differ in length")
-        yield from (";".join(map(str, row)) for row in (wanted, *zip(*wanted.values(), strict=True)))
+        yield from _rows(wanted)
     elif not isinstance(value, list):
         yield f"{name};{json.dumps(value)}"
     elif value and all(map(is_column, value)):

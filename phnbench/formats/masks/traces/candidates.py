@@ -12,6 +12,7 @@ from phnbench.formats.masks.text.cells import is_ambiguous, scale_of
 from phnbench.formats.masks.text.lines import Line, refusal
 from phnbench.formats.masks.traces import axis, carriers, headers
 from phnbench.formats.masks.traces.columns import Columns
+from phnbench.formats.masks.traces.spurs import IN_DBC
 from phnbench.kernels.compiling import Array
 from phnbench.text import hertz
 
@@ -24,12 +25,13 @@ _ABSOLUTE = re.compile(r"db[ (]?(m|w|v|fs|[uμ]v)(?![a-z])|(?<![a-z])[numμ]?[vw
 
 @attrs.define(eq=False)
 class Trace:
-    """`remarks` say what was read and assumed, and `warnings` what may be wrong."""
+    """`spurs` has levels in dBc by their offsets. `remarks` say what was read and assumed, and `warnings` what may be wrong."""
 
     offsets_hz: Array
     levels_dbc_hz: Array
     carrier_hz: float | None = None
     floor_dbc_hz: float | None = None
+    spurs: dict[float, float] = attrs.Factory(dict)
     remarks: list[str] = attrs.Factory(list)
     warnings: list[str] = attrs.Factory(list)
 
@@ -81,11 +83,14 @@ class Candidate:
             self.columns.values[self.level, self.rows],
         )
         known, trace = ~np.isnan(offsets) & ~np.isnan(levels) & (offsets != 0), Trace(offsets, levels)
-        lines = [line for line, used in zip(self.lines, known, strict=True) if used]
         if skipped := [line.number for line, used in zip(self.lines, known, strict=True) if not used]:
             trace.warnings.append(
                 f"{len(skipped)} row(s) with no value or an offset of 0 were left out, the first on line {skipped[0]}"
             )
+        is_spur = known & self._spur_rows() & (levels <= 0)
+        trace.spurs = dict(zip(np.abs(offsets[is_spur]).tolist(), levels[is_spur].tolist(), strict=True))
+        known &= ~is_spur
+        lines = [line for line, used in zip(self.lines, known, strict=True) if used]
         offsets, levels = offsets[known], levels[known]
         if len(np.unique(offsets)) < 2:
             raise refusal(self.lines[0], "a trace needs at least two points")
@@ -112,6 +117,11 @@ class Candidate:
             raise refusal(lines[int(jumps.argmax())], "the level leaps by over 100 dB; is a sign or a digit missing?")
         self._add_doubts(trace)
         return trace
+
+    def _spur_rows(self) -> Array:
+        """Return which rows have a level in dBc, among others that have not."""
+        in_dbc = np.array([cell.unit.lower() == "dbc" for cell in self.columns.cells[self.level][self.rows]])
+        return np.zeros_like(in_dbc) if in_dbc.all() else in_dbc
 
     def _refuse_bad_cells(self, separator: str) -> None:
         columns = self.columns
@@ -142,7 +152,7 @@ class Candidate:
     def _unit_text(self) -> str:
         if self.columns.stated.quantity:
             return self.columns.stated.quantity
-        cell_unit = self.columns.cells[self.level][self.rows][0].unit
+        cell_unit = self.columns.cells[self.level][self.rows][int(self._spur_rows().argmin())].unit
         return (
             cell_unit
             if cell_unit and not (cell_unit.lower() == "db" and quantity_of(self.level_unit))
@@ -163,6 +173,13 @@ class Candidate:
         if _ABSOLUTE.search(unit) and "dbc" not in unit:
             raise refusal(
                 first, "the levels are absolute (dBm or the like): a power spectrum, not phase noise in dBc/Hz"
+            )
+        bandwidths = [row for row in self.columns.table.header if re.search(r"(?i)rbw|res\w*\W*b(and)?w", row.text)]
+        if IN_DBC.search(unit) and bandwidths and not re.search(r"(?i)(?<![\d.,])1(\.0*)?\W*hz", bandwidths[0].text):
+            raise refusal(
+                bandwidths[0],
+                "the levels are in dBc within this resolution bandwidth, and not per hertz. Export them in dBc/Hz, or "
+                'give quantity = "dBc/Hz" and shift_db = −10·log10(RBW in Hz)',
             )
         if _NO_DENSITY.search(title) and not re.search(r"(?i)db|hz|psd|s[_ ]?\\?(phi|φ)", title):
             raise refusal(
@@ -228,8 +245,6 @@ class Candidate:
 
     def _add_doubts(self, trace: Trace) -> None:
         unit, offsets, header = self._unit_text.lower(), trace.offsets_hz, self.columns.table.header
-        if re.search(r"dbc(?![\W_]*hz)", unit) and any(re.search(r"(?i)rbw|resolution", row.text) for row in header):
-            trace.warnings.append("the levels are in dBc and are taken as per hertz; shift_db corrects for the RBW")
         if _is_even(offsets) and "dbc" not in unit and not quantity_of(self._unit_text):
             trace.warnings.append(
                 "the axis is evenly spaced and no unit is named: this may be a spectrum in dBm and not a mask"

@@ -16,6 +16,7 @@ from phnbench.formats.masks.traces import carriers, headers
 from phnbench.formats.masks.traces.candidates import Candidate, Trace
 from phnbench.formats.masks.traces.columns import Columns
 from phnbench.formats.masks.traces.omissions import omitted
+from phnbench.formats.masks.traces.spurs import SpurColumn, spur_column
 from phnbench.text import hertz
 
 _LOOKS_LIKE_A_ROW = re.compile(rf"\W{{0,2}}({NUMBER})\S*[\s,;|]+\W?-?[\d.]|\S*\d\S*[\s,;|]+-\d")
@@ -57,16 +58,16 @@ def _joined(tables: list[TextTable]) -> list[TextTable]:
     return joined
 
 
-def _candidates(tables: list[TextTable], sheet: str, stated: Stated) -> list[Candidate]:
+def _candidates(tables: list[Columns], sheet: str, stated: Stated, spurs: list[SpurColumn]) -> list[Candidate]:
     found = list[Candidate]()
     unit, level_unit = None, ""
-    for table in (table for table in tables if len(table.rows) > 1):
-        columns = Columns(table, stated)
+    for columns in (columns for columns in tables if len(columns.table.rows) > 1):
+        table = columns.table
         caption = headers.caption(table)
         is_other = headers.OTHER_QUANTITY.search(caption) and not re.search(r"(?i)dbc ?/ ?hz|phase.?noise", caption)
         if is_other and not (stated.lines or stated.has_columns):
             continue
-        pairs = list(columns.pairs())
+        pairs = [(offset, level) for offset, level in columns.pairs() if (columns, level) not in spurs]
         for offset, level in pairs:
             title = columns.titles[level]
             unit = stated.offset_unit or headers.offset_unit(columns.titles[offset], table.header) or unit
@@ -125,7 +126,17 @@ class Sheet:
     def __init__(self, text: str, stated: Stated, name: str = "") -> None:
         tables, self.others, self.separator = find_tables(text, stated)
         self.name, self.text, self.stated, self.tables = name, text, stated, _joined(tables)
-        self.candidates = _candidates(self.tables, name, stated)
+        numbers = [Columns(table, stated) for table in self.tables]
+        is_narrowed = bool(stated.lines or stated.has_columns)
+        # The stated columns and lines are the trace's, and the spurs may lie outside them.
+        whole = Stated(decimal_mark=stated.decimal_mark)
+        everything = numbers
+        if is_narrowed and re.search("(?i)spur", name + text):
+            everything = [Columns(table, whole) for table in find_tables(text, whole, sideways=False)[0]]
+        has_density = not is_narrowed and bool(re.search(r"(?i)dbc ?/ ?hz", text)) and len(numbers) > 1
+        found = (spur_column(columns, name, beside_density=has_density) for columns in everything)
+        self.spur_columns = list(filter(None, found))
+        self.candidates = _candidates(numbers, name, stated, [] if is_narrowed else self.spur_columns)
 
     def no_trace(self) -> InputError:
         if self.stated.has_columns:
@@ -138,6 +149,18 @@ class Sheet:
             "or a title that names another unit, such as rad^2/Hz"
         )
         return refusal(lines[0], cause) if lines else InputError(cause if self.text.strip() else "is empty")
+
+    def spurs(self, chosen: Candidate, carrier_hz: float | None) -> dict[float, float]:
+        """Return the spurs of a trace, which may be on another sheet. Where traces take turns with them, its own."""
+        found, traces = self.spur_columns, sorted({candidate.lines[0].number for candidate in self.candidates})
+        if len(found) > 1 and len(traces) > 1:
+            starts = np.array([column.columns.table.rows[0].number for column in found])
+            owners = np.searchsorted(traces, starts, "right") - (starts[0] >= traces[0])
+            found = list(itertools.compress(found, owners == traces.index(chosen.lines[0].number)))
+        spurs: dict[float, float] = {}
+        for column in found:
+            spurs |= column.spurs(chosen.unit, carrier_hz, self.separator)
+        return spurs
 
     def trace(self, chosen: Candidate, carrier_hz: float | None, settings: list["Sheet"]) -> Trace:
         """Return a candidate's trace. `settings` are further sheets that may name the carrier."""
@@ -161,9 +184,10 @@ class Sheet:
                 f"{len(left_out)} line(s) that look like points are commented out or incomplete and were left out, "
                 f"the first on line {left_out[0].number}: {left_out[0].text[:40]!r}"
             )
-        used = {id(candidate.columns.table) for candidate in self.candidates}
+        read = [other.columns for other in self.candidates] + [other.columns for other in self.spur_columns]
+        used = {columns.table.rows[0].number for columns in read}
         near = range(lines[0].number - 3, lines[-1].number + 4)
-        unused = [table.rows[0] for table in self.tables if id(table) not in used]
+        unused = [table.rows[0] for table in self.tables if table.rows[0].number not in used]
         if left := [row for row in unused if _has_level(row) or row.number in near]:
             trace.warnings.append(
                 f"the numbers from line {left[0].number} on are not part of a trace and were left out"
