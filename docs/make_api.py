@@ -27,7 +27,7 @@ _GROUPS = {
     "Draws and frames for your own analysis": "frames sample operating_point Frames",
     "Classes to derive a plugin from": "Scheme Transmitter Compensator Channel Oscillator SpectralOscillator",
     "What a plugin gets": "OperatingPoint Received Link Layout Qam PhaseStatistics Reference Decoder Decoded",
-    "What a plugin returns and raises": "Setup Estimates Paths Declined",
+    "What a plugin returns and raises": "Setup Estimates Paths Spur Tones Declined",
     "Frames to reuse": "CombPilots DataOnly ReferenceSignal TimePilots with_data",
 }
 _MADE_FOR_YOU = ("Results", "Frames", "OperatingPoint", "Received", "Decoder")

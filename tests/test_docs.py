@@ -69,7 +69,8 @@ def test_an_oscillator_is_checked_as_the_walk_through_shows(folder):
     page = "walkthroughs/check-an-oscillator.md"
     printed = follow(page)
     assert set(blocks(page, "text")[0].splitlines()) <= {line.rstrip() for line in printed.splitlines()}
-    assert re.search(r"turbo-smoother has \S+ dB to spare; nr-ptrs needs", printed)
+    assert re.search(r"turbo-smoother has \S+ dB to spare; nr-ptrs ", printed)
+    assert "0.2 MHz for nr-ptrs" in printed
 
 
 @without_trials()

@@ -188,7 +188,11 @@ def oscillator(
     noise = Pinned(oscillator=model, link=ofdm) if isinstance(model, Mask | Pll) else model
     corners = noise.corners_hz() if isinstance(noise, Pinned) else offsets
     centres, powers = cell_powers(lambda f: _target(noise, f, link), low, high, corners)
-    warnings = mask.doubts(centres, powers, "the integrated noise") if mask else model.notes(ofdm if isinstance(model, Pll) else link)
+    warnings = (
+        mask.doubts(centres, powers, "the integrated noise")
+        if mask
+        else model.notes(ofdm if isinstance(model, Pll) else link)
+    )
     tones = model.tones(ofdm)
     in_band = tones.within(low * (1 - 1e-12), high)
     centres, powers = np.append(centres, in_band.offsets_hz), np.append(powers, 2 * in_band.powers)
@@ -235,7 +239,9 @@ def oscillator(
     if isinstance(model, Pll):
         grid = np.array(lines["target"][0])
         lowest = 10 ** (min(lines["target"][1]) / 10 - 2)
-        lines |= {key: _in_db(grid[part > lowest], part[part > lowest]) for key, part in model.parts(grid, ofdm).items()}
+        lines |= {
+            key: _in_db(grid[part > lowest], part[part > lowest]) for key, part in model.parts(grid, ofdm).items()
+        }
     lines[SPURS] = _in_db(tones.offsets_hz, tones.powers)
     return attrs.evolve(spectrum, figure=_save(Folder(user_path(out)), name, lines))
 

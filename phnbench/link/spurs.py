@@ -73,29 +73,28 @@ class Tones:
         return Tones(self.offsets_hz[inside], self.powers[inside])
 
 
-def _sinusoids(amplitudes: Array, starts: Array, steps: Array, samples: int) -> Array:
-    """Return Σ amplitude·sin(start + step·n) over the tones, with a row for each row of `starts`.
+def _sinusoids(amplitudes: Array, steps: Array, samples: int) -> Array:
+    """Return Re Σ amplitude·exp(j·step·n) over the tones, for each row of complex amplitudes and in their precision.
 
-    The samples are cut into blocks. By sin(a + b) = sin a·cos b + cos a·sin b, all blocks are one matrix product.
+    The samples are cut into blocks. Each block has the same tones with other amplitudes, so all are one matrix product.
     """
-    block = math.isqrt(samples) + 1
-    inside = np.outer(steps, np.arange(block))
-    at_blocks = starts[:, None] + np.outer(np.arange(0, samples, block), steps)
-    weights = np.concatenate([amplitudes * np.sin(at_blocks), amplitudes * np.cos(at_blocks)], axis=-1)
-    sums = weights.reshape(-1, 2 * len(steps)) @ np.vstack([np.cos(inside), np.sin(inside)])
-    return np.asarray(sums.reshape(len(starts), -1)[:, :samples])
+    block, precision = 4 * math.isqrt(samples), amplitudes.real.dtype
+    at_blocks = np.exp(1j * np.outer(np.arange(0, samples, block), steps)).astype(amplitudes.dtype)
+    inside = np.exp(-1j * np.outer(np.arange(block), steps)).astype(amplitudes.dtype)
+    weights = (amplitudes[:, None] * at_blocks).reshape(-1, len(steps))
+    sums = weights.view(precision) @ inside.view(precision).T
+    return np.asarray(sums.reshape(len(amplitudes), -1)[:, :samples])
 
 
 def draw_tones(tones: Tones, rng: np.random.Generator, frames: int, samples: int, rate_hz: float) -> Array:
     """Return the phase of some tones in rad, (frames, samples)."""
-    starts = rng.uniform(0, 2 * np.pi, (len(tones), frames)).T
-    return _sinusoids(2 * np.sqrt(tones.powers), starts, 2 * np.pi * tones.offsets_hz / rate_hz, samples)
+    amplitudes = 2 * np.sqrt(tones.powers) * np.exp(2j * np.pi * rng.random((len(tones), frames)).T)
+    return _sinusoids(np.ascontiguousarray(amplitudes, np.complex64), 2 * np.pi * tones.offsets_hz / rate_hz, samples)
 
 
 def tone_increments(tones: Tones, samples: int, rate_hz: float) -> Array:
     """Return var(θ[n] − θ[0]) = Σ 4·power·(1 − cos ωn)."""
-    quarter_turns = np.full((1, len(tones)), np.pi / 2)
-    (cosines,) = _sinusoids(4 * tones.powers, quarter_turns, 2 * np.pi * tones.offsets_hz / rate_hz, samples)
+    (cosines,) = _sinusoids(4 * tones.powers[None].astype(complex), 2 * np.pi * tones.offsets_hz / rate_hz, samples)
     return np.asarray(np.maximum(cosines[0] - cosines, 0))
 
 

@@ -58,7 +58,9 @@ def cell_powers(spectrum: Callable[[Array], Array], low: float, high: float, cor
 def power_law_integrals(edges: Array, logs: Array) -> Array:
     """Return the integrals of L between neighbouring edges, from ln(f·L) at the edges."""
     rise = np.abs(np.diff(logs)) + 1e-12
-    return np.asarray(np.exp(np.maximum(logs[1:], logs[:-1])) * -np.expm1(-rise) / rise * np.log(edges[1:] / edges[:-1]))
+    return np.asarray(
+        np.exp(np.maximum(logs[1:], logs[:-1])) * -np.expm1(-rise) / rise * np.log(edges[1:] / edges[:-1])
+    )
 
 
 def _lumped(groups: Array, frequencies: Array, powers: Array) -> tuple[Array, Array]:

@@ -43,11 +43,15 @@ def read(tmp_path):
 
 
 def spurs(found):
-    return dict(zip(np.round(found.spur_offset_hz, -2).tolist(), np.round(found.spur_level_dbc, 1).tolist(), strict=True))
+    return dict(
+        zip(np.round(found.spur_offset_hz, -2).tolist(), np.round(found.spur_level_dbc, 1).tolist(), strict=True)
+    )
 
 
 def rows(offsets, levels):
-    return "Offset (Hz),L (dBc/Hz)\n" + "".join(f"{f:.12e},{level:.4f}\n" for f, level in zip(offsets, levels, strict=True))
+    return "Offset (Hz),L (dBc/Hz)\n" + "".join(
+        f"{f:.12e},{level:.4f}\n" for f, level in zip(offsets, levels, strict=True)
+    )
 
 
 @pytest.mark.parametrize("name", FILES)

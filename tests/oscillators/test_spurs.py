@@ -41,7 +41,9 @@ class Still(pb.Oscillator):
 def test_one_spurs_ici_is_its_closed_form(end, offset_hz, level_dbc):
     link = given({"kind": "ideal", "spurs": [{"offset_hz": offset_hz, "level_dbc": level_dbc}]}, end=end)
     expected = closed_form_db(offset_hz, level_dbc)
-    assert 10 * np.log10(1 - pb.operating_point(link, 30).phase_statistics.mu(0, 0)) == pytest.approx(expected, abs=0.01)
+    assert 10 * np.log10(1 - pb.operating_point(link, 30).phase_statistics.mu(0, 0)) == pytest.approx(
+        expected, abs=0.01
+    )
     assert ici_db(pb.sample(link, 4096).phase) == pytest.approx(expected, abs=0.1)
 
 

@@ -31,7 +31,7 @@ def masks(
         if spurs[0]:
             axes.plot(curve["offset_hz"], curve["spur_dbc"], **line | {"linestyle": "none"})
     if spurs[0]:
-        axes.vlines(spurs[0], min(spectrum[1] + spurs[1]) - 5, spurs[1], color=_OWN.color, linewidth=1.8)
+        axes.vlines(spurs[0], min(spectrum[1] + spurs[1]) - 5, spurs[1], color=_OWN.color, linewidth=1, zorder=1)
     logarithmic(axes, "x", min(spectrum[0] + spurs[0]), max(spectrum[0] + spurs[0]))
     axes.yaxis.labelpad = 1
     return axes
