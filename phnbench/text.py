@@ -1,7 +1,5 @@
 """Users' text: how files are decoded and how names are matched."""
 
-import codecs
-import contextlib
 import difflib
 import os
 import re
@@ -10,18 +8,15 @@ from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from phnbench.errors import InputError
 
-# UTF-32 comes first because its little-endian mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _CLOSE = 0.65
-_LEGACY = ["gb18030", "cp932", "cp949", "big5", "cp1250", "cp1251", "cp1252", "cp1253", "koi8_r", "mac_roman"]
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp1250", "cp1251", "cp1253"]
+_ENCODINGS += ["gb18030", "cp932", "cp949", "big5", "mac_roman"]
+# A few signs such as − and ° say too little for the detector's own ranking. These head starts settle a short file.
+_LIKELY = {"utf_8": 1.0, "cp1252": 0.05}
 
 
 def require_file(path: Path, limit_bytes: int) -> None:
@@ -49,36 +44,18 @@ def read_text(path: Path, limit_bytes: int) -> str:
 
 def read_guessing(path: Path, limit_bytes: int) -> tuple[str, str]:
     """Return the same, and the legacy encoding that had to be assumed, if any."""
-    try:
-        text, assumed = _decode(read_bytes(path, limit_bytes))
-    except UnicodeError:
-        raise InputError("is not text in a known encoding; save it as UTF-8", source=str(path)) from None
-    if "\0" in text:
-        raise InputError("is a binary file, not text", source=str(path))
-    if "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text)
-    return text.strip("\ufeff\x1a"), assumed
-
-
-def _decode(raw: bytes) -> tuple[str, str]:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding), ""
-    if raw.count(0) > len(raw) // 4:
-        return raw.decode("utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"), ""
-    with contextlib.suppress(UnicodeDecodeError):
-        return raw.decode(), ""
-    # A detector misjudges a short file. Western text has single accents, and Cyrillic has words of sensible case.
-    words = re.findall(rb"[\xa8\xb8\xc0-\xff]{3,}", raw[: 2**16])
-    with contextlib.suppress(UnicodeDecodeError):
-        if not re.search(rb"[\x80-\xff]{4}", raw) and len(words) < 2:
-            return raw.decode("cp1252"), "cp1252"
-        if words and all(word.decode("cp1251")[1:].islower() for word in words):
-            return raw.decode("cp1251"), "cp1251"
-    from charset_normalizer import from_bytes
-
-    guess = from_bytes(raw, cp_isolation=_LEGACY).best()
-    return (str(guess), guess.encoding) if guess else (raw.decode("cp1252"), "cp1252")
+    readings = from_bytes(read_bytes(path, limit_bytes), cp_isolation=_ENCODINGS, threshold=1)
+    best = min(
+        readings,
+        key=lambda one: (
+            one.chaos - one.coherence / 10 - max(_LIKELY.get(name, 0) for name in one.could_be_from_charset)
+        ),
+        default=None,
+    )
+    if best is None or "\0" in str(best):
+        raise InputError("is a binary file, or text in no known encoding; save it as UTF-8", source=str(path))
+    is_unicode = best.encoding.startswith(("utf", "ascii"))
+    return re.sub(r"\r+\n|\r", "\n", str(best)).strip("\ufeff\x1a"), "" if is_unicode else best.encoding
 
 
 @lru_cache(maxsize=1024)

@@ -8,17 +8,15 @@ from pathlib import Path
 from unittest import mock
 
 import loky
-import numpy as np
 from matplotlib.figure import Figure
 
-from phnbench.drawing import files
 from phnbench.reporting.figures import saving
 
-_SAVE, _PIXELS, _EXECUTOR = Figure.savefig, files._pixels, loky.ProcessPoolExecutor
+_SAVE, _EXECUTOR = Figure.savefig, loky.ProcessPoolExecutor
 
 
 def _svg_alone(figure, file, **options):
-    if options.get("format") != "pdf":
+    if options.get("format") == "svg":
         _SAVE(figure, file, **options)
 
 
@@ -39,7 +37,6 @@ def thrifty():
     paths = os.pathsep.join(filter(None, [str(Path(__file__).parent), os.getenv("PYTHONPATH")]))
     with (
         mock.patch.object(Figure, "savefig", _svg_alone),
-        mock.patch.object(files, "_pixels", return_value=np.zeros((1, 1, 4), np.uint8)),
         mock.patch.object(saving, "_MOST_HELPERS", 0),
         mock.patch.object(loky, "ProcessPoolExecutor", executor),
         mock.patch.dict(os.environ, PYTHONPATH=paths),
@@ -49,7 +46,7 @@ def thrifty():
 
 @contextlib.contextmanager
 def with_every_form():
-    with mock.patch.object(Figure, "savefig", _SAVE), mock.patch.object(files, "_pixels", _PIXELS):
+    with mock.patch.object(Figure, "savefig", _SAVE):
         yield
 
 

@@ -20,11 +20,11 @@ from phnbench.exported.open_keys import chosen_keys
 from phnbench.exported.record import FRAMES, RECORD, SCENARIO, Record, made_with
 from phnbench.lab.content import BOUND, Content, plan_for, require_receivable
 from phnbench.lab.frames import SentFrames, write_frames
-from phnbench.lab.timetable import Timetable
-from phnbench.lab.waveform import FILES, STEM, refuse_forms, write_waveform
+from phnbench.lab.timetable import LOOP_MULTIPLE, Timetable
+from phnbench.lab.waveform import FORMS, files_of_form, refuse_forms, write_waveform
 from phnbench.link.parameters import native
-from phnbench.provenance.source_text import digest
 from phnbench.simulation.plan import Plan
+from phnbench.store.parts import digest
 from phnbench.text import choose, user_path
 
 _MOST_SAMPLES, _MOST_FRAMES = 2**31, 2**15
@@ -73,13 +73,13 @@ def export(
         out: The folder.
         frames: Those of each scheme.
         design_snr_db: The SNR that frames are designed for; needed unless the scenario has one SNR.
-        also: Further forms: "mat", or "ci16" for raw 16-bit samples.
+        also: Further forms: "mat"; or "ci16" and "ci16_be" for raw 16-bit samples, little-endian or big-endian.
         overrides: Values by dotted key.
         plugins: As for `run`. Files among them are copied into the folder.
     """
     plugins, frames = as_list(plugins), native(frames)
     (loaded,) = prepare([scenario], overrides or {}, (), plugins, progress=False).scenarios
-    forms = {"sigmf", *(choose("form", form.removesuffix("_le"), FILES) for form in as_list(also))}
+    forms = {"sigmf", *(choose("form", form.removesuffix("_le"), FORMS) for form in as_list(also))}
     with located(source=loaded.source):
         settings = _only_case(loaded)
         snr_db = _design_snr_db(settings, design_snr_db)
@@ -88,8 +88,8 @@ def export(
         raise InputError(f"must be a whole number from 1 to {_MOST_FRAMES // len(plans):,}, not {frames}", "--frames")
     content = Content(settings.environment)
     signatures = {label: content.signature(plan) for label, plan in plans.items()}
-    identity = int(digest([signatures, frames, describe(settings.link)]), 16)
-    timetable = Timetable(settings.link, identity, frames * len(plans))
+    identity = int(digest([signatures, frames, describe(settings.link), LOOP_MULTIPLE]), 16)
+    timetable = Timetable(settings.link, identity, frames * len(plans), LOOP_MULTIPLE)
     if timetable.length > _MOST_SAMPLES:
         most = frames * _MOST_SAMPLES // timetable.length
         raise InputError(
@@ -97,13 +97,14 @@ def export(
         )
     refuse_forms(forms, timetable)
     folder = user_path(out)
-    _refuse_overwriting(folder, identity)
-    names = [f"{STEM}.sigmf-meta", *(name for form, name in FILES.items() if form in forms)]
+    names = [name for form in FORMS if form in forms for name in files_of_form(form, settings.link.layers)]
+    _refuse_overwriting(folder, identity, names)
     try:
         senders = _write_frames(folder, content, plans, frames)
         levels = write_waveform(folder, loaded.name, timetable, senders, forms)
         record = Record(
             identity=identity,
+            loop_multiple=LOOP_MULTIPLE,
             frames=frames,
             design_snr_db=snr_db,
             signatures=signatures,
@@ -181,12 +182,12 @@ def _write_frames(folder: Path, content: Content, plans: Mapping[str, Plan], cou
     return senders
 
 
-def _refuse_overwriting(folder: Path, identity: int) -> None:
+def _refuse_overwriting(folder: Path, identity: int, names: list[str]) -> None:
     """Recordings of an earlier export can be scored only with its folder."""
     try:
         is_other = Record.read(folder).identity != identity
     except InputError:
-        is_other = any(os.path.lexists(folder / name) for name in (RECORD, SCENARIO, FRAMES, *FILES.values()))
+        is_other = any(os.path.lexists(folder / name) for name in (RECORD, SCENARIO, FRAMES, *names))
     if is_other:
         raise InputError("holds another export, or files of the same names; choose another --out", source=str(folder))
 

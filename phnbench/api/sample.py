@@ -21,7 +21,7 @@ from phnbench.simulation.draws import chunks
 from phnbench.simulation.unscored import unscored_frames
 from phnbench.transmitters.frames import DataOnly
 
-_MAX_SAMPLES = 2**27
+_MAX_SAMPLES = 2**25
 
 
 def first_case(
@@ -96,7 +96,7 @@ def sample(
     """
     environment = first_case(scenario, overrides or {}, plugins)[0].environment
     frames = native(frames)
-    most = _MAX_SAMPLES // environment.link.frame_samples // environment.link.rx_chains
+    most = _MAX_SAMPLES // environment.link.frame_samples // environment.link.rx_chains // environment.link.layers
     if not 1 <= frames <= most:
         raise InputError(f"must be from 1 to {most} (the limit on this link), not {frames}", "frames")
     whole = fitted(DataOnly().layout(environment.link), environment.link)

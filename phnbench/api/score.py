@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -43,7 +43,7 @@ class Reading(NamedTuple):
 
 def score(
     export: PathLike,
-    recording: PathLike,
+    recording: PathLike | Sequence[PathLike],
     *,
     out: PathLike | None = None,
     snr_db: float | Iterable[float] = (),
@@ -60,7 +60,7 @@ def score(
 
     Args:
         export: The folder that `export` wrote. The plugins that it holds are run.
-        recording: SigMF or its archive, .iq.tar, .mat, .npy, or raw samples.
+        recording: SigMF, its archive or collection, .iq.tar, WAV, .mat, .npy or raw samples; or a file for each chain.
         out: The folder for the tables, the report, phase-noise.csv and capture.json.
         snr_db: SNRs to reach by adding noise. When absent, the recording's own.
         format: A raw file's type, by SigMF's name, such as "ci16_le".
@@ -104,7 +104,7 @@ def _chains_of(recording: Recording, channel: int | None, chains: int) -> Record
 
 def scored(
     export: PathLike,
-    recording: PathLike,
+    recording: PathLike | Sequence[PathLike],
     out: PathLike | None,
     snrs: list[float],
     reading: Reading,
@@ -121,7 +121,7 @@ def scored(
     ]:
         raise InputError(f"must be numbers from -100 to 300, not {wrong[0]!r}", "--snr-db")
     folder, tell = user_path(export), notify if progress else lambda _: None
-    record = Record.read(folder)
+    record, files = Record.read(folder), as_list(recording)
     copies = [folder / name for name in record.plugins]
     given = {Path(plugin).name for plugin in plugins if isinstance(plugin, str | os.PathLike)}
     every = [*plugins, *(copy for copy in copies if copy.name not in given)]
@@ -129,7 +129,7 @@ def scored(
     settings: Settings = prepared.scenarios[0].cases[0].settings
     options = {"format": reading.format, "sample-rate-hz": reading.sample_rate_hz, "channel": reading.channel}
     options["snr-db"] = ",".join(f"{snr_db:g}" for snr_db in snrs) or None
-    words = ["score", os.fspath(export), os.fspath(recording), *["--measured"] * measured]
+    words = ["score", os.fspath(export), *map(os.fspath, files), *["--measured"] * measured]
     words += [f"--{key}={value}" for key, value in options.items() if value is not None]
     with heartbeat(shown=progress), ExitStack() as stack, ONE_THREAD:
         stack.callback(OCTAVE.close)
@@ -138,9 +138,11 @@ def scored(
         stage("reading the recording")
         chains = settings.link.rx_chains
         opened = stack.enter_context(
-            reader.opened(user_path(recording), reading.format, reading.sample_rate_hz, chains)
+            reader.opened(list(map(user_path, files)), reading.format, reading.sample_rate_hz, chains)
         )
-        timetable = Timetable(settings.link, record.identity, record.frames * len(record.signatures))
+        timetable = Timetable(
+            settings.link, record.identity, record.frames * len(record.signatures), record.loop_multiple
+        )
         stage("looking for the frames")
         capture = synchronise(_chains_of(opened, reading.channel, chains), timetable)
         run = RecordedRun(prepared.scenarios[0], prepared.registry, found, capture, measured=measured)

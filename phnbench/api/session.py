@@ -10,6 +10,7 @@ import attrs
 from phnbench.config.scenario import Scenario
 from phnbench.discovery.registry import Registry
 from phnbench.octave.process import OCTAVE
+from phnbench.provenance.data_files import not_reused
 from phnbench.reporting.terminal import heartbeat, notify, progress_bar, stage
 from phnbench.runner.planning import Planned, plan
 from phnbench.runner.pools import Pool, make_pool
@@ -31,6 +32,8 @@ class Session:
     pool: Pool
     tell: Callable[[str], None]
     simulated_frames: int = 0
+    is_stopped: bool = False
+    unfinished: set[str] = attrs.Factory(set)
 
     def stale(self, planned: Planned) -> list[str]:
         """Say why stored results no longer apply, and return that."""
@@ -55,19 +58,24 @@ class Session:
 
     def _run(self, planned: Planned, *, bar: bool) -> bool:
         # This reads the stored counts, so a damaged store is found before anything is written to it.
-        runner, finished = Scheduler(planned, self.store, self.pool), True
+        runner = Scheduler(planned, self.store, self.pool)
         choices = {name: chosen for name, chosen in planned.choices.items() if chosen}
-        self.store.remember(planned.fingerprints() | planned.files() | choices)
+        self.store.remember(planned.fingerprints() | planned.files() | choices | planned.unfinished)
+        self.unfinished |= planned.unfinished.keys()
         self.store.save(planned.manifest)
         try:
             with progress_bar(shown=bar) as update:
                 runner.run(update)
         except KeyboardInterrupt:
-            finished = False
+            self.is_stopped = True
             self.pool.close()
+        for curve in planned.curves:
+            note = not_reused(curve.record.label, curve.files.unseen)
+            if curve.files.unseen and note not in planned.manifest.notes:
+                planned.manifest.notes.append(note)
         self.store.save(planned.manifest)
         self.simulated_frames += runner.simulated_frames
-        return finished
+        return not self.is_stopped
 
 
 @contextmanager
@@ -101,4 +109,7 @@ def opened(
         stage("opening the store and the workers")
         pool = stack.enter_context(closing(make_pool(workers, executor, scheduler, tell)))
         store = stack.enter_context(writing(folder))
-        yield Session(store, pool, tell), planned
+        session = Session(store, pool, tell)
+        yield session, planned
+        if not session.is_stopped:
+            store.remember({name: {} for name in session.unfinished})

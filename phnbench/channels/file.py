@@ -5,7 +5,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from phnbench.formats.drops.reader import read_drops
+from phnbench.formats.drops import read_drops
 from phnbench.link.interfaces import Channel
 from phnbench.link.link import Link
 from phnbench.link.parameters import param

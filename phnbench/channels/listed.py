@@ -7,7 +7,7 @@ import numpy as np
 
 from phnbench.channels.antennas import MAX_SIDE, Beamformed
 from phnbench.errors import InputError
-from phnbench.formats.drops.limits import refuse_decibels
+from phnbench.formats.drops import refuse_decibels
 from phnbench.link.interfaces import NORMALISE, Channel
 from phnbench.link.link import Link
 from phnbench.link.parameters import param, require_equal_lengths

@@ -147,7 +147,7 @@ def export(
     design_snr_db: Annotated[
         float | None, typer.Option(metavar="X", help="The SNR to design frames for. Default: the scenario's only one.")
     ] = None,
-    also: Annotated[list[str] | None, typer.Option(metavar="mat|ci16", help="Write this form too.")] = None,
+    also: Annotated[list[str] | None, typer.Option(metavar="mat|ci16|ci16_be", help="Write this form too.")] = None,
     plugin: Plugins = None,
     assignments: Assignments = None,
 ) -> None:
@@ -160,11 +160,13 @@ def export(
     print_waveform(export(scenario, out, frames=frames, design_snr_db=design_snr_db, also=forms, **keys))
 
 
-@app.command(context_settings={"allow_extra_args": True})
+@app.command()
 def score(
-    context: typer.Context,
     export: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `export` wrote.")],
-    recording: Annotated[Path, typer.Argument(metavar="CAPTURE", help="SigMF, .iq.tar, .mat, .npy or raw samples.")],
+    recording: Annotated[
+        list[Path],
+        typer.Argument(metavar="CAPTURE...", help="SigMF, .iq.tar, WAV, .mat, .npy or raw; or a file for each chain."),
+    ],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: reports/CAPTURE.")] = None,
     snr_db: Annotated[
         list[str] | None, typer.Option(metavar="LIST", help="Add noise for these SNRs: 10,15,20.")
@@ -185,14 +187,15 @@ def score(
     from phnbench.oscillators.datasheet import frequency
     from phnbench.text import slug
 
-    if context.args and not snr_db:
-        raise InputError(f"takes one folder and one recording, and got {context.args[0]!r} too", "score")
-    texts = [word for text in [*(snr_db or ()), *context.args] for word in re.findall(r"[^\s,\[\]]+", text)]
+    # In `--snr-db 10 15 20`, all but the first number look like files.
+    more = [str(word) for word in recording[1:] if snr_db and re.fullmatch(r"[-+\d.,e]+", str(word))]
+    files = [file for file in recording if str(file) not in more]
+    texts = [word for text in [*(snr_db or ()), *more] for word in re.findall(r"[^\s,\[\]]+", text)]
     snrs = [value for text in texts for value in as_list(_overrides([f"snr_db={text}"])["snr_db"])]
     reading = Reading(form, None if sample_rate_hz is None else frequency(sample_rate_hz, "--sample-rate-hz"), channel)
-    out, keys = out or Path("reports", slug(recording.stem)), (_overrides(assignments), list[Any](plugin or ()))
+    out, keys = out or Path("reports", slug(files[0].stem)), (_overrides(assignments), list[Any](plugin or ()))
     flags: dict[str, Any] = {"measured": measured, "figures": figures, "progress": True, "summary": True}
-    failures = scored(export, recording, out, snrs, reading, *keys, **flags).results.failures
+    failures = scored(export, files, out, snrs, reading, *keys, **flags).results.failures
     written = out / ("report.html" if figures else "results.csv")
     print(f"Wrote {written}" + f". The tracebacks are in {out / 'failures.txt'}" * bool(failures))
     raise typer.Exit(1 if failures else 0)

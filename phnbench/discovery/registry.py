@@ -4,6 +4,7 @@ import importlib.metadata
 import inspect
 import os
 import traceback
+import uuid
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -38,15 +39,22 @@ def role_of(component: type) -> str | None:
 
 
 class Registry:
-    """The built-in components, the installed plugins and the given ones, in that order of precedence."""
+    """The built-in components, the installed plugins and the given ones, in that order of precedence.
+
+    `packages` are those that register through an entry point. `command` is a name that no other registry has, under
+    which one command files the counts that no other may reuse.
+    """
 
     def __init__(self, plugins: Iterable[Plugin] = ()) -> None:
         self.entries: list[Entry] = []
         self.problems: list[str] = []
+        self.packages: set[str] = set()
+        self.command = uuid.uuid4().hex
         self._load("phnbench", lambda: builtin)
         for (package, _), point in sorted(
             self._entry_points().items(), key=lambda item: (item[0][0] != hooks.PROJECT, item[0])
         ):
+            self.packages.add(point.module.partition(".")[0])
             self._load(package if package == hooks.PROJECT else f"{package} ({point.value})", point.load)
         for plugin in [plugins] if isinstance(plugins, str | os.PathLike | ModuleType | type) else plugins:
             if isinstance(plugin, str | os.PathLike):
@@ -64,8 +72,7 @@ class Registry:
                 for point in package.entry_points.select(group=hooks.PROJECT):
                     found.setdefault((package.metadata["Name"] or point.value, point.name), point)
             except Exception as error:
-                place = Path(str(getattr(package, "_path", "a package"))).name
-                self.problems.append(f"the entry points of {place} cannot be read and were skipped ({error!r})")
+                self.problems.append(f"the entry points of {package.name} cannot be read and were skipped ({error!r})")
         return found
 
     def _load(self, origin: str, load: Callable[[], object]) -> None:

@@ -8,23 +8,22 @@ import ast
 import importlib
 import importlib.abc
 import importlib.util
+import itertools
 import linecache
-import site
 import sys
-import sysconfig
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cache, lru_cache
+from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from phnbench.discovery.watching import changed_since_read, forget
-from phnbench.octave.source import files_beside, module_text
+from phnbench.discovery.watching import changed_since_read, contents_of, files_in, forget, is_installed
+from phnbench.octave.source import text_of
 from phnbench.text import read_text, slug
 
-_MAX_BYTES = 2**24
+_MAX_BYTES, _MOST_FILES = 2**24, 20_000
 
 
 class Source(NamedTuple):
@@ -68,11 +67,27 @@ def provide(sources: Mapping[str, Source]) -> None:
     _IMPORTER.sources.update(sources)
 
 
+def _functions_beside(path: Path) -> list[Path]:
+    """Return the .m files in a file's folder and its subfolders."""
+    found = (file for file in itertools.islice(files_in(path.parent), _MOST_FILES) if file.suffix == ".m")
+    return sorted({path, *found})
+
+
+def _octave_module(path: Path) -> str:
+    """Return a Python module that is a .m file's plugin. Its text changes with that of any function beside it."""
+    beside = [contents_of(file) for file in _functions_beside(path)]
+    return (
+        "from phnbench.octave.plugin import components\n\n"
+        f"# {' '.join(beside)}\n"
+        f"Receiver, Scheme = components(__name__, __file__, bytes.fromhex('{text_of(path).encode().hex()}').decode())\n"
+    )
+
+
 def _beside(path: Path) -> tuple[str, dict[str, Source]]:
     """Return a plugin file's module, and its source with that of the helper modules beside it."""
     name = f"{slug(path.stem).replace('-', '_')}_{zlib.crc32(bytes(path)):08x}"
     if path.suffix == ".m":
-        return name, {name: Source(str(path), module_text(path))}
+        return name, {name: Source(str(path), _octave_module(path))}
     importlib.invalidate_caches()
     found = _walk({name: Source(str(path), read_text(path, _MAX_BYTES))}, folder=path.parent)
     return name, {
@@ -84,7 +99,7 @@ def _beside(path: Path) -> tuple[str, dict[str, Source]]:
 
 def files_of(path: Path) -> list[Path]:
     if path.suffix == ".m":
-        return list(files_beside(path))
+        return _functions_beside(path)
     return [Path(source.path) for source in _beside(path)[1].values()]
 
 
@@ -100,20 +115,6 @@ def import_file(path: Path) -> ModuleType:
 
 def imported_from_text(name: str) -> bool:
     return getattr(sys.modules.get(name), "__loader__", None) is _IMPORTER
-
-
-@cache
-def _library_folders() -> tuple[Path, ...]:
-    folders = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
-    return tuple(Path(folder).resolve() for folder in folders)
-
-
-@lru_cache(maxsize=1024)
-def is_installed(path: str) -> bool:
-    """Another environment's libraries count too, which a cluster's modules put on PYTHONPATH."""
-    given, real = Path(path), Path(path).resolve()
-    elsewhere = not {"site-packages", "dist-packages"}.isdisjoint(given.parts)
-    return elsewhere or any(map(real.is_relative_to, _library_folders()))
 
 
 def is_framework(name: str) -> bool:
@@ -175,7 +176,7 @@ def _helpers(name: str, source: Source, folder: Path | None) -> Iterator[str]:
             if path := _locate(option, folder):
                 related = option.partition(".")[0] == name.partition(".")[0]
                 lone = "." not in option and not path.endswith("__init__.py")
-                if related if is_framework(option) else related or lone or not is_installed(path):
+                if not is_framework(option) and (related or lone or not is_installed(path)):
                     yield option
                 break
 

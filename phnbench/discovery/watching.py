@@ -1,69 +1,62 @@
-"""Notices the files that plugins open, load or hand to other programs, so that counts can be tied to their contents."""
+"""Notices the files that plugins read, and the work that they hand to code outside Python."""
 
 import contextlib
 import hashlib
+import inspect
+import itertools
 import os
-import re
+import site
 import sys
+import sysconfig
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from collections.abc import Iterable, Iterator
+from functools import cache, lru_cache
 from pathlib import Path
-from types import FrameType
 from typing import Any
 
 from phnbench.errors import RunError
 
-_CODE = (".py", ".pyc", ".nbi", ".nbc", ".so", ".pyd")
+_BYTECODE = (".pyc", ".nbi", ".nbc")
 _SYSTEM = ("/proc/", "/sys/", "/dev/")
 # A file's times are too coarse to tell two writes that lie closer than this.
 _SETTLED_NS = 2 * 10**9
-_CLOCK_TICK_NS = 2 * 10**7
-_INSTALLED = ("/usr/", "/bin/", "/sbin/", "/lib", *(prefix + os.sep for prefix in (sys.prefix, sys.base_prefix)))
+_OUTSIDE = {
+    **dict.fromkeys(("subprocess.Popen", "os.posix_spawn", "os.system"), "starts another program"),
+    "ctypes.dlopen": "loads a library with ctypes",
+    "socket.connect": "connects to a server",
+    "sqlite3.connect": "opens a database",
+}
 
 _state = threading.local()
 _digests: dict[tuple[Any, ...], str] = {}
 _written: set[str] = set()
 # For each module, the files that were read with its code on the stack, and their contents' digests at that time.
 _opened: dict[str, dict[str, str]] = {}
-_loaded: dict[str, str] = {}
+_libraries: dict[str, str] = {}
 # For each module, what it does outside Python, in words.
-_outside: dict[str, dict[str, None]] = {}
+_outside: dict[str, set[str]] = {}
 
 
 @contextlib.contextmanager
 def watching(*, on: bool = True) -> Iterator[None]:
-    """Take note of the files that plugins open in this thread."""
+    """Take note of what plugins do in this thread."""
     _install()
     before, _state.on = getattr(_state, "on", False), on
-    if is_outermost := on and not before:
-        _state.since, _state.named = time.time_ns() - _CLOCK_TICK_NS, set()
     try:
         yield
     finally:
         _state.on = before
-        if is_outermost:
-            _written.update(filter(_is_fresh, _state.named))
 
 
-def _is_fresh(path: str) -> bool:
-    """Whether a file has been made, changed or removed since the watching began. Outside code has then used it."""
-    try:
-        status = Path(path).stat()
-    except OSError:
-        return True
-    return bool(max(status.st_mtime_ns, status.st_ctime_ns) > _state.since)
-
-
-def _files_in(folder: Path) -> Iterator[Path]:
+def files_in(folder: Path) -> Iterator[Path]:
     """Yield a folder's files, without hidden ones, caches and phnbench's own output."""
     for root, folders, files in os.walk(folder):
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__pycache__")))
-        if "results.sqlite" in files and Path(root) != folder:
+        if {"results.sqlite", "export.json"}.intersection(files) and Path(root) != folder:
             folders.clear()
         else:
-            yield from (Path(root, name) for name in sorted(files) if not name.startswith("."))
+            yield from (Path(root, name) for name in sorted(files) if not name.startswith((".", "results.sqlite")))
 
 
 def contents_of(path: str | Path) -> str:
@@ -71,7 +64,7 @@ def contents_of(path: str | Path) -> str:
     path = Path(path)
     with watching(on=False), contextlib.suppress(OSError, ValueError):
         if path.is_dir():
-            listed = [(file.relative_to(path).as_posix(), contents_of(file)) for file in _files_in(path)]
+            listed = [(file.relative_to(path).as_posix(), contents_of(file)) for file in files_in(path)]
             return hashlib.sha256(ascii(listed).encode()).hexdigest()[:24]
         if path.is_file():
             status = path.stat()
@@ -92,76 +85,81 @@ def _install() -> None:
 
 
 def _audit(event: str, arguments: tuple[Any, ...]) -> None:
-    if (handle := _HANDLERS.get(event)) and getattr(_state, "on", False):
-        # An open file's number, or no name at all, is no path.
-        with contextlib.suppress(TypeError, ValueError):
-            handle(list(_callers(sys._getframe(1))), *arguments)
+    if not (event in ("open", "exec", "os.rename") or event in _OUTSIDE) or not getattr(_state, "on", False):
+        return
+    # An open file's number, or no name at all, is no path.
+    with watching(on=False), contextlib.suppress(TypeError, ValueError):
+        if event == "open":
+            _on_open(_absolute(arguments[0]), arguments[2])
+        elif event == "exec":
+            _on_import(_absolute(arguments[0].co_filename))
+        elif event == "os.rename" and _absolute(arguments[0]) in _written:
+            _written.add(_absolute(arguments[1]))
+        elif event in _OUTSIDE:
+            _on_outside(event, arguments[0])
 
 
 def _absolute(path: Any) -> str:
     return os.path.abspath(os.fsdecode(path))  # noqa: PTH100 (a link may be pointed elsewhere, so it stays one)
 
 
+def _callers() -> list[str]:
+    """Return the modules on the stack, from the innermost out to the framework."""
+    frame, names = inspect.currentframe(), []
+    while frame:
+        names.append(str(frame.f_globals.get("__name__")))
+        frame = frame.f_back
+    outer = (name for name in names if name != __name__)
+    return list(itertools.takewhile(lambda name: not name.startswith("phnbench."), outer))
+
+
+def _own_callers() -> list[str]:
+    """Return those up to any import, since what a library does as it loads is its own affair."""
+    return list(itertools.takewhile(lambda name: not name.startswith("importlib"), _callers()))
+
+
 def _note_read(modules: list[str], path: str) -> None:
     if modules and not path.startswith(_SYSTEM) and os.path.isfile(path):  # noqa: PTH113 (it bears any name)
-        digest = contents_of(path)
         for module in modules:
-            _opened.setdefault(module, {})[path] = digest
+            _opened.setdefault(module, {})[path] = contents_of(path)
 
 
-def _on_open(modules: list[str], file: Any, _: object, flags: int) -> None:
-    if (path := _absolute(file)).endswith(_CODE):
-        return
-    if flags & (os.O_WRONLY | os.O_CREAT) or (_outside.keys() & modules and _is_fresh(path)):
+def _on_open(path: str, flags: int) -> None:
+    if flags & (os.O_WRONLY | os.O_CREAT):
         _written.add(path)
-    else:
-        _note_read(modules, path)
+    elif not path.endswith(_BYTECODE) and not (path.endswith(".py") and is_installed(path)):
+        _note_read(_own_callers(), path)
 
 
-def _on_rename(_: list[str], source: Any, target: Any, *__: object) -> None:
-    if _absolute(source) in _written:
-        _written.add(_absolute(target))
+def _on_import(path: str) -> None:
+    """A plugin may import a module by a name that it computes, which no import statement shows."""
+    if not is_installed(path) and not Path(path).is_relative_to(Path(__file__).parents[1]):
+        _note_read([name for name in _callers() if not name.startswith("importlib")], path)
 
 
-def _on_library(modules: list[str], name: Any) -> None:
-    if "site-packages" in (path := _absolute(name)):
-        return
-    if _loaded.setdefault(path, digest := contents_of(path)) != digest:
-        raise RunError(
-            f"{path} has changed since this process loaded it, and it would run the old code; restart Python"
-        )
-    for module in modules:
-        _outside.setdefault(module, {})[f"loads the library {Path(path).name}"] = None
-    if not path.startswith(_INSTALLED):
-        _note_read(modules, path)
+def _on_outside(event: str, target: Any) -> None:
+    if event == "ctypes.dlopen":
+        path = _absolute(target)
+        if is_installed(path):
+            return
+        if _libraries.setdefault(path, contents_of(path)) != contents_of(path):
+            raise RunError(f"{path} has changed since this process loaded it; restart Python")
+    for module in _own_callers():
+        _outside.setdefault(module, set()).add(_OUTSIDE[event])
 
 
-def _on_program(modules: list[str], _: object, command: Any, folder: Any = None, *__: object) -> None:
-    arguments = [os.fsdecode(word) for word in (command if isinstance(command, list | tuple) else [command])]
-    words = [*arguments, *(word for text in arguments for word in re.findall(r"""[^\s'"(),;=<>|&]+""", text[:4096]))]
-    for module in modules:
-        _outside.setdefault(module, {})["starts another program"] = None
-    for path in {_absolute(Path(os.fsdecode(folder or ""), word)) for word in words}:
-        if not path.startswith(_INSTALLED) and os.path.isfile(path):  # noqa: PTH113
-            _state.named.add(path)
-            _note_read(modules, path)
+@cache
+def _library_folders() -> tuple[Path, ...]:
+    folders = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+    return tuple(Path(folder).resolve() for folder in folders)
 
 
-_HANDLERS: dict[str, Callable[..., None]] = {
-    "open": _on_open,
-    "os.rename": _on_rename,
-    "ctypes.dlopen": _on_library,
-    "subprocess.Popen": _on_program,
-    "os.posix_spawn": lambda modules, path, command, _: _on_program(modules, path, command),
-    "os.system": lambda modules, command: _on_program(modules, None, command),
-}
-
-
-def _callers(frame: FrameType | None) -> Iterator[str]:
-    """Yield the modules on the stack, out to the framework, or to an import: what a library loads is its own affair."""
-    while frame and not (name := str(frame.f_globals.get("__name__"))).startswith(("phnbench.", "importlib._boot")):
-        yield name
-        frame = frame.f_back
+@lru_cache(maxsize=1024)
+def is_installed(path: str) -> bool:
+    """Another environment's libraries count too, which a cluster's modules put on PYTHONPATH."""
+    given, real = Path(path), Path(path).resolve()
+    elsewhere = not {"site-packages", "dist-packages"}.isdisjoint(given.parts)
+    return elsewhere or any(map(real.is_relative_to, _library_folders()))
 
 
 def opened_by(modules: Iterable[str]) -> dict[str, str]:
@@ -172,7 +170,7 @@ def opened_by(modules: Iterable[str]) -> dict[str, str]:
 
 def done_outside(modules: Iterable[str]) -> list[str]:
     """Return what some modules have done outside Python in this process, in words."""
-    return sorted({text for module in modules for text in list(_outside.get(module, {}))})
+    return sorted({text for module in modules for text in list(_outside.get(module, ()))})
 
 
 def changed_since_read(modules: Iterable[str]) -> dict[str, str]:

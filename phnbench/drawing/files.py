@@ -2,42 +2,22 @@
 
 import io
 import pickle
+import re
 import warnings
-import zlib
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import matplotlib.style
-import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.image import imsave
-from numpy.typing import NDArray
+from matplotlib.text import Text
 
-from phnbench.drawing.fonts import fit_fonts
-from phnbench.drawing.pdf_font import pdf_settings
+from phnbench.drawing.fonts import MISSING_GLYPH, NO_FONT
 
-_PNG_DPI = 300
-
-
-def _pixels(figure: Figure) -> NDArray[np.uint8]:
-    figure.set_dpi(_PNG_DPI)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()  # type: ignore[no-untyped-call]
-    return np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
-
-
-def _png(pixels: NDArray[np.uint8]) -> bytes:
-    buffer = io.BytesIO()
-    # A figure is mostly runs of one colour, which is all that this strategy looks for.
-    imsave(buffer, pixels, format="png", origin="upper", dpi=_PNG_DPI, pil_kwargs={"compress_type": zlib.Z_RLE})
-    return buffer.getvalue()
-
-
-def _vectors(figure: Figure, form: str, date: str) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=form, dpi=150, metadata={date: None})
-    return buffer.getvalue()
+# Without dates, equal results give equal files.
+_FORMS: dict[str, dict[str, Any]] = {
+    "png": {"dpi": 300},
+    "pdf": {"dpi": 150, "metadata": {"CreationDate": None}},
+    "svg": {"dpi": 150, "metadata": {"Date": None}},
+}
 
 
 class Files(NamedTuple):
@@ -49,14 +29,17 @@ class Files(NamedTuple):
 
 
 def files_of(figure: Figure) -> Files:
-    """Return them without dates, so that equal results give equal files."""
-    borrowed, warning = fit_fonts(figure)
-    with ThreadPoolExecutor(1) as meanwhile:
-        png = meanwhile.submit(_png, _pixels(figure))
-        with matplotlib.rc_context(pdf_settings(figure, borrowed=borrowed)):
-            pdf = _vectors(figure, "pdf", "CreationDate")
-        svg = _vectors(figure, "svg", "Date")
-    return Files({"png": png.result(), "pdf": pdf, "svg": svg}, figure.get_figwidth(), warning)
+    # Publishers ask for fonts of type 42, as which most fonts for the scripts from Devanagari on cannot be embedded.
+    is_western = not any(re.search("[\u0900-\u1cff\u2e80-\uffff]", text.get_text()) for text in figure.findobj(Text))
+    forms = {}
+    with matplotlib.rc_context({"pdf.fonttype": 42 if is_western else 3}), warnings.catch_warnings(record=True) as seen:
+        warnings.filterwarnings("always", MISSING_GLYPH)
+        for form, options in _FORMS.items():
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=form, **options)
+            forms[form] = buffer.getvalue()
+    lacks_glyphs = any(re.match(MISSING_GLYPH, str(warning.message)) for warning in seen)
+    return Files(forms, figure.get_figwidth(), NO_FONT if lacks_glyphs else "")
 
 
 def files_of_pickled(figure: bytes, settings: dict[str, Any]) -> Files:

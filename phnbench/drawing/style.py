@@ -15,6 +15,7 @@ from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
+from phnbench.drawing.fonts import MISSING_GLYPH, families
 from phnbench.store.manifest import CaseRecord, formulas_of
 
 _COLOURS = (
@@ -37,6 +38,7 @@ THEME: dict[Any, Any] = {
     **sns.axes_style("whitegrid"),
     **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize"), 8),
     **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7),
+    "font.family": families(),
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     **dict.fromkeys(("xtick.major.size", "ytick.major.size", "xtick.minor.size", "ytick.minor.size"), 0),
     # A process that renders figures has not imported seaborn, and so lacks its colour map.
@@ -116,7 +118,7 @@ def scheme_styles(cases: Sequence[CaseRecord]) -> dict[str, Style]:
 @contextmanager
 def theme() -> Iterator[None]:
     with matplotlib.style.context(["default", THEME]), warnings.catch_warnings(), ExitStack() as stack:
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        warnings.filterwarnings("ignore", f"{MISSING_GLYPH}|Matplotlib currently does not support")
         if not gc.get_freeze_count():
             # Each figure is garbage soon. The collector need not go through all that has been imported to find it.
             gc.freeze()

@@ -8,25 +8,31 @@ from typing import NamedTuple
 import numpy as np
 
 from phnbench.errors import InputError, located
-from phnbench.formats.masks.files import refusals, workbooks
-from phnbench.formats.masks.text.cells import decimal_mark
-from phnbench.formats.masks.text.lines import Line, refusal
-from phnbench.formats.masks.text.stated import Stated
-from phnbench.formats.masks.text.tables import TextTable, find_tables
-from phnbench.formats.masks.traces import headers
+from phnbench.formats.tables import titles as titled
+from phnbench.formats.tables import workbooks
+from phnbench.formats.tables.cells import decimal_mark
+from phnbench.formats.tables.files import table_text
+from phnbench.formats.tables.finding import TextTable, find_tables
+from phnbench.formats.tables.lines import Line, refusal
+from phnbench.formats.tables.stated import Stated
+from phnbench.formats.tables.titles import ANGLES, LEVELS, Title
 from phnbench.kernels.compiling import Array
-from phnbench.text import read_bytes, read_text
+from phnbench.text import read_bytes
 
 _MAX_BYTES = 2**23
 _ROLES = {
-    "phase": r"phase|pm|phi|angle",
-    "gain": r"gain",
-    "output": r"(p|v|rf|power)?out(put)?",
-    "input": r"(p|v|rf|power)?in(put)?|drive",
+    "phase": r"phase|pm|phi|angle|ampm",
+    "gain": r"gain|compression",
+    "output": r"(p|v|rf|power)?out(put)?|[pv]o|obo",
+    "input": r"(p|v|rf|power)?in(put)?|[pv]i|drive|ibo",
 }
-# What a decade of a linear unit is in dB; 0 for a unit in dB.
-_LEVEL_UNITS = {r"db(m|w|fs|v)?": 0, r"[muμ]?w|watts?": 10, r"[muμ]?v|volts?|amplitude": 20}
-_PHASE_UNITS = {r"deg(rees?)?|°": np.pi / 180, r"rad(ians?)?": 1}
+# These words turn a level's sign. The plain ones leave a column's meaning as it is, and any other might not.
+_NEGATING = r"back|backoff|[io]bo|compression"
+_PLAIN = (
+    r"p|v|power|pwr|level|voltage|magnitude|mag|rf|signal|pa|dut|amplifier|am|amam|to|of|at|the|off|s|large|cw|rms|avg|"
+    r"average|mean|meas|measured|simulated|available|delivered|source|fundamental|transducer|shift|change|delta|δ|"
+    r"deviation|distortion|conversion|relative|rel|normali[sz]ed|norm|unwrapped|expansion|value"
+)
 _HOW = 'title the columns as in "input (dBm), output (dBm), phase (deg)", or give those as the key `titles`'
 
 
@@ -38,27 +44,32 @@ class Curve(NamedTuple):
     phases: Array
 
 
-def _words(title: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|°", title.casefold())
+def _has(title: Title, pattern: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in title.words)
 
 
-def _meaning(title: str, known: dict[str, float]) -> float:
-    found = {value for pattern, value in known.items() for word in _words(title) if re.fullmatch(pattern, word)}
-    if len(found) != 1:
-        raise InputError(f"the unit of the column {title!r} is unclear; {_HOW}")
-    return found.pop()
+def _strange_words(title: Title) -> list[str]:
+    known = "|".join([*_ROLES.values(), _NEGATING, _PLAIN])
+    return [word for word in title.words if not re.fullmatch(known, word)]
 
 
-def _places(titles: Sequence[str]) -> dict[str, int]:
+def _places(titles: list[Title]) -> dict[str, int]:
+    """Return the columns of the input, of the output or else the gain, and of any phase."""
+    named = [next((role for role, pattern in _ROLES.items() if _has(title, pattern)), "") for title in titles]
     places: dict[str, int] = {}
-    for place, title in enumerate(titles):
-        roles = [role for role, pattern in _ROLES.items() if any(re.fullmatch(pattern, word) for word in _words(title))]
-        if roles and places.setdefault(roles[0], place) != place:
-            raise InputError(f"two columns could be the {roles[0]}, {titles[places[roles[0]]]!r} and {title!r}; {_HOW}")
+    for place, (role, title) in enumerate(zip(named, titles, strict=True)):
+        if role and not _strange_words(title) and places.setdefault(role, place) != place:
+            raise InputError(
+                f"two columns could be the {role}, {titles[places[role]].text!r} and {title.text!r}; {_HOW}"
+            )
+    for role, title in zip(named, titles, strict=True):
+        if role and role not in places and not (role in ("output", "gain") and places.keys() & {"output", "gain"}):
+            raise InputError(
+                f"it is unclear what {_strange_words(title)[0]!r} means for the column {title.text!r}; {_HOW}"
+            )
     if "input" not in places or not places.keys() & {"output", "gain"}:
-        raise InputError(
-            f"the titles {list(titles)} name no input with an output or a gain, so the units are unclear; {_HOW}"
-        )
+        texts = [title.text for title in titles]
+        raise InputError(f"the titles {texts} name no input with an output or a gain, so the units are unclear; {_HOW}")
     return places
 
 
@@ -66,21 +77,27 @@ def _column(table: TextTable, place: int) -> Array:
     mark = decimal_mark(cell for row in table.rows for cell in row.cells if cell)
 
     def number(row: Line) -> float:
+        cell = row.cells[place] if place < len(row.cells) else None
         try:
-            value = cell.value(mark) if place < len(row.cells) and (cell := row.cells[place]) else np.nan
+            value = cell.value(mark) if cell else np.nan
         except ValueError:
             value = np.nan
-        if np.isnan(value):
+        # A cell's own prefix, as in 5m or 2k, would be lost.
+        if np.isnan(value) or (cell and cell.unit[:2].lower() not in ("", "db")):
             raise refusal(row, f"column {place + 1} has no number")
         return value
 
     return np.array(list(map(number, table.rows)))
 
 
-def _in_db(table: TextTable, place: int, title: str) -> Array:
-    values, decade_db = _column(table, place), _meaning(title, dict(_LEVEL_UNITS))
-    if decade_db and (values < 0).any():
-        raise refusal(table.rows[int(values.argmin())], f"{title!r} is linear, and so cannot be negative")
+def _in_db(table: TextTable, place: int, title: Title) -> Array:
+    values, decade_db = _column(table, place), title.size_in(LEVELS, _HOW)
+    is_negated = _has(title, _NEGATING)
+    if (decade_db and (values < 0).any()) or (is_negated and (decade_db or values.mean() < 0)):
+        kind = "a loss in dB" if is_negated else "linear"
+        raise refusal(table.rows[int(values.argmin())], f"{title.text!r} is {kind}, and so cannot be negative")
+    if is_negated:
+        return np.asarray(-values)
     return np.asarray(decade_db * np.log10(values)) if decade_db else values
 
 
@@ -106,17 +123,21 @@ def _only_table(text: str) -> TextTable:
     return table
 
 
-def _curve(table: TextTable, titles: Sequence[str] | None) -> Curve:
+def _curve(table: TextTable, given: Sequence[str] | None) -> Curve:
     # An empty last column may have a title.
     width = max(len(row.cells) for row in table.rows)
-    titles = titles or max((headers.titles(table, count)[:width] for count in (width, width + 1)), key=any)
+    texts = given or max((titled.titles(table, count)[:width] for count in (width, width + 1)), key=any)
+    titles = list(map(Title.of, texts))
     places = _places(titles)
     level = "output" if "output" in places else "gain"
     inputs, outputs = (_in_db(table, places[role], titles[places[role]]) for role in ("input", level))
     outputs = outputs if level == "output" else outputs + inputs
     phases = np.zeros(len(inputs))
     if "phase" in places:
-        phases = np.unwrap(_column(table, places["phase"]) * _meaning(titles[places["phase"]], _PHASE_UNITS))
+        phases = np.unwrap(_column(table, places["phase"]) * titles[places["phase"]].size_in(ANGLES, _HOW))
+    if (sweeps := np.count_nonzero(inputs == inputs[0])) > 1 and inputs[1] != inputs[0]:
+        again = table.rows[np.flatnonzero(inputs == inputs[0])[1]]
+        raise refusal(again, f"the table holds {sweeps} sweeps of the input; keep one. The second starts here")
     steps = np.diff(inputs) * np.sign(inputs[-1] - inputs[0])
     if not (steps > 0).all():
         raise refusal(table.rows[int(np.argmin(steps > 0)) + 1], "the input is not monotonic")
@@ -133,6 +154,5 @@ def read_curve(path: Path, titles: Sequence[str] | None) -> Curve:
         if workbooks.is_workbook(raw):
             text = max((text for _, text in workbooks.read_sheets(raw, every_column=False)[0]), key=len, default="")
         else:
-            refusals.refuse_binary(raw)
-            text = read_text(path, _MAX_BYTES)
+            text = table_text(path, raw)
         return _curve(_only_table(text), titles)

@@ -18,6 +18,7 @@ from phnbench.link.interfaces import Impairment
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.signal import Array, phasor, power, rotated
+from phnbench.text import hertz
 
 _ENOUGH_SAMPLES = 2**17
 _DRIVES_DB = np.arange(-90, 61, 6)
@@ -143,13 +144,20 @@ class AmAm(Amplifier):
 
 @attrs.frozen
 class MemoryPolynomial(Amplifier):
-    """y[n] = Σ c[k][m]·x[n − m]·|x[n − m]|^2k. It saturates at the greatest output that a steady input gives."""
+    """y[n] = Σ c[m, p]·x[n − m]·|x[n − m]|^(p − 1), over the delays m and the orders p.
+
+    It saturates at the greatest output that a steady input gives.
+    """
 
     kind = "memory-polynomial"
     example = {"backoff_db": 8, "coefficients": [[1, 0.05], [-0.3, 0.01]], "sample_rate_hz": 2e9}
 
-    coefficients: tuple[tuple[complex, ...], ...] = param(
-        doc="A row for each of the orders 1, 3, 5, …, with an entry for each delay; a complex one is [real, imaginary]"
+    coefficients: tuple[tuple[complex, ...], ...] | None = param(
+        None,
+        "A row for each of the orders 1, 3, 5, …, with an entry for each delay; a complex one is [real, imaginary]",
+    )
+    matlab_coefficients: tuple[tuple[complex, ...], ...] | None = param(
+        None, "Or MATLAB's matrix: a row for each delay, with an entry for each of the orders 1, 2, 3, …"
     )
     sample_rate_hz: float | None = param(
         None, "The rate of the fit, whose samples the delays count", above=0, plausible=(1e6, 1e11)
@@ -158,25 +166,54 @@ class MemoryPolynomial(Amplifier):
 
     def __attrs_post_init__(self) -> None:
         Amplifier.__attrs_post_init__(self)
-        lengths = set(map(len, self.coefficients))
-        if len(lengths) != 1 or not 1 <= max(lengths) <= 64 or len(self.coefficients) > 16 or not self._saturation > 0:
+        if (self.coefficients is None) == (self.matlab_coefficients is None):
+            raise InputError("give either this, by odd orders, or matlab_coefficients, by delays", "coefficients")
+        key = "matlab_coefficients" if self.coefficients is None else "coefficients"
+        is_matrix = len(set(map(len, getattr(self, key)))) == 1 and np.size(getattr(self, key))
+        if not is_matrix or len(self._taps) > 32 or self._taps.shape[1] > 64 or not self._saturation > 0:
             raise InputError(
-                "needs up to 16 rows of one length, up to 64, that let a steady input through", "coefficients"
+                "needs rows of one length that let a steady input through: orders to 32, delays to 63", key
             )
-        if max(lengths) > 1 and not self.sample_rate_hz:
+        if self._taps.shape[1] > 1 and not self.sample_rate_hz:
             raise InputError("is missing; the delays of the coefficients are samples at this rate", "sample_rate_hz")
+
+    @property
+    def _taps(self) -> Array:
+        """The coefficients with a row for each of the orders 1, 2, 3, …, and a column for each delay."""
+        if self.coefficients is None:
+            return np.array(self.matlab_coefficients, complex).T
+        taps = np.zeros((2 * len(self.coefficients) - 1, len(self.coefficients[0])), complex)
+        taps[::2] = self.coefficients
+        return taps
 
     @property
     def _saturation(self) -> float:
         amplitudes = np.linspace(0, self.max_amplitude, 2001)
-        return float(np.abs(amplitudes * np.polyval(np.sum(self.coefficients, axis=1)[::-1], amplitudes**2)).max())
+        return float(np.abs(amplitudes * np.polyval(self._taps.sum(axis=1)[::-1], amplitudes)).max())
 
     def amplified(self, samples: Array, link: Link) -> Array:
-        size, taps = samples.shape[-1], np.array(self.coefficients) / self._saturation
+        size, taps = samples.shape[-1], self._taps / self._saturation
         term = samples * (self.max_amplitude / np.sqrt(np.maximum(power(samples), 1)))
-        powers, bins = power(term), np.zeros(samples.shape, np.complex64)
+        magnitudes, bins = np.abs(term), np.zeros(samples.shape, np.complex64)
         turns = scipy.fft.fftfreq(size, 1 / size) * link.spacing_hz / (self.sample_rate_hz or 1)
         for response in taps @ np.exp(-2j * np.pi * np.outer(np.arange(taps.shape[1]), turns)):
-            bins += scipy.fft.fft(term) * response.astype(np.complex64)
-            term = term * powers
+            if response.any():
+                bins += scipy.fft.fft(term) * response.astype(np.complex64)
+            term = term * magnitudes
         return np.asarray(scipy.fft.ifft(bins, overwrite_x=True))
+
+    def notes(self, link: Link) -> list[str]:
+        orders, delays = self._taps.shape
+        width_hz = link.subcarriers * link.spacing_hz
+        if delays > 1 and self.sample_rate_hz and self.sample_rate_hz < width_hz:
+            raise InputError(
+                f"a fit at {hertz(self.sample_rate_hz)} says nothing of a signal that is {hertz(width_hz)} wide; "
+                "fit at three or more times that width",
+                "sample_rate_hz",
+            )
+        if self.coefficients is None or self._taps.size == 1:
+            return []
+        return [
+            f"The memory polynomial has odd orders up to {orders} in its rows, and {delays} delay(s) in its columns. "
+            "A matrix from MATLAB belongs in matlab_coefficients."
+        ]

@@ -14,14 +14,12 @@ from numba.core import event
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from phnbench.errors import InputError
-from phnbench.kernels.caching import cache_for
+from phnbench.kernels.caching import keep_compiled
 
 Array = NDArray[Any]
 _F = TypeVar("_F", bound=Callable[..., Any])
 _CACHE_LINE = 64
 _OPTIONS: dict[str, Any] = {
-    # No kernel makes an array, so none needs to count the references to each row that it takes.
-    "_nrt": False,
     "nogil": True,
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
@@ -35,8 +33,7 @@ def kernel(function: _F) -> _F:
     if numba.config.DISABLE_JIT:
         return cast(_F, _switched_off)
     compiled = numba.njit(function, **_OPTIONS)
-    if cache := cache_for(function):
-        compiled._cache = cache
+    keep_compiled(compiled)
     return cast(_F, compiled)
 
 

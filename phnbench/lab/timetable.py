@@ -17,17 +17,23 @@ from phnbench.link.link import Link
 from phnbench.link.signal import Array, phasor, to_frequency, to_time
 
 OVERSAMPLING = 2
+# Generators load a multiple of 8 to 256 samples, or of 48, 240 or 320. All of these divide it.
+LOOP_MULTIPLE = 3840
 _MARK_CHIPS = 256
 _MOST_MARK_POWER = 4
 
 
 @attrs.frozen
 class Timetable:
-    """`identity` is the export's own number, and `frames` counts those of all schemes."""
+    """`identity` is the export's own number, and `frames` counts those of all schemes.
+
+    The loop ends with silence up to a whole `multiple` of samples.
+    """
 
     link: Link
     identity: int
     frames: int
+    multiple: int
 
     @property
     def rate_hz(self) -> float:
@@ -70,8 +76,12 @@ class Timetable:
         return self.frames + 2
 
     @property
+    def padding(self) -> int:
+        return -(self.slots * self.head + self.frames * self.frame) % self.multiple
+
+    @property
     def length(self) -> int:
-        return self.slots * self.head + self.frames * self.frame
+        return self.slots * self.head + self.frames * self.frame + self.padding
 
     def start(self, slot: Array | int) -> Array:
         """Return where slots start. Their count goes on through the loop's repeats, in both directions."""

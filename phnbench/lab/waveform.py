@@ -17,7 +17,9 @@ from phnbench.link.signal import Array, power
 from phnbench.version import __version__
 
 STEM = "waveform"
-FILES = {"sigmf": f"{STEM}.sigmf-data", "mat": f"{STEM}.mat", "ci16": f"{STEM}.ci16"}
+FORMS = ("sigmf", "mat", "ci16", "ci16_be")
+DATA, META = f"{STEM}.sigmf-data", f"{STEM}.sigmf-meta"
+_INTEGERS = {"ci16": "<i2", "ci16_be": ">i2"}
 # A generator's interpolation overshoots between the samples.
 PEAK = 0.8
 _MOST_MAT_SAMPLES = 2**27
@@ -27,6 +29,15 @@ _AT_ONCE = 2**18
 class Levels(NamedTuple):
     papr_db: float
     rms_dbfs: float
+
+
+def files_of_form(form: str, layers: int) -> list[str]:
+    """Return the names of a form's files. Raw samples have one for each layer, as a generator has for each output."""
+    if form == "sigmf":
+        return [META, DATA]
+    if form == "mat" or layers == 1:
+        return [f"{STEM}.{form}"]
+    return [f"{STEM}-{layer + 1}.{form}" for layer in range(layers)]
 
 
 def _pieces(timetable: Timetable, senders: list[SentFrames]) -> Iterator[Array]:
@@ -39,7 +50,7 @@ def _pieces(timetable: Timetable, senders: list[SentFrames]) -> Iterator[Array]:
         for row, place in np.ndindex(len(numbers), len(senders)):
             yield timetable.head_of(1 + (first + row) * len(senders) + place)
             yield frames[place][row]
-    yield timetable.head_of(timetable.slots - 1)
+    yield np.pad(timetable.head_of(timetable.slots - 1), [(0, 0), (0, timetable.padding)])
 
 
 def _description(timetable: Timetable, labels: list[str], name: str, checksum: str) -> dict[str, Any]:
@@ -60,6 +71,17 @@ def refuse_forms(forms: Iterable[str], timetable: Timetable) -> None:
         raise InputError(f"a .mat file takes up to {_MOST_MAT_SAMPLES:,} samples; export fewer frames", "--also")
 
 
+def _write_mat(folder: Path, timetable: Timetable) -> None:
+    """Write the samples under the names that Keysight's instruments take: Y, or Y1, Y2, … for several layers."""
+    from scipy.io import savemat
+
+    layers = np.fromfile(folder / f"{DATA}.part", "<c8").reshape(-1, timetable.link.layers).T
+    names = ["Y"] if len(layers) == 1 else [f"Y{layer + 1}" for layer in range(len(layers))]
+    keys = {"XDelta": 1 / timetable.rate_hz, "InputCenter": timetable.link.carrier_hz, "InputZoom": 1}
+    with (folder / f"{STEM}.mat.part").open("wb") as file:
+        savemat(file, dict(zip(names, layers, strict=True)) | keys, oned_as="column")
+
+
 def write_waveform(
     folder: Path, name: str, timetable: Timetable, senders: Mapping[str, SentFrames], forms: set[str]
 ) -> Levels:
@@ -68,22 +90,23 @@ def write_waveform(
     for powers in map(power, _pieces(timetable, list(senders.values()))):
         peak, energy = max(peak, float(powers.max())), energy + float(powers.sum(dtype=float))
     scale, digest = np.float32(PEAK / peak**0.5), hashlib.sha512()
+    layers = timetable.link.layers
     with ExitStack() as stack:
-        files = {form: stack.enter_context((folder / f"{FILES[form]}.part").open("wb")) for form in forms}
+        data = stack.enter_context((folder / f"{DATA}.part").open("wb"))
+        raw = [
+            (stack.enter_context((folder / f"{name}.part").open("wb")), layer, _INTEGERS[form])
+            for form in forms & _INTEGERS.keys()
+            for layer, name in enumerate(files_of_form(form, layers))
+        ]
         for piece in _pieces(timetable, list(senders.values())):
             samples = np.ascontiguousarray(piece.T * scale, "<c8")
             digest.update(samples.data)
-            files["sigmf"].write(samples.data)
-            if "ci16" in files:
-                files["ci16"].write(np.rint(samples.view("<f4") * 32767).astype("<i2").data)
-        if "mat" in files:
-            from scipy.io import savemat
-
-            files["sigmf"].flush()
-            layers = np.fromfile(files["sigmf"].name, "<c8").reshape(-1, timetable.link.layers)
-            keys = {"XDelta": 1 / timetable.rate_hz, "InputCenter": timetable.link.carrier_hz, "InputZoom": 1}
-            savemat(files["mat"], {"Y": layers} | keys)
+            data.write(samples.data)
+            for file, layer, dtype in raw:
+                file.write(np.rint(samples[:, [layer]].view("<f4") * 32767).astype(dtype).tobytes())
+    if "mat" in forms:
+        _write_mat(folder, timetable)
     description = _description(timetable, list(senders), name, digest.hexdigest())
-    (folder / f"{STEM}.sigmf-meta.part").write_text(json.dumps(description, indent=1), "utf-8")
+    (folder / f"{META}.part").write_text(json.dumps(description, indent=1), "utf-8")
     papr_db = 10 * math.log10(peak * timetable.length * timetable.link.layers / energy)
     return Levels(papr_db, 20 * math.log10(PEAK) - papr_db)

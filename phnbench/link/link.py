@@ -89,7 +89,7 @@ class Link:
     )
     channel_bandwidth_hz: float | None = param(
         None,
-        "The distance to the adjacent channel, for the ACLR; the allocation's width when absent",
+        "The width of a channel, for the ACLR; the allocation's width when absent",
         above=0,
         plausible=(1e5, 1e11),
     )
@@ -122,10 +122,11 @@ class Link:
             raise InputError(f"{self.fft_bins} bins cannot hold {self.subcarriers} sub-carriers", "fft_size")
         if self.cyclic_prefix_samples is not None and self.cyclic_prefix_s is not None:
             raise InputError("give the prefix in samples or in seconds, not both", "cyclic_prefix_s")
-        if self.frame_samples > MAX_FRAME_SAMPLES:
+        limit = min(MAX_FRAME_SAMPLES, 2 * MAX_FRAME_SAMPLES // (self.rx_chains * self.layers))
+        if self.frame_samples > limit:
             raise InputError(
-                f"a frame would have {self.frame_samples:,} samples with its prefixes; the limit is "
-                f"{MAX_FRAME_SAMPLES:,}",
+                f"a frame would have {self.frame_samples:,} samples with its prefixes; the limit is {limit:,} on "
+                f"{self.rx_chains} chain(s) and {self.layers} layer(s)",
                 "symbols_per_frame",
             )
         self._check_references()

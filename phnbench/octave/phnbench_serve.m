@@ -1,31 +1,33 @@
 function phnbench_serve()
-% Runs receivers for phnbench until its input ends. Each byte there says that request.mat holds a batch.
-% Answers start with a token from the environment, so whatever a receiver prints is passed over.
-home = pwd();
-current = '';
-say('ready');
+% Runs one receiver for phnbench until its input ends. Each byte there says that request.mat holds a batch.
+% Answers start with a token from the environment, so whatever the receiver prints is passed over.
+% The functions here have names that no receiver would have, since they would hide it.
+home = fileparts(mfilename('fullpath'));
+shared = [];
+phnbench_say('ready');
 while ~isempty(fread(stdin, 1))
     request = load(fullfile(home, 'request.mat'));
     try
-        if ~strcmp(current, request.folder)
-            current = request.folder;
-            cd(fullfile(home, current));
-            rehash();
+        if ~isequaln(request.shared, shared)
+            % What the receiver has kept was for another link, frame or SNR.
+            clear('-functions');
+            clear('-global');
+            cd(getenv('PHNBENCH_FOLDER'));
+            shared = request.shared;
         end
-        reply = run_batch(request, home);
+        reply = phnbench_batch(request, home);
     catch problem
         reply = struct('message', problem.message, 'files', {{problem.stack.file}}, 'lines', [problem.stack.line]);
     end
-    cd(fullfile(home, current));
     save('-v6', fullfile(home, 'reply.mat'), '-struct', 'reply');
-    say('done');
+    phnbench_say('done');
 end
 end
 
-function reply = run_batch(request, home)
+function reply = phnbench_batch(request, home)
 rx = request.shared;
 if isfield(rx, 'decoder')
-    rx.decoder = @(llrs) decode(llrs, home);
+    rx.decoder = @(llrs) phnbench_decode(llrs, home);
 end
 receiver = str2func(request.name);
 names = fieldnames(request.frames);
@@ -43,22 +45,24 @@ for frame = 1:request.count
         rx.reference.spectrum = double(request.references(:, :, frame));
     end
     [outputs{:, frame}] = receiver(rx);
-    say('frame');
+    phnbench_say('frame');
 end
+is_sparse = cellfun(@issparse, outputs);
+outputs(is_sparse) = cellfun(@full, outputs(is_sparse), 'UniformOutput', false);
 reply = struct('outputs', {outputs});
 end
 
-function [extrinsic, passed] = decode(llrs, home)
-llrs = double(llrs);
+function [extrinsic, passed] = phnbench_decode(llrs, home)
+llrs = full(double(llrs));
 save('-v6', fullfile(home, 'reply.mat'), 'llrs');
-say('decode');
+phnbench_say('decode');
 fread(stdin, 1);
 answer = load(fullfile(home, 'request.mat'));
 extrinsic = double(answer.extrinsic);
 passed = logical(answer.passed);
 end
 
-function say(word)
+function phnbench_say(word)
 fprintf('\n%s %s\n', getenv('PHNBENCH_TOKEN'), word);
 fflush(stdout);
 end

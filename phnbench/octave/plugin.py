@@ -1,14 +1,15 @@
 """A .m file as a compensator, and as a scheme on comb pilots. Arrays change to MATLAB's layout here, and back."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import PurePath
+from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
 
-from phnbench.errors import ContractError
+from phnbench.errors import ContractError, Declined, InputError, located
 from phnbench.link.estimates import Estimates
 from phnbench.link.interfaces import Compensator
 from phnbench.link.layout import Layout
@@ -18,13 +19,16 @@ from phnbench.link.parameters import param
 from phnbench.link.received import Received
 from phnbench.link.scheme import Scheme, Setup
 from phnbench.link.signal import Array
-from phnbench.octave.process import OCTAVE, Variables, program
-from phnbench.octave.source import Header, evaluated, header_of
+from phnbench.octave.process import OCTAVE, Variables, function_name, program
+from phnbench.octave.source import Header, evaluated, header_of, text_of
 from phnbench.transmitters.candidates import comb_candidates
 from phnbench.transmitters.frames import CombPilots, TimePilots
 
 _LIMIT = "The most that one frame may take; the scheme then fails"
-_NO_FIELD = re.compile("has no member|invalid use of undefined")
+_HINTS = {
+    "has no member|invalid use of undefined": "A field of rx may need its name on the line `% needs:`",
+    "undefined": "A toolbox's function needs Octave's package, and a line such as `pkg load signal` in the file",
+}
 _NAMED_OUTPUTS = ("variances", "llrs")
 
 
@@ -67,8 +71,7 @@ def _link(link: Link) -> Variables:
 
 @attrs.frozen
 class OctaveReceiver(Compensator):
-    name: ClassVar[str]
-    files: ClassVar[Mapping[str, bytes]]
+    m_file: ClassVar[Path]
     header: ClassVar[Header]
 
     time_limit_s: float = param(30.0, _LIMIT, above=0, maximum=86400)
@@ -83,9 +86,11 @@ class OctaveReceiver(Compensator):
         fields = {
             key: getattr(layout, key) for key in ("pilots", "data_energy", "data_amplitude", "is_data", "is_pilot")
         }
-        fields |= (
-            _constellation(link) | {"link": _link(link)} | ({"params": self._parameters} if self._parameters else {})
-        )
+        fields |= _constellation(link) | {"link": _link(link)}
+        if self._parameters:
+            # Arrays are transposed on their way, and these are in MATLAB's layout already.
+            rows = {key: np.atleast_2d(value).T for key, value in self._parameters.items() if isinstance(value, tuple)}
+            fields["params"] = self._parameters | rows
         if "phase_statistics" in self.needs:
             names = ("autocorrelation", "increment_variance", "mode_variances")
             fields["phase_statistics"] = {name: getattr(received.phase_statistics, name) for name in names}
@@ -100,7 +105,7 @@ class OctaveReceiver(Compensator):
         frames = {name: getattr(received, name) for name in ("spectrum", *told)}
         named = [place for place, name in enumerate(self.header.outputs) if name in _NAMED_OUTPUTS]
         return {
-            "name": self.name,
+            "name": function_name(self.m_file),
             "outputs": max(named, default=0) + 1.0,
             "count": float(len(received.spectrum)),
             "shared": received.once(self._shared),
@@ -113,7 +118,7 @@ class OctaveReceiver(Compensator):
         arrays = []
         for returned in by_frame:
             if returned.dtype.kind not in "fciub":
-                raise ContractError(f"{self.name}.m returned {name} that are no array of numbers")
+                raise ContractError(f"{self.m_file.name} returned {name} that are no array of numbers")
             if (
                 name == "variances"
                 and returned.ndim == 2
@@ -123,7 +128,7 @@ class OctaveReceiver(Compensator):
             if returned.squeeze().shape != tuple(size for size in shape if size > 1):
                 found, wanted = (" by ".join(map(str, sizes)) for sizes in (returned.shape, shape))
                 raise ContractError(
-                    f"{self.name}.m returned {name} of {found}; return {wanted}, with the sub-carriers first"
+                    f"{self.m_file.name} returned {name} of {found}; return {wanted}, with the sub-carriers first"
                 )
             arrays.append(returned.reshape(shape).swapaxes(0, 1))
         return np.array(arrays)
@@ -138,9 +143,11 @@ class OctaveReceiver(Compensator):
             return {"extrinsic": decoded.extrinsic[0].swapaxes(0, 1), "passed": decoded.passed[0]}
 
         try:
-            reply = OCTAVE.run(self, self.files, self._request(received), self.time_limit_s, decode)
+            reply = OCTAVE.run(self, self.m_file, self._request(received), self.time_limit_s, decode)
         except ContractError as error:
-            raise ContractError(f"{self.name}.m {error}" if error.rule == "runs" else str(error), error.rule) from None
+            raise ContractError(
+                f"{self.m_file.name} {error}" if error.rule == "runs" else str(error), error.rule
+            ) from None
         if "message" in reply:
             raise ContractError(self._failure(reply), "runs")
         found = {
@@ -154,20 +161,27 @@ class OctaveReceiver(Compensator):
         return Estimates(values, **found) if found else values
 
     def _failure(self, reply: Variables) -> str:
-        paths = [PurePath("".join(np.ravel(path))).name for path in reply["files"].ravel()]
-        its_files = {PurePath(name).name for name in self.files}
+        files = [Path("".join(np.ravel(file))) for file in reply["files"].ravel()]
+        files = [self.m_file if file.stem == function_name(self.m_file) else file for file in files]
         places = [
-            f"line {line:g} of {name}"
-            for name, line in zip(paths, reply["lines"].ravel(), strict=True)
-            if name in its_files
+            f"line {line:g} of {file.name}"
+            for file, line in zip(files, reply["lines"].ravel(), strict=True)
+            if file.is_relative_to(self.m_file.parent) and file.stem != "phnbench_serve"
         ]
-        message = " ".join("".join(reply["message"].ravel()).split())
-        hint = ". A field of rx may need its name on the line `% needs:`" * bool(_NO_FIELD.search(message))
-        return (
-            f"Octave: {message}, at {', called from '.join(places[:3])}{hint}"
-            if places
-            else f"Octave, in {self.name}.m: {message}"
-        )
+        # Octave goes on about its packages after an empty line.
+        message = " ".join(re.split(r"\n\nThe '", "".join(reply["message"].ravel()))[0].split())
+        if not places:
+            return f"Octave, in {self.m_file.name}: {message}"
+        warned = [f"It had warned: {text}" for text in self.printed_warnings()[:1]]
+        hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, message)]
+        return ". ".join([f"Octave: {message}, at {', called from '.join(places[:3])}", *hints[:1], *warned])
+
+    def printed_warnings(self) -> list[str]:
+        return OCTAVE.warnings_of(self)
+
+    def check(self, layout: Layout, link: Link) -> None:
+        if self.header.modulations and link.modulation not in self.header.modulations:
+            raise Declined(f"{self.m_file.name} is for {' and '.join(self.header.modulations)} alone")
 
     def multiplications(self, link: Link, layout: Layout, rounds: float) -> float | None:
         if not self.header.multiplications:
@@ -179,11 +193,13 @@ class OctaveReceiver(Compensator):
             "M": link.qam.order,
         }
         numbers = {key: value for key, value in self._parameters.items() if isinstance(value, int | float)}
-        return evaluated(self.header.multiplications, sizes | numbers)
+        with located("multiplications"):
+            return evaluated(self.header.multiplications, sizes | numbers)
 
 
 @attrs.frozen
 class OctaveScheme(Scheme):
+    m_file: ClassVar[Path]
     receiver: ClassVar[type[OctaveReceiver]]
 
     pilots: int | Literal["auto"] = param("auto", "Evenly spaced pilots in a symbol", minimum=1, maximum=2**18)
@@ -199,26 +215,36 @@ class OctaveScheme(Scheme):
         return Setup(frame(**point.chosen(self)), self.receiver(**keys))
 
 
-def components(module: str, kind: str, name: str, files: Mapping[str, bytes]) -> tuple[type, type]:
-    """Return the compensator and the scheme of the function `name`, as classes of a module."""
-    header = header_of(files[f"{name}.m"].decode())
+def components(module: str, file: str, text: str) -> tuple[type, type]:
+    """Return the compensator and the scheme of a .m file, as classes of a module. `text` is what the file must hold."""
+    path, header = Path(file), header_of(text)
+    if not path.is_file() or text_of(path) != text:
+        raise InputError("a worker needs the same .m file at the same path, and its folder", source=file)
     program()
 
     def subclass(title: str, base: type, **members: Any) -> type:
-        if taken := [key for key in header.parameters if hasattr(base, key) or key in members]:
+        if taken := [key for key in header.parameters if hasattr(base, key) or key in (*members, "m_file")]:
             raise ContractError(f"the parameter {taken[0]!r} needs another name")
-        fields = {key: param(default, doc) for key, (default, doc) in header.parameters.items()}
+        fields = {key: _field(default, doc) for key, (default, doc) in header.parameters.items()}
         types = {key: _type_of(default) for key, (default, _) in header.parameters.items()}
-        namespace = {"__module__": module, "__qualname__": title, "__doc__": header.summary or f"{name}.m, in Octave."}
-        return attrs.frozen(
-            type(title, (base,), namespace | {"__annotations__": types, "kind": kind} | members | fields)
-        )
+        summary = header.summary or f"{path.name}, in Octave."
+        namespace: dict[str, Any] = {"__module__": module, "__qualname__": title, "__doc__": summary}
+        namespace |= {"__annotations__": types, "kind": path.stem, "m_file": path}
+        return attrs.frozen(type(title, (base,), namespace | members | fields))
 
-    members = {"name": name, "files": files, "header": header, "needs": header.needs, "domains": (header.domain,)}
+    members = {"header": header, "needs": header.needs, "domains": (header.domain,)}
     receiver = subclass("Receiver", OctaveReceiver, **members)
     return receiver, subclass("Scheme", OctaveScheme, receiver=receiver)
 
 
+def _field(default: Any, doc: str) -> Any:
+    # Other keys must be finite.
+    is_infinite = isinstance(default, float) and math.isinf(default)
+    return attrs.field(default=default, kw_only=True, metadata={"doc": doc}) if is_infinite else param(default, doc)
+
+
 def _type_of(default: Any) -> Any:
     """MATLAB has one kind of number, so a default of 3 also takes 2.5."""
-    return tuple[float, ...] if isinstance(default, tuple) else int | float if type(default) is int else type(default)
+    if isinstance(default, tuple):
+        return tuple[float, ...] | tuple[tuple[float, ...], ...]
+    return type(default) if isinstance(default, bool | str) else int | float

@@ -1,12 +1,15 @@
-"""The one Octave process of a worker. Data goes both ways as MAT-files, so no user's text is ever read as code."""
+"""A worker's Octave processes: one for each file and set of parameters.
+
+Data goes both ways as MAT-files, so no user's text is ever read as code.
+"""
 
 import atexit
 import collections
 import contextlib
 import ctypes
-import hashlib
 import os
 import queue
+import re
 import secrets
 import shutil
 import signal
@@ -14,15 +17,16 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import IO, Any, cast
 
 from phnbench.errors import ContractError, InputError
 
-SERVER = Path(__file__).with_name("phnbench_serve.m")
-_START = "more off; crash_dumps_octave_core(false); warning('off', 'all'); addpath(pwd); phnbench_serve"
+_SERVER = Path(__file__).with_name("phnbench_serve.m")
+_START = "more off; crash_dumps_octave_core(false); addpath(getenv('PHNBENCH_HOME')); phnbench_serve"
 _START_SECONDS, _IDLE_SECONDS = 120, 20
+_MOST_PROCESSES, _MOST_WARNINGS = 12, 3
 _PR_SET_PDEATHSIG = 1
 Variables = dict[str, Any]
 
@@ -36,35 +40,46 @@ def program() -> str:
     )
 
 
+def function_name(path: Path) -> str:
+    """Return the name that a file is called by. One that Octave could not call, such as my-idea.m, gets another."""
+    return path.stem if re.fullmatch(r"[A-Za-z]\w*", path.stem, re.ASCII) else "phnbench_receiver"
+
+
 class _Hung(ContractError):
     pass
 
 
 class _Process:
-    def __init__(self) -> None:
-        command = [program(), "--norc", "--no-history", "--quiet", "--no-window-system", "--eval", _START]
+    """It works in the folder of the file at `path`. `warnings` has the first that it has printed."""
+
+    def __init__(self, path: Path) -> None:
+        command = [program(), "--no-history", "--quiet", "--no-window-system", "--eval", _START]
         self._home, self._token = Path(tempfile.mkdtemp(prefix="phnbench-octave-")), secrets.token_hex(8)
-        shutil.copy(SERVER, self._home)
+        shutil.copy(_SERVER, self._home)
+        if function_name(path) != path.stem:
+            shutil.copy(path, self._home / f"{function_name(path)}.m")
+        variables = {
+            "PHNBENCH_TOKEN": self._token,
+            "PHNBENCH_HOME": str(self._home),
+            "PHNBENCH_FOLDER": str(path.parent),
+        }
         prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
         self._child = subprocess.Popen(
             command,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            cwd=self._home,
-            env=os.environ | {"PHNBENCH_TOKEN": self._token, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+            cwd=path.parent,
+            env=os.environ | variables | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
             start_new_session=True,
             # An idle Octave ends with its input. This ends a busy one too, if its parent is killed.
             preexec_fn=(lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)) if prctl else None,
         )
         self._words: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._printed: collections.deque[str] = collections.deque(maxlen=3)
+        self.warnings: list[str] = []
         self._is_ready = False
         threading.Thread(target=self._listen, daemon=True).start()
-
-    @property
-    def is_alive(self) -> bool:
-        return self._child.poll() is None
 
     def _listen(self) -> None:
         with cast(IO[bytes], self._child.stdout) as output:
@@ -74,6 +89,9 @@ class _Process:
                     self._words.put(word)
                 elif line:
                     self._printed.append(line[:200])
+                is_new = first == "warning:" and word != "called from" and word[:200] not in self.warnings
+                if is_new and len(self.warnings) < _MOST_WARNINGS:
+                    self.warnings.append(word[:200])
         self._words.put("")
 
     def _next_word(self, seconds: float) -> str:
@@ -98,14 +116,6 @@ class _Process:
         with contextlib.suppress(OSError):
             os.write(cast(IO[bytes], self._child.stdin).fileno(), b"\n")
 
-    def folder_with(self, files: Mapping[str, bytes]) -> str:
-        """Return the name of a folder that has these files."""
-        name = "f" + hashlib.sha256(repr(files).encode()).hexdigest()[:16]
-        for relative, content in files.items() if not (self._home / name).exists() else ():
-            (path := self._home / name / relative).parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
-        return name
-
     def exchange(self, request: Variables, seconds: float, decode: Callable[[Variables], Variables]) -> Variables:
         from scipy.io import loadmat
 
@@ -125,60 +135,50 @@ class _Process:
 
 
 class Octave:
-    """It starts when it is first needed, and ends with a run, or after some seconds without work."""
+    """A process starts when it is first needed, and all end with a run, or after some seconds without work."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()
-        self._process: _Process | None = None
+        # The one that was used last comes last.
+        self._processes: dict[Hashable, _Process] = {}
         self._timer: threading.Timer | None = None
         self._hung: dict[Hashable, str] = {}
         atexit.register(self.close)
 
     def run(
-        self,
-        caller: Hashable,
-        files: Mapping[str, bytes],
-        request: Variables,
-        seconds: float,
-        decode: Callable[[Variables], Variables],
+        self, caller: Hashable, path: Path, request: Variables, seconds: float, decode: Callable[[Variables], Variables]
     ) -> Variables:
         """Return the reply to a batch. A `caller` that has hung is not waited for again in this run."""
         with self._lock:
+            if caller in self._hung:
+                raise ContractError(self._hung[caller], "runs")
             if self._timer:
                 self._timer.cancel()
+            if len(self._processes) >= _MOST_PROCESSES and caller not in self._processes:
+                self._processes.pop(next(iter(self._processes))).close()
+            process = self._processes.pop(caller, None) or _Process(path)
             try:
-                if caller in self._hung:
-                    raise ContractError(self._hung[caller], "runs")
-                return self._exchange(caller, files, request, seconds, decode)
+                reply = process.exchange(request, seconds, decode)
+            except BaseException as error:
+                if isinstance(error, _Hung):
+                    self._hung[caller] = str(error)
+                process.close()
+                raise
             finally:
                 self._timer = threading.Timer(_IDLE_SECONDS, self._stop)
                 self._timer.daemon = True
                 self._timer.start()
+            self._processes[caller] = process
+            return reply
 
-    def _exchange(
-        self,
-        caller: Hashable,
-        files: Mapping[str, bytes],
-        request: Variables,
-        seconds: float,
-        decode: Callable[[Variables], Variables],
-    ) -> Variables:
-        if not (self._process and self._process.is_alive):
-            self._stop()
-            self._process = _Process()
-        try:
-            return self._process.exchange(request | {"folder": self._process.folder_with(files)}, seconds, decode)
-        except BaseException as error:
-            if isinstance(error, _Hung):
-                self._hung[caller] = str(error)
-            self._stop()
-            raise
+    def warnings_of(self, caller: Hashable) -> list[str]:
+        process = self._processes.get(caller)
+        return list(process.warnings) if process else []
 
     def _stop(self) -> None:
         with self._lock:
-            if self._process:
-                self._process.close()
-            self._process = None
+            while self._processes:
+                self._processes.popitem()[1].close()
 
     def close(self) -> None:
         self._hung.clear()

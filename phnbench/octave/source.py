@@ -1,21 +1,25 @@
-"""What a .m file declares in its comments, and which files beside it belong to it."""
+"""What a .m file declares in its comments."""
 
 import ast
+import collections
 import math
 import operator
 import re
-import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from phnbench.errors import InputError
+from phnbench.errors import InputError, located
+from phnbench.link.qam import modulation_name
 from phnbench.link.received import SIDE_INFORMATION
-from phnbench.text import choose, read_bytes, read_text
+from phnbench.text import choose, read_text
 
 _MOST_BYTES = 2**26
-_FUNCTION = re.compile(r"\s*function\s*(?:\[([^\]]*)\]|(\w+))\s*=\s*\w+\s*\(\s*\w+\s*\)")
-_PARAMETER = re.compile(r"""([A-Za-z]\w{0,62})\s*=\s*("[^"]*"|'[^']*'|\[[^\]]*\]|[^\s,;%]+)[\s,;%]*(.*)""")
+_FUNCTION = re.compile(r"\s*function\s*(?:\[([^\]]*)\]|(\w+))\s*=\s*\w+\s*\(\s*\w+\s*[,)]")
+_DECLARATION = re.compile(r"(needs|param(?:eter)?|domain|modulations|multiplications)s?\s*:\s*(.*)")
+_PARAMETER = re.compile(r"""([A-Za-z]\w{0,62})\s*=\s*("[^"]*"|'[^']*'|\[[^\]]*\]'?|[^\s,;%]+)[\s,;%]*(.*)""")
+_CONSTANTS = {"pi": math.pi, "eps": 2.0**-52, "Inf": math.inf, "inf": math.inf}
+_FUNCTIONS: dict[str, Callable[[float], float]] = {"log2": math.log2, "sqrt": math.sqrt}
 _OPERATORS: dict[type, Callable[[float, float], float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -34,6 +38,7 @@ class Header(NamedTuple):
     needs: tuple[str, ...]
     parameters: dict[str, tuple[Any, str]]
     domain: str
+    modulations: tuple[str, ...]
     multiplications: str
 
 
@@ -52,103 +57,87 @@ def evaluated(formula: str, values: Mapping[str, float]) -> float:
                 return float(values[name])
             case ast.BinOp(left, operation, right) if type(operation) in _OPERATORS:
                 return _OPERATORS[type(operation)](value(left), value(right))
-            case ast.Call(ast.Name("log2"), [argument]):
-                return math.log2(value(argument))
+            case ast.UnaryOp(ast.USub(), operand):
+                return -value(operand)
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return value(operand)
+            case ast.Call(ast.Name(name), [argument]) if name in _FUNCTIONS:
+                return _FUNCTIONS[name](value(argument))
         raise SyntaxError
 
     try:
+        # MATLAB takes 2^3^2 from the left, and Python from the right.
+        if re.search(r"\^[-+\w.]+\^", formula):
+            raise SyntaxError
         return value(ast.parse(formula.replace("^", "**"), mode="eval").body)
     except (SyntaxError, ArithmeticError, ValueError):
-        raise InputError(
-            f"must be arithmetic on {', '.join(values)} and log2, not {formula!r}", "multiplications"
-        ) from None
+        raise InputError(f"must be arithmetic on {', '.join([*values, *_FUNCTIONS])}, not {formula!r}") from None
+
+
+def _number(text: str) -> int | float:
+    return int(text) if re.fullmatch(r"[-+]?\d+", text) else evaluated(text, _CONSTANTS)
 
 
 def _default(text: str) -> Any:
+    """Return a value as MATLAB means it. A row is a tuple of numbers, and a column or a matrix one of rows.
+
+    >>> [_default(text) for text in ("2^3", "[1 .5]", "[1; 2]", "'a b'", "true", "fast")]
+    [8.0, (1, 0.5), ((1,), (2,)), 'a b', True, 'fast']
+    """
     if text[0] == "[":
-        return tuple(_default(word) for word in re.findall(r"[^\s,;\[\]]+", text))
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return float(text) if re.fullmatch(r"[-+]?(\d+\.|\.\d+)(e[-+]?\d+)?", text) else text
+        rows = [tuple(map(_number, row.replace(",", " ").split())) for row in text.strip("[]'").split(";")]
+        if len(set(map(len, rows))) > 1:
+            raise InputError("its rows differ in length")
+        rows = list(zip(*rows, strict=True)) if text[-1] == "'" else rows
+        return rows[0] if len(rows) == 1 else tuple(rows)
+    if text[0] in "'\"":
+        return text[1:-1]
+    if text in ("true", "false"):
+        return text == "true"
+    return text if text.isidentifier() and text not in (*_CONSTANTS, "NaN", "nan", "i", "j") else _number(text)
+
+
+def _parameters(lines: list[str]) -> dict[str, tuple[Any, str]]:
+    parameters = {}
+    # A line without a default is a help text's list of arguments.
+    for line in (line for line in lines if "=" in line):
+        found = _PARAMETER.fullmatch(line)
+        if not found or found[1] in _RESERVED or re.match(r"[-+*/^:] ?(\d|pi\b|\()", found[3]):
+            raise InputError(
+                "declare a parameter as in `% parameter: taps = 2*3`, with no blank in its value, and not as one of "
+                f"{', '.join(_RESERVED)}: {line!r}"
+            )
+        with located(f"parameter {found[1]}"):
+            parameters[found[1]] = _default(found[2]), found[3]
+    return parameters
 
 
 def header_of(text: str) -> Header:
+    """Declarations are in lower case and in the first function, which tells them from help texts."""
     code = re.sub(r"(?ms)^\s*[%#]\{\s*$.*?^\s*[%#]\}\s*$", "", text)
     if not (signature := _FUNCTION.match(re.sub(r"\.\.\..*\n|[%#].*", " ", code))):
         raise InputError("must start with a function of one frame that returns its estimates: function x = idea(rx)")
-    comments = [line.strip() for line in re.findall(r"(?m)^\s*(?:function[^%#\n]*)?[%#]+(.*)", text)]
-    declared: dict[str, list[str]] = {"needs": [], "param": [], "domain": [], "multiplications": []}
-    summary = ""
-    for comment in comments:
-        if found := re.fullmatch(r"(?i)(needs|param|domain|multiplications)(?:eters?|s)?\s*:\s*(.*)", comment):
-            declared[found[1].lower()].append(found[2].strip())
-        summary = summary or comment * (not found)
-    needs = [
-        choose("need", word, SIDE_INFORMATION)
-        for line in declared["needs"]
-        for word in re.findall(r"\w+", line.partition("%")[0])
-    ]
-    parameters = {}
-    # A line without a default is a help text's list of arguments.
-    for line in (line for line in declared["param"] if "=" in line):
-        if not (found := _PARAMETER.fullmatch(line)) or found[1] in _RESERVED:
-            raise InputError(
-                f"declare a parameter as in `% parameter: taps = 3`, and not as one of {', '.join(_RESERVED)}: {line!r}"
-            )
-        parameters[found[1]] = _default(found[2]), found[3]
-    domain = choose("domain", "".join(declared["domain"]) or "frequency", ("frequency", "time"))
-    outputs = re.findall(r"\w+", signature[1] or signature[2] or "")
+    first = "".join(re.split(r"(?m)^(?=[ \t]*function\b)", text)[:2])
+    declared, summary = collections.defaultdict[str, list[str]](list), ""
+    for comment in map(str.strip, re.findall(r"(?m)^\s*(?:function[^%#\n]*)?[%#]+(.*)", first)):
+        if found := _DECLARATION.fullmatch(comment):
+            declared[found[1].removesuffix("eter")].append(found[2].strip())
+        elif not summary:
+            summary = comment
+
+    def words(key: str) -> list[str]:
+        return [word for line in declared[key] for word in re.findall(r"[\w/-]+", line.partition("%")[0])]
+
     return Header(
-        summary, outputs, tuple(dict.fromkeys(needs)), parameters, domain, " + ".join(declared["multiplications"])
+        summary=summary,
+        outputs=re.findall(r"\w+", signature[1] or signature[2] or ""),
+        needs=tuple(dict.fromkeys(choose("need", word, SIDE_INFORMATION) for word in words("needs"))),
+        parameters=_parameters(declared["param"]),
+        domain=choose("domain", "".join(declared["domain"]) or "frequency", ("frequency", "time")),
+        modulations=tuple(map(modulation_name, words("modulations"))),
+        multiplications=" + ".join(declared["multiplications"]),
     )
 
 
-def function_name(path: Path) -> str:
-    """Return the name that a file is called by. One that MATLAB could not call gets another."""
-    return (
-        path.stem
-        if re.fullmatch(r"[A-Za-z]\w*", path.stem, re.ASCII)
-        else "m_" + re.sub(r"[^A-Za-z0-9]", "_", path.stem)
-    )
-
-
-def _is_named(entry: Path, words: set[str], texts: set[str]) -> bool:
-    if entry.is_dir():
-        return entry.name == "private" or entry.name.lstrip("+@") in (words if entry.name[0] in "+@" else texts)
-    if entry.suffix == ".m":
-        return entry.stem in words or bool(words & {"feval", "eval", "str2func"})
-    return entry.name in texts or (entry.suffix in (".mat", ".mex", ".oct") and entry.stem in words)
-
-
-def files_beside(path: Path) -> dict[Path, bytes]:
-    """Return a file, and what it names in its folder: functions, data files and subfolders; and what those name.
-
-    Octave gets these alone, so nothing there that the fingerprint lacks can change a result.
-    """
-    found, waiting, entries = dict[Path, bytes](), [path], sorted(path.parent.iterdir())
-    while waiting:
-        if (file := waiting.pop()) in found:
-            continue
-        text = read_text(file, _MOST_BYTES) if file.suffix == ".m" and file.stat().st_size else ""
-        found[file] = text.encode() if file.suffix == ".m" else read_bytes(file, _MOST_BYTES)
-        if sum(map(len, found.values())) > _MOST_BYTES:
-            raise InputError(f"it and the files that it names have over {_MOST_BYTES:,} bytes, which is the limit")
-        code = re.sub(r"(?m)^\s*[%#].*", "", text)
-        words, texts = set(re.findall(r"\w+", code)), set(re.findall(r"""(?<=['"/\\])[^'"/\\\n]+(?=['"/\\])""", code))
-        for entry in (entry for entry in entries if _is_named(entry, words, texts) and not entry.name.startswith(".")):
-            waiting += [path for path in [entry, *sorted(entry.rglob("*"))] if path.is_file()]
-    return found
-
-
-def module_text(path: Path) -> str:
-    """Return a Python module that is the plugin. With the files as literals, it is fingerprinted and sent as any."""
-    name = function_name(path)
-    files = {
-        f"{name}.m" if file == path else file.relative_to(path.parent).as_posix(): data
-        for file, data in files_beside(path).items()
-    }
-    return (
-        "from phnbench.octave.plugin import components\n\n"
-        f"Receiver, Scheme = components(__name__, {path.stem!r}, {name!r}, {dict(sorted(files.items()))!r})\n"
-    )
+def text_of(path: Path) -> str:
+    return read_text(path, _MOST_BYTES)

@@ -8,9 +8,10 @@ import attrs
 import numpy as np
 
 from phnbench.errors import InputError
+from phnbench.formats.masks.candidates import Trace
+from phnbench.formats.masks.quantities import require_quantity
 from phnbench.formats.masks.reader import read_mask
-from phnbench.formats.masks.text.stated import Stated
-from phnbench.formats.masks.traces.candidates import Trace
+from phnbench.formats.tables.stated import Stated
 from phnbench.link.link import Link
 from phnbench.link.parameters import param, require_equal_lengths
 from phnbench.link.signal import Array
@@ -72,6 +73,8 @@ class Mask(SpectralOscillator):
         keys = {key: value for key in attrs.fields_dict(Stated) if (value := getattr(self, key)) is not None}
         if self.file is None and keys:
             raise InputError("describes a file, and there is none", next(iter(keys)))
+        if self.quantity is not None:
+            require_quantity(self.quantity)
         if self.file is None:
             points = Trace(np.sort(self.offsets_hz), np.array(self.levels_dbc_hz)[np.argsort(self.offsets_hz)])
         else:

@@ -28,7 +28,9 @@ class Trace(Oscillator):
     kind = "trace"
     example = {"file": Path(__file__).with_name("example_trace.npy"), "sample_rate_hz": 10e6}
 
-    file: Path = param(doc="A .npy, .csv or .mat file with the phase in radians, wrapped or not")
+    file: Path = param(
+        doc="A .npy, .csv or .mat file with the phase, wrapped or not; in radians unless its title says otherwise"
+    )
     sample_rate_hz: float = param(doc="The rate of its samples", above=0, maximum=1e15, plausible=(1e4, 1e12))
     carrier_hz: float | None = param(
         None,

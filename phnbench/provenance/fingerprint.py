@@ -1,4 +1,7 @@
-"""What a result depends on, as named parts: parameters, the contents of files, and code."""
+"""What a result depends on, as named parts: parameters, and the bytes of code and of files.
+
+What cannot be seen is named too, so that such a result is not reused.
+"""
 
 import functools
 import hashlib
@@ -7,7 +10,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from types import FunctionType
@@ -17,52 +20,34 @@ import attrs
 
 from phnbench.config.structure import describe
 from phnbench.discovery.registry import KNOWN
-from phnbench.discovery.sources import (
-    Source,
-    closure,
-    imports_of,
-    is_framework,
-    is_installed,
-    source_of,
-)
-from phnbench.discovery.watching import contents_of
+from phnbench.discovery.sources import Source, closure, imported_from_text, imports_of, is_framework
+from phnbench.discovery.watching import contents_of, is_installed
 from phnbench.link.interfaces import Component
-from phnbench.octave.process import SERVER
-from phnbench.provenance.live_code import LiveCode
-from phnbench.provenance.source_text import digest, meaning, rebound_globals, unwritten_globals
-from phnbench.scratch import remembered
-from phnbench.store.parts import CODE, FRAMEWORK, PYTHON, Parts
+from phnbench.provenance.running_code import is_as_imported, plain_globals
+from phnbench.store.parts import CODE, FRAMEWORK, Parts, digest
 from phnbench.text import canonical
 
 _FOUNDATIONS = {"phnbench", "phnbench_schemes", "attr", "attrs", "numpy", "scipy"}
 _BUNDLED, _BY_KIND = "phnbench_schemes", ("scheme", "transmitter", "compensator")
-_SIMULATION = ("phnbench.simulation.batch", "phnbench.theory", "phnbench.octave.plugin")
 
 
 @functools.cache
-def _framework_text() -> str:
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return hashlib.sha256(b"\0".join(file.name.encode() + file.read_bytes() for file in files)).hexdigest()
+def framework_digest() -> str:
+    package = Path(__file__).parents[1]
+    files = sorted([*package.rglob("*.py"), *package.rglob("*.m")], key=Path.as_posix)
+    # Git may check the same release out with either end of line.
+    return hashlib.sha256(b"".join(file.read_bytes().replace(b"\r", b"") for file in files)).hexdigest()[:24]
 
 
-@functools.cache
-def framework_digest(modules: tuple[str, ...] = _SIMULATION) -> str:
-    # Parsing the modules takes a second, so the answer is kept for as long as no byte of them changes.
-    return remembered(
-        f"digest-{digest([modules, _framework_text()])}",
-        lambda: digest({name: meaning(source.text) for name, source in closure(modules).items()}),
-    )
-
-
-def _classes(value: Any) -> Iterator[type]:
+def classes_in(value: Any) -> Iterator[type]:
     if attrs.has(type(value)):
         yield type(value)
         for field in attrs.fields(type(value)):
             if field.init:
-                yield from _classes(getattr(value, field.name))
+                yield from classes_in(getattr(value, field.name))
     elif isinstance(value, tuple):
         for item in value:
-            yield from _classes(item)
+            yield from classes_in(item)
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -78,27 +63,18 @@ def _distributions() -> Mapping[str, list[str]]:
     return importlib.metadata.packages_distributions()
 
 
-def library_versions(sources: Mapping[str, Source], imported: Iterable[str] = ()) -> dict[str, str]:
+def _imported_names(sources: Mapping[str, Source]) -> set[str]:
+    names = {name for source in sources.values() for options in imports_of(source.text, "") for name in options}
+    return {name for name in names if name.partition(".")[0] not in sys.stdlib_module_names}
+
+
+def library_versions(sources: Mapping[str, Source]) -> dict[str, str]:
     """Return the versions of the libraries that some modules import, beyond those that phnbench itself stands on."""
-    names = [*imported, *(options[-1] for source in sources.values() for options in imports_of(source.text, ""))]
-    covered = {name.partition(".")[0] for name in sources} | _FOUNDATIONS | sys.stdlib_module_names
+    covered = {name.partition(".")[0] for name in sources} | _FOUNDATIONS
     return {
         package: importlib.metadata.version(package)
-        for top in sorted({name.partition(".")[0] for name in names} - covered)
+        for top in sorted({name.partition(".")[0] for name in _imported_names(sources)} - covered)
         for package in _distributions().get(top, ())
-    }
-
-
-def _extensions(sources: Mapping[str, Source]) -> dict[str, str]:
-    """Return the digests of the compiled modules that some modules import, unless a version stands for them."""
-    names = {name for source in sources.values() for options in imports_of(source.text, "") for name in options}
-    files = {name: str(getattr(sys.modules.get(name), "__file__", "")) for name in sorted(names)}
-    return {
-        name: contents_of(file)
-        for name, file in files.items()
-        if file.endswith(tuple(EXTENSION_SUFFIXES))
-        and name.partition(".")[0] not in sys.stdlib_module_names
-        and not is_installed(file)
     }
 
 
@@ -126,89 +102,111 @@ def reads_its_label(scheme: object) -> bool:
     return any("label" in member.__code__.co_names for member in members if isinstance(member, FunctionType))
 
 
-class Fingerprinter:
-    """Reads each class's code once for a run. `modules` has all that it has met, and `doubts` what it cannot see.
+@attrs.define
+class Code:
+    """The code behind some values: its parts, its modules, and in words what of it cannot be seen."""
 
-    `named` has the classes that plugins may ask for by their kinds.
+    parts: Parts = attrs.Factory(dict)
+    modules: set[str] = attrs.Factory(set)
+    unseen: set[str] = attrs.Factory(set)
+
+    def add(self, other: "Code") -> None:
+        self.parts |= other.parts
+        self.modules |= other.modules
+        self.unseen |= other.unseen
+
+
+class Fingerprinter:
+    """Reads each module once for a run. `named` has the classes that plugins may ask for by their kinds.
+
+    `packages` are those that register through an entry point.
     """
 
-    def __init__(self) -> None:
-        self.modules: set[str] = set()
-        self.doubts: dict[str, None] = {}
+    def __init__(self, packages: Collection[str]) -> None:
         self.named: dict[tuple[str, str], type[Component]] = {}
-        self._classes: dict[type, tuple[Parts, set[str]]] = {}
-        self._contents, self._source_of = functools.cache(contents_of), functools.cache(source_of)
+        self._packages = packages
+        self._modules: dict[str, Code] = {}
 
-    def parts(self, named: Mapping[str, Any]) -> Parts:
-        parts: Parts = {FRAMEWORK: digest([framework_digest(), SERVER.read_text("utf-8")])}
+    def of(self, named: Mapping[str, Any]) -> Code:
+        """Return the parameters and the code of some values, by their keys in a scenario."""
+        code = Code({FRAMEWORK: framework_digest()})
+
+        def leaf(value: Any) -> str:
+            if isinstance(value, Path):
+                return f"<{contents_of(value)}>"
+            code.unseen.add(f"has a {type(value).__name__} as a parameter")
+            code.modules.add(str(getattr(value, "__module__", "")))
+            return f"<object {id(value)}>"
+
         for name, value in named.items():
-            parts.update(_flattened(name, describe(value, self._leaf)))
-            for cls in _classes(value):
-                parts.update(self._of_class(cls)[0])
-        return parts
+            code.parts.update(_flattened(name, describe(value, leaf)))
+            for cls in classes_in(value):
+                code.add(self._of_class(cls))
+        return code
 
-    def _of_class(self, cls: type) -> tuple[Parts, set[str]]:
-        if cls not in self._classes:
-            # Two plugins may name each other.
-            self._classes[cls] = {}, set()
-            self._classes[cls] = self._code(cls)
-        return self._classes[cls]
+    def _of_class(self, cls: type) -> Code:
+        code = Code()
+        for base in cls.__mro__:
+            if is_framework(home := base.__module__) or home.partition(".")[0] in sys.stdlib_module_names:
+                continue
+            code.add(self._of_module(home))
+            if getattr(sys.modules.get(home), base.__qualname__, None) is not base or not code.parts:
+                # Made by a function, or in a notebook: another class may have the same name and the same file.
+                code.parts[CODE + base.__name__] = f"<class {id(base)} of process {os.getpid()}>"
+                code.unseen.add("is defined in a notebook or a function")
+        return code
 
-    def _named_in(self, cls: type, texts: list[str]) -> list[type]:
-        """Return the frames, receivers and schemes of other modules whose kinds a plugin's code names in quotes."""
-        quoted = {canonical(word) for text in texts for word in re.findall(r"""(?<=["'])[\w -]+(?=\\*["'])""", text)}
-        found = {
-            key: component
-            for key, component in KNOWN.items()
-            if key[1] in quoted and key[0] in _BY_KIND and component.__module__ != cls.__module__
-        }
+    def _of_module(self, name: str) -> Code:
+        if name in self._modules:
+            return self._modules[name]
+        # It is filed first, since two plugins may name each other.
+        code = self._modules[name] = Code(modules={name})
+        sources = closure([name])
+        if name == "__main__":
+            self._add_script(code)
+        elif not (imported_from_text(name) or name.partition(".")[0] in self._packages):
+            code.unseen.add("was imported by a script, which may have changed it")
+        for module, source in sources.items():
+            file = "/".join(Path(source.path).parts[-module.count(".") - 1 - source.is_package :])
+            code.parts[CODE + file] = digest(source.text)
+            if values := plain_globals(module):
+                code.parts[f"a global in {file}"] = f"<{_digest_of_values(values)}>"
+            if not is_as_imported(module, source):
+                code.unseen.add(f"was imported before {file} was last saved")
+            if re.search(r"\b(environ|getenv)\b", source.text):
+                code.unseen.add("reads environment variables")
+        code.modules |= sources.keys()
+        code.parts |= {f"the version of {key}": version for key, version in library_versions(sources).items()}
+        for imported in _imported_names(sources):
+            file = str(getattr(sys.modules.get(imported), "__file__", ""))
+            if file.endswith(tuple(EXTENSION_SUFFIXES)) and not is_installed(file):
+                code.unseen.add(f"imports the compiled module {imported}")
+        if not name.startswith(_BUNDLED):
+            for other in self._named_in(source.text for source in sources.values()):
+                code.add(self._of_class(other))
+        return code
+
+    def _add_script(self, code: Code) -> None:
+        """Workers need the modules that a script has imported, and any class that it may ask for by its kind."""
+        script = vars(sys.modules["__main__"])
+        if "__file__" in script:
+            code.parts[CODE + "the script"] = contents_of(script["__file__"])
+        code.unseen.add("is defined in a script or a notebook")
+        homes = (getattr(value, "__module__", getattr(value, "__name__", "")) for value in list(script.values()))
+        files = {home: getattr(sys.modules.get(home), "__file__", None) for home in homes if isinstance(home, str)}
+        code.modules |= {home for home, file in files.items() if file and not is_installed(file)}
+        self.named |= {key: cls for key, cls in KNOWN.items() if imported_from_text(cls.__module__)}
+        code.modules |= {cls.__module__ for cls in self.named.values()}
+
+    def _named_in(self, texts: Iterable[str]) -> list[type[Component]]:
+        """Return the frames, receivers and schemes whose kinds a plugin's code names in quotes."""
+        quoted = {canonical(word) for text in texts for word in re.findall(r"""(?<=["'])[\w -]+(?=["'])""", text)}
+        found = {key: component for key, component in KNOWN.items() if key[1] in quoted and key[0] in _BY_KIND}
         self.named |= found
         return list(found.values())
 
-    def modules_of(self, *values: Any) -> set[str]:
-        """Return the plugin modules behind values whose parts have been taken."""
-        return {name for cls in _classes(values) for name in self._classes[cls][1]}
 
-    def _leaf(self, value: Any) -> str:
-        return f"<{self._contents(value) if isinstance(value, Path) else digest(self._code(value)[0])}>"
-
-    def _code(self, value: Any) -> tuple[Parts, set[str]]:
-        code = LiveCode(self._source_of)
-        bases = getattr(value, "__mro__", [value])
-        live = [code.of(base) for base in bases]
-        # Following a library such as pandas through all its imports would take many seconds.
-        homes = {"phnbench", *(str(getattr(base, "__module__", "")).partition(".")[0] for base in bases)}
-        libraries = {
-            name: digest(source.text)
-            for name in code.modules
-            if name.partition(".")[0] not in homes and (source := self._source_of(name)) and is_installed(source.path)
-        }
-        code.modules -= libraries.keys()
-        self.modules |= code.modules
-        name, home = getattr(value, "__name__", ""), str(getattr(value, "__module__", ""))
-        if is_framework(home):
-            framework_modules = tuple(
-                sorted(name for name in code.modules if is_framework(name) and name != "phnbench")
-            )
-            return {f"{FRAMEWORK}'s {name}": framework_digest(framework_modules)}, set()
-        sources = closure(name for name in code.modules if not is_framework(name))
-        parts: Parts = {CODE + name: digest([live, libraries])}
-        parts |= {f"the version of {key}": version for key, version in library_versions(sources, libraries).items()}
-        parts |= {CODE + key: contents for key, contents in _extensions(sources).items()}
-        if code.has_bytecode:
-            parts[PYTHON] = "{}.{}".format(*sys.version_info)
-        for module, source in sources.items():
-            file = "/".join(Path(source.path).parts[-module.count(".") - 1 - source.is_package :])
-            parts[CODE + file] = meaning(source.text)
-            for key, item in unwritten_globals(module, source.text).items():
-                parts[f"{key} in {file}"] = f"<{digest(LiveCode(self._source_of).of(item))}>"
-            code.counters |= rebound_globals(source.text)
-        modules = {home, *sources}
-        if isinstance(value, type) and not home.startswith(_BUNDLED):
-            for other in self._named_in(value, [*map(repr, live), *(source.text for source in sources.values())]):
-                own_parts, own_modules = self._of_class(other)
-                parts, modules = own_parts | parts, modules | own_modules
-        for key in sorted(code.counters):
-            doubt = f"a plugin keeps state in its global {key}, which no fingerprint covers. Stored counts are reused"
-            self.doubts[f"{doubt} whatever it holds; if it affects them, make it a field."] = None
-        return parts, modules
+def _digest_of_values(values: Mapping[str, Any]) -> str:
+    # A set's order differs between processes, and a path says only where the plugin lies.
+    plain = {name: sorted(map(repr, own)) if isinstance(own, set | frozenset) else own for name, own in values.items()}
+    return digest(describe({name: own for name, own in plain.items() if not isinstance(own, Path)}, repr))

@@ -1,19 +1,15 @@
 """Makes another process run the same plugins as this one, or refuse."""
 
 import sys
-import time
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from phnbench.discovery.sources import Source, closure, is_framework, is_installed, portable, provide, source_of
+from phnbench.discovery.sources import Source, closure, is_framework, portable, provide, source_of
+from phnbench.discovery.watching import is_installed
 from phnbench.errors import RunError
 from phnbench.provenance.fingerprint import library_versions
-from phnbench.provenance.source_text import data_globals, meaning
-
-_STARTED = time.time()
-# What each installed module's file said when this process first needed it, which is the code that it runs.
-_first_seen: dict[str, str] = {}
+from phnbench.provenance.running_code import is_as_imported, plain_globals
+from phnbench.store.parts import digest
 
 
 class PluginCode(NamedTuple):
@@ -21,7 +17,7 @@ class PluginCode(NamedTuple):
 
     Attributes:
         sources: The modules that are not installed, which it is sent.
-        installed: The meaning of those that are, which it must have too.
+        installed: The digests of those that are, which it must have too.
         libraries: The versions of the libraries that they import.
         data: The plain values in all of them, which a script may have assigned.
     """
@@ -34,15 +30,16 @@ class PluginCode(NamedTuple):
     @classmethod
     def of(cls, modules: Iterable[str]) -> "PluginCode":
         found = closure(name for name in modules if not is_framework(name))
-        installed = {name: meaning(source.text) for name, source in found.items() if is_installed(source.path)}
-        data = {name: data_globals(name, source.text) for name, source in found.items()}
+        installed = {name: digest(source.text) for name, source in found.items() if is_installed(source.path)}
+        data = {name: plain_globals(name) for name in found}
         return cls(portable(found), installed, library_versions(found), data)
 
     def adopt(self) -> None:
         """Make this process run these plugins, or raise RunError if it has others under their names."""
         provide(self.sources)
         for name, wanted in self.installed.items():
-            if _running_code(name) != wanted:
+            source = source_of(name)
+            if not (source and is_as_imported(name, source) and digest(source.text) == wanted):
                 raise RunError(
                     f"a worker has other code for the plugin module {name}, or lacks it. Install the same version on "
                     "all machines, and restart the workers"
@@ -58,10 +55,3 @@ class PluginCode(NamedTuple):
         for name, values in self.data.items():
             if name in sys.modules:
                 vars(sys.modules[name]).update(values)
-
-
-def _running_code(name: str) -> str:
-    if name not in _first_seen and (source := source_of(name)):
-        replaced = name in sys.modules and Path(source.path).stat().st_mtime > _STARTED
-        _first_seen[name] = "" if replaced else meaning(source.text)
-    return _first_seen.get(name, "")

@@ -10,13 +10,11 @@ from phnbench.errors import RunError
 from phnbench.provenance.fingerprint import framework_digest
 from phnbench.version import __version__
 
-_ON_A_WORKER = ("phnbench.discovery.builtin", "phnbench.runner.worker")
-
 
 def versions() -> dict[str, str]:
     return {
         "Python": ".".join(map(str, sys.version_info[:2])),
-        "phnbench": f"{__version__} (code {framework_digest(_ON_A_WORKER)[:8]})",
+        "phnbench": f"{__version__} (code {framework_digest()[:8]})",
         "numpy": np.__version__,
         "scipy": scipy.__version__,
         "numba": importlib.metadata.version("numba"),

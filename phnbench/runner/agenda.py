@@ -128,9 +128,9 @@ class Agenda:
 
     def take(self, delivery: Delivery) -> None:
         for curve in (curve for curve in self._curves if delivery.files.get(curve.name)):
-            known = len(curve.files.now)
+            known = len(curve.files.first_seen)
             curve.files.take(delivery.files[curve.name])
-            if len(curve.files.now) > known:
+            if len(curve.files.first_seen) > known:
                 self._store.remember({curve.files.name: curve.files.first_seen})
         self._store.add(delivery.records)
         for key, batch, text in delivery.failures:

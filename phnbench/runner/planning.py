@@ -21,12 +21,11 @@ from phnbench.discovery.watching import watching
 from phnbench.errors import Declined, InputError, located
 from phnbench.exported.open_keys import with_keys
 from phnbench.impairments.ends import Impairments
-from phnbench.link.interfaces import Component, kind_of
+from phnbench.link.interfaces import kind_of
 from phnbench.link.scheme import Scheme, family_of
 from phnbench.oscillators.mask import Mask
-from phnbench.provenance.data_files import DataFiles
-from phnbench.provenance.fingerprint import Fingerprinter, named_files, reads_its_label
-from phnbench.provenance.source_text import digest
+from phnbench.provenance.fingerprint import Code, Fingerprinter, reads_its_label
+from phnbench.provenance.reuse import FILES, UNFINISHED, Reuser
 from phnbench.runner.adaptation import Adaptation
 from phnbench.runner.curves import PlannedCurve
 from phnbench.runner.describing import citation_of, described, search_of
@@ -37,13 +36,13 @@ from phnbench.simulation.handover import is_layered
 from phnbench.simulation.plan import Model, Plan, Span, make_plan
 from phnbench.store.database import Store, peek
 from phnbench.store.manifest import ALL_CHAINS, CaseRecord, Manifest, PointRecord, ScenarioRecord, SchemeRecord
-from phnbench.store.parts import MASK_SPURS, Parts, differences
+from phnbench.store.parts import MASK_SPURS, Parts, differences, digest
 from phnbench.store.records import Record
 from phnbench.text import as_shown
 from phnbench.version import __version__
 
 _NUMERICAL = ("numpy", "scipy", "numba")
-_FILES, _CHOICES = "files ", "choices "
+_CHOICES = "choices "
 _NONE_RUNS = "no scheme can run. "
 
 
@@ -51,13 +50,15 @@ _NONE_RUNS = "no scheme can run. "
 class Planned:
     """`modules` are those that the curves' code lives in. A link that adapts its MCS has no curves here.
 
-    `choices` has what was chosen among each curve's candidates, under its name in the store.
+    `choices` has what was chosen among each curve's candidates, under its name in the store. `unfinished` has
+    what lets a later run resume the curves in Octave.
     """
 
     manifest: Manifest
     curves: list[PlannedCurve]
     modules: set[str]
     choices: dict[str, Choices]
+    unfinished: dict[str, Parts]
     adaptations: list[Adaptation] = attrs.Factory(list)
 
     def fingerprints(self) -> dict[str, Parts]:
@@ -114,9 +115,7 @@ def plan(
 
     If `strict`, a scheme's value that fits nowhere is refused.
     """
-    planner = _Planner(
-        [entry.component for entry in registry.entries if entry.role == "scheme"], out, with_points=with_points
-    )
+    planner = _Planner(registry, out, with_points=with_points)
     manifest = Manifest(
         command=command, versions=installed_versions(), notes=list(registry.problems), scenarios=[], cases=[]
     )
@@ -130,8 +129,9 @@ def plan(
         manifest.scenarios.append(
             ScenarioRecord(name=scenario.name, description=description, resolved=tomli_w.dumps(scenario.resolved))
         )
-    manifest.notes += planner.fingerprinter.doubts
-    return Planned(manifest, planner.curves, planner.fingerprinter.modules, planner.choices, planner.adaptations)
+    manifest.notes += planner.notes
+    unfinished = planner.reuser.unfinished
+    return Planned(manifest, planner.curves, planner.modules, planner.choices, unfinished, planner.adaptations)
 
 
 def described_only(scenario: Scenario, command: str, registry: Registry) -> Manifest:
@@ -140,13 +140,17 @@ def described_only(scenario: Scenario, command: str, registry: Registry) -> Mani
 
 
 class _Planner:
-    def __init__(self, registered: list[type[Component]], out: Path | None, *, with_points: bool) -> None:
+    def __init__(self, registry: Registry, out: Path | None, *, with_points: bool) -> None:
         self._with_points = with_points
         self._out, self._models = out, dict[str, Record]()
-        self._remembered = peek(out, lambda store: store.fingerprints(_FILES), dict[str, Parts]())
+        remembered = peek(out, lambda store: store.fingerprints(FILES) | store.fingerprints(UNFINISHED), {})
+        self.reuser = Reuser(remembered, registry.command)
+        self.modules: set[str] = set()
+        self.notes: dict[str, None] = {}
         self.choices: dict[str, Choices] = {}
+        registered = [entry.component for entry in registry.entries if entry.role == "scheme"]
         self._places = {scheme: place for place, scheme in enumerate(registered)}
-        self.fingerprinter = Fingerprinter()
+        self.fingerprinter = Fingerprinter(registry.packages)
         self.curves: list[PlannedCurve] = []
         self.adaptations: list[Adaptation] = []
         self._environments: dict[tuple[str, float], Environment] = {}
@@ -185,9 +189,8 @@ class _Planner:
     def _case(self, name: str, case: Case, with_points: bool) -> tuple[CaseRecord, list[PlannedCurve]]:
         settings = case.settings
         named = {key: getattr(settings, key) for key in ("link", "code", "channel", "oscillator", "impairment")}
-        parts = self.fingerprinter.parts(
-            {key: value for key, value in named.items() if value is not None and value != Impairments()}
-        )
+        code = self.fingerprinter.of({key: value for key, value in named.items() if value not in (None, Impairments())})
+        parts = code.parts
         ends = attrs.astuple(settings.oscillator, recurse=False)
         if any(isinstance(end, Mask) and end.spur_remarks(settings.link) for end in ends):
             parts[MASK_SPURS] = "read"
@@ -199,7 +202,7 @@ class _Planner:
             named=self.fingerprinter.named,
         )
         record, failure = described(name, case, parts, job.environment)
-        curves = [self._curve(scheme, settings, record, job, failure) for scheme in settings.scheme]
+        curves = [self._curve(scheme, settings, record, job, code, failure) for scheme in settings.scheme]
         curves = [_with_first_points(curve, settings.snrs) for curve in curves] if with_points else curves
         record.schemes += [curve.record for curve in curves]
         record.notes += [note for curve in curves for note in _caveats(curve)]
@@ -210,20 +213,20 @@ class _Planner:
             curves += again
         return record, curves
 
-    def _fingerprint(self, scheme: Scheme, settings: Settings, job: Job) -> tuple[Parts, set[str], DataFiles]:
-        """Return what a curve's counts depend on beside its job: as parts, as plugins' modules, and as their files."""
-        parts = self.fingerprinter.parts({"scheme": scheme})
+    def _curve(
+        self, scheme: Scheme, settings: Settings, case: CaseRecord, job: Job, of_link: Code, failure: str
+    ) -> PlannedCurve:
+        own = self.fingerprinter.of({"scheme": scheme})
         if not reads_its_label(scheme):
-            del parts["scheme.label"]
+            del own.parts["scheme.label"]
+        code = Code(modules=own.modules | of_link.modules, unseen=own.unseen | of_link.unseen)
         plugins: tuple[object, ...] = (scheme, settings.channel, *attrs.astuple(settings.oscillator, recurse=False))
         plugins += (*settings.impairment.tx, *settings.impairment.rx)
-        modules, name = self.fingerprinter.modules_of(*plugins), _FILES + digest([job.name, parts])
-        files = DataFiles(name, self._remembered.get(name, {}), modules, named_files(*plugins))
-        self.fingerprinter.doubts |= dict.fromkeys(files.doubts)
-        return parts | files.parts(), modules, files
-
-    def _curve(self, scheme: Scheme, settings: Settings, case: CaseRecord, job: Job, failure: str) -> PlannedCurve:
-        parts, modules, files = self._fingerprint(scheme, settings, job)
+        files, run, note = self.reuser.of(label_of(scheme), digest([job.name, own.parts]), code, plugins)
+        self.modules |= code.modules
+        if note and self._out:
+            self.notes[note] = None
+        parts = own.parts | files.parts()
         record = SchemeRecord(
             label=label_of(scheme),
             place=self._places.get(type(scheme), len(self._places)),
@@ -237,35 +240,36 @@ class _Planner:
             points=[],
         )
         search = search_of(settings, case) if settings.auto else None
-        build = partial(self._point, scheme, parts, self._choices_of(case, parts), job, job.name, failure)
-        return PlannedCurve(digest(parts), scheme, job, case, record, search, modules, files, self._models, build)
+        name = digest([parts, run])
+        build = partial(self._point, scheme, name, self._choices_of(case, name), job, job.name, failure)
+        return PlannedCurve(name, scheme, job, case, record, search, code.modules, files, self._models, build)
 
-    def _choices_of(self, case: CaseRecord, parts: Parts) -> Choices:
+    def _choices_of(self, case: CaseRecord, curve: str) -> Choices:
         """Return what has been chosen for a curve so far. That depends on its link, its scheme and the first target."""
-        name = _CHOICES + digest([case.parts, parts, case.targets[0]])
+        name = _CHOICES + digest([case.parts, curve, case.targets[0]])
         if name not in self.choices:
             self.choices[name] = peek(self._out, lambda store: store.fingerprint(name) or {}, Choices())
         return self.choices[name]
 
     def _in_quiet(self, curve: PlannedCurve, settings: Settings, quiet: Job, failure: str) -> PlannedCurve:
         """Return a curve as it is with the oscillators off. It has the same choices and trained models."""
-        choices = self._choices_of(curve.case, curve.record.parts)
-        build = partial(self._point, curve.scheme, curve.record.parts, choices, quiet, curve.job.name, failure)
+        choices = self._choices_of(curve.case, curve.name)
+        build = partial(self._point, curve.scheme, curve.name, choices, quiet, curve.job.name, failure)
         again = attrs.evolve(curve, job=quiet, record=attrs.evolve(curve.record, points=[]), build=build)
         return _with_first_points(again, settings.snrs)
 
     def _point(
-        self, scheme: Scheme, parts: Parts, choices: Choices, job: Job, trained_in: str, failure: str, snr_db: float
+        self, scheme: Scheme, curve: str, choices: Choices, job: Job, trained_in: str, failure: str, snr_db: float
     ) -> PointRecord:
         """`trained_in` is the name of the job whose model it takes."""
-        key = digest([job.name, parts, snr_db])
+        key = digest([job.name, curve, snr_db])
         name = f"{key} for {job.environment.target}"
         if name not in self._points:
             point = PointRecord(snr_db=snr_db, key=key)
             if failure:
                 self._points[name] = attrs.evolve(point, status="failed", reason=failure), ""
             else:
-                self._points[name] = self._built(scheme, choices, job.environment, point, [trained_in, parts])
+                self._points[name] = self._built(scheme, choices, job.environment, point, [trained_in, curve])
             self._points[point.key] = self._points[name]
         return attrs.evolve(self._points[name][0])
 

@@ -1,16 +1,12 @@
 """Where batches run: in this process, in local ones, on the user's executor, or on a dask cluster."""
 
 import logging
-import multiprocessing
 import os
-import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from functools import partial
+from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
-from weakref import WeakSet
 
 import loky
 
@@ -28,6 +24,8 @@ class Pool:
     """Runs each task at once, in this process."""
 
     remote = False
+    # The deaths that one error for which `is_death` holds stands for.
+    deaths_per_error = 1
 
     @property
     def slots(self) -> int:
@@ -100,7 +98,7 @@ class Borrowed(Pool):
 
     def __init__(self, executor: Executor, workers: int | None) -> None:
         self._executor = executor
-        self._workers = workers or getattr(executor, "_max_workers", None) or loky.cpu_count()
+        self._workers = workers or loky.cpu_count()
 
     @property
     def slots(self) -> int:
@@ -110,23 +108,10 @@ class Borrowed(Pool):
         return self._executor.submit(function, *arguments)
 
 
-_children = threading.local()
-
-
-def _in_a_child(function: Callable[..., Any], *arguments: Any) -> Any:
-    if not hasattr(_children, "pool"):
-        # A nanny's worker is a daemon, which may have no children. This one ends with its parent.
-        multiprocessing.current_process().daemon = False
-        _children.pool = Processes(1)
-    return _children.pool.submit(function, *arguments).result()
-
-
 class Cluster(Borrowed):
-    """A dask.distributed scheduler. Workers may come and go.
+    """A dask.distributed scheduler. Workers may come and go, and dask itself retries the tasks of one that dies."""
 
-    Dask would hand a task that kills its worker to one after another, and a cluster gives up on a worker that keeps
-    dying. So once one has gone, tasks run in a child of each worker, whose death costs nothing.
-    """
+    deaths_per_error = 2
 
     def __init__(self, address: str, notify: Callable[[str], None]) -> None:
         try:
@@ -141,7 +126,6 @@ class Cluster(Borrowed):
             raise InputError(f"cannot reach a dask scheduler at {address} ({error})", "--scheduler") from None
         self._killed, self._notify, self._told = distributed.KilledWorker, notify, False
         self._empty_since: float | None = None
-        self._addresses, self._futures, self._shielded = set[str](), WeakSet[Future[Any]](), False
         super().__init__(self._client.get_executor(pure=False), 1)
         try:
             self._check_workers()
@@ -159,7 +143,7 @@ class Cluster(Borrowed):
         except Exception as error:
             cause = f"a worker cannot run phnbench ({error!r}). Install the same versions on all machines"
             raise InputError(cause, "--scheduler") from None
-        self._had_workers, self._addresses = bool(answers), set(answers)
+        self._had_workers = bool(answers)
 
     def check(self) -> None:
         if self._threads():
@@ -185,20 +169,10 @@ class Cluster(Borrowed):
             threads = self._client.nthreads()
         except (OSError, RuntimeError, AttributeError) as error:
             raise RunError(f"the dask scheduler was lost ({error}). The same command resumes") from None
-        if self._addresses - threads.keys() and not self._shielded:
-            self._shielded = True
-            for future in list(self._futures):
-                future.cancel()
-        self._addresses = set(threads)
         return int(sum(threads.values()))
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        future = super().submit(partial(_in_a_child, function) if self._shielded else function, *arguments)
-        self._futures.add(future)
-        return future
-
     def is_death(self, error: BaseException) -> bool:
-        return isinstance(error, self._killed | BrokenExecutor | CancelledError)
+        return isinstance(error, self._killed)
 
     def close(self) -> None:
         self._client.close()

@@ -18,7 +18,6 @@ from phnbench.lab.capture import Capture
 from phnbench.lab.scoring import ALL_CLIPPED, Bench, Point, measure
 from phnbench.link.scheme import Scheme
 from phnbench.oscillators.mask import Mask
-from phnbench.provenance.source_text import digest
 from phnbench.runner.planning import described_only, record_built
 from phnbench.simulation.batch import simulate
 from phnbench.simulation.overview import both_ends_spectrum
@@ -26,6 +25,7 @@ from phnbench.simulation.plan import Plan
 from phnbench.simulation.tally import Tally
 from phnbench.store.database import Store
 from phnbench.store.manifest import PointRecord
+from phnbench.store.parts import digest
 from phnbench.store.records import Record
 from phnbench.text import hertz
 

@@ -138,12 +138,17 @@ class Scheduler:
             self._agendas[task.token].take(delivery)
             self.simulated_frames += sum(record.frames for record in delivery.records)
 
+    def _is_wanted(self, task: _Task) -> bool:
+        points = self._agendas[task.token].points
+        return not all(points[site.key].done for batch in task.batches for site in batch.sites)
+
     def _after_death(self, task: _Task) -> None:
-        agenda, deaths = self._agendas[task.token], task.deaths + 1
+        agenda, deaths = self._agendas[task.token], task.deaths + self._pool.deaths_per_error
         if deaths == _GUILTY:
             text = "The worker process died whenever it ran this scheme: a crash, an exit, or too little memory."
             failures = [Failure(site.key, batch.number, text) for batch in task.batches for site in batch.sites]
             agenda.take(Delivery([], failures, 0, {}))
+            self._retries = deque(filter(self._is_wanted, self._retries))
         elif deaths == _SUSPECT:
             for batch in task.batches:
                 by_scheme: dict[str, list[Site]] = {}
@@ -152,7 +157,7 @@ class Scheduler:
                 self._retries += [
                     _Task(task.token, [batch._replace(sites=tuple(k))], deaths) for k in by_scheme.values()
                 ]
-        elif not all(agenda.points[site.key].done for batch in task.batches for site in batch.sites):
+        elif self._is_wanted(task):
             self._retries.appendleft(attrs.evolve(task, deaths=deaths))
 
 

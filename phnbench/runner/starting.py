@@ -1,10 +1,12 @@
 """What a local process does before its first task."""
 
+import contextlib
 import os
 import signal
-import sys
 import threading
 import time
+
+import psutil
 
 
 def start(parent: int) -> None:
@@ -12,13 +14,10 @@ def start(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        if sys.platform == "win32":
-            # There the parent's id stays after it has gone.
-            import _winapi
-
-            _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
-        while sys.platform != "win32" and os.getppid() == parent:
-            time.sleep(0.5)
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

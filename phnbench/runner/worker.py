@@ -15,7 +15,7 @@ import cloudpickle
 from threadpoolctl import ThreadpoolController
 
 from phnbench.discovery.registry import KNOWN
-from phnbench.discovery.watching import done_outside, watching
+from phnbench.discovery.watching import watching
 from phnbench.errors import RunError
 from phnbench.link.interfaces import Component
 from phnbench.link.scheme import Scheme
@@ -26,14 +26,9 @@ from phnbench.simulation.batch import simulate
 from phnbench.simulation.choosing import Choices
 from phnbench.simulation.environment import Environment
 from phnbench.simulation.plan import Plan, make_plan
-from phnbench.simulation.tally import Tally
 from phnbench.store.records import Record
 
 _KEPT_JOBS = 8
-_UNCOVERED = (
-    "has code that {}. Stored counts follow the library or the files on the command line, but what these load or read "
-    "in turn is not covered: name that in a field of type Path, or use a new folder after changing it"
-)
 # The most samples in the frames of the plans that a worker holds, so that memory does not grow with the points.
 KEPT_SAMPLES = 2**23
 
@@ -191,9 +186,6 @@ def work(token: str, parcel: Parcel | None, batches: list[Batch]) -> Delivery | 
                 seconds += time.perf_counter() - started
             except (Exception, SystemExit):
                 tallies = dict.fromkeys(keys, traceback.format_exc())
-            for site in sites if number == 0 else ():
-                if isinstance(tally := tallies.get(site.key), Tally):
-                    tally.remarks.extend(_UNCOVERED.format(text) for text in done_outside(job.modules[site.scheme]))
             records += [Record.of(key, number, tally) for key, tally in tallies.items() if not isinstance(tally, str)]
             failures += [Failure(key, number, tally) for key, tally in tallies.items() if isinstance(tally, str)]
     used = {site.scheme for batch in batches for site in batch.sites}

@@ -23,7 +23,8 @@ from phnbench.simulation.environment import stream
 from phnbench.simulation.front_end import FrontEnd, linear_part, rms, staged
 from phnbench.simulation.sending import maps_its_own_way, modulated
 
-_OVERSAMPLING = 4
+# NR's widest allocations fill this share of a channel: 66 resource blocks at 120 kHz in 100 MHz.
+_FILLED = 0.9504
 _PROBE_SAMPLES = 2**20
 # The rarer peaks take more symbols, which go through no impairment.
 _PEAK_SYMBOLS, _MOST_PEAK_SAMPLES = 4096, 2**24
@@ -51,11 +52,15 @@ def _adjacent(link: Link) -> int:
     return max(round((link.channel_bandwidth_hz or 0) / link.spacing_hz), link.subcarriers)
 
 
+def _measured_width(link: Link) -> int:
+    """Return the sub-carriers of a channel whose power counts: all but its guard bands, or the allocation."""
+    return max(round(_FILLED * _adjacent(link)), link.subcarriers)
+
+
 def oversampled_size(link: Link) -> int:
     """Return a symbol's samples: enough for regrowth of the fifth order to fold into no band that is measured."""
-    return int(
-        scipy.fft.next_fast_len(max((_OVERSAMPLING - 2) * link.subcarriers + 2 * _adjacent(link), link.fft_bins))
-    )
+    farthest = _adjacent(link) + _measured_width(link) / 2
+    return int(scipy.fft.next_fast_len(max(math.ceil(max(2.5 * link.subcarriers, farthest) + farthest), link.fft_bins)))
 
 
 def _probes(transmitter: Transmitter, layout: Layout, link: Link) -> Iterator[Array]:
@@ -86,10 +91,13 @@ def _measured(impairments: Impairments, sent: Array, link: Link, backoff_db: flo
     bins, first = to_frequency(output) * np.float32(scale), size // 2 - count // 2
     gain, distortion = linear_part(sent, bins[..., first : first + count])
     density = np.maximum(power(bins).mean(axis=(0, 1), dtype=float), 1e-30)
-    below, inside, above = (density[first + side * _adjacent(link) :][:count].mean() for side in (-1, 0, 1))
+    width = _measured_width(link)
+    starts = (size // 2 - width // 2 + side * _adjacent(link) for side in (-1, 0, 1))
+    below, own, above = (density[start : start + width].sum() for start in starts)
+    inside = density[first : first + count].mean()
     figures = {
         "tx_evm_db": 10 * math.log10(max(distortion / power(gain * sent).mean(dtype=float), 1e-30)),
-        "aclr_db": 10 * math.log10(inside / max(below, above)),
+        "aclr_db": 10 * math.log10(own / max(below, above)),
     }
     bands = np.array_split(
         np.array([(np.arange(size) - size // 2) / count, density / inside]), min(_BANDS, size), axis=1

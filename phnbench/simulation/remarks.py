@@ -82,4 +82,6 @@ def remarks_on(plan: Plan, handover: Handover, output: Output, *, coded: bool) -
         FIRST_SYMBOL: reads_first_symbol_only(plan, handover, output),
     }
     waived = [f"waives the check {name!r}: {reason.rstrip('.')}" for name, reason in waivers_of(plan).items()]
-    return [text for text, applies in found.items() if applies] + waived
+    # A receiver that runs in another program may have been warned there.
+    warned = [f"got a warning: {text}" for text in getattr(plan.compensator, "printed_warnings", list)()]
+    return [text for text, applies in found.items() if applies] + waived + warned

@@ -3,6 +3,7 @@
 The calls are those of a run, on a few values, so that the kernels meet the same kinds of array.
 """
 
+import pickle
 import subprocess
 import sys
 from collections.abc import Callable
@@ -15,7 +16,9 @@ from phnbench.channels.antennas import array_factor
 from phnbench.coding.mapping import Mapping
 from phnbench.coding.recovery import set_certain
 from phnbench.coding.transport import TransportBlock
+from phnbench.errors import RunError
 from phnbench.kernels import waves
+from phnbench.kernels.caching import cache_folder
 from phnbench.kernels.compiling import as_axes, as_input, noticing
 from phnbench.kernels.counting import capacities, count_errors, counting_space, intercept_weights, sign_counts
 from phnbench.kernels.demapping import exact_llrs
@@ -41,8 +44,14 @@ def warm_up(notify: Callable[[str], None], *, coded: bool) -> None:
                 stack.enter_context(subprocess.Popen([sys.executable, "-c", code], stdout=quiet, stderr=quiet))
 
         with noticing(on_first_compile):
-            for call in _calls(coded):
-                call()
+            try:
+                for call in _calls(coded):
+                    call()
+            except (OSError, EOFError, pickle.UnpicklingError) as error:
+                raise RunError(
+                    f"the compiled kernels in {cache_folder()} cannot be read or written ({error}). Delete that "
+                    "folder, or set NUMBA_CACHE_DIR to another"
+                ) from None
 
 
 def backwards(coded: bool) -> None:

@@ -1,5 +1,7 @@
 """A fingerprint as it is stored: named parts, so that a change can be told in words."""
 
+import hashlib
+import json
 from typing import Any
 
 Parts = dict[str, Any]
@@ -9,7 +11,6 @@ BACKOFF = "the back-off in link adaptation"
 MASK_SPURS = "the reading of a mask's spurs"
 CODE = "the code of "
 FRAMEWORK = CODE + "phnbench"
-PYTHON = "the version of Python, whose bytecode stands for a class without a file,"
 
 # A key that one release has and another lacks makes no difference while it is 0 or empty, or has this value.
 _NEUTRAL = {
@@ -24,6 +25,10 @@ _NEUTRAL = {
 }
 
 
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
+
+
 def _value(parts: Parts, name: str) -> Any:
     return parts.get(name, _NEUTRAL.get(name)) or 0
 
@@ -32,8 +37,6 @@ def differences(old: Parts, new: Parts) -> list[str]:
     """Return what changed between two fingerprints, in words."""
     changes = []
     changed = [name for name in old | new if _value(old, name) != _value(new, name)]
-    if PYTHON in changed and PYTHON in old and PYTHON in new:
-        changed = [name for name in changed if not name.startswith(CODE)]
     for name in changed:
         before, after = (parts.get(name, _NEUTRAL.get(name, "absent")) for parts in (old, new))
         if name.startswith(CODE):

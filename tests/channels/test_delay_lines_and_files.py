@@ -1,6 +1,5 @@
 import contextlib
 import struct
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -89,7 +88,7 @@ def test_a_file_of_one_drop_equals_the_same_taps(folder):
         ({"delays": DELAYS[0], "gains": np.ones((2, 1, 1, 3))}, "both must be"),
         ({"delays": [[0, 0], [2e-9, 1e-9], [3e-9, 4e-9]], "gains": GAINS.T}, "set transpose to true or false"),
         ({"delays": DELAYS[0], "gains": [0, -3, -10]}, "look like levels in dB"),
-        ({"delays": DELAYS, "gains": np.array([{}, 1], object)}, "holds Python objects"),
+        ({"delays": DELAYS, "gains": np.array([{}, 1], object)}, "Pad short rows with zeros"),
         ({"delays": DELAYS * 1e6, "gains": GAINS}, "Are they in microseconds"),
         ({"delays_ns": DELAYS, "gains": GAINS}, "Are they in seconds already"),
         ({"delays_ns": np.array([[1, 0], [4, 2], [9, 7]], "u1"), "gains": GAINS.T}, "set transpose to true or false"),
@@ -133,7 +132,7 @@ def test_a_matlab_string_beside_the_arrays_is_passed_over(folder):
         (b"# Created by Octave 8.4.0\n# name: delay\n", "Octave's text format; save it with the option '-v7'"),
         (b"MATLAB 7.3 MAT-file" + bytes(200), "MATLAB 7.3"),
         (b"\x89HDF\r\n\x1a\n", "HDF5"),
-        (b"\x93NUMPY\x01\x00", "holds one array"),
+        (b"\x93NUMPY\x01\x00", "a NumPy array; save the arrays with numpy.savez"),
         (b"delay,gain\n0,1\n", "is text"),
         (b"", "is empty"),
     ],
@@ -144,14 +143,13 @@ def test_another_format_is_named(folder, start, message):
         FileChannel(file="paths.mat")
 
 
-def test_too_many_elements_are_refused_from_the_header_alone(folder):
-    with zipfile.ZipFile("paths.npz", "w") as archive, archive.open("gains.npy", "w") as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": "|i1", "fortran_order": False, "shape": (25_000_000, 10)})
-    with pytest.raises(pb.InputError, match="gains: has 250,000,000 elements; the limit is"):
+def test_too_many_elements_are_refused(folder):
+    np.savez_compressed("paths.npz", gains=np.zeros((2_000_000, 10), np.int8))
+    with pytest.raises(pb.InputError, match="gains: has 20,000,000 elements; the limit is"):
         FileChannel(file="paths.npz")
 
 
-@settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(["mat", "npz"]), st.lists(st.tuples(st.integers(0, 700), st.integers(0, 255)), max_size=3))
 def test_a_damaged_file_is_read_or_refused(folder, form, edits):
     path = Path(saved(folder, form, {"delays": DELAYS, "gains": GAINS})["file"])

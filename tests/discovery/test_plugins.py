@@ -29,24 +29,23 @@ def test_a_class_without_a_file_runs_on_several_workers_and_is_never_stale(folde
         "\n    print(results.simulated_frames, results.table.symbol_errors[0])"
     )
     lines = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert list(map(int, lines[:5])) == [256, expected, 0, expected, 256]
+    assert list(map(int, lines[:5])) == [256, expected, 256, expected, 256]
     assert int(lines[5]) > 2 * expected
 
 
-def test_any_object_that_a_scripts_class_uses_counts_and_reaches_the_workers(folder):
+def test_any_object_that_a_scripts_class_uses_reaches_the_workers(folder):
     code = (
         PLUGIN.replace("* GAIN", "* gain() * TABLE.gain[0] * float(SPLINE(0.5)) * float(SHARE)")
         + f"""
 import fractions, functools, pandas, scipy.interpolate
 
-for a, b, c, d in [(1, 1, 1, 1), (1, 1, 1, 1), (2, 1, 1, 1), (1, 2, 1, 1), (1, 1, 2, 1), (1, 1, 1, 2)]:
-    gain, TABLE = functools.cache(lambda: a), pandas.DataFrame({{"gain": [b]}})
-    SPLINE, SHARE = scipy.interpolate.CubicSpline([0, 1], [c, c]), fractions.Fraction(d)
-    print(pb.run({scenario()}, schemes=[Mine], workers=2 if a == 2 else 1, out="out", figures=False).simulated_frames)
+gain, TABLE = functools.cache(lambda: 2), pandas.DataFrame({{"gain": [2]}})
+SPLINE, SHARE = scipy.interpolate.CubicSpline([0, 1], [2, 2]), fractions.Fraction(1, 8)
+print(*(pb.run({scenario()}, schemes=[Mine], workers=count).table.symbol_errors[0] for count in (1, 2)))
 """
     )
     lines = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert list(map(int, lines)) == [256, 0, 256, 256, 256, 256]
+    assert int(lines[0]) == int(lines[1]) > 0
 
 
 @pytest.mark.parametrize(

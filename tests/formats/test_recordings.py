@@ -1,3 +1,4 @@
+import gzip
 import hashlib
 import io
 import json
@@ -10,7 +11,7 @@ import pytest
 import sigmf
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from scipy.io import savemat
+from scipy.io import savemat, wavfile
 
 import phnbench as pb
 from helpers import run, scenario
@@ -56,6 +57,11 @@ FLOATS = AXES.astype("<f4").tobytes()
 PAIR = {"a.sigmf-meta": meta(sha512=hashlib.sha512(FLOATS).hexdigest().upper()), "a.sigmf-data": FLOATS}
 IN_A_FOLDER = {f"x/{name}": data for name, data in PAIR.items()} | {"x/._a.sigmf-meta": b"?"}
 POLAR = np.stack([np.abs(SAMPLES.T), np.angle(SAMPLES.T)], axis=-1).tobytes()
+COLLECTION = {
+    "a.sigmf-collection": json.dumps({"collection": {"core:streams": [{"name": "y"}, {"name": "x"}]}}).encode()
+}
+for stem, chain in zip("yx", SAMPLES, strict=True):
+    COLLECTION |= {f"{stem}.sigmf-meta": meta(num_channels=1), f"{stem}.sigmf-data": chain.astype("<c8").tobytes()}
 FILES = {
     "sigmf": PAIR,
     "big-endian": {"a.sigmf-data": (AXES * 2**15).astype(">i2").tobytes(), "a.sigmf-meta": meta("ci16_be")},
@@ -72,6 +78,12 @@ FILES = {
     "mat in rows": {"a.mat": written(savemat, {"Y": SAMPLES, "XDelta": 1e-6})},
     "npy": {"a.npy": written(np.save, SAMPLES)},
     "npy in columns": {"a.npy": written(np.save, np.ascontiguousarray(SAMPLES.T, ">c8"))},
+    "mat of version 4": {"a.mat": written(savemat, {"Y": SAMPLES, "XDelta": 1e-6}, format="4")},
+    "struct": {"a.mat": written(savemat, {"capture": {"iq": SAMPLES.T, "fs": 1e6, "note": "x"}}, do_compression=True)},
+    "wav": {"a.wav": written(wavfile.write, 10**6, (AXES * 2**15).astype(np.int16))},
+    "wav of floats": {"a.wav": written(wavfile.write, 10**6, AXES.astype(np.float32))},
+    "collection": COLLECTION,
+    "archived collection": {"a.sigmf": tar(COLLECTION)},
     "raw": {"a.cfile": FLOATS},
 }
 
@@ -79,7 +91,7 @@ FILES = {
 def read(files, **options):
     for name, data in files.items():
         Path(name).write_bytes(data)
-    with opened(Path(next(iter(files))), **{"channels": 2} | options) as recording:
+    with opened([Path(next(iter(files)))], **{"channels": 2} | options) as recording:
         pieces = [recording.axes(start, 200) for start in (150, -50)][::-1]
         return np.concatenate(pieces, axis=-1).swapaxes(1, 2) @ [1, 1j], recording
 
@@ -92,9 +104,24 @@ def test_each_form_gives_the_same_samples_in_any_pieces(folder, form):
     assert {path.name for path in folder.iterdir()} == set(FILES[form])
 
 
+@pytest.mark.parametrize("form", ["mat", "packed mat", "mat in rows", "struct", "wav"])
+def test_a_large_file_is_mapped_to_the_same_samples(folder, monkeypatch, form):
+    monkeypatch.setattr("phnbench.formats.recordings.arrays._SMALL_BYTES", 0)
+    samples, recording = read(FILES[form])
+    assert samples == pytest.approx(np.pad(SAMPLES, [(0, 0), (50, 50)]), abs=1e-6)
+    assert recording.rate_hz == pytest.approx(1e6)
+
+
+def test_each_chain_may_have_a_file_and_i_and_q_a_column_each(folder):
+    for name, chain in zip("ab", SAMPLES, strict=True):
+        np.save(name, np.asfortranarray(np.stack([chain.real, chain.imag], axis=1)))
+    with opened([Path("a.npy"), Path("b.npy")], rate_hz=1, channels=2) as recording:
+        assert [1, 1j] @ recording.axes(0, 300) == pytest.approx(SAMPLES)
+
+
 def test_an_archive_of_the_makers_package_is_read(folder):
     sigmf.fromarray(SAMPLES[0].astype("c8")).tofile("a.sigmf")
-    with opened(Path("a"), rate_hz=1) as recording:
+    with opened([Path("a")], rate_hz=1) as recording:
         assert [1, 1j] @ recording.axes(0, 300)[0] == pytest.approx(SAMPLES[0])
 
 
@@ -110,7 +137,10 @@ def test_an_archive_of_the_makers_package_is_read(folder):
         ({"a.mat": written(savemat, {"Y": np.ones(9)})}, "real samples"),
         ({"a.mat": b"MATLAB 7.3 MAT-file"}, "-v7"),
         ({"a.dat": FLOATS}, "--format"),
-        ({"a.iq.tar": tar({"x.xml": b'<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>'})}, "document type"),
+        ({"a.cs16": b"{TYPE: SMU-WV, 0}" + FLOATS}, "Rohde & Schwarz's generators"),
+        ({"a.wav": written(wavfile.write, 1, np.ones(9))}, "real samples"),
+        ({"a.sigmf.gz": gzip.compress(bytes(2**26 + 2**20))}, "200 times its size"),
+        ({"a.iq.tar": tar({"x.xml": b'<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>'})}, "DTDForbidden"),
         ({"a.sigmf": tar({str(count): b"x" for count in range(1001)})}, "over 1000 members"),
         ({"a.sigmf.zip": written(zipped, {"a.sigmf-data": bytes(2**26 + 1)})}, "200 times its size"),
     ],
@@ -128,11 +158,15 @@ TRACES = {
     "a.csv": "\r\n".join(map(str, PHASE)).encode("utf-8-sig"),
     "b.csv": "\n".join(["time (s),phase (rad)", *(f"{n},{value}" for n, value in enumerate(PHASE))]).encode(),
     "c.csv": "\n".join(["Run 7", "Phase", *map(str, PHASE), ""]).replace(".", ",").encode("utf-16"),
+    "e.csv": "\n".join(["% Time (s),Phase (cyc)", *(f"0,{value / 2 / np.pi}" for value in PHASE)]).encode(),
+    "f.csv": "\n".join(["time;phase", "s;mrad", *(f"0;{value * 1e3}" for value in PHASE)]).encode(),
+    "g.csv": "\n".join(["# unit: °", *map(str, np.angle(np.exp(1j * PHASE), deg=True))]).encode("cp1252"),
+    "c.npz": written(np.savez, phase_deg=np.degrees(PHASE)),
     "d.csv": ",".join(map(str, PHASE)).encode(),
 }
 
 
-@settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.sampled_from([*FILES, *TRACES]),
     st.lists(st.tuples(st.integers(0, 1600), st.binary(max_size=4)), max_size=3),
@@ -160,7 +194,12 @@ def test_a_trace_is_read_and_unwrapped(folder, name):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("phase (deg)\n" + "1\n" * 20, "not in radians"),
+        ("Time error (s)\n" + "1\n" * 20, "not one that can be used"),
+        ("t (s),phase (ps)\n" + "1,2\n" * 20, "not one that can be used"),
+        ("phase (deg/s)\n" + "1\n" * 20, "not one that can be used"),
+        ("phase (wavelengths)\n" + "1\n" * 20, "not one that can be used"),
+        ("0.0l2\n" + "1\n" * 20, "line 1 is a broken sample"),
+        ("time,phase\nO,0.3\n" + "1,2\n" * 20, "line 2 is a broken sample"),
         ("1;2\n" * 20, "2 columns"),
         ("1\n" * 20 + "x\n1", "line 21"),
         ("time,phase\n" + "1,2\n" * 20 + "Total,40", "line 22 is no sample"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import phnbench as pb
-from helpers import run
+from helpers import run, scenario
 from phnbench.impairments.amplifiers import AmAm, MemoryPolynomial, Rapp
 from phnbench.impairments.baseband import Adc, EvmFloor, IqImbalance
 
@@ -151,3 +151,28 @@ def test_titles_can_be_given_to_a_table_without_them(folder):
     (folder / "pa.csv").write_text("1,2\n2,4\n4,5")
     curve = AmAm(backoff_db=5, file=folder / "pa.csv", titles=("input (V)", "output (V)")).curve
     assert curve.outputs_db == pytest.approx(20 * np.log10([2, 4, 5]))
+
+
+def test_the_aclr_counts_the_whole_adjacent_channel():
+    link = {"spacing_hz": 120e3, "resource_blocks": 32, "channel_bandwidth_hz": 100e6}
+    given = scenario("no-phn", link=link, impairment={"tx": {"kind": "rapp", "backoff_db": 4}}, count=1)
+    bins = np.zeros((100, 8192), complex)
+    bins[:, np.arange(-192, 192)] = np.random.default_rng(0).choice([-3, -1, 1, 3], (100, 384, 2)) @ [1, 1j]
+    samples = np.fft.ifft(bins)
+    outputs = (gain * samples / (1 + np.abs(gain * samples) ** 4) ** 0.25 for gain in np.arange(80, 200, 0.5))
+    output = next(own for own in outputs if np.mean(np.abs(own) ** 2) > 10**-0.4)
+    density, offsets = np.mean(np.abs(np.fft.fft(output)) ** 2, axis=0), np.fft.fftfreq(8192) * 8192 * 120e3
+    own, adjacent = (density[np.abs(offsets - centre) <= 95.04e6 / 2].sum() for centre in (0, 100e6))
+    assert run(given).table.aclr_db[0] == pytest.approx(10 * np.log10(own / adjacent), abs=0.4)
+
+
+def test_a_memory_polynomial_in_matlabs_layout():
+    matrix, link = np.array([[1, -0.1j, -0.2], [0.1, 0.02, -0.03]]), pb.Link(subcarriers=16, spacing_hz=1e6)
+    amplifier = pb.make("memory-polynomial", backoff_db=8, matlab_coefficients=matrix.tolist(), sample_rate_hz=64e6)
+    samples = 0.2 * (np.random.default_rng(0).uniform(-1, 1, (64, 2)) @ [1, 1j])
+    terms = [samples * np.abs(samples) ** order for order in range(3)]
+    expected = sum(np.roll(row @ terms, delay) for delay, row in enumerate(matrix))
+    ratios = amplifier.amplified(samples.astype(np.complex64), link) / expected
+    assert ratios == pytest.approx(1 / abs(matrix.sum()), abs=1e-4)
+    with pytest.raises(pb.InputError, match="a fit at 64 MHz says nothing of a signal that is 128 MHz wide"):
+        amplifier.notes(pb.Link(subcarriers=128, spacing_hz=1e6))

@@ -1,4 +1,4 @@
-"""A cache costs time and nothing else."""
+"""The cache of compiled kernels is never stale."""
 
 import os
 import shutil
@@ -6,10 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 import phnbench
-from phnbench import scratch
 from phnbench.kernels.caching import COMPILED_FOLDERS
 
 PACKAGE = Path(phnbench.__file__).parent
@@ -38,13 +35,9 @@ def printed(folder, script=SCRIPT, **variables):
     return done.stdout.split() or done.stderr
 
 
-def test_a_kernel_is_compiled_again_when_its_helper_changes_or_its_files_are_damaged(folder):
+def test_a_kernel_is_compiled_again_when_its_helper_changes(folder):
     shutil.copytree(PACKAGE, "phnbench", ignore=shutil.ignore_patterns("__pycache__"))
     assert (printed(folder), printed(folder)) == (["compiled", "0.54"], ["0.54"])
-    for pattern, size in (("*.nbc", 100), ("*.nbi", 0)):
-        for file in folder.rglob(pattern):
-            os.truncate(file, size)
-        assert printed(folder) == ["compiled", "0.54"]
     helpers = folder / "phnbench/kernels/elementary.py"
     helpers.write_text(helpers.read_text("utf-8").replace("0.5 / np.pi", "0.25 / np.pi"), "utf-8")
     assert printed(folder) == ["compiled", "0.878"]
@@ -56,12 +49,13 @@ def test_the_process_that_compiles_a_kernel_rounds_as_those_that_load_it(folder)
     assert compiling == loading
 
 
-def test_a_cache_that_cannot_be_written_is_done_without(folder):
+def test_a_damaged_cache_is_named(folder):
     printed(folder)
-    for file in list(folder.rglob("*.nb?")):
-        file.unlink()
-        file.mkdir()
-    assert printed(folder) == ["compiled", "0.54"]
+    for file in folder.rglob("*.nbi"):
+        os.truncate(file, 20)
+    script = "from phnbench.simulation import warming\nfrom phnbench import phasor\n"
+    script += "warming._calls = lambda _: [lambda: phasor(0.0)]\nwarming.warm_up(print, coded=False)"
+    assert f"the compiled kernels in {folder / 'cache'}" in printed(folder, script)
 
 
 def test_switching_the_compiler_off_is_named(folder):
@@ -71,11 +65,3 @@ def test_switching_the_compiler_off_is_named(folder):
 def test_all_compiled_code_lies_where_the_cache_looks():
     users = {file.parent.name for file in PACKAGE.rglob("*.py") if "\n@kernel" in file.read_text("utf-8")}
     assert users == set(COMPILED_FOLDERS)
-
-
-@pytest.mark.parametrize("damage", ["", "other\n", "other\n123"])
-def test_a_damaged_digest_is_computed_again(folder, monkeypatch, damage):
-    monkeypatch.setattr(scratch, "private_folder", lambda: folder)
-    assert (scratch.remembered("x", lambda: "first"), scratch.remembered("x", lambda: "second")) == ("first", "first")
-    (folder / "x").write_text(damage)
-    assert scratch.remembered("x", lambda: "third") == "third"

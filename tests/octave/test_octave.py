@@ -4,12 +4,14 @@ import signal
 import subprocess
 import time
 from pathlib import Path
+from unittest import mock
 
 import psutil
 import pytest
 
 import phnbench as pb
 from helpers import COMMAND, FIXED, chosen, coded, command, counts, layered, run, scenario
+from phnbench.runner.agenda import Agenda
 
 needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
 IDEA = """\
@@ -66,26 +68,74 @@ def test_its_pilots_are_chosen_as_its_twins_are(folder, monkeypatch):
 
 
 @needs_octave
-def test_it_runs_on_workers_resumes_and_is_fingerprinted_with_what_it_calls(folder):
-    plugins = saved(IDEA, before_end="x = scaled(x);")
-    saved("function y = scaled(x)\ny = x * load('gain.txt');\nend\n", "scaled.m")
-    Path("gain.txt").write_text("1")
+def test_it_runs_where_it_lies_on_workers_and_a_finished_run_is_simulated_again(folder):
+    plugins = saved(IDEA, "here/idea.m", "addpath ../common\nx = scaled(x);")
+    saved("function y = scaled(x)\ny = x * load(sprintf('gain%d.txt', 1));\nend\n", "common/scaled.m")
+    Path("here/gain1.txt").write_text("1")
     given = scenario("idea", count=300)
     first = run(given, plugins=plugins, workers=2, out="out")
     assert counts(first)[0][1:] == counts(run(scenario("cpe-only", count=300)))[0][1:]
-    saved("function y = unrelated(x)\ny = x;\nend\n", "unrelated.m")
-    assert run(given, plugins=plugins, out="out").simulated_frames == 0
-    for name, old, new in (("gain.txt", "1", "2"), ("scaled.m", "x *", "-x *")):
-        Path(name).write_text(Path(name).read_text().replace(old, new))
-        again = run(given, plugins=plugins, out="out")
-        assert (again.simulated_frames, again.table.ser[0] > 2 * first.table.ser[0]) == (300, True)
+    Path("common/scaled.m").write_text(Path("common/scaled.m").read_text().replace("x *", "-x *"))
+    again = run(given, plugins=plugins, out="out")
+    assert (again.simulated_frames, again.table.ser[0] > 2 * first.table.ser[0]) == (300, True)
+    assert any("a finished run of it is simulated again" in note for note in again.notes)
+
+
+@needs_octave
+@pytest.mark.parametrize("is_changed", [False, True])
+def test_an_unfinished_run_resumes_if_its_folder_is_unchanged(folder, is_changed):
+    plugins, given, take = saved(IDEA, "here/idea.m"), scenario("idea", count=600), Agenda.take
+
+    def stop(agenda, delivery):
+        take(agenda, delivery)
+        raise KeyboardInterrupt
+
+    with mock.patch.object(Agenda, "take", stop), pytest.raises(pb.Interrupted):
+        run(given, plugins=plugins, out="out")
+    if is_changed:
+        Path("here/weights.txt").write_text("1")
+    resumed = run(given, plugins=plugins, out="out")
+    assert resumed.simulated_frames == (600 if is_changed else 600 - 256)
+    assert any("others that it reads were not checked" in note for note in resumed.notes) != is_changed
+    assert run(given, plugins=plugins, out="out").simulated_frames == 600
+
+
+@needs_octave
+def test_it_starts_clean_for_each_set_of_parameters_and_each_snr(folder):
+    kept = "persistent first; if isempty(first), first = [rx.params.gain, rx.noise_power]; end"
+    check = "assert(first, [rx.params.gain, rx.noise_power]);"
+    plugins = saved(IDEA, before_end=f"% parameter: gain = 1\n{kept}\n{check}")
+    given = scenario("idea", count=4, snr_db=[10, 20], sweep={"scheme.idea.gain": [1, 2]})
+    assert set(run(given, plugins=plugins).table.status) == {"ok"}
+
+
+@needs_octave
+def test_parameters_and_help_mean_what_they_do_in_matlab(folder):
+    values = {"a": "[1 2 3]", "b": "[1; 2]", "c": "[1, 2; 3, -4]", "d": "2^3", "e": "-pi/4", "f": "Inf", "g": "[1 2]'"}
+    lines = [f"% parameter: {key} = {text}\nassert(rx.params.{key}, {text});" for key, text in values.items()]
+    lines += ["% Needs: Signal Processing Toolbox", "% Parameters: rx = the frame", "x = sparse(x); warning('mind');"]
+    text = IDEA.replace("idea(rx)", "decode(rx, varargin)").replace("end\n", "\n".join([*lines, "end\n"]))
+    plugins = saved(text + "function y = other(v)\n% domain: time\ny = v;\nend\n", "decode.m")
+    results = run(scenario({"kind": "decode", **FIXED["cpe-only"]}, "cpe-only", count=4), plugins=plugins)
+    assert results.table.symbol_errors[0] == results.table.symbol_errors[1]
+    assert any("got a warning: mind" in note for note in results.notes)
+
+
+@needs_octave
+def test_it_may_decline_a_modulation(folder):
+    plugins = saved(IDEA, before_end="% modulations: qpsk 16qam\nassert(rx.link.bits <= 4);")
+    given = scenario("idea", "no-phn", count=2, sweep={"link.modulation": ["16qam", "64qam"]})
+    assert run(given, plugins=plugins).table.status.tolist() == ["ok", "ok", "declined", "ok"]
+    assert [check for check in pb.check("idea", plugins=plugins) if check.problem] == []
 
 
 @needs_octave
 def test_two_files_may_have_helpers_of_one_name(folder):
     for name, gain in (("a", 1), ("b", -1)):
-        saved(IDEA.replace("idea", name), f"{name}/{name}.m", "x = x * helper();")
-        saved(f"function y = helper()\ny = {gain};\nend\n", f"{name}/helper.m")
+        saved(
+            IDEA.replace("idea", name), f"{name}/{name}.m", "if ~exist('helper'), addpath lib, end, x = x * helper();"
+        )
+        saved(f"function y = helper()\ny = {gain};\nend\n", f"{name}/lib/helper.m")
     table = run(scenario("a", "b", count=300, snr_db=[25, 26]), plugins=["a/a.m", "b/b.m"]).table
     assert table.ser.round().tolist() == [0, 0, 1, 1]
 
@@ -132,6 +182,7 @@ def test_it_may_return_variances_or_llrs_and_use_the_decoder(folder):
     [
         ("x = x(0);", "subscripts must be.* at line 5 of idea.m"),
         ("x = rx.phase_statistics;", "line 5 of idea.m.*% needs:"),
+        ("x = dftmtx_of_no_package(4);", "pkg load"),
         ("x = (;", "parse error near line 5"),
         ("exit(4);", "crash or exit, with status 4"),
         ("kill(getpid(), 9);", "crash or exit"),
@@ -153,7 +204,11 @@ def test_a_fault_fails_that_scheme_alone(folder, line, cause):
 @needs_octave
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("x = 1;", "must start with a function"), (IDEA.replace("channel n", "chanel n"), "did you mean 'channel'")],
+    [
+        ("x = 1;", "must start with a function"),
+        (IDEA + "% parameter: a = 2 * pi", "no blank in its value"),
+        (IDEA.replace("channel n", "chanel n"), "did you mean 'channel'"),
+    ],
 )
 def test_a_file_that_is_no_receiver_is_named(folder, text, cause):
     assert cause in command("check", "idea", "--plugin", *saved(text)).stderr

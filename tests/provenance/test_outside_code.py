@@ -1,9 +1,7 @@
 """Plugins that work outside Python."""
 
-import os
 import shutil
 import subprocess
-import time
 
 import pytest
 
@@ -24,15 +22,13 @@ def own(**options):
 @pytest.mark.parametrize(
     "call", ["subprocess.check_output(['sh', 'gain.sh'])", "subprocess.check_output('sh ./gain.sh; true', shell=True)"]
 )
-def test_a_changed_script_is_simulated_again_and_the_rest_is_said_not_to_be_covered(folder, call):
+def test_a_plugin_that_starts_a_program_is_simulated_again(folder, call):
     plugin(folder, f"return float({call})")
     found = []
     for gain in (1, 1, 0):
         (folder / "gain.sh").write_text(f"echo {gain}")
-        os.utime("gain.sh", (0, 0))
-        time.sleep(0.05)
         found.append(own(out="out"))
-    assert [results.simulated_frames for results in found] == [8, 0, 8]
+    assert [results.simulated_frames for results in found] == [8, 8, 8]
     assert counts(found[0]) != counts(found[2])
     assert any("starts another program" in note for note in found[1].notes)
 
@@ -45,16 +41,16 @@ def test_a_changed_library_is_simulated_again(folder, path):
         subprocess.run(["cc", "-shared", "-o", "gain.so", "gain.c"], check=True)
         done = process("run", path, "--plugin", "mine.py", "--set", "scheme=mine", "--workers", 1, "--no-figures")
         assert "Simulated 128 new frames" in done.stderr
-    assert "loads the library gain.so" in done.stderr
+    assert "loads a library with ctypes" in done.stderr
 
 
 @pytest.mark.parametrize("place", ["'.'", "tempfile.mkdtemp(dir='.')"])
 @pytest.mark.parametrize(
     "words", ["['sh', '-c', 'echo 1.$$ > out.txt']", "['sh', '-c', 'echo 1.$$ > o${0}t.txt', 'u']"]
 )
-def test_scratch_files_are_not_inputs(folder, place, words):
+def test_scratch_files_stop_no_run(folder, place, words):
     steps = f"here = {place}; subprocess.run({words}, cwd=here)"
     plugin(folder, steps + "; return int(float(pathlib.Path(here, 'out.txt').read_text()))")
     given = scenario("mine", snr_db=[10, 12, 14], count=8)
     first, again = (run(given, plugins=["mine.py"], out="out") for _ in "ab")
-    assert (set(first.table.status), again.simulated_frames) == ({"ok"}, 0)
+    assert (set(first.table.status), again.simulated_frames) == ({"ok"}, 24)

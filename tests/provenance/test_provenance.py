@@ -9,9 +9,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import phnbench as pb
-from helpers import PLUGIN, counts, run, scenario
+from helpers import PLUGIN, SMALL_TOML, counts, process, run, scenario
 from phnbench.discovery.sources import closure
-from phnbench.provenance.source_text import meaning
 from phnbench_schemes import CommonPhase
 
 FIELD = PLUGIN.replace("import os", "import functools, json, os, pathlib\nimport attrs").replace(
@@ -71,7 +70,7 @@ def test_a_file_that_changes_during_a_run_stops_it(folder):
 
 
 @pytest.mark.parametrize("change", ["mine.GAIN = gain", "mine.configure(gain)", "mine.TABLE['g'] = gain"])
-def test_a_global_that_a_script_sets_counts_and_reaches_the_workers(folder, change):
+def test_a_global_that_a_script_sets_is_never_stale_and_reaches_the_workers(folder, change):
     lines = "GAIN = 1\nTABLE = {'g': 1}\ndef configure(gain):\n    global GAIN\n    GAIN = gain"
     (folder / "mine.py").write_text(PLUGIN.replace("* GAIN", "* GAIN * TABLE['g']").replace("GAIN = 1", lines))
     code = f"""
@@ -82,14 +81,31 @@ for gain, workers in ((1, 1), (1, 1), (2, 2)):
     print(results.simulated_frames, results.table.symbol_errors[0])
 """
     frames, errors = np.array(subprocess.check_output([sys.executable, "-c", code]).split(), int).reshape(-1, 2).T
-    assert (frames.tolist(), errors[2] > 1.5 * errors[0]) == ([256, 0, 256], True)
+    assert (frames.tolist(), errors[2] > 1.5 * errors[0]) == ([256, 256, 256], True)
 
 
-def test_state_that_no_fingerprint_covers_is_named(folder):
-    counting = "        global CALLS\n        CALLS += 1\n        angle ="
-    (folder / "mine.py").write_text(PLUGIN.replace("        angle =", counting) + "CALLS = 0")
-    first, again = (run(scenario("mine"), plugins=["mine.py"], out="out") for _ in "ab")
-    assert ("state in its global CALLS" in first.notes[0], again.simulated_frames) == (True, 0)
+@pytest.mark.parametrize(
+    ("line", "gain", "cause"),
+    [
+        ("", "float(os.environ.get('GAIN', 1))", "reads environment variables"),
+        ("import sqlite3", "sqlite3.connect('gains.db').execute('SELECT 1').fetchone()[0]", "opens a database"),
+    ],
+)
+def test_what_cannot_be_seen_is_named_and_not_reused(folder, line, gain, cause):
+    (folder / "mine.py").write_text(f"{line}\n" + PLUGIN.replace("* GAIN", f"* {gain}"))
+    runs = [run(scenario("mine", "cpe-only"), plugins=["mine.py"], out="out") for _ in "abc"]
+    assert [results.simulated_frames for results in runs] == [512, 256, 256]
+    assert all(sum(f"mine {cause}" in note for note in results.notes) == 1 for results in runs)
+
+
+def test_counts_follow_a_module_whose_name_is_computed(folder):
+    (folder / "mine.py").write_text(PLUGIN.replace("* GAIN", "* __import__('my_' + 'gain'.lower()).GAIN"))
+    (folder / "small.toml").write_text(SMALL_TOML)
+    words, printed = ["run", "small.toml", "--plugin", "mine.py", "--set", "scheme=mine", "--workers", 1], []
+    for text in ("GAIN = 1", "GAIN = 1", "GAIN = 2.0"):
+        (folder / "my_gain.py").write_text(text)
+        printed.append("Simulated 128 new frames" in process(*words, "--no-figures").stderr)
+    assert printed == [True, False, True]
 
 
 def test_a_scheme_that_reads_its_label_has_it_in_its_fingerprint():
@@ -111,13 +127,6 @@ def test_another_version_of_a_plugins_library_is_named(folder, monkeypatch):
     assert "this one has 99. Its counts are reused" in unsure
 
 
-def test_the_meaning_of_code_is_the_same_in_every_python():
-    # This digest came out of Python 3.11, 3.12 and 3.13 alike; their `ast.unparse` and `ast.dump` all differ on it.
-    text = 'class A:\n    "Doc."\n    def f(self, x=()):\n        return f"{x[\'a\']!r:>{x}} é", lambda: 0\n'
-    assert meaning(text) == meaning(text.replace('    "Doc."\n', "")) == "e47a536a14b03f73c35fa80c"
-    assert meaning(text) != meaning(text.replace("!r", ""))
-
-
 def test_further_schemes_run_beside_those_of_an_override():
     assert run(scenario("cpe-only"), schemes=["nr-ptrs"], overrides={"scheme": ["no-phn"]}).table.scheme.tolist() == [
         "no-phn",
@@ -137,7 +146,7 @@ def test_a_package_with_broken_metadata_is_reported_and_skipped(folder, monkeypa
     (info / "METADATA").write_text("Name: other\nVersion: 1")
     (info / "entry_points.txt").write_text("[console_scripts]\nno equals sign")
     monkeypatch.syspath_prepend(os.fspath(folder))
-    assert "other-1.dist-info cannot be read" in pb.available()["problems"][0]
+    assert "of other cannot be read" in pb.available()["problems"][0]
     assert counts(run(scenario("no-phn")))[0][2] == 256
 
 

@@ -1,11 +1,10 @@
 import re
 
-import pytest
 from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
 
 from helpers import command, run, scenario
-from phnbench.drawing import fonts
+from phnbench.drawing.fonts import families
 
 CJK = "位相雑音 위상"
 
@@ -30,14 +29,9 @@ def test_a_sweep_prints_one_summary_and_draws_one_answer(path, folder):
     assert (folder / "reports/small/figures/small-winners.png").exists()
 
 
-@pytest.mark.parametrize("installed", [True, False])
-def test_east_asian_labels_get_a_font_or_one_warning(folder, monkeypatch, recwarn, installed):
-    fonts._families.cache_clear()
-    if not installed:
-        monkeypatch.setattr(font_manager, "findSystemFonts", list)
-    elif not any(FT2Font(own).get_char_index(ord("위")) for own in font_manager.findSystemFonts()):
-        pytest.skip("no Korean font is installed")
+def test_east_asian_labels_get_a_font_or_one_warning(folder, recwarn):
+    files = [font_manager.findfont(name) for name in families()[:-1]]
+    has_font = all(any(FT2Font(file).get_char_index(ord(sign)) for file in files) for sign in CJK)
     results = run(scenario({"kind": "cpe-only", "label": CJK}, "no-phn", count=8), out="out", figures=True)
-    fonts._families.cache_clear()
-    assert sum("No font" in note for note in results.notes) == (not installed)
+    assert sum("No font" in note for note in results.notes) == (not has_font)
     assert not [own for own in recwarn if "Glyph" in str(own.message)]

@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phnbench.errors import InputError
+from phnbench.formats.tables.titles import ANGLES
 from phnbench.kernels.compiling import Array
 
 _PER_ROOT = r" ?/ ?\(?(?:(?:√|sqrt|rt|root)\W{0,2}hz|hz\W{0,3}(?:1/2|0?\.5))"
 _SQUARED = r"(?:\^|\*\*)?\{?2\}?"
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15, "k": 1e3, "M": 1e6}
 _UNIT = re.compile(
-    rf"(?:(?<![a-zA-Z])|(?<=dB))([muμnpfkM]?)(?i:(rad|deg|°|hz|s)(?:({_PER_ROOT})|{_SQUARED}(?: ?/ ?|_per_|_)hz))"
+    r"(?:(?<![a-zA-Z])|(?<=dB))([muμnpfkM]?)"
+    rf"(?i:(rad|deg|°|cyc(?:les?)?|ui|hz|s)(?:({_PER_ROOT})|{_SQUARED}(?: ?/ ?|_per_|_)hz))"
 )
-_BASES = {"rad": "S_phi", "deg": "S_phi", "°": "S_phi", "hz": "S_nu", "s": "S_x"}
+_BASES = {"hz": "S_nu", "s": "S_x"}
 _NAMES = {
     "S_y": r"(?<![a-z])s[_ ]?y(?![a-z])|fractional.freq",
     "S_nu": r"(?<![a-z])s[_ ]?(?:nu|ν|[δ∆]?f|δν)(?![a-z])|(?:freq[a-z]*|\bfm)[ _-]?noise",
@@ -53,14 +56,17 @@ def quantity_of(text: str) -> Quantity | None:
     """
     lower = text.lower()
     in_db = "db" in lower
+    if (band := re.search(r"dbc ?(?:/|per|in) ?\(?(\d+(?:\.\d+)?)? ?([km]?)hz", lower)) and (band[1] or band[2]):
+        width_hz = float(band[1] or 1) * {"": 1, "k": 1e3, "m": 1e6}[band[2]]
+        return Quantity("L", True, False, width_hz**-0.5) if width_hz not in (0, 1) else None
     if "dbc" in lower:
         return None
     if unit := _UNIT.search(text):
         base = unit[2].lower()
-        scale = _PREFIXES[unit[1]] * (np.pi / 180 if base in ("deg", "°") else 1)
+        scale = _PREFIXES[unit[1]] * next((size for angle, size in ANGLES.items() if re.fullmatch(angle, base)), 1)
         # Some write L(f) itself in rad²/Hz.
         is_single = base == "rad" and not in_db and re.match(r"\W*(l\W?\(f|ssb)", lower)
-        return Quantity("L" if is_single else _BASES[base], in_db, bool(unit[3]), scale)
+        return Quantity("L" if is_single else _BASES.get(base, "S_phi"), in_db, bool(unit[3]), scale)
     root = True if re.search(f"{_PER_ROOT}|√|sqrt", lower) else (False if re.search(r"1 ?/ ?hz|psd", lower) else None)
     if symbol := next((symbol for symbol, name in _NAMES.items() if re.search(name, lower)), None):
         is_density = re.search(r"(?<![a-z])s[_ \\]?(y|nu|ν|f|phi|φ)", lower)
@@ -68,3 +74,12 @@ def quantity_of(text: str) -> Quantity | None:
     if not in_db and re.search(r"\bl\W?\(f|ssb|phase.?noise", lower) and re.search(r"1 ?/ ?hz|\blin(ear)?\b", lower):
         return Quantity("L", False, bool(root))
     return None
+
+
+def require_quantity(text: str) -> None:
+    """Refuse a user's word for the levels' unit, unless it leaves no doubt."""
+    quantity = quantity_of(text)
+    is_plain = re.fullmatch(r"(?i)(dsb )?dbc(/hz)?( dsb)?", text.strip())
+    if not is_plain and (not quantity or (quantity.root is None and not quantity.in_db)):
+        known = "dBc/Hz, DSB dBc/Hz, rad^2/Hz, dBrad^2/Hz, deg^2/Hz, Hz^2/Hz, Hz/sqrt(Hz), fs/sqrt(Hz) or S_y"
+        raise InputError(f"{text!r} is no measure of phase noise; give one such as {known}", "quantity")

@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from phnbench.errors import InputError, located
-from phnbench.formats.masks.files import refusals, timelab, workbooks
-from phnbench.formats.masks.files.json_tables import json_lines
+from phnbench.formats.masks import sentences, timelab
+from phnbench.formats.masks.candidates import Trace
+from phnbench.formats.masks.json_tables import json_lines
 from phnbench.formats.masks.roles import Role
-from phnbench.formats.masks.text import sentences
-from phnbench.formats.masks.text.stated import Stated, with_advice
-from phnbench.formats.masks.traces.candidates import Trace
-from phnbench.formats.masks.traces.sheets import Sheet
-from phnbench.text import read_bytes, read_text
+from phnbench.formats.masks.sheets import Sheet
+from phnbench.formats.tables import workbooks
+from phnbench.formats.tables.files import table_text
+from phnbench.formats.tables.stated import Stated, with_advice
+from phnbench.text import read_bytes
 
 MAX_BYTES = 2**23
 _LISTED_TRACES = 8
@@ -43,12 +44,7 @@ def read_mask(
     with located(source=str(path)), np.errstate(all="ignore"):
         if workbooks.is_workbook(raw):
             return _from_workbook(raw, wanted)
-        refusals.refuse_binary(raw)
-        try:
-            text = read_text(path, MAX_BYTES)
-        except InputError as error:
-            raise InputError(f"{error.cause}. If an instrument saved it, export the trace as CSV or ASCII") from None
-        refusals.refuse_text(text, path)
+        text = table_text(path, raw)
         if timelab.is_timelab(text):
             trace = _from_rewritten(timelab.as_table(text), wanted)
             trace.warnings.append(timelab.WARNING)

@@ -1,71 +1,59 @@
-"""The members of a tar or zip file, read where they lie. Nothing is extracted."""
+"""The members of a tar or zip file. A plain tar is read where it lies, others are unpacked into a scratch folder."""
 
+import bz2
+import gzip
+import itertools
+import lzma
 import tarfile
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
-from typing import IO, NamedTuple, cast
+from typing import Any
 
 from phnbench.errors import InputError
-from phnbench.formats.recordings.samples import Bytes, bytes_of, in_blocks
+from phnbench.formats.recordings.samples import Extent
 
 _MOST_MEMBERS = 1000
-_MOST_TEXT_BYTES = 2**25
 # Samples with any noise hardly shrink.
 _MOST_RATIO, _ANY_SIZE = 200, 2**26
-_PACKED = (b"\x1f\x8b", b"\xfd7zXZ", b"BZh")
-_Opener = Callable[[], IO[bytes] | None]
-
-
-class Member(NamedTuple):
-    size: int
-    opened: Callable[[], Bytes]
-
-    def text(self) -> bytes:
-        if self.size > _MOST_TEXT_BYTES:
-            raise InputError(f"has a description of {self.size:,} bytes; the limit is {_MOST_TEXT_BYTES:,}")
-        return self.opened()(0, self.size)
-
-
-def on_disk(path: Path, stack: ExitStack) -> Member:
-    return Member(path.stat().st_size, lambda: bytes_of(stack.enter_context(path.open("rb"))))
+_PACKED: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
+_TOO_MUCH = f"has over {_MOST_MEMBERS} members, or unpacks to over {_MOST_RATIO} times its size"
 
 
 def is_archive(start: bytes) -> bool:
     return start[257:262] == b"ustar" or start.startswith((b"PK\3\4", *_PACKED))
 
 
-class _Bounded(tarfile.TarInfo):
-    """tarfile reads a long name or an extended header whole, whatever size it claims."""
-
-    @classmethod
-    def frombuf(cls, buf: bytes | bytearray, encoding: str, errors: str) -> "_Bounded":
-        info = super().frombuf(buf, encoding, errors)
-        if info.size < 0 or (not info.isreg() and info.size > 2**20) or info.issparse():
-            raise InputError("has a member that is sparse, or whose header is damaged")
-        return info
+def _unpacked(stream: Any, target: Path, most_bytes: int) -> Path:
+    with stream, target.open("wb") as file:
+        while piece := stream.read(2**20):
+            file.write(piece)
+            if file.tell() > most_bytes:
+                raise InputError(_TOO_MUCH)
+    return target
 
 
-def members(path: Path, start: bytes, stack: ExitStack) -> dict[str, Member]:
+def members(path: Path, start: bytes, scratch: Path) -> dict[str, Extent]:
     """Return an archive's files by their paths, without the hidden ones that macOS adds."""
-    found, left = {}, max(_MOST_RATIO * path.stat().st_size, _ANY_SIZE)
-
-    def reader(open_member: _Opener) -> Bytes:
-        read = bytes_of(cast(IO[bytes], open_member()))
-        return in_blocks(read) if start.startswith((b"PK", *_PACKED)) else read
-
-    listed: Iterator[tuple[str, int, object]]
+    most_bytes, found = max(_MOST_RATIO * path.stat().st_size, _ANY_SIZE), {}
     if start.startswith(b"PK"):
-        folder = stack.enter_context(zipfile.ZipFile(path))
-        listed = ((member.filename, member.file_size, partial(folder.open, member)) for member in folder.infolist())
+        with zipfile.ZipFile(path) as folder:
+            files = folder.infolist()
+            if len(files) > _MOST_MEMBERS or sum(file.file_size for file in files) > most_bytes:
+                raise InputError(_TOO_MUCH)
+            for place, file in enumerate(files):
+                found[file.filename] = Extent.whole(_unpacked(folder.open(file), scratch / str(place), most_bytes))
     else:
-        tar = stack.enter_context(tarfile.open(path, tarinfo=_Bounded))  # noqa: SIM115
-        listed = ((member.name, member.size * member.isreg(), partial(tar.extractfile, member)) for member in tar)
-    for count, (name, size, open_member) in enumerate(listed):
-        if count == _MOST_MEMBERS or (left := left - size) < 0:
-            raise InputError(f"has over {_MOST_MEMBERS} members, or unpacks to over {_MOST_RATIO} times its size")
-        if size and not name.rpartition("/")[2].startswith("._"):
-            found[name.removeprefix("./")] = Member(size, partial(reader, cast(_Opener, open_member)))
-    return found
+        for mark, opener in _PACKED.items():
+            if start.startswith(mark):
+                path = _unpacked(opener(path), scratch / "archive.tar", most_bytes)
+        with tarfile.open(path, "r:") as tar:
+            listed = list(itertools.islice(tar, _MOST_MEMBERS + 1))
+        if len(listed) > _MOST_MEMBERS:
+            raise InputError(_TOO_MUCH)
+        found = {one.name: Extent(path, one.offset_data, one.size) for one in listed if one.isreg() and not one.sparse}
+    return {
+        name.removeprefix("./"): extent
+        for name, extent in found.items()
+        if extent.size and not name.rpartition("/")[2].startswith("._")
+    }

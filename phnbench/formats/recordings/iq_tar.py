@@ -1,31 +1,21 @@
 """Rohde & Schwarz's .iq.tar. Channels alternate sample by sample, as the instruments' manuals have it."""
 
 from collections.abc import Mapping
-from xml.etree.ElementTree import Element, TreeBuilder
-from xml.parsers import expat
 
+import attrs
 import numpy as np
+from defusedxml import ElementTree
 
 from phnbench.errors import InputError
-from phnbench.formats.recordings.archives import Member
-from phnbench.formats.recordings.samples import REAL, Recording, interleaved, whole_samples
+from phnbench.formats.recordings.samples import REAL, Extent, Recording, interleaved
+from phnbench.formats.recordings.sigmf import MOST_TEXT_BYTES
 
 _TYPES = ("int8", "int16", "int32", "float32", "float64")
 
 
-def _parsed(text: bytes) -> Element:
-    def refuse(*_: object) -> None:
-        raise InputError("its XML declares a document type, whose entities could fill the memory")
-
-    parser, tree = expat.ParserCreate(), TreeBuilder()
-    parser.StartDoctypeDeclHandler, parser.CharacterDataHandler = refuse, tree.data
-    parser.StartElementHandler, parser.EndElementHandler = tree.start, tree.end
-    parser.Parse(text, True)
-    return tree.close()
-
-
-def read_iq_tar(description: Member, members: Mapping[str, Member]) -> Recording:
-    fields = {element.tag: (element.text or "").strip() for element in _parsed(description.text())}
+def read_iq_tar(description: Extent, members: Mapping[str, Extent]) -> Recording:
+    root = ElementTree.fromstring(description.read(MOST_TEXT_BYTES), forbid_dtd=True)
+    fields = {element.tag: (element.text or "").strip() for element in root}
     if missing := [key for key in ("Samples", "Format", "DataType", "DataFilename") if key not in fields]:
         raise InputError(f"its XML has no {missing[0]}")
     if fields["Format"] == "real":
@@ -38,11 +28,12 @@ def read_iq_tar(description: Member, members: Mapping[str, Member]) -> Recording
     if data is None:
         raise InputError(f"its samples, {fields['DataFilename']:.100}, are missing or empty")
     dtype, channels = np.dtype(fields["DataType"]).newbyteorder("<"), int(fields.get("NumberOfChannels") or 1)
-    count, stated = whole_samples(data.size, dtype, channels)[0], int(fields["Samples"])
-    return Recording(
-        channels=interleaved(data.opened(), dtype, 0, channels),
-        count=min(count, stated),
+    recording, stated = interleaved(data, dtype, channels), int(fields["Samples"])
+    is_cut = recording.count < stated
+    return attrs.evolve(
+        recording,
+        count=min(recording.count, stated),
         rate_hz=float(fields.get("Clock") or 0),
         polar=fields["Format"] == "polar",
-        notes=(f"The recording has {count:,} of the {stated:,} samples that it names.",) if count < stated else (),
+        notes=(f"The recording has {recording.count:,} of the {stated:,} samples that it names.",) if is_cut else (),
     )

@@ -2,60 +2,68 @@
 
 import math
 import os
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import attrs
 
 from phnbench.errors import InputError, located
+from phnbench.formats import kinds
 from phnbench.formats.recordings import archives
-from phnbench.formats.recordings.archives import Member
-from phnbench.formats.recordings.arrays import read_mat, read_npy
+from phnbench.formats.recordings.arrays import read_mat, read_npy, read_wav
 from phnbench.formats.recordings.iq_tar import read_iq_tar
-from phnbench.formats.recordings.samples import FORMATS, Recording, component_type, interleaved, whole_samples
-from phnbench.formats.recordings.sigmf import DATA, META, read_sigmf
+from phnbench.formats.recordings.samples import FORMATS, Extent, Recording, component_type, interleaved, side_by_side
+from phnbench.formats.recordings.sigmf import COLLECTION, DATA, META, read_collection, read_sigmf
 from phnbench.text import hertz, require_file
 
+_KNOWN = "SigMF, .iq.tar, WAV, .npy or .mat"
 _BY_SUFFIX = {".cf32": "cf32_le", ".cfile": "cf32_le", ".fc32": "cf32_le", ".cs8": "ci8", ".ci8": "ci8", ".cu8": "cu8"}
 _BY_SUFFIX |= dict.fromkeys((".sc16", ".cs16", ".ci16"), "ci16_le")
 
 
-def _in_archive(members: dict[str, Member]) -> Recording:
-    metas, descriptions = ([name for name in members if name.lower().endswith(end)] for end in (META, ".xml"))
+def _in_archive(members: dict[str, Extent]) -> Recording:
+    collections, metas, descriptions = (
+        [name for name in members if name.lower().endswith(end)] for end in (COLLECTION, META, ".xml")
+    )
+    by_name = {name.rpartition("/")[2]: extent for name, extent in members.items()}
+    if len(collections) == 1:
+        return read_collection(members[collections[0]], by_name.get)
     if len(metas) == 1:
-        folder, slash, name = metas[0].rpartition("/")
-        return read_sigmf(members[metas[0]], name[: -len(META)], lambda file: members.get(folder + slash + file))
+        return read_sigmf(members[metas[0]], metas[0][: -len(META)], by_name.get)
     if len(descriptions) == 1 and not metas:
         return read_iq_tar(members[descriptions[0]], members)
     found = f"{len(metas)} SigMF recordings" if metas else ", ".join(members)[:200] or "nothing"
-    raise InputError(f"an archive must hold one SigMF recording, or be an .iq.tar; this one has {found}")
+    raise InputError(f"an archive must hold one SigMF recording or collection, or be an .iq.tar; this one has {found}")
 
 
-def _recording(path: Path, form: str | None, channels: int, stack: ExitStack) -> Recording:
-    def beside(name: str) -> Member | None:
-        return archives.on_disk(path.with_name(name), stack) if os.path.isfile(path.parent / name) else None  # noqa: PTH113
+def _recording(path: Path, form: str | None, channels: int, scratch: Path) -> Recording:
+    def beside(name: str) -> Extent | None:
+        return Extent.whole(path.with_name(name)) if os.path.isfile(path.parent / name) else None  # noqa: PTH113
 
-    file, suffix = archives.on_disk(path, stack), path.suffix.lower()
-    start = file.opened()(0, 512)
+    file, suffix = Extent.whole(path), path.suffix.lower()
+    start, form = file.read(1024), form or _BY_SUFFIX.get(suffix)
     if suffix in (META, DATA) and (meta := file if suffix == META else beside(path.stem + META)):
         return read_sigmf(meta, path.stem, beside)
+    if suffix == COLLECTION:
+        return read_collection(file, beside)
     if start.startswith(b"\x93NUMPY"):
-        return read_npy(file)
-    if start.startswith(b"MATLAB 7.3"):
-        raise InputError("is a MATLAB 7.3 file; save it with the option '-v7', or as a raw file")
-    if start.startswith(b"MATLAB 5.0") or (suffix == ".mat" and start[126:128] in (b"IM", b"MI")):
-        return read_mat(file)
-    # Raw samples may start like a packed file by chance.
-    if archives.is_archive(start) and (start[257:262] == b"ustar" or not (form or suffix in _BY_SUFFIX)):
-        return _in_archive(archives.members(path, start, stack))
-    if not (form := form or _BY_SUFFIX.get(suffix)):
+        return read_npy(path)
+    if start[8:12] == b"WAVE":
+        return read_wav(path)
+    if start[257:262] == b"ustar" or (archives.is_archive(start) and not form):
+        return _in_archive(archives.members(path, start, scratch))
+    # Raw samples may start with a short signature by chance, and hardly with text.
+    if not form or (start[:6].isascii() and start[:6].decode().isprintable()):
+        kinds.refuse_by_start(start, f"convert it to {_KNOWN}, or to raw samples", [kinds.MAT])
+    if start.startswith(b"MATLAB") or suffix == ".mat":
+        return read_mat(path, scratch)
+    if not form:
         raise InputError(
-            "is not SigMF, .iq.tar, .npy or a .mat of level 5. For raw samples give --sample-rate-hz and --format, one "
-            f"of {', '.join(FORMATS)}"
+            f"is not {_KNOWN}. For raw samples give --sample-rate-hz and --format, one of {', '.join(FORMATS)}"
         )
-    count, notes = whole_samples(file.size, dtype := component_type(form), channels)
-    return Recording(channels=interleaved(file.opened(), dtype, 0, channels), count=count, is_raw=True, notes=notes)
+    return attrs.evolve(interleaved(file, component_type(form), channels), is_raw=True)
 
 
 def _with_rate(recording: Recording, rate_hz: float | None) -> Recording:
@@ -69,24 +77,34 @@ def _with_rate(recording: Recording, rate_hz: float | None) -> Recording:
     return attrs.evolve(recording, rate_hz=rate_hz or stated, notes=notes)
 
 
-@contextmanager
-def opened(path: Path, form: str | None = None, rate_hz: float | None = None, channels: int = 1) -> Iterator[Recording]:
-    """`form` and `channels` describe a raw file."""
-    for end in (META, ".sigmf"):
+def _opened(path: Path, form: str | None, rate_hz: float | None, channels: int, scratch: Path) -> Recording:
+    for end in (META, ".sigmf", COLLECTION):
         path = path if os.path.lexists(path) or not os.path.isfile(f"{path}{end}") else Path(f"{path}{end}")  # noqa: PTH113
     require_file(path, 2**62)
-    with ExitStack() as stack:
-        with located(source=str(path)):
-            try:
-                recording = _recording(path, form, channels, stack)
-            except InputError:
-                raise
-            # The decoders raise a dozen types for a damaged file.
-            except Exception as error:
-                raise InputError(f"cannot be read ({str(error)[:200] or 'it is cut off'})") from None
-            if form and not recording.is_raw and component_type(form) != recording.channels[0][0].dtype:
-                raise InputError(f"states its own format, which is not {form}; leave --format out")
-            if recording.count <= 0:
-                raise InputError("has no samples")
-            recording = _with_rate(recording, rate_hz)
-        yield attrs.evolve(recording, name=str(path))
+    with located(source=str(path)):
+        try:
+            recording = _recording(path, form, channels, scratch)
+        except InputError:
+            raise
+        # The decoders raise a dozen types for a damaged file.
+        except Exception as error:
+            raise InputError(f"cannot be read ({str(error)[:200] or 'it is cut off'})") from None
+        if form and not recording.is_raw and component_type(form) != recording.dtype:
+            raise InputError(f"states its own format, which is not {form}; leave --format out")
+        if recording.count <= 0:
+            raise InputError("has no samples")
+        return attrs.evolve(_with_rate(recording, rate_hz), name=str(path))
+
+
+@contextmanager
+def opened(
+    paths: Sequence[Path], form: str | None = None, rate_hz: float | None = None, channels: int = 1
+) -> Iterator[Recording]:
+    """Open one file, or one for each chain. `form` describes raw files, and `channels` a lone one."""
+    if not paths:
+        raise InputError("give at least one file", "recording")
+    with tempfile.TemporaryDirectory(prefix="phnbench-", ignore_cleanup_errors=True) as scratch:
+        folders = [Path(tempfile.mkdtemp(dir=scratch)) for _ in paths]
+        channels = channels if len(paths) == 1 else 1
+        parts = [_opened(path, form, rate_hz, channels, folder) for path, folder in zip(paths, folders, strict=True)]
+        yield side_by_side(parts)

@@ -1,10 +1,10 @@
-"""A recording as bytes at known places, and those bytes as complex samples."""
+"""A recording as complex samples that are read in pieces, wherever and however they lie in a file."""
 
+import math
 import re
-import zlib
 from collections.abc import Callable
-from functools import lru_cache
-from typing import IO, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -13,17 +13,14 @@ from phnbench.errors import InputError
 from phnbench.kernels.compiling import Array
 from phnbench.text import unknown
 
-# Returns up to a count of bytes from an offset.
-Bytes = Callable[[int, int], bytes]
-FORMATS = [f"c{kind}_{order}" for kind in ("f32", "f64", "i16", "i32", "u16", "u32") for order in ("le", "be")] + [
-    "ci8",
-    "cu8",
-]
+FORMATS = [f"c{kind}_{order}" for kind in ("f32", "f64", "i16", "i32", "u16", "u32") for order in ("le", "be")]
+FORMATS += ["ci8", "cu8"]
 REAL = "holds real samples, and a recording needs I and Q; record complex baseband"
 MOST_CHANNELS = 64
-_BLOCK, _KEPT_BLOCKS = 2**20, 32
 # A file's own numbers may be anything, and single precision must hold their squares.
 _LARGEST = 1e15
+# Returns a channel's I and Q, as the file has them, for a slice of its samples.
+Channel = Callable[[slice], tuple[Array, Array]]
 
 
 def component_type(name: str) -> np.dtype:
@@ -41,92 +38,37 @@ def component_type(name: str) -> np.dtype:
     return np.dtype(f"{'>' if order == 'be' else '<'}{kind[1]}{int(kind[2:]) // 8}")
 
 
-def bytes_of(file: IO[bytes]) -> Bytes:
-    def read(offset: int, count: int) -> bytes:
-        file.seek(offset)
-        return file.read(count)
+class Extent(NamedTuple):
+    """Some bytes of a file."""
 
-    return read
-
-
-def in_blocks(read: Bytes) -> Bytes:
-    """Keep the latest blocks of a compressed stream, where a step back would mean starting again."""
-    block = lru_cache(_KEPT_BLOCKS)(lambda index: read(index * _BLOCK, _BLOCK))
-
-    def kept(offset: int, count: int) -> bytes:
-        indices = range(offset // _BLOCK, (offset + count - 1) // _BLOCK + 1)
-        return b"".join(
-            block(index)[max(offset - index * _BLOCK, 0) : offset + count - index * _BLOCK] for index in indices
-        )
-
-    return kept
-
-
-class Inflated:
-    """The bytes of a zlib stream."""
-
-    def __init__(self, read: Bytes, start: int, size: int) -> None:
-        self._read, self._start, self._end = read, start, start + size
-        self._rewind()
-
-    def _rewind(self) -> None:
-        self._stream, self._taken, self._given = zlib.decompressobj(), self._start, 0
-
-    def __call__(self, offset: int, count: int) -> bytes:
-        if offset < self._given:
-            self._rewind()
-        parts = []
-        while self._given < offset + count and not self._stream.eof:
-            packed = self._stream.unconsumed_tail
-            if not packed:
-                packed = self._read(self._taken, min(2**16, self._end - self._taken))
-                self._taken += len(packed)
-            if not (part := self._stream.decompress(packed, min(offset + count - self._given, _BLOCK))) and not packed:
-                break
-            parts.append(part[max(offset - self._given, 0) :])
-            self._given += len(part)
-        return b"".join(parts)
-
-
-class Column(NamedTuple):
-    """Numbers of one type, of which the first lies at a byte, and the next a `stride` of numbers further."""
-
-    read: Bytes
-    dtype: np.dtype
+    path: Path
     offset: int
-    stride: int = 1
+    size: int
 
-    def values(self, start: int, count: int) -> Array:
-        size = self.dtype.itemsize
-        wanted = ((count - 1) * self.stride + 1) * size
-        if len(raw := self.read(self.offset + start * self.stride * size, wanted)) < wanted:
-            raise EOFError("it ends before its samples do")
-        return np.frombuffer(raw, self.dtype)[:: self.stride]
+    @classmethod
+    def whole(cls, path: Path) -> "Extent":
+        return cls(path, 0, path.stat().st_size)
 
+    def read(self, most: int) -> bytes:
+        with self.path.open("rb") as file:
+            file.seek(self.offset)
+            return file.read(min(self.size, most))
 
-def interleaved(read: Bytes, dtype: np.dtype, offset: int, channels: int) -> list[tuple[Column, Column]]:
-    """Return the columns of channels that alternate sample by sample, each with I before Q."""
-    if not 1 <= channels <= MOST_CHANNELS:
-        raise InputError(f"has {channels} channels; the limit is {MOST_CHANNELS}")
-    # All columns of a piece then come from one read.
-    last = lru_cache(1)(read)
-    width = 2 * channels * dtype.itemsize
-
-    def shared(place: int, count: int) -> bytes:
-        skipped = (place - offset) % width
-        return memoryview(last(place - skipped, count - dtype.itemsize + width))[skipped : skipped + count]  # type: ignore[return-value]
-
-    columns = [Column(shared, dtype, offset + part * dtype.itemsize, 2 * channels) for part in range(2 * channels)]
-    return list(zip(columns[::2], columns[1::2], strict=True))
+    def mapping(self, dtype: np.dtype, shape: tuple[int, ...], order: str = "C") -> Callable[[], Array]:
+        """Return a function that maps them as an array. One that stayed open would keep all that it has read."""
+        if math.prod(shape) * dtype.itemsize > self.size:
+            raise InputError("is cut off")
+        return lambda: np.memmap(self.path, dtype, "r", self.offset, shape, order)  # type: ignore[call-overload]
 
 
 @attrs.frozen(kw_only=True)
 class Recording:
-    """`channels` has each one's I and Q; or with `polar`, its magnitude and its phase in radians."""
+    """With `polar`, each channel gives its magnitude and its phase in radians. `dtype` is that of I or Q."""
 
     name: str = ""
-    channels: list[tuple[Column, Column]]
+    channels: list[Channel]
     count: int
+    dtype: np.dtype
     rate_hz: float | None = None
     polar: bool = False
     is_raw: bool = False
@@ -135,8 +77,7 @@ class Recording:
     @property
     def step(self) -> float:
         """The distance between an integer type's values as `axes` has them; 0 for floats."""
-        dtype = self.channels[0][0].dtype
-        return 0 if dtype.kind == "f" else float(2.0 ** (1 - 8 * dtype.itemsize))
+        return 0 if self.dtype.kind == "f" else float(2.0 ** (1 - 8 * self.dtype.itemsize))
 
     def axes(self, start: int, count: int) -> Array:
         """Return float32 of (channels, I and Q, count), with 0 outside the recording. Integers' full scale is 1."""
@@ -145,24 +86,60 @@ class Recording:
         if first >= end:
             return axes
         inside = axes[..., first - start : end - start]
-        try:
-            with np.errstate(all="ignore"):
-                for target, columns in zip(inside, self.channels, strict=True):
-                    target[0], target[1] = (column.values(first, end - first) for column in columns)
-                if self.polar:
-                    inside[:] = inside[:, :1] * np.stack([np.cos(inside[:, 1]), np.sin(inside[:, 1])], axis=1)
-        # The decompressors raise a dozen types for a damaged file.
-        except Exception as error:
-            raise InputError(f"is damaged near sample {first:,} ({error})", source=self.name) from None
+        with np.errstate(all="ignore"):
+            for target, channel in zip(inside, self.channels, strict=True):
+                target[0], target[1] = channel(slice(first, end))
+            if self.polar:
+                inside[:] = inside[:, :1] * np.stack([np.cos(inside[:, 1]), np.sin(inside[:, 1])], axis=1)
         if self.step:
             inside *= np.float32(self.step)
-            inside -= self.channels[0][0].dtype.kind == "u"
+            inside -= 1 if self.dtype.kind == "u" else 0
         elif not max(inside.max(), -inside.min()) < _LARGEST:
             inside[~(np.abs(inside) < _LARGEST)] = np.nan
         return axes
 
 
-def whole_samples(size: int, dtype: np.dtype, channels: int) -> tuple[int, tuple[str, ...]]:
-    """Return the samples in some bytes, and a note if the last is cut."""
-    count, left = divmod(max(size, 0), 2 * max(channels, 1) * dtype.itemsize)
-    return count, ("The recording ends within a sample, so it was cut off or has another format.",) if left else ()
+def of_columns(table: Callable[[], Array]) -> Recording:
+    """Return the recording in an array of (samples, columns): complex channels, or real ones with I before Q."""
+    (count, width), dtype = table().shape, table().dtype
+    if width > 2 * MOST_CHANNELS:
+        raise InputError(f"has {width} columns; the limit is {MOST_CHANNELS} channels")
+    if dtype.kind not in "iufc" or (dtype.kind != "c" and width % 2):
+        raise InputError(REAL if dtype.kind in "iuf" else "must hold complex numbers")
+
+    def channel(column: int) -> Channel:
+        def read(rows: slice) -> tuple[Array, Array]:
+            part = table()[rows]
+            if dtype.kind == "c":
+                return part[:, column].real, part[:, column].imag
+            return part[:, column], part[:, column + 1]
+
+        return read
+
+    channels = list(map(channel, range(0, width, 1 if dtype.kind == "c" else 2)))
+    return Recording(channels=channels, count=count, dtype=np.zeros(0, dtype).real.dtype)
+
+
+def interleaved(data: Extent, dtype: np.dtype, channels: int) -> Recording:
+    """Return the recording of channels that alternate sample by sample, each with I before Q."""
+    if not 1 <= channels <= MOST_CHANNELS:
+        raise InputError(f"has {channels} channels; the limit is {MOST_CHANNELS}")
+    count, left = divmod(max(data.size, 0), 2 * channels * dtype.itemsize)
+    if not count:
+        raise InputError("has no samples")
+    notes = ("The recording ends within a sample, so it was cut off or has another format.",) if left else ()
+    return attrs.evolve(of_columns(data.mapping(dtype, (count, 2 * channels))), notes=notes)
+
+
+def side_by_side(recordings: list[Recording]) -> Recording:
+    """Return one recording with the channels of several, as far as all of them go."""
+    first = recordings[0]
+    if len({(one.dtype.str[1:], one.rate_hz, one.polar) for one in recordings}) > 1:
+        raise InputError("the recordings of the chains differ in their sample rates or their formats")
+    notes = dict.fromkeys(note for one in recordings for note in one.notes)
+    if len(counts := {one.count for one in recordings}) > 1:
+        notes[
+            f"The chains have from {min(counts):,} to {max(counts):,} samples, and are taken as starting together."
+        ] = None
+    channels = [channel for one in recordings for channel in one.channels]
+    return attrs.evolve(first, channels=channels, count=min(counts), notes=tuple(notes))

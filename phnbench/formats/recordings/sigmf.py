@@ -1,63 +1,64 @@
-"""SigMF, specification 1.2: a description in JSON beside the samples."""
+"""SigMF recordings and collections, through the makers' package."""
 
-import hashlib
 import json
 from collections.abc import Callable
 from typing import Any
 
+import attrs
+
 from phnbench.errors import InputError
-from phnbench.formats.recordings.archives import Member
-from phnbench.formats.recordings.samples import Recording, component_type, interleaved, whole_samples
+from phnbench.formats.recordings.samples import Extent, Recording, component_type, interleaved, side_by_side
 
-META, DATA = ".sigmf-meta", ".sigmf-data"
-_PIECE = 2**22
-
-
-def _field(table: Any, key: str, kind: type, default: Any = None) -> Any:
-    value = table.get(f"core:{key}") if isinstance(table, dict) else None
-    if value is None:
-        return default
-    if kind is not str and isinstance(value, int | float) and 0 <= value < 2**62 and (kind is float or value % 1 == 0):
-        return kind(value)
-    if kind is not str or not isinstance(value, str):
-        raise InputError(f"core:{key} must be {'text' if kind is str else 'a number from 0'}, not {value!r:.40}")
-    return value
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+MOST_TEXT_BYTES = 2**25
+# Finds a file by its name in the description's folder.
+Beside = Callable[[str], Extent | None]
 
 
-def _require_checksum(data: Member, stated: str) -> None:
-    read, digest = data.opened(), hashlib.sha512()
-    for offset in range(0, data.size, _PIECE):
-        digest.update(read(offset, _PIECE))
-    if digest.hexdigest() != stated.strip().lower():
-        raise InputError("the samples do not have the checksum in core:sha512, so they were cut off or changed")
-
-
-def read_sigmf(meta: Member, stem: str, beside: Callable[[str], Member | None]) -> Recording:
-    """`beside` finds a file by its name in the description's folder."""
+def _document(file: Extent) -> Any:
     try:
-        document = json.loads(meta.text())
+        return json.loads(file.read(MOST_TEXT_BYTES))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"its description is not JSON ({error})") from None
-    whole = document.get("global") if isinstance(document, dict) else None
-    if not (datatype := _field(whole, "datatype", str)):
-        raise InputError("its description has no core:datatype under global")
-    dtype, channels = component_type(datatype), _field(whole, "num_channels", int, 1)
-    name = _field(whole, "dataset", str, stem + DATA).replace("\\", "/").rpartition("/")[2]
-    if (data := beside(name)) is None:
+        raise InputError(f"its description is not JSON of up to {MOST_TEXT_BYTES:,} bytes ({error})") from None
+
+
+def _required(beside: Beside, name: str) -> Extent:
+    name = name.replace("\\", "/").rpartition("/")[2]
+    if (found := beside(name)) is None:
         raise InputError(f"its samples, {name}, are missing or empty")
-    captures = captures if isinstance(captures := document.get("captures"), list) else []
-    headers = [_field(capture, "header_bytes", int, 0) for capture in captures] or [0]
-    if any(headers[1:]):
+    return found
+
+
+def read_sigmf(meta: Extent, stem: str, beside: Beside) -> Recording:
+    import sigmf
+
+    described = sigmf.SigMFFile(metadata=_document(meta))
+    field = described.get_global_field
+    if not field("core:datatype"):
+        raise InputError("its description has no core:datatype under global")
+    dtype, data = component_type(field("core:datatype")), _required(beside, field("core:dataset", stem + DATA))
+    header, *later = [capture.get("core:header_bytes", 0) for capture in described.get_captures()] or [0]
+    if any(later):
         raise InputError("has headers between its captures; save the samples alone")
-    if stated := _field(whole, "sha512", str):
-        _require_checksum(data, stated)
-    count, notes = whole_samples(data.size - headers[0] - _field(whole, "trailing_bytes", int, 0), dtype, channels)
-    annotations = annotations if isinstance(annotations := document.get("annotations"), list) else []
-    ends = [
-        _field(annotation, "sample_start", int, 0) + _field(annotation, "sample_count", int, 0)
-        for annotation in annotations
-    ]
-    if max(ends, default=0) > count + _field(whole, "offset", int, 0):
+    stated = field("core:sha512")
+    if stated and stated.lower() != sigmf.hashing.calculate_sha512(data.path, offset=data.offset, size=data.size):
+        raise InputError("the samples do not have the checksum in core:sha512, so they were cut off or changed")
+    # The package would hold an archive's samples in memory, and cannot open a recording that was cut off.
+    samples = Extent(data.path, data.offset + header, data.size - header - field("core:trailing_bytes", 0))
+    recording = interleaved(samples, dtype, int(field("core:num_channels")))
+    ends = [one["core:sample_start"] + one.get("core:sample_count", 0) for one in described.get_annotations()]
+    notes = recording.notes
+    if max(ends, default=0) > recording.count + field("core:offset"):
         notes += ("The recording's annotations reach beyond its samples, so it was cut off.",)
-    columns = interleaved(data.opened(), dtype, headers[0], channels)
-    return Recording(channels=columns, count=count, rate_hz=_field(whole, "sample_rate", float), notes=notes)
+    return attrs.evolve(recording, rate_hz=float(field("core:sample_rate") or 0), notes=notes)
+
+
+def read_collection(file: Extent, beside: Beside) -> Recording:
+    """Each of its streams is a chain, in their order."""
+    import sigmf
+
+    names = sigmf.SigMFCollection(metadata=_document(file), skip_checksums=True).get_stream_names()
+    if not names:
+        raise InputError("is a collection without streams")
+    stems = [name.removesuffix(META).rpartition("/")[2] for name in names]
+    return side_by_side([read_sigmf(_required(beside, stem + META), stem, beside) for stem in stems])

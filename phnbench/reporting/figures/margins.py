@@ -29,7 +29,7 @@ def masks(
         line, noise = styles[str(label)].line, curve.dropna(subset="level_dbc_hz")
         axes.plot(noise["offset_hz"], noise["level_dbc_hz"], markevery=(0.03 * index, 0.2), **line)
         if spurs[0]:
-            axes.plot(curve["offset_hz"], curve["spur_dbc"], **line | {"linestyle": "none"})
+            axes.plot(curve["offset_hz"], curve["spur_dbc"], **styles[str(label)].dot)
     if spurs[0]:
         axes.vlines(spurs[0], min(spectrum[1] + spurs[1]) - 5, spurs[1], color=_OWN.color, linewidth=1, zorder=1)
     logarithmic(axes, "x", min(spectrum[0] + spurs[0]), max(spectrum[0] + spurs[0]))

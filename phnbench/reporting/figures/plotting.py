@@ -1,16 +1,16 @@
 """Any figure of a report on the user's own axes."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.text import Text
 
 from phnbench.analysis.results import Request
 from phnbench.drawing import charts
 from phnbench.drawing.axes import lower_legend
-from phnbench.drawing.fonts import fit_fonts
+from phnbench.drawing.fonts import families
 from phnbench.drawing.style import Style, scheme_styles
 from phnbench.errors import InputError, located
 from phnbench.reporting.figures import answers, gallery
@@ -62,8 +62,9 @@ def draw_one(drawings: Iterable[Drawing], title: str, request: Request) -> Axes:
         axes = plt.subplots(layout="constrained")[1]
     with matplotlib.rc_context({"text.parse_math": False}):
         draw(ax=axes)
-    if warning := fit_fonts(axes)[1]:
-        warnings.warn(warning, stacklevel=5)
+    for text in axes.findobj(Text):
+        if not text.get_text().isascii():
+            text.set_fontfamily([*text.get_fontfamily(), *families()])
     lower_legend(axes)
     return axes
 

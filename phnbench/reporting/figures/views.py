@@ -129,7 +129,7 @@ def spectra(title: str, lines: Mapping[str, list[list[float]]], ax: Axes | None 
     for index, (name, (offsets, levels)) in enumerate(lines.items()):
         if name.endswith(SPURS):
             axes.vlines(offsets, bottom, levels, color=styles[name].color, linewidth=0.9)
-            axes.plot(offsets, levels, **styles[name].line | {"linestyle": "none"})
+            axes.plot(offsets, levels, **styles[name].dot)
         else:
             axes.plot(offsets, levels, markevery=(0.04 * index, 0.16), **styles[name].line)
     shown = [offset for offsets, _ in lines.values() for offset in offsets]

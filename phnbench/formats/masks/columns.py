@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from phnbench.formats.masks import carriers, headers
 from phnbench.formats.masks.quantities import quantity_of
-from phnbench.formats.masks.text.cells import Cell, decimal_mark, scale_of
-from phnbench.formats.masks.text.lines import Line, refusal
-from phnbench.formats.masks.text.stated import Stated
-from phnbench.formats.masks.text.tables import TextTable
-from phnbench.formats.masks.traces import carriers, headers
+from phnbench.formats.tables.cells import Cell, decimal_mark, scale_of
+from phnbench.formats.tables.finding import TextTable
+from phnbench.formats.tables.lines import Line, refusal
+from phnbench.formats.tables.stated import Stated
+from phnbench.formats.tables.titles import titles
 from phnbench.kernels.compiling import Array
 
 _NOTHING = Cell("", "")
@@ -35,7 +36,7 @@ class Columns:
             [row.cells[i] or _NOTHING if i < len(row.cells) else _NOTHING for row in table.rows] for i in range(width)
         ]
         self.decimal = _MARKS.get(stated.decimal_mark) or decimal_mark(cell for column in self.cells for cell in column)
-        self.titles = headers.titles(table, width)
+        self.titles = titles(table, width)
         self.values = np.full((width, len(table.rows)), np.nan)
         self.malformed: dict[int, Line] = {}
         for index, column in enumerate(self.cells):

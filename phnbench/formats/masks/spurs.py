@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phnbench.formats.masks.text.cells import is_ambiguous
-from phnbench.formats.masks.text.lines import refusal
-from phnbench.formats.masks.traces import headers
-from phnbench.formats.masks.traces.columns import Columns
+from phnbench.formats.masks import headers
+from phnbench.formats.masks.columns import Columns
+from phnbench.formats.tables.cells import is_ambiguous
+from phnbench.formats.tables.lines import refusal
 
-IN_DBC = re.compile(r"(?i)dbc(?![\W_]*(per[\W_]*)?hz)")
+IN_DBC = re.compile(r"(?i)dbc(?![\W_]*((per|in)[\W_]*)?[\d. ]*[km]?hz)")
 _SPUR = re.compile(r"(?i)(?<!with )(?<!without )(?<!no )(?<!w/o )spur|discrete|\btones?\b")
 _NOT_SPURS = re.compile(r"(?i)noise|\bpn\b|l\(f|dbc[\W_]*(per[\W_]*)?hz|limit|margin|marker|spot|integ|trace")
 

@@ -5,10 +5,10 @@ import contextlib
 import attrs
 
 from phnbench.errors import InputError
-from phnbench.formats.masks.text.cells import Cell
-from phnbench.formats.masks.text.lines import Line, line_of, numbered_lines
-from phnbench.formats.masks.text.sideways import in_columns
-from phnbench.formats.masks.text.stated import Stated
+from phnbench.formats.tables.cells import Cell
+from phnbench.formats.tables.lines import Line, line_of, numbered_lines
+from phnbench.formats.tables.sideways import in_columns
+from phnbench.formats.tables.stated import Stated
 
 _SEPARATORS = (";", "\t", ",", "|", " ", ":", "@")
 _SAMPLE_LINES = 4000

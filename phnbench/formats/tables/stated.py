@@ -5,9 +5,8 @@ import re
 import attrs
 
 from phnbench.errors import InputError
-from phnbench.formats.masks.quantities import quantity_of
-from phnbench.formats.masks.text.cells import cell_of
-from phnbench.formats.masks.text.lines import Line
+from phnbench.formats.tables.cells import cell_of
+from phnbench.formats.tables.lines import Line
 
 _SHOWN_LINES, _SHOWN_CHARACTERS = 4, 70
 _HOW = (
@@ -35,13 +34,6 @@ class Stated:
             raise InputError("must be another column than offset_column", "level_column")
         if self.lines and self.lines[0] >= self.lines[1]:
             raise InputError(f"must be the first line and a later one, not {list(self.lines)}", "lines")
-        if self.quantity is not None and not re.fullmatch(r"(?i)(dsb )?dbc(/hz)?( dsb)?", self.quantity.strip()):
-            quantity = quantity_of(self.quantity)
-            if not quantity or (quantity.root is None and not quantity.in_db):
-                known = "dBc/Hz, DSB dBc/Hz, rad^2/Hz, dBrad^2/Hz, deg^2/Hz, Hz^2/Hz, Hz/sqrt(Hz), fs/sqrt(Hz) or S_y"
-                raise InputError(
-                    f"{self.quantity!r} is no measure of phase noise; give one such as {known}", "quantity"
-                )
 
     @property
     def has_columns(self) -> bool:

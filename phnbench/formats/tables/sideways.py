@@ -6,8 +6,8 @@ import re
 import numpy as np
 
 from phnbench.errors import InputError
-from phnbench.formats.masks.text.cells import cell_of, magnitude
-from phnbench.formats.masks.text.lines import MAX_LINE, Line
+from phnbench.formats.tables.cells import cell_of, magnitude
+from phnbench.formats.tables.lines import MAX_LINE, Line
 
 _MAX_ROWS = 64
 

@@ -6,13 +6,14 @@ import attrs
 import numpy as np
 
 from phnbench.errors import InputError
+from phnbench.formats.masks import axis, carriers, headers
+from phnbench.formats.masks.columns import Columns
 from phnbench.formats.masks.quantities import quantity_of
 from phnbench.formats.masks.roles import AMPLITUDE_NOISE, Role
-from phnbench.formats.masks.text.cells import is_ambiguous, scale_of
-from phnbench.formats.masks.text.lines import Line, refusal
-from phnbench.formats.masks.traces import axis, carriers, headers
-from phnbench.formats.masks.traces.columns import Columns
-from phnbench.formats.masks.traces.spurs import IN_DBC
+from phnbench.formats.masks.spurs import IN_DBC
+from phnbench.formats.tables.cells import is_ambiguous, scale_of
+from phnbench.formats.tables.lines import Line, refusal
+from phnbench.formats.tables.titles import Title
 from phnbench.kernels.compiling import Array
 from phnbench.text import hertz
 
@@ -25,7 +26,7 @@ _ABSOLUTE = re.compile(r"db[ (]?(m|w|v|fs|[uμ]v)(?![a-z])|(?<![a-z])[numμ]?[vw
 
 @attrs.define(eq=False)
 class Trace:
-    """`spurs` has levels in dBc by their offsets. `remarks` say what was read and assumed, and `warnings` what may be wrong."""
+    """`spurs` has levels in dBc by offset. `remarks` say what was read and assumed, and `warnings` what is doubtful."""
 
     offsets_hz: Array
     levels_dbc_hz: Array
@@ -165,7 +166,7 @@ class Candidate:
             raise refusal(self.lines[0], f"the column {title!r} counts time or samples: a time trace, and no spectrum")
         # The title may be that of the whole trace, with the levels' own logarithm in it.
         is_logarithm = re.search(r"(?i)log ?10|\bl(o?g|n) ?\(", title) and np.nanmax(values) <= _MOST_LOGARITHM
-        if is_logarithm or "rad/s" in title.lower():
+        if is_logarithm or any(not re.fullmatch("[kmg]?hz", unit) for unit in Title.of(title).units[:1]):
             raise refusal(self.lines[0], f"the column {title!r} must hold offsets in Hz")
 
     def _refuse_other_quantities(self) -> None:

@@ -6,7 +6,7 @@ import unicodedata
 from typing import NamedTuple
 
 from phnbench.errors import InputError
-from phnbench.formats.masks.text.cells import UNIT, Cell, cell_of, scale_of
+from phnbench.formats.tables.cells import UNIT, Cell, cell_of, scale_of
 
 MAX_LINE = 10_000
 _MAX_LINES = 500_000

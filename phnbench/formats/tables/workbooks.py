@@ -1,19 +1,16 @@
 """Spreadsheets, as a text for each sheet, so that the same rules read both."""
 
 import io
-import json
 import re
-import subprocess
-import sys
 import zipfile
 
 from phnbench.errors import InputError
-from phnbench.formats.masks.files import workbook_process
-from phnbench.formats.masks.files.refusals import refuse_archive
+from phnbench.formats.apart import parsed_apart
+from phnbench.formats.kinds import zip_refusal
 
+AS_CSV = "save the table as CSV, as with writematrix in MATLAB or numpy.savetxt"
 MAX_UNPACKED_BYTES = 2**26
-_MAX_CHARACTERS = 2**23
-_MAX_SECONDS = 20
+_MAX_CHARACTERS = 2**25
 # The library returns an empty cell for both an error and a formula that was never computed.
 _NO_VALUE = re.compile(rb' t="e"|value-type="error"|</f>(?:<v ?/>|<v></v>)?</c>')
 
@@ -28,7 +25,7 @@ def _cells_without_value(raw: bytes) -> int:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             names = archive.namelist()
             if not any(re.fullmatch(r"(?i)xl[/\\]workbook\.\w+|content\.xml", name) for name in names):
-                refuse_archive(names)
+                raise zip_refusal(names, AS_CSV)
             if (size := sum(member.file_size for member in archive.infolist())) > MAX_UNPACKED_BYTES:
                 raise InputError(f"unpacks to {size:,} bytes; the limit is {MAX_UNPACKED_BYTES:,}")
             count = 0
@@ -55,17 +52,8 @@ def _text(rows: list[list[str]], every_column: bool) -> str:
 def read_sheets(raw: bytes, *, every_column: bool) -> tuple[list[tuple[str, str]], list[str]]:
     """Return each sheet's name and text, with a line for each row, and warnings. `every_column` keeps empty ones."""
     missing = _cells_without_value(raw) if raw.startswith(b"PK") else 0
-    command = [sys.executable, "-P", workbook_process.__file__]
-    try:
-        done = subprocess.run(command, input=raw, capture_output=True, timeout=_MAX_SECONDS, check=False)
-    except subprocess.TimeoutExpired:
-        raise InputError(f"took over {_MAX_SECONDS} s to open, which is the limit; save the trace as CSV") from None
-    if b"ModuleNotFoundError" in done.stderr:
-        raise InputError("is a workbook, and reading one needs `pip install python-calamine`")
-    if done.returncode or len(done.stdout) > 4 * _MAX_CHARACTERS:
-        limit = f"{workbook_process.MAX_CELLS:,} cells"
-        raise InputError(f"is a damaged workbook, or far over the limit of {limit}; save the trace as CSV")
-    if isinstance(sheets := json.loads(done.stdout), str):
-        raise InputError(sheets)
+    sheets = parsed_apart("workbook", raw, "workbook without a password")
+    if sum(len(cell) for _, rows in sheets for row in rows for cell in row) > _MAX_CHARACTERS:
+        raise InputError(f"has over {_MAX_CHARACTERS:,} characters, which is the limit; {AS_CSV}")
     warning = f"{missing} cell(s) hold an error, or a formula that no spreadsheet has computed, and count as empty"
     return [(name, _text(rows, every_column)) for name, rows in sheets], [warning] if missing else []

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from phnbench.errors import InputError
+from phnbench.formats.masks import headers
 from phnbench.formats.masks.quantities import quantity_of
 from phnbench.formats.masks.roles import Role, role_of
-from phnbench.formats.masks.traces import headers
 
 
 def _rows(columns: dict[str, list[Any]]) -> list[str]:

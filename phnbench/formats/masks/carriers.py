@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from phnbench.formats.masks.text.cells import NUMBER, Cell, decimal_mark, is_ambiguous, magnitude, scale_of
-from phnbench.formats.masks.text.lines import Line
+from phnbench.formats.tables.cells import NUMBER, Cell, decimal_mark, is_ambiguous, magnitude, scale_of
+from phnbench.formats.tables.lines import Line
 
 _CARRIER_KEYS = (
     r"carrier[\W_]*freq[a-z]*",

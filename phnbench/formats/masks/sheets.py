@@ -6,17 +6,17 @@ import re
 import numpy as np
 
 from phnbench.errors import InputError
+from phnbench.formats.masks import carriers, headers
+from phnbench.formats.masks.candidates import Candidate, Trace
+from phnbench.formats.masks.columns import Columns
+from phnbench.formats.masks.omissions import omitted
 from phnbench.formats.masks.quantities import quantity_of
 from phnbench.formats.masks.roles import Role, is_sum, role_of
-from phnbench.formats.masks.text.cells import NUMBER, magnitude
-from phnbench.formats.masks.text.lines import Line, refusal
-from phnbench.formats.masks.text.stated import Stated
-from phnbench.formats.masks.text.tables import TextTable, find_tables
-from phnbench.formats.masks.traces import carriers, headers
-from phnbench.formats.masks.traces.candidates import Candidate, Trace
-from phnbench.formats.masks.traces.columns import Columns
-from phnbench.formats.masks.traces.omissions import omitted
-from phnbench.formats.masks.traces.spurs import SpurColumn, spur_column
+from phnbench.formats.masks.spurs import SpurColumn, spur_column
+from phnbench.formats.tables.cells import NUMBER, magnitude
+from phnbench.formats.tables.finding import TextTable, find_tables
+from phnbench.formats.tables.lines import Line, refusal
+from phnbench.formats.tables.stated import Stated
 from phnbench.text import hertz
 
 _LOOKS_LIKE_A_ROW = re.compile(rf"\W{{0,2}}({NUMBER})\S*[\s,;|]+\W?-?[\d.]|\S*\d\S*[\s,;|]+-\d")

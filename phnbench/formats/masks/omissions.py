@@ -3,7 +3,7 @@
 import itertools
 import re
 
-from phnbench.formats.masks.text.lines import Line
+from phnbench.formats.tables.lines import Line
 
 
 def _is_blank(line: Line) -> bool:

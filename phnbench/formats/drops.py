@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phnbench.errors import InputError, located
-from phnbench.formats.drops.arrays import is_numpy, named_arrays
-from phnbench.formats.drops.limits import MAX_BYTES, refuse_decibels, refuse_many_elements
+from phnbench.formats.arrays import MAX_BYTES, is_numpy, named_arrays, refuse_many_elements
 from phnbench.kernels.compiling import Array
 from phnbench.text import canonical, read_bytes
 
@@ -20,9 +19,14 @@ _MATRICES = "matrices"
 _SHORTEST_S, _LONGEST_S = 1e-11, 1e-3
 
 
+def refuse_decibels(gains: Array, key: str) -> None:
+    if gains.size > 1 and not gains.imag.any() and gains.real.max() <= 0 and gains.real.min() < -1:
+        raise InputError("look like levels in dB; give amplitudes, 10^(dB/20)", key)
+
+
 def _matrix(arrays: Mapping[str, Any], names: tuple[str, ...], transpose: bool | None) -> tuple[str, Array, bool]:
     """Return the first of the named arrays with two axes, and whether it had more."""
-    present = {canonical(name): name for name in arrays if not name.startswith("__")}
+    present = {canonical(name): name for name in arrays}
     name = next((present[key] for key in map(canonical, names) if key in present), None)
     if name is None:
         raise InputError(

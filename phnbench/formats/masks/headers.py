@@ -1,11 +1,12 @@
-"""What the text around a table says: its columns and their units."""
+"""What the text around a table says: what it holds, and in which units."""
 
 import re
 
 from phnbench.formats.masks.quantities import quantity_of
-from phnbench.formats.masks.text.cells import scale_of
-from phnbench.formats.masks.text.lines import Line
-from phnbench.formats.masks.text.tables import TextTable
+from phnbench.formats.tables.cells import scale_of
+from phnbench.formats.tables.finding import TextTable
+from phnbench.formats.tables.lines import Line
+from phnbench.formats.tables.titles import has_number, says_something, wording
 
 OTHER_QUANTITY = re.compile(r"(?i)spur|allan|adev|\btau\b|integrat|jitter|residual\W*[fp]m|\brms\b|sigma")
 FREQUENCY_UNIT = re.compile(r"(?<![a-zA-Z/\d])(?<!\d )(?<!/ )(?i:[kmg]?hz)(?![a-zA-Z])")
@@ -13,85 +14,35 @@ FREQUENCY_UNIT = re.compile(r"(?<![a-zA-Z/\d])(?<!\d )(?<!/ )(?i:[kmg]?hz)(?![a-
 _OFFSET_TITLE = re.compile(r"(?i)\W*(?:(?:offsets?|freq[a-z]*|f_?m?|in|are)[\W_]+)+([kmg]?hz)\W*")
 
 
-def _says_something(line: Line) -> bool:
-    return bool(re.search(r"\w", line.text))
-
-
-def _has_number(line: Line) -> bool:
-    return any(cell and cell.digits for cell in line.cells)
-
-
-def _is_broken_row(line: Line) -> bool:
-    if all(line.cells):
-        return True
-    has_level = any(cell and cell.digits.startswith("-") for cell in line.cells)
-    return has_level and bool(re.search(r"\d", line.texts[0])) and not re.search(r"(?i)offset|freq", line.text)
-
-
-def _wording(header: list[Line]) -> list[Line]:
-    """Return the lines that are neither blank nor rows that were left out."""
-    return [line for line in header if _says_something(line) and not _is_broken_row(line)]
-
-
-def _are_frequencies(line: Line) -> bool:
-    return all(cell.unit.lower() in ("mhz", "ghz") for cell in line.cells if cell)
-
-
-def titles(table: TextTable, width: int) -> list[str]:
-    """Return each column's title, joined from the lines right above that have a text for each and no number."""
-    names = [""] * width
-    above = _wording(table.header)
-    for line in above[:-3:-1]:
-        texts = (
-            line.texts
-            if len(line.texts) >= width
-            else re.split(r"\s*(?:[;\t]|(?<!\d),|,(?!\d))\s*|\s{2,}", line.text.lstrip("#%!/ "))
-        )
-        # A last column, such as one for notes, may have a title and nothing else.
-        if (
-            re.search(r"[,;\t]", line.text)
-            and re.match(r"(?i)\W*(offset|freq|carrier)", line.text)
-            and line is above[-1]
-        ):
-            texts = texts[:width]
-        names_carriers = line is above[-1] and bool(re.search(r"(?i)offset", line.text))
-        if len(texts) != width or (_has_number(line) and not (names_carriers and _are_frequencies(line))):
-            break
-        if re.match(r"(?i)[xy]\W?(unit|axis)", texts[0]):
-            break
-        names = [f"{text} {name}".strip() for text, name in zip(texts, names, strict=True)]
-    return names
-
-
 def caption(table: TextTable) -> str:
     """Return the last lines above a table, without the settings such as "Spur Removal;OFF"."""
-    lines = [line.text for line in table.header if _says_something(line)][-3:]
+    lines = [line.text for line in table.header if says_something(line)][-3:]
     setting = r"(?i)\b(on|off|true|false|yes|no)\W*$|remov|omi[ts]|thresh|(integrat|jitter|residual|rms).*[,;:=\t]\W*\d"
     return " ".join(text for text in lines if not re.search(setting, text))
 
 
 def name(table: TextTable) -> str:
     """Return the short lines of one cell right above a table, such as "Noise floor"."""
-    lines = [line for line in table.header if _says_something(line)][-2:]
+    lines = [line for line in table.header if says_something(line)][-2:]
     alone = [line.text.strip(",;\t") for line in lines if not re.search(r"\w[,;:=\t]+\W*\w", line.text)]
-    return " ".join(text for text in alone if len(text.split()) <= 4 and not re.search(r"(?i)hz|\d\d", text))
+    return " ".join(text for text in alone if len(text.split()) <= 4 and not re.search(r"(?i)hz|\d\d|,-?\d", text))
 
 
 def offset_unit(title: str, header: list[Line]) -> str | None:
     """Return the unit that a column's title names, or else the nearest line about the offsets."""
     if match := FREQUENCY_UNIT.search(re.sub(r"(?i)(freq\w*|offset|\bf) */ *", r"\1 ", title)):
         return match[0]
-    above = _wording(header)
+    above = wording(header)
     for distance, line in enumerate(reversed(above)):
         # "Frequency (MHz),6800" is a setting, but "Offset (kHz),25,85" heads its columns with numbers.
-        heads = not _has_number(line) or (distance == 0 and not re.match(r"(?i)\W*freq[a-z]*\W*[kmg]?hz", line.text))
+        heads = not has_number(line) or (distance == 0 and not re.match(r"(?i)\W*freq[a-z]*\W*[kmg]?hz", line.text))
         for text in (line.text, *line.texts[:1]) if heads else ():
             if match := _OFFSET_TITLE.fullmatch(text):
                 return match[1]
         about_offsets = re.search(r"(?i)unit|offset|x.?axis", line.text) or (
             distance < 2 and re.search(r"(?i)db|noise", line.text)
         )
-        is_setting = (_has_number(line) and not line.is_comment) or re.search(r"(?i)carrier\W*freq|[rv]bw", line.text)
+        is_setting = (has_number(line) and not line.is_comment) or re.search(r"(?i)carrier\W*freq|[rv]bw", line.text)
         text = re.sub(r"(?i)(?<!from )(?<!the )carrier\W+(in )?[kmg]?hz", "", line.text)
         if about_offsets and not is_setting and (match := FREQUENCY_UNIT.search(text)):
             return match[0]
@@ -113,16 +64,16 @@ def level_unit(title: str, header: list[Line], all_titles: list[str]) -> str:
     # A line of titles names the other columns' quantities too.
     if any(map(quantity_of, all_titles)):
         return title
-    above = _wording(header)
+    above = wording(header)
     for distance, line in enumerate(reversed(above)):
         about_levels = re.search(r"(?i)y.?(unit|axis)|^\W*units?\b", line.text) or distance < 2
         # "Frequency Noise" may be the titles of two columns.
         are_titles = len(line.texts) > 1 and re.fullmatch(r"(?i)freq[a-z]*", line.texts[0]) and "/" not in line.text
-        if about_levels and not are_titles and not _has_number(line) and quantity_of(line.text):
+        if about_levels and not are_titles and not has_number(line) and quantity_of(line.text):
             return line.text
         if (
             about_levels
-            and not _has_number(line)
+            and not has_number(line)
             and "db" in line.text.lower()
             and not re.search(r"(?i)\d\W*db", line.text.replace("rad2", ""))
         ):

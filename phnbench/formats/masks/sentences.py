@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from phnbench.formats.masks.roles import AMPLITUDE_NOISE
-from phnbench.formats.masks.text.lines import MAX_LINE, numbered_lines
+from phnbench.formats.tables.lines import MAX_LINE, numbered_lines
 
 _DIGITS = r"(?<![\w.])(?<!\d,)\d+(?:[.,]\d+|[ ']\d{3}(?!\d))*(?:[eE][-+]?\d+)?"
 _LEVEL = re.compile(rf"(?i)(?:([-+]) ?)?({_DIGITS}) ?dbc ?/ ?hz")

@@ -1,1 +1,0 @@
-"""Channel drops in NumPy's and MATLAB's files."""

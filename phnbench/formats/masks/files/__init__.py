@@ -1,1 +1,0 @@
-"""Files that are no plain text, as text or as a refusal."""

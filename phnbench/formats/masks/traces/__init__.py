@@ -1,1 +1,0 @@
-"""From tables of numbers to a trace: its columns, units and carrier."""
