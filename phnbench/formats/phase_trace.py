@@ -117,4 +117,4 @@ def read_phase(path: Path) -> Array:
         phase = values.astype(float).ravel() * radians
         if not (np.abs(phase) < 1e15).all():
             raise InputError(f"sample {np.argmin(np.abs(phase) < 1e15) + 1} is not a finite phase")
-    return np.unwrap(phase) if np.abs(phase).max() <= 2 * np.pi + 1e-3 else phase
+    return np.asarray(np.unwrap(phase) if np.abs(phase).max() <= 2 * np.pi + 1e-3 else phase)

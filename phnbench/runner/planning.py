@@ -143,7 +143,9 @@ class _Planner:
     def __init__(self, registry: Registry, out: Path | None, *, with_points: bool) -> None:
         self._with_points = with_points
         self._out, self._models = out, dict[str, Record]()
-        remembered = peek(out, lambda store: store.fingerprints(FILES) | store.fingerprints(UNFINISHED), {})
+        remembered = peek(
+            out, lambda store: store.fingerprints(FILES) | store.fingerprints(UNFINISHED), dict[str, Parts]()
+        )
         self.reuser = Reuser(remembered, registry.command)
         self.modules: set[str] = set()
         self.notes: dict[str, None] = {}

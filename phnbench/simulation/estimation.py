@@ -18,19 +18,32 @@ _DMRS_ENERGY = 10**0.3
 # In symbols. Pilots on every other sub-carrier resolve a window of delays of a quarter to either side.
 _RESOLVED, _SHORT = 0.25, 0.1
 _PREDICTED, _PREDICTOR = 32, 16
+_FLATTENINGS = 16
 # Over the root of the number of DM-RS, this is about four standard errors of the ratio of two estimates of the noise.
 _DEVIATIONS = 8
+
+
+def _flattened_qpsk(count: int) -> Array:
+    """Return sub-carriers of one magnitude whose samples have low peaks, by flattening the two domains in turn.
+
+    A chirp has low peaks too, but turns the ICI of phase noise into echoes, which look like the channel's.
+    """
+    sequence = known_qpsk(count).astype(complex)
+    for _ in range(_FLATTENINGS):
+        samples = np.exp(1j * np.angle(scipy.fft.ifft(sequence, 4 * count)))
+        sequence = np.exp(1j * np.angle(scipy.fft.fft(samples)[:count]))
+    return sequence
 
 
 @lru_cache(maxsize=8)
 def reference_symbols(link: Link, low_peaks: bool = False) -> Array:
     """Return what the reference symbols carry, (layers, references, K): QPSK on all sub-carriers, or type 1 DM-RS.
 
-    The layers are ports 1000 to 1003 (TS 38.211, table 7.4.1.1.2-1). With `low_peaks` the sequence is that of the
+    The layers are ports 1000 to 1003 (TS 38.211, table 7.4.1.1.2-1). With `low_peaks` the DM-RS is that of the
     uplink with transform precoding (6.4.1.1.1.2).
     """
     if link.channel_estimate != "dmrs":
-        sequence = (low_peak_sequence if low_peaks else known_qpsk)(link.subcarriers).astype(np.complex64)
+        sequence = (_flattened_qpsk if low_peaks else known_qpsk)(link.subcarriers).astype(np.complex64)
         return read_only(np.tile(sequence, (link.layers, len(link.reference_indices), 1)))
     symbols = np.zeros((link.layers, len(link.reference_indices), link.subcarriers), np.complex64)
     # An odd band has one DM-RS more than half its sub-carriers, and must still spend no more than Es.
