@@ -54,8 +54,9 @@ def read_guessing(path: Path, limit_bytes: int) -> tuple[str, str]:
     )
     if best is None or "\0" in str(best):
         raise InputError("is a binary file, or text in no known encoding; save it as UTF-8", source=str(path))
-    is_unicode = best.encoding.startswith(("utf", "ascii"))
-    return re.sub(r"\r+\n|\r", "\n", str(best)).strip("\ufeff\x1a"), "" if is_unicode else best.encoding
+    encoding = max(best.could_be_from_charset, key=lambda name: _LIKELY.get(name, 0))
+    text = re.sub(r"\r+\n|\r", "\n", str(best)).strip("\ufeff\x1a")
+    return text, "" if encoding.startswith(("utf", "ascii")) else encoding
 
 
 @lru_cache(maxsize=1024)

@@ -23,7 +23,7 @@ class Record:
 
     Attributes:
         identity: The number that the waveform's marks carry.
-        loop_multiple: The waveform is padded to a multiple of so many samples; 1 in format 1.
+        loop_multiple: The waveform is padded to a multiple of so many samples; 1 when absent.
         frames: Those of each scheme.
         signatures: For each scheme's label, a few sums over its first frame.
         made_with: What `made_with` returned for the link.
@@ -57,11 +57,11 @@ class Record:
             if fields["format"] > FORMAT:
                 raise InputError("was written by a later release; upgrade phnbench", source=str(folder))
             if fields["format"] == 1:
-                fields |= {"made_with": {}, "chosen": {}, "choices": {}, "loop_multiple": 1}
+                fields |= {"made_with": {}, "chosen": {}, "choices": {}}
             return cls(
                 format=fields["format"],
                 identity=int(fields["identity"], 16),
-                loop_multiple=max(int(fields["loop_multiple"]), 1),
+                loop_multiple=max(int(fields.get("loop_multiple", 1)), 1),
                 frames=int(fields["frames"]),
                 design_snr_db=float(fields["design_snr_db"]),
                 signatures={label: list(map(float, sums)) for label, sums in fields["schemes"].items()},

@@ -123,11 +123,19 @@ def _only_table(text: str) -> TextTable:
     return table
 
 
-def _curve(table: TextTable, given: Sequence[str] | None) -> Curve:
-    # An empty last column may have a title.
+def _titles(table: TextTable) -> list[Title]:
+    """Return those of two lines, unless the upper one is a heading in other words and the lower one is whole."""
     width = max(len(row.cells) for row in table.rows)
-    texts = given or max((titled.titles(table, count)[:width] for count in (width, width + 1)), key=any)
-    titles = list(map(Title.of, texts))
+    # An empty last column may have a title.
+    texts = (
+        max((titled.titles(table, count, lines)[:width] for count in (width, width + 1)), key=any) for lines in (2, 1)
+    )
+    both, lower = (list(map(Title.of, own)) for own in texts)
+    return lower if any(map(_strange_words, both)) and all(title.words and title.units for title in lower) else both
+
+
+def _curve(table: TextTable, given: Sequence[str] | None) -> Curve:
+    titles = list(map(Title.of, given)) if given else _titles(table)
     places = _places(titles)
     level = "output" if "output" in places else "gain"
     inputs, outputs = (_in_db(table, places[role], titles[places[role]]) for role in ("input", level))

@@ -24,7 +24,7 @@ from phnbench.discovery.sources import Source, closure, imported_from_text, impo
 from phnbench.discovery.watching import contents_of, is_installed
 from phnbench.link.interfaces import Component
 from phnbench.provenance.running_code import is_as_imported, plain_globals
-from phnbench.store.parts import CODE, FRAMEWORK, Parts, digest
+from phnbench.store.parts import CODE, FRAMEWORK, GLOBAL, Parts, digest
 from phnbench.text import canonical
 
 _FOUNDATIONS = {"phnbench", "phnbench_schemes", "attr", "attrs", "numpy", "scipy"}
@@ -170,7 +170,7 @@ class Fingerprinter:
             file = "/".join(Path(source.path).parts[-module.count(".") - 1 - source.is_package :])
             code.parts[CODE + file] = digest(source.text)
             if values := plain_globals(module):
-                code.parts[f"a global in {file}"] = f"<{_digest_of_values(values)}>"
+                code.parts[GLOBAL + file] = f"<{_digest_of_values(values)}>"
             if not is_as_imported(module, source):
                 code.unseen.add(f"was imported before {file} was last saved")
             if re.search(r"\b(environ|getenv)\b", source.text):

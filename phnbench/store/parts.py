@@ -9,7 +9,7 @@ DOPPLER_ICI = "the ICI of Doppler"
 BACKOFF = "the back-off in link adaptation"
 # A stored run without this part took a mask's lines as noise, and left its table of spurs out.
 MASK_SPURS = "the reading of a mask's spurs"
-CODE = "the code of "
+CODE, GLOBAL = "the code of ", "a global in "
 FRAMEWORK = CODE + "phnbench"
 
 # A key that one release has and another lacks makes no difference while it is 0 or empty, or has this value.
@@ -37,6 +37,8 @@ def differences(old: Parts, new: Parts) -> list[str]:
     """Return what changed between two fingerprints, in words."""
     changes = []
     changed = [name for name in old | new if _value(old, name) != _value(new, name)]
+    if any(name.startswith(CODE) for name in changed):
+        changed = [name for name in changed if not name.startswith(GLOBAL)]
     for name in changed:
         before, after = (parts.get(name, _NEUTRAL.get(name, "absent")) for parts in (old, new))
         if name.startswith(CODE):

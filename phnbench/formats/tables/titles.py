@@ -43,7 +43,7 @@ class Title(NamedTuple):
 
     @classmethod
     def of(cls, text: str) -> "Title":
-        plain = _CONDITION.sub(" ", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).casefold())
+        plain = _CONDITION.sub(" ", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).casefold().replace("d b", "db"))
         tokens = re.findall(r"[vw]/[vw]|[^\W\d_]+|[°%]", plain)
         # "Pi" at the start is the input's power.
         units = [word for place, word in enumerate(tokens) if _is_unit(word) and (place or word not in ("pi", "s"))]
@@ -85,11 +85,11 @@ def _are_frequencies(line: Line) -> bool:
     return all(cell.unit.lower() in ("mhz", "ghz") for cell in line.cells if cell)
 
 
-def titles(table: TextTable, width: int) -> list[str]:
+def titles(table: TextTable, width: int, most_lines: int = 2) -> list[str]:
     """Return each column's title, joined from the lines right above that have a text for each and no number."""
     names = [""] * width
     above = wording(table.header)
-    for line in above[:-3:-1]:
+    for line in above[::-1][:most_lines]:
         texts = (
             line.texts
             if len(line.texts) >= width
