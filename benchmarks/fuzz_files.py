@@ -1,6 +1,6 @@
 """Feeds damaged files to a reader, and keeps those that raise anything but InputError, warn or take long.
 
-python benchmarks/fuzz_files.py masks|channels [MINUTES] [SEED]
+python benchmarks/fuzz_files.py masks|channels|amplifiers|traces|recordings [MINUTES] [SEED]
 
 The input being read is in the printed folder, so one that crashes the interpreter or hangs is found there too.
 """
@@ -18,12 +18,17 @@ import zipfile
 from collections import Counter
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
-from scipy.io import savemat
+from scipy.io import savemat, wavfile
 
 from phnbench.channels.file import FileChannel
 from phnbench.errors import InputError
+from phnbench.formats.amplifier_table import read_curve
+from phnbench.formats.phase_trace import read_phase
+from phnbench.formats.recordings import arrays
+from phnbench.formats.recordings.reader import opened
 from phnbench.oscillators.mask import Mask
 
 SLOW_S, HUNG_S = 5, 120
@@ -85,6 +90,34 @@ def channel_seeds() -> list[bytes]:
     return [file.getvalue() for file in files]
 
 
+def amplifier_seeds() -> list[bytes]:
+    rows = "".join(
+        f"{level},{min(level + 20, 15 + level / 9):.2f},{level / 10 + 3:.1f}\n" for level in range(-30, 5, 5)
+    )
+    titles = ("Pin (dBm),Pout (dBm),Phase (deg)\n", "Report,,\nInput,Gain,AM/PM\ndBm,dB,rad\n")
+    return [(title + rows).encode() for title in titles]
+
+
+def trace_seeds() -> list[bytes]:
+    phase, file = np.linspace(0, 3, 24), io.BytesIO()
+    np.save(file, phase)
+    tables = ("phase (deg)\n" + "\n".join(map(str, phase)), "t;phase\ns;UI\n" + "".join(f"0;{x}\n" for x in phase))
+    return [file.getvalue(), *map(str.encode, tables)]
+
+
+def recording_seeds() -> list[bytes]:
+    samples, files = np.exp(1j * np.arange(64)), [io.BytesIO() for _ in range(5)]
+    np.save(files[0], samples)
+    wavfile.write(files[1], 1000, samples.view(float).reshape(-1, 2))
+    savemat(files[2], {"Y": samples, "XDelta": 1e-3})
+    savemat(files[3], {"capture": {"iq": samples, "fs": 1e3}}, do_compression=True)
+    with zipfile.ZipFile(files[4], "w") as archive:
+        meta = {"global": {"core:datatype": "cf64_le"}, "captures": [{"core:sample_start": 0}], "annotations": []}
+        archive.writestr("a.sigmf-meta", json.dumps(meta))
+        archive.writestr("a.sigmf-data", samples.tobytes())
+    return [file.getvalue() for file in files]
+
+
 def damaged(data: bytes, rng: random.Random) -> bytes:
     """Return the data with a few random edits, made inside a zip archive so that its checksums hold."""
     if data.startswith(b"PK") and rng.random() < 0.8:
@@ -111,6 +144,14 @@ def read(reader: str, path: Path, rng: random.Random) -> None:
         points = Mask(file=path, trace=rng.choice([1, 1, 1, 2])).points
         assert (np.diff(points.offsets_hz, prepend=0) > 0).all()
         assert np.isfinite(points.levels_dbc_hz).all()
+    elif reader == "amplifiers":
+        assert np.isfinite(read_curve(path, None)).all()
+    elif reader == "traces":
+        assert np.isfinite(read_phase(path)).all()
+    elif reader == "recordings":
+        # Each file counts as large, so that the parser for those is the one that runs.
+        with mock.patch.object(arrays, "_SMALL_BYTES", 0), opened([path], rate_hz=1) as recording:
+            recording.axes(0, 100)
     else:
         paths = FileChannel(file=path, transpose=rng.choice([None, True, False])).paths
         assert np.isfinite(paths.delays_s).all()
@@ -118,7 +159,8 @@ def read(reader: str, path: Path, rng: random.Random) -> None:
 
 
 def main(reader: str, minutes: str = "10", seed: str = "0") -> int:
-    seeds, rng = {"masks": mask_seeds, "channels": channel_seeds}[reader](), random.Random(seed)
+    makers = {"masks": mask_seeds, "channels": channel_seeds, "amplifiers": amplifier_seeds, "traces": trace_seeds}
+    seeds, rng = (makers | {"recordings": recording_seeds})[reader](), random.Random(seed)
     folder, outcomes = Path(tempfile.mkdtemp(prefix="fuzz-")), Counter[str]()
     print(folder, flush=True)
     warnings.simplefilter("error", RuntimeWarning)

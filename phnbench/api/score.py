@@ -20,7 +20,7 @@ from phnbench.exported import sent
 from phnbench.exported.record import SCENARIO, Record
 from phnbench.formats.recordings import reader
 from phnbench.formats.recordings.samples import Recording
-from phnbench.lab.capture import synchronise
+from phnbench.lab.survey import survey
 from phnbench.lab.timetable import Timetable
 from phnbench.octave.process import OCTAVE
 from phnbench.reporting.exports import as_csv
@@ -39,6 +39,7 @@ class Reading(NamedTuple):
     format: str | None
     sample_rate_hz: float | None
     channel: int | None
+    offset_hz: float | None
 
 
 def score(
@@ -50,6 +51,7 @@ def score(
     format: str | None = None,
     sample_rate_hz: float | None = None,
     channel: int | None = None,
+    offset_hz: float | None = None,
     measured: bool = False,
     overrides: Mapping[str, Any] | None = None,
     plugins: Iterable[Plugin] = (),
@@ -66,13 +68,14 @@ def score(
         format: A raw file's type, by SigMF's name, such as "ci16_le".
         sample_rate_hz: Its rate, or that of any file which does not say.
         channel: The one to take of several, from 0.
+        offset_hz: The signal's centre in the recording, if the receiver was tuned beside it; positive above 0 Hz.
         measured: Tell the schemes the measured phase noise, in place of the scenario's oscillators.
         overrides: Values by dotted key. They may change or add receivers, but not what was sent.
         plugins: Further plugins; a file replaces the export's copy of the same name.
         figures: False writes the tables alone.
         progress: Show a progress bar and notes on standard error.
     """
-    reading, options = Reading(format, sample_rate_hz, channel), (overrides or {}, as_list(plugins))
+    reading, options = Reading(format, sample_rate_hz, channel, offset_hz), (overrides or {}, as_list(plugins))
     return scored(
         export,
         recording,
@@ -128,6 +131,7 @@ def scored(
     prepared = prepare(folder / SCENARIO, overrides, (), every, progress=progress)
     settings: Settings = prepared.scenarios[0].cases[0].settings
     options = {"format": reading.format, "sample-rate-hz": reading.sample_rate_hz, "channel": reading.channel}
+    options["offset-hz"] = reading.offset_hz
     options["snr-db"] = ",".join(f"{snr_db:g}" for snr_db in snrs) or None
     words = ["score", os.fspath(export), *map(os.fspath, files), *["--measured"] * measured]
     words += [f"--{key}={value}" for key, value in options.items() if value is not None]
@@ -144,7 +148,7 @@ def scored(
             settings.link, record.identity, record.frames * len(record.signatures), record.loop_multiple
         )
         stage("looking for the frames")
-        capture = synchronise(_chains_of(opened, reading.channel, chains), timetable)
+        capture = survey(_chains_of(opened, reading.channel, chains), timetable, reading.offset_hz or 0)
         run = RecordedRun(prepared.scenarios[0], prepared.registry, found, capture, measured=measured)
         run.plan(sorted(set(map(float, snrs))), command_line(words, plugins, overrides))
         store = stack.enter_context(writing(user_path(out) if out else None))

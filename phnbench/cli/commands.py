@@ -176,6 +176,7 @@ def score(
     ] = None,
     sample_rate_hz: Annotated[str | None, _hertz("Its rate, if the file does not say.")] = None,
     channel: Annotated[int | None, typer.Option(metavar="N", help="The one to take of several, from 0.")] = None,
+    offset_hz: Annotated[str | None, _hertz("The signal's centre in the recording, if it was tuned beside it.")] = None,
     measured: Annotated[bool, typer.Option("--measured", help="Tell the schemes the measured phase noise.")] = False,
     plugin: Plugins = None,
     assignments: Assignments = None,
@@ -192,7 +193,8 @@ def score(
     files = [file for file in recording if str(file) not in more]
     texts = [word for text in [*(snr_db or ()), *more] for word in re.findall(r"[^\s,\[\]]+", text)]
     snrs = [value for text in texts for value in as_list(_overrides([f"snr_db={text}"])["snr_db"])]
-    reading = Reading(form, None if sample_rate_hz is None else frequency(sample_rate_hz, "--sample-rate-hz"), channel)
+    rate_hz = None if sample_rate_hz is None else frequency(sample_rate_hz, "--sample-rate-hz")
+    reading = Reading(form, rate_hz, channel, None if offset_hz is None else frequency(offset_hz, "--offset-hz"))
     out, keys = out or Path("reports", slug(files[0].stem)), (_overrides(assignments), list[Any](plugin or ()))
     flags: dict[str, Any] = {"measured": measured, "figures": figures, "progress": True, "summary": True}
     failures = scored(export, files, out, snrs, reading, *keys, **flags).results.failures

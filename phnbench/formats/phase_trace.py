@@ -67,7 +67,11 @@ def _title(above: list[tuple[int, str]], separator: str | None, width: int) -> t
     if len(columns) != 1:
         raise InputError(f"has {width} columns; keep the phase alone, or title its column phase_rad")
     stated = [found[1] for text in texts if (found := re.match(r"(?i)(?:y|phase)?\W*units?\W+(\S+)$", text.strip()))]
-    own = [row[columns[0]] for row in rows if len(row) >= width and not re.search(r"[:=]\s*\d", row[0])]
+    own = [
+        row[columns[0]]
+        for row in rows
+        if len(row) >= max(width, columns[0] + 1) and not re.search(r"[:=]\s*\d", row[0])
+    ]
     return columns[0], " ".join([*own, *(f"({unit})" for unit in stated)])
 
 
@@ -102,7 +106,7 @@ def _from_text(text: str) -> tuple[Array, float]:
 def read_phase(path: Path) -> Array:
     """Return the phase in radians, unwrapped."""
     raw = read_bytes(path, MAX_BYTES)
-    with located(source=str(path)):
+    with located(source=str(path)), np.errstate(all="ignore"):
         if raw.startswith(b"\x93NUMPY"):
             values, radians = _from_npy(path), 1.0
         elif path.suffix.lower() in (".mat", ".npz"):

@@ -29,7 +29,7 @@ _MEASURED_SHARE, _MEASURED_SAMPLES = 0.1, (2**21, 2**25)
 # The guard against gain from decoding takes the estimated channel for the true one, and allows 1 dB for that.
 _CHANNEL_DOUBT = 1.12
 _PROFILED_BATCHES = 64
-ALL_CLIPPED = "every frame in it is clipped, or has samples that are not finite; lower the level"
+ALL_CLIPPED = "every frame in it is clipped, is not finite or lacks samples; lower the level, or record again"
 
 
 class Measured(NamedTuple):
@@ -50,9 +50,9 @@ def measure(capture: Capture, environment: Environment, senders: Mapping[int, Se
 
     def groups(indices: Array) -> Iterator[tuple[Array, Array]]:
         for group in in_groups(indices, table.frame * link.rx_chains):
-            windows, is_whole = capture.windows(found.places[group])
-            if is_whole.any():
-                yield windows, found.numbers[group[is_whole]]
+            windows, faults = capture.windows(group)
+            if len(windows):
+                yield windows, found.numbers[group[faults == ""]]
 
     arrived = spent = 0.0
     for windows, numbers in groups(evenly(chosen, max(_MEASURED_SAMPLES[0] // 2 // table.frame, 16))):
@@ -77,8 +77,8 @@ def measure(capture: Capture, environment: Environment, senders: Mapping[int, Se
             estimate = ChannelEstimate.of(references[rows], None, environment, sender.layout)
             channel[rows] = estimate.channel.response[:, 0, :, :1]
         meter.add(windows[:, 0], sent, channel)
-    # The gaps show the noise in the allocation, and the samples that the meter sees have it in twice the bins or more.
-    beyond = noise_power * table.symbol / link.subcarriers
+    # The gaps show the noise in the allocation, and the samples that the meter sees have it in the filter's band.
+    beyond = noise_power * float(power(capture.tuner.band(table.symbol)).sum()) / link.subcarriers
     return Measured(scale, noise_power, max(meter.disturbance - 1.1 * beyond, 0), meter.spectrum())
 
 
@@ -99,7 +99,10 @@ class _Frames:
 
 
 class Bench:
-    """Scores points in the recording's order, and hands each batch's tally to `keep`."""
+    """Scores points in the recording's order, and hands each batch's tally to `keep`.
+
+    `faults` has why frames were left out, by their places among those found.
+    """
 
     def __init__(
         self,
@@ -125,16 +128,17 @@ class Bench:
         self._ledgers = {key: Ledger(self._stopwatch) for key in points}
         self.frames = {point.place: _Frames() for point in points.values()}
         self.failures: dict[str, str] = {}
-        self.clipped = 0
+        self.faults: dict[int, str] = {}
 
     def run(self, capture: Capture, turn: int, progress: Callable[[float, int], None]) -> None:
         link, found = self._environment.link, capture.found
         wanted = np.flatnonzero(np.isin(found.numbers % turn, list(self.frames)))
         for group in in_groups(wanted, capture.tuner.timetable.frame * link.rx_chains):
-            windows, is_whole = capture.windows(found.places[group])
-            self.clipped += int(np.sum(~is_whole))
-            spectra = capture.bins(windows, link.fft_bins) * np.float32(self._measured.scale) if is_whole.any() else ()
-            for spectrum, number in zip(spectra, found.numbers[group[is_whole]].tolist(), strict=True):
+            windows, faults = capture.windows(group)
+            is_sound = faults == ""
+            self.faults |= zip(group[~is_sound].tolist(), faults[~is_sound], strict=True)
+            spectra = capture.bins(windows, link.fft_bins) * np.float32(self._measured.scale) if len(windows) else ()
+            for spectrum, number in zip(spectra, found.numbers[group[is_sound]].tolist(), strict=True):
                 frames = self.frames[number % turn]
                 frames.spectra.append(spectrum)
                 frames.numbers.append(number // turn)

@@ -67,6 +67,16 @@ class Timetable:
         return self.half // 8
 
     @property
+    def silence(self) -> int:
+        """Where the half mark's length of a gap starts that is measured. Most echoes come late, and few early."""
+        return 2 * self.half + self.margin + 3 * self.prefix // 4
+
+    @property
+    def boost(self) -> float:
+        """A mark's power over a frame's."""
+        return min(self.head / (2 * self.half), _MOST_MARK_POWER)
+
+    @property
     def head(self) -> int:
         """A mark and its gap."""
         return 3 * self.half + self.prefix + 2 * self.margin
@@ -111,8 +121,7 @@ class Timetable:
     def head_of(self, slot: int) -> Array:
         """Return a mark and its gap, (layers, samples). Together they have the mean power of a frame."""
         halves = np.concatenate([[[self.common, self.names[slot]]], self._fillers])
-        boost = min(self.head / (2 * self.half), _MOST_MARK_POWER)
-        mark = to_time(halves, self.half).reshape(len(halves), -1) * np.float32(boost**0.5)
+        mark = to_time(halves, self.half).reshape(len(halves), -1) * np.float32(self.boost**0.5)
         return np.pad(mark, [(0, 0), (0, self.head - 2 * self.half)])
 
     def samples_of(self, frames: Array) -> Array:

@@ -1,10 +1,12 @@
-"""A recording's samples at the waveform's instants, without DC and carrier offset."""
+"""A recording's samples at the waveform's instants: without DC and carrier offset, and filtered to its band."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import attrs
 import numpy as np
+import scipy.fft
 import scipy.special
 
 from phnbench.errors import InputError
@@ -18,17 +20,33 @@ _PHASES, _MOST_TAPS = 2048, 1024
 # Kaiser's window for 70 dB, whose length times the transition's width is 4.4.
 _BETA, _SPAN = 6.8, 4.4
 _LEAST_RATE = 1.04
+# The band filter's edge takes this share of the allocation, or so many spacings that its response fits a prefix.
+_EDGE_SHARE, _EDGE_PREFIXES, _MOST_EDGE_SPACINGS = 0.05, 1.5, 32
+
+
+class Pieces(NamedTuple):
+    """Stretches of a recording as it is, (pieces, channels, I and Q, samples).
+
+    `starts` has the place in each, in the recording's samples, of the first one that is wanted.
+    """
+
+    axes: Array
+    starts: Array
+
+
+@lru_cache(maxsize=8)
+def _band(size: int, rate_hz: float, bandwidth_hz: float, edge_hz: float) -> Array:
+    beyond_hz = np.abs(scipy.fft.fftfreq(size, 1 / rate_hz)) - bandwidth_hz / 2
+    return np.asarray(np.cos(np.pi / 2 * np.clip(beyond_hz / edge_hz - 0.5, 0, 1)) ** 2, np.float32)
 
 
 @attrs.define(slots=False)
 class Tuner:
-    """The settings hold for the whole recording. `speed` is its signal's over the nominal one."""
+    """`speed` is the recorded signal's over the nominal one."""
 
     recording: Recording
     timetable: Timetable
     swapped: bool = False
-    dc: Array = attrs.Factory(lambda: np.zeros(1, np.complex64))
-    offset_hz: float = 0.0
     speed: float = 1.0
 
     def __attrs_post_init__(self) -> None:
@@ -52,10 +70,26 @@ class Tuner:
         """The recording's samples for one of the waveform."""
         return self.rate_hz / self.timetable.rate_hz / self.speed
 
+    @cached_property
+    def _edge_hz(self) -> float:
+        table = self.timetable
+        spacings = min(_EDGE_PREFIXES * table.symbol / table.prefix, _MOST_EDGE_SPACINGS)
+        return max(_EDGE_SHARE * self.bandwidth_hz, spacings * table.link.spacing_hz)
+
     @property
     def passband_hz(self) -> float:
         """How far to either side the samples are true. The phase noise's sidebands reach beyond the allocation."""
-        return min(0.7 * self.bandwidth_hz, (self.bandwidth_hz + min(self.rate_hz, self.timetable.rate_hz)) / 4)
+        widest_hz = (self.bandwidth_hz + min(self.rate_hz, self.timetable.rate_hz)) / 4
+        return min(self.bandwidth_hz / 2 + self._edge_hz, widest_hz)
+
+    def band(self, size: int) -> Array:
+        """Return the filter on an FFT's bins. It is flat to half an edge beyond the allocation, and falls over one."""
+        return _band(size, self.timetable.rate_hz, self.bandwidth_hz, self._edge_hz)
+
+    @cached_property
+    def _guard(self) -> int:
+        """The waveform's samples on either side of a piece, in which that filter settles."""
+        return math.ceil(3 * self.timetable.rate_hz / self._edge_hz)
 
     @cached_property
     def _table(self) -> Array:
@@ -66,24 +100,32 @@ class Tuner:
         table = np.sinc(distances * narrower / self.rate_hz) * window
         return np.asarray(table / table.sum(axis=1, keepdims=True), np.float32)
 
-    def piece(self, start: float, count: int) -> tuple[Array, float]:
-        """Return the recording's own samples around some of the waveform's, and the first one's place among them."""
-        taps = self._table.shape[1]
-        first = math.floor(start) - (taps // 2 - 1)
-        return self.recording.axes(first, math.ceil(count * self.step) + taps + 2), start - math.floor(start)
+    @property
+    def _lead(self) -> float:
+        """The recording's samples that a piece has before the first wanted one."""
+        return self._guard * self.step + self._table.shape[1] // 2 - 1
 
-    def tuned(self, pieces: list[tuple[Array, float]], count: int, *, with_offset: bool = False) -> Array:
-        """Return (pieces, channels, count)."""
-        samples = np.empty((len(pieces), len(self.recording.channels), count), np.complex64)
-        for (axes, first), targets in zip(pieces, samples.view(np.float32), strict=True):
-            for (real, imaginary), target in zip(axes[:, ::-1] if self.swapped else axes, targets, strict=True):
-                interpolate(real, imaginary, self._table, first, self.step, target)
-        samples -= self.dc[:, None]
-        if not with_offset:
-            samples *= phasor(-2 * np.pi * self.offset_hz * self.step / self.rate_hz * np.arange(count))
-        return samples
+    def pieces(self, places: Array, count: int) -> Pieces:
+        """Return what is needed for `count` of the waveform's samples from each of some places in the recording."""
+        firsts = np.floor(places - self._lead).astype(int)
+        length = math.ceil((count + 2 * self._guard) * self.step) + self._table.shape[1] + 2
+        axes = np.stack([self.recording.axes(first, length) for first in firsts.tolist()])
+        return Pieces(axes[:, :, ::-1] if self.swapped else axes, places - firsts)
 
-    def samples(self, starts: Array, count: int, *, with_offset: bool = False) -> Array:
-        """Return `count` samples from each of some places in the recording. What is not finite there becomes 0."""
-        samples = self.tuned([self.piece(start, count) for start in starts.tolist()], count, with_offset=with_offset)
-        return samples if np.isfinite(np.vdot(samples, samples)) else np.nan_to_num(samples, posinf=0, neginf=0)
+    def tuned(self, pieces: Pieces, count: int, offsets_hz: Array | float, dcs: Array) -> Array:
+        """Return (pieces, channels, count). The offset's turn starts from 0 with each piece's own first sample."""
+        wanted, instants = count + 2 * self._guard, np.arange(pieces.axes.shape[-1])
+        samples = np.zeros((*pieces.axes.shape[:2], scipy.fft.next_fast_len(wanted, real=True)), np.complex64)
+        offsets_hz, turned_by = np.broadcast_to(offsets_hz, len(samples)), None
+        for index, (axes, start) in enumerate(zip(pieces.axes, pieces.starts.tolist(), strict=True)):
+            if offsets_hz[index] != turned_by:
+                turned_by = offsets_hz[index]
+                turn = phasor(-2 * np.pi * turned_by / self.rate_hz * instants)
+                cos, sin = turn.real.copy(), turn.imag.copy()
+            for (real, imaginary), dc, target in zip(axes, dcs[index].tolist(), samples[index], strict=True):
+                real, imaginary = real - dc.real, imaginary - dc.imag
+                turned = real * cos - imaginary * sin, real * sin + imaginary * cos
+                interpolate(*turned, self._table, start - self._lead, self.step, target[:wanted].view(np.float32))
+        bins = scipy.fft.fft(samples, overwrite_x=True)
+        bins *= self.band(bins.shape[-1])
+        return np.asarray(scipy.fft.ifft(bins, overwrite_x=True)[..., self._guard : self._guard + count])

@@ -2,7 +2,8 @@
 
 import math
 import traceback
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -24,7 +25,7 @@ from phnbench.simulation.overview import both_ends_spectrum
 from phnbench.simulation.plan import Plan
 from phnbench.simulation.tally import Tally
 from phnbench.store.database import Store
-from phnbench.store.manifest import PointRecord
+from phnbench.store.manifest import CaseRecord, PointRecord
 from phnbench.store.parts import digest
 from phnbench.store.records import Record
 from phnbench.text import hertz
@@ -85,12 +86,13 @@ class RecordedRun:
             raise InputError(f"noise can only be added, and the recording has {own_db:.1f} dB", "--snr-db")
         self.manifest = described_only(self._scenario, command, self._registry)
         (case,) = self.manifest.cases
+        found, leak_dbc = self._capture.found, self._capture.leak_dbc
         case.capture = {
             "start_sample": round(self._capture.start_sample, 2),
-            "offset_hz": round(float(tuner.offset_hz), 1),
+            "offset_hz": round(float(np.quantile(found.offsets_hz, 0.5, method="lower")), 1),
             "clock_ppm": round(float(tuner.speed - 1) * 1e6, 3),
             "snr_db": round(own_db, 2),
-            "frames_found": len(self._capture.found.places),
+            "carrier_leak_dbc": None if leak_dbc is None else round(leak_dbc, 1),
             "sample_rate_hz": tuner.rate_hz,
             "swapped": tuner.swapped,
         }
@@ -148,10 +150,7 @@ class RecordedRun:
         most = max((frames.scored for frames in bench.frames.values()), default=0)
         if self._points and not most:
             raise InputError(ALL_CLIPPED, source=self._capture.tuner.recording.name)
-        if bench.clipped:
-            case.notes.append(
-                f"{bench.clipped} frame(s) are clipped or have samples that are not finite, and are left out."
-            )
+        self._account(case, bench.faults)
         simulated = self._simulated_evm_db(most)
         for point in (point for scheme in case.schemes for point in scheme.points if point.key in self._points):
             point.frames, point.simulated_evm_db = (
@@ -163,6 +162,28 @@ class RecordedRun:
             elif not point.frames:
                 point.status, point.reason = "declined", "the recording has no whole frame of it"
         store.save(self.manifest)
+
+    def _account(self, case: CaseRecord, faults: Mapping[int, str]) -> None:
+        """Record how many frames were used, why the others were not, and the offset and the level over time."""
+        capture = self._capture
+        left_out, found = capture.left_out + Counter(faults.values()), capture.found
+        used = np.delete(found.places, list(faults))
+        total = len(used) + left_out.total()
+        case.capture |= {"frames_found": total, "frames_used": len(used), "left_out": dict(left_out.most_common())}
+        if left_out:
+            causes = ", ".join(f"{count:,} {cause}" for cause, count in left_out.most_common())
+            case.notes.append(f"{left_out.total():,} of the {total:,} frames are left out: {causes}.")
+        if np.ptp(found.offsets_hz) or np.ptp(found.gains):
+            case.notes.append(
+                f"The offset moves over {np.ptp(found.offsets_hz):,.0f} Hz and the level over "
+                f"{np.ptp(20 * np.log10(found.gains)):.1f} dB. Each frame is used with the median of its neighbours."
+            )
+        times, offsets, levels = capture.timeline
+        table, tuner = capture.tuner.timetable, capture.tuner
+        following = times * tuner.rate_hz + table.head * tuner.step
+        nearest = used[np.searchsorted(used, following - table.head).clip(max=len(used) - 1)]
+        is_used = np.abs(nearest - following) < table.head
+        case.timeline = [times.round(9).tolist(), offsets.round().tolist(), levels.round(2).tolist(), is_used.tolist()]
 
     def _simulated_evm_db(self, recorded: int) -> dict[str, float]:
         """Return each point's EVM on the scenario's own link."""

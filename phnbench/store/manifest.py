@@ -91,6 +91,7 @@ class CaseRecord:
         impaired: Whether either end has an impairment.
         amplified: Whether the transmitter has an amplifier, so that ranks follow the SNR at its saturation.
         capture: What was found in the recording, if the frames came from one.
+        timeline: For some of its marks: the time in s, the offset in Hz, the level in dB, and if the frame was used.
         distinct_frames: For each replayed trace, the frames that it holds side by side.
         breakdown: Whether gaps are broken down. `quiet_schemes` then has again each scheme that meets phase noise,
             as it ran with the oscillators off.
@@ -127,6 +128,7 @@ class CaseRecord:
     impaired: bool = False
     amplified: bool = False
     capture: dict[str, Any] = attrs.Factory(dict)
+    timeline: list[list[float]] = attrs.Factory(list)
     distinct_frames: dict[str, int] = attrs.Factory(dict)
     breakdown: bool = False
     adapts: bool = False

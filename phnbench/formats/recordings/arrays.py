@@ -33,7 +33,7 @@ def _of_array(array: Callable[[], Array]) -> Recording:
     if table.dtype.kind != "c" and table.shape[1] > 2:
         raise InputError(REAL)
     notes = () if table.dtype.kind == "c" else ("The recording's two real columns were taken as I and Q.",)
-    return attrs.evolve(of_columns(lambda: _in_columns(array())), notes=notes)
+    return attrs.evolve(of_columns(lambda rows: _in_columns(array())[rows], len(table)), notes=notes)
 
 
 def _mapping(mapped: np.memmap) -> Callable[[], Array]:
@@ -56,7 +56,8 @@ def read_wav(path: Path) -> Recording:
         rate_hz, samples = wavfile.read(path, mmap=is_large)
     if samples.ndim < 2:
         raise InputError(REAL)
-    return attrs.evolve(of_columns(_mapping(samples) if is_large else lambda: samples), rate_hz=rate_hz)
+    table = _mapping(samples) if is_large else lambda: samples
+    return attrs.evolve(of_columns(lambda rows: table()[rows], len(samples)), rate_hz=rate_hz)
 
 
 def _of_planes(planes: Planes) -> Recording:

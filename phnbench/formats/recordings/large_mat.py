@@ -24,6 +24,8 @@ def _elements(within: Extent, order: str) -> Iterator[tuple[int, Extent]]:
     place, end = within.offset, within.offset + within.size
     while place + 8 <= end:
         kind, size = struct.unpack(order + "II", Extent(within.path, place, 8).read(8))
+        if not kind:
+            raise InputError("has a damaged variable")
         if kind >> 16:
             yield kind & 0xFFFF, Extent(within.path, place + 4, kind >> 16)
             place += 8

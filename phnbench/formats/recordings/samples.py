@@ -58,18 +58,22 @@ class Extent(NamedTuple):
         """Return a function that maps them as an array. One that stayed open would keep all that it has read."""
         if math.prod(shape) * dtype.itemsize > self.size:
             raise InputError("is cut off")
-        return lambda: np.memmap(self.path, dtype, "r", self.offset, shape, order)  # type: ignore[call-overload]
+        return lambda: np.memmap(str(self.path), dtype, "r", self.offset, shape, order)  # type: ignore[call-overload]
 
 
 @attrs.frozen(kw_only=True)
 class Recording:
-    """With `polar`, each channel gives its magnitude and its phase in radians. `dtype` is that of I or Q."""
+    """With `polar`, each channel gives its magnitude and its phase in radians. `dtype` is that of I or Q.
+
+    `retunes_hz` has how far the receiver was tuned from its first frequency in later parts, if the file says.
+    """
 
     name: str = ""
     channels: list[Channel]
     count: int
     dtype: np.dtype
     rate_hz: float | None = None
+    retunes_hz: tuple[float, ...] = ()
     polar: bool = False
     is_raw: bool = False
     notes: tuple[str, ...] = ()
@@ -99,9 +103,9 @@ class Recording:
         return axes
 
 
-def of_columns(table: Callable[[], Array]) -> Recording:
-    """Return the recording in an array of (samples, columns): complex channels, or real ones with I before Q."""
-    (count, width), dtype = table().shape, table().dtype
+def of_columns(rows_of: Callable[[slice], Array], count: int) -> Recording:
+    """Return the recording in a table of `count` rows, whose columns are complex channels, or each one's I and Q."""
+    width, dtype = rows_of(slice(0, 1)).shape[1], rows_of(slice(0, 1)).dtype
     if width > 2 * MOST_CHANNELS:
         raise InputError(f"has {width} columns; the limit is {MOST_CHANNELS} channels")
     if dtype.kind not in "iufc" or (dtype.kind != "c" and width % 2):
@@ -109,7 +113,7 @@ def of_columns(table: Callable[[], Array]) -> Recording:
 
     def channel(column: int) -> Channel:
         def read(rows: slice) -> tuple[Array, Array]:
-            part = table()[rows]
+            part = rows_of(rows)
             if dtype.kind == "c":
                 return part[:, column].real, part[:, column].imag
             return part[:, column], part[:, column + 1]
@@ -125,10 +129,18 @@ def interleaved(data: Extent, dtype: np.dtype, channels: int) -> Recording:
     if not 1 <= channels <= MOST_CHANNELS:
         raise InputError(f"has {channels} channels; the limit is {MOST_CHANNELS}")
     count, left = divmod(max(data.size, 0), 2 * channels * dtype.itemsize)
-    if not count:
-        raise InputError("has no samples")
+    if not count or data.offset + data.size > data.path.stat().st_size:
+        raise InputError("is cut off" if count else "has no samples")
     notes = ("The recording ends within a sample, so it was cut off or has another format.",) if left else ()
-    return attrs.evolve(of_columns(data.mapping(dtype, (count, 2 * channels))), notes=notes)
+
+    def rows_of(rows: slice) -> Array:
+        first, values = (
+            data.offset + 2 * channels * dtype.itemsize * rows.start,
+            2 * channels * (rows.stop - rows.start),
+        )
+        return np.fromfile(data.path, dtype, values, offset=first).reshape(-1, 2 * channels)
+
+    return attrs.evolve(of_columns(rows_of, count), notes=notes)
 
 
 def side_by_side(recordings: list[Recording]) -> Recording:

@@ -50,7 +50,9 @@ def read_sigmf(meta: Extent, stem: str, beside: Beside) -> Recording:
     notes = recording.notes
     if max(ends, default=0) > recording.count + field("core:offset"):
         notes += ("The recording's annotations reach beyond its samples, so it was cut off.",)
-    return attrs.evolve(recording, rate_hz=float(field("core:sample_rate") or 0), notes=notes)
+    tuned_hz = [float(one["core:frequency"]) for one in described.get_captures() if "core:frequency" in one]
+    retunes_hz = tuple(frequency - tuned_hz[0] for frequency in tuned_hz[1:])
+    return attrs.evolve(recording, rate_hz=float(field("core:sample_rate") or 0), retunes_hz=retunes_hz, notes=notes)
 
 
 def read_collection(file: Extent, beside: Beside) -> Recording:

@@ -158,6 +158,9 @@ def recording_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
         "The phase noise of both ends: measured, the floor that the measurement has, and as the scenario assumes it."
     )
     yield _of(standing, "spectra", caption, views.spectra, name, panel.case.spectra)
+    if panel.case.timeline:
+        caption = "The carrier offset and the level that the marks before the frames show, through the recording."
+        yield _of(standing, "timeline", caption, recording.timeline, name, panel.case.timeline)
 
 
 def view_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
