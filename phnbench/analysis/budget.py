@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import pandas as pd
 
+from phnbench.analysis.claims import decibels, span
 from phnbench.analysis.results import Request
 from phnbench.analysis.table import Row, links
 from phnbench.errors import InputError
@@ -28,6 +29,7 @@ _CAUSES = {
     WAVEFORM: "its waveform on this channel and its pilots, even with ideal oscillators",
 }
 NO_LIMIT = "never loses that much"
+UNDECIDED = "undecided"
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -89,12 +91,20 @@ def budget_links(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     return links(table, list(table.columns[1 : table.columns.get_loc("scheme")]))
 
 
+def _is_undecided(row: Row) -> bool:
+    return bool(row["status"] == UNDECIDED or row["margin_db_low"] <= 0 <= row["margin_db_high"])
+
+
 def _clause(row: Row) -> str:
-    name, margin = row["scheme"], row["margin_db"]
+    name, margin, low, high = row["scheme"], row["margin_db"], row["margin_db_low"], row["margin_db_high"]
+    if row["status"] == UNDECIDED:
+        return f"{name} is undecided: its gap cannot be told from {row['loss_db']:g} dB at the end of the search"
     if row["status"] == REACHED:
-        return (
-            f"{name} has {margin:.1f} dB to spare" if margin >= 0 else f"{name} needs {-margin:.1f} dB less phase noise"
-        )
+        if low > 0:
+            return f"{name} has {decibels(margin, low, high)} to spare"
+        if high < 0:
+            return f"{name} needs {decibels(-margin, -high, -low)} less phase noise"
+        return f"{name} is undecided: its margin may be anything from {span(low, high, '+.1f')} dB"
     if row["status"] == NO_LIMIT:
         return f"{name} has more than {row['margin_db_low']:.0f} dB to spare"
     if row["status"] in _CAUSES:
@@ -104,4 +114,7 @@ def _clause(row: Row) -> str:
 
 def sentence(rows: pd.DataFrame) -> str:
     records: list[Any] = rows.to_dict("records")
-    return "; ".join(map(_clause, records)) + "."
+    advice = (
+        " To decide, raise stop.max_frames and lower stop.tolerance_db." if any(map(_is_undecided, records)) else ""
+    )
+    return f"{'; '.join(map(_clause, records))}.{advice}"

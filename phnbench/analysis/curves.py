@@ -177,6 +177,12 @@ class Panel:
         ]
 
     @property
+    def shared_snrs(self) -> list[float]:
+        """The SNRs that every scheme has."""
+        first, *others = (set(curve.points) for curve in self.curves.values())
+        return sorted(first.intersection(*others))
+
+    @property
     def bound(self) -> Curve | None:
         return next((curve for curve in self.curves.values() if curve.scheme.bound and curve.measured), None)
 
@@ -220,6 +226,8 @@ def gather(runs: Sequence[tuple[Store, Manifest]]) -> list[Panel]:
         for case in manifest.cases:
             panel = panels.setdefault(json.dumps([case.scenario, case.swept], sort_keys=True), Panel(case))
             _require_same(panel.case.parts, case.parts, f"the link of {panel.title!r}", store)
+            if case.adapts:
+                _require_same({"target_bler": panel.case.targets}, {"target_bler": case.targets}, "the target", store)
             panel.seeds.add(case.seed)
             targets = list(dict.fromkeys([*panel.case.targets, *case.targets]))
             breakdown, kept = panel.case.breakdown or case.breakdown, panel.case
@@ -229,6 +237,12 @@ def gather(runs: Sequence[tuple[Store, Manifest]]) -> list[Panel]:
             for curves, schemes in ((panel.curves, case.schemes), (panel.quiet, case.quiet_schemes)):
                 for scheme in schemes:
                     _merge(curves.setdefault(scheme.label, Curve(scheme)), scheme, case, store)
+            if case.adapts and not panel.shared_snrs:
+                raise InputError(
+                    f"the schemes of {panel.title!r} have no SNR in common, so their mean goodputs cannot be compared. "
+                    "Run them with the same snr_db",
+                    source=str(store.path.parent),
+                )
     return list(panels.values())
 
 

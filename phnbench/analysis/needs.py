@@ -8,6 +8,7 @@ import numpy as np
 from phnbench.analysis.curves import Curve, Panel, Point
 from phnbench.analysis.paired import paired
 from phnbench.statistics.crossing import Crossing, capacity_snr_db, crossings, needs_less
+from phnbench.statistics.intervals import rate_interval
 from phnbench.statistics.paired import LEVEL
 
 
@@ -70,7 +71,8 @@ def order_of(panel: Panel, found: Need, target: float) -> tuple[float, ...]:
 def beats(panel: Panel, first: Need, second: Need) -> bool:
     """Return whether the first needs significantly less net SNR.
 
-    Where its crossing lies beyond its points, the paired test at the nearest SNR of both decides.
+    Where its crossing lies beyond its points, or the second misses the target, the paired test at the nearest SNR of
+    both decides.
     """
     if first.net.status != "not reached" and needs_less(first.net, second.net):
         return True
@@ -79,9 +81,11 @@ def beats(panel: Panel, first: Need, second: Need) -> bool:
         for point in first.curve.measured
         if (other := second.curve.points.get(point.record.snr_db)) and other.series
     ]
-    if first.net.status == "reached" or not shared:
+    if not shared or (first.net.status == "reached" and second.net.status != "not reached"):
         return False
-    pair = shared[-1 if first.net.status == "not reached" else 0]
+    pair = shared[0 if first.net.status == "at most" else -1]
+    if first.net.status == "reached" and pair[0].record.snr_db < first.gross.snr_db:
+        return False
     difference = paired(pair).difference(0, 1)
     if not (difference.mean < 0 and difference.p_value < LEVEL):
         return False
@@ -104,6 +108,7 @@ def whole_crossing(panel: Panel, curve: Curve) -> Crossing:
     return found if panel.case.payload_bits else found.moved(float(capacity_snr_db(math.log2(panel.case.order))))
 
 
-def leads(panel: Panel, label: str, rival: str) -> bool:
-    """Return whether a scheme is significantly ahead of another at the first target."""
-    return beats(panel, *(need(panel, panel.curves[name], panel.case.targets[0]) for name in (label, rival)))
+def top_interval(panel: Panel, curve: Curve) -> tuple[float, float]:
+    """Return the interval of a curve's error rate at its highest SNR."""
+    top = curve.measured[-1]
+    return rate_interval(top.moments(panel.case.measure), top.trials)

@@ -13,6 +13,7 @@ from phnbench.analysis.needs import Need, beats, need, order_of
 from phnbench.analysis.table import Row, figures, nullable, swept_keys, with_interval
 from phnbench.scoring.guard import DECODED
 from phnbench.statistics.crossing import gap
+from phnbench.store.manifest import CaseRecord
 from phnbench.theory.information import qam_limit_db
 
 _COLUMNS = (
@@ -22,10 +23,17 @@ _COLUMNS = (
     *("target_bler", "payload_share", *with_interval("net_gap_db", 0, 0, 0), "bler_at_top", "goodput_at_top"),
     *("training_seconds", "decoder_iterations", "limit_gap_db", "family", "note"),
     *("multiplications_per_symbol", "lookahead_symbols", "unbeaten_in_time", "unbeaten_in_multiplications"),
+    *("latency_symbols", "behind_first"),
 )
 _BREAKDOWN = (*with_interval("quiet_gap_db", 0, 0, 0), *with_interval("quiet_net_gap_db", 0, 0, 0))
 _ADAPTED = (*with_interval("mean_goodput", 0, 0, 0), "goodput_loss_percent")
 _AMPLIFIER = ("backoff_db", *with_interval("saturated_snr_db", 0, 0, 0))
+
+
+def _wait_for_channel(case: CaseRecord) -> int:
+    """Return the symbols from a frame's first data to its last reference symbol, which ends the channel's estimate."""
+    first_data = min(set(range(case.symbols_per_frame)) - set(case.reference_symbols))
+    return max(max(case.reference_symbols, default=0) - first_data, 0)
 
 
 def _top(curve: Curve, panel: Panel) -> Row:
@@ -47,6 +55,7 @@ def _top(curve: Curve, panel: Panel) -> Row:
         row |= {f"{name}_at_top": top[name] for name in ("ser", "throughput", "bler", "goodput") if name in top}
         if lookaheads := [int(point.arrays["lookahead"][0]) for point in points if "lookahead" in point.arrays]:
             row["lookahead_symbols"] = max(lookaheads)
+            row["latency_symbols"] = max(*lookaheads, _wait_for_channel(panel.case))
         row["top_snr_db"] = points[-1].record.snr_db
         row["microseconds_per_symbol"] = 1e6 * seconds / sum(p.frames for p in points) / panel.case.symbols_per_frame
     return row
@@ -150,23 +159,26 @@ def _at_target(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
     _mark_unbeaten([rows[label] for label in ranked], [needs[label].net.snr_db for label in ranked])
     for label, following in itertools.pairwise(ranked):
         rows[label]["beats_next"] = beats(panel, needs[label], needs[following])
+    for label in ranked[1:]:
+        rows[label]["behind_first"] = beats(panel, needs[ranked[0]], needs[label])
     return list(rows.values())
 
 
 def _by_goodput(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
-    """Rank the schemes of a link that adapts, by their mean goodput over its SNRs. A declined SNR counts as 0.
+    """Rank the schemes of a link that adapts, by their mean goodput over the SNRs that all ran at.
 
-    The SNRs share their frames, so an interval is the mean of theirs.
+    A declined SNR counts as 0. The SNRs share their frames, so an interval is the mean of theirs.
     """
     rows: dict[str, Row] = {label: {"scheme": label, "target_bler": target} | tops[label] for label in panel.curves}
     for label, curve in panel.curves.items():
-        row, states = rows[label], [point.status for point in curve.points.values()]
+        row, shared = rows[label], [curve.points[snr_db] for snr_db in panel.shared_snrs]
+        states = [point.status for point in shared]
         if fairness.holds_decoded_bits(panel, curve):
             row |= {"status": "failed", "note": f"is not ranked: its output {DECODED}"}
-        elif "failed" in states or "not reached" in states or not curve.measured:
+        elif "failed" in states or "not reached" in states or not any(point.series for point in shared):
             row["status"] = "failed" if "failed" in states else "not run" if "not reached" in states else states[0]
         else:
-            points = pd.DataFrame([figures(panel.case, point) for point in curve.measured])
+            points = pd.DataFrame([figures(panel.case, point) for point in shared if point.series])
             sums = points[list(with_interval("goodput", 0, 0, 0))].sum()
             row |= with_interval("mean_goodput", *sums / len(states)) | _spent(curve.measured[-1])
             row["status"] = "adapted"
@@ -187,6 +199,8 @@ def _by_goodput(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
     _mark_unbeaten(ranked, [-row["mean_goodput"] for row in ranked])
     for row, following in itertools.pairwise(ranked):
         row["beats_next"] = row["mean_goodput_low"] > following["mean_goodput_high"]
+    for row in ranked[1:]:
+        row["behind_first"] = ranked[0]["mean_goodput_low"] > row["mean_goodput_high"]
     return list(rows.values())
 
 
@@ -205,6 +219,6 @@ def ranking_table(panels: Sequence[Panel]) -> pd.DataFrame:
     columns = ["scenario", "scheme", *swept_keys(panels), *_COLUMNS, *breakdown, *amplifier, *adapted]
     return nullable(
         pd.DataFrame(rows, columns=columns),
-        whole=("rank", "multiplications_per_symbol", "lookahead_symbols"),
-        truths=("beats_next", "unbeaten_in_time", "unbeaten_in_multiplications"),
+        whole=("rank", "multiplications_per_symbol", "lookahead_symbols", "latency_symbols"),
+        truths=("beats_next", "behind_first", "unbeaten_in_time", "unbeaten_in_multiplications"),
     )

@@ -99,6 +99,9 @@ def figures(case: CaseRecord, point: Point) -> Row:
         row |= with_interval("bler", blocks.mean, low, high)
         most = 0 if point.record.unmet else payload_bits / case.resources
         row |= with_interval("goodput", *((1 - bler) * most for bler in (blocks.mean, high, low)))
+        if point.record.payload_range:
+            least, most = (bits / case.resources for bits in point.record.payload_range)
+            row |= {"goodput_low": min(least, row["goodput_low"]), "goodput_high": max(most, row["goodput_high"])}
     return row
 
 

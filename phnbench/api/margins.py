@@ -148,7 +148,8 @@ class LinkSearch:
             sure = margin.doubt_db <= self._tolerance
             if frames >= stop.max_frames or (sure and frames > self._first):
                 places = {"inside": statuses.REACHED, "below": self._cause(entrant), "above": statuses.NO_LIMIT}
-                entrant.status = places[margin.where]
+                is_open = margin.where != "inside" and margin.doubt_db > 0
+                entrant.status = statuses.UNDECIDED if is_open else places[margin.where]
                 if not sure:
                     self.notes.append(
                         f"{self.title}: the loss of {label_of(entrant.scheme)} at its margin is good to "

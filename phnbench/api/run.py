@@ -25,6 +25,7 @@ from phnbench.discovery.watching import watching
 from phnbench.errors import InputError
 from phnbench.link.scheme import Scheme
 from phnbench.reporting.folder import Folder
+from phnbench.reporting.headlines import headline
 from phnbench.reporting.standings import Standing, by_scenario, exceptions, standings
 from phnbench.reporting.sweeps import Sweep
 from phnbench.reporting.tables import write_tables
@@ -204,6 +205,7 @@ def publish(
     analysis = attrs.evolve(analysis, results=attrs.evolve(analysis.results, cases=partial(_plot, kept)))
     for name, group in by_scenario(analysis).items() if summary else ():
         answer = group[0] if len(group) == 1 else Sweep(group)
+        sentence = headline(answer) if isinstance(answer, Standing) else answer.headline()
         said = dict.fromkeys(note for standing in group for note in standing.panel.case.notes)
         if isinstance(answer, Standing):
             title, table = answer.panel.title, answer.table(short=True)
@@ -211,7 +213,7 @@ def publish(
             title, table = f"{name}: {answer.optima.caption}", answer.optima.table()
         else:
             title, table = name, answer.table()
-        print_table(title, table, " ".join([answer.headline(), *list(said)[:_PRINTED_NOTES]]))
+        print_table(title, table, " ".join([sentence, *list(said)[:_PRINTED_NOTES]]))
     for note in analysis.remarks if summary else ():
         notify(f"note: {note}")
     if out is None:

@@ -44,6 +44,7 @@ ADAPTED_MEASURES = (
     Measure("mcs", "The MCS with the most goodput among those that meet the target", "MCS (table:index)"),
 )
 LIMIT = "estimated limit"
+_CROSSING = "is a crossing"
 LIMIT_STYLE = Style("0.35", "", (3, 2))
 _NO_ERRORS: dict[str, Any] = {
     "marker": "v",
@@ -61,6 +62,22 @@ def with_limit(rows: pd.DataFrame, ranking: pd.DataFrame) -> pd.DataFrame:
     of_bound = rows[(rows["scheme"] == bound["scheme"].iloc[0]) & (rows["bler"] > 0)]
     limit = {"scheme": LIMIT, "snr_db": of_bound["snr_db"] + bound["limit_gap_db"].iloc[0], "bler": of_bound["bler"]}
     return pd.concat([rows, pd.DataFrame(limit)], ignore_index=True)
+
+
+def with_crossings(rows: pd.DataFrame, ranking: pd.DataFrame, rate: str) -> pd.DataFrame:
+    """Return one link's rows with each stated crossing as a further row, so that the curves go through them.
+
+    Such a row gets no marker, and a band as wide as that of the points beside it.
+    """
+    added = []
+    for found in ranking[ranking["status"] == "reached"].to_dict("records"):
+        curve = rows[(rows["scheme"] == found["scheme"]) & (rows[rate] > 0)]
+        snr_db, target = found["snr_needed_db"], found[f"target_{rate}"]
+        row = {"scheme": found["scheme"], "snr_db": snr_db, rate: target, _CROSSING: True}
+        for end in (f"{rate}_low", f"{rate}_high"):
+            row[end] = target * np.interp(snr_db, curve["snr_db"], curve[end] / curve[rate])
+        added.append(row)
+    return pd.concat([rows, pd.DataFrame(added)], ignore_index=True)
 
 
 def around_crossings(needed: pd.Series, snrs: pd.Series) -> tuple[float, float]:
@@ -85,6 +102,8 @@ def _lines(axes: Axes, rows: pd.DataFrame, x: str, y: str, styles: Mapping[str, 
         sns.lineplot(columns, x=x, y=y, hue="scheme", hue_order=labels, estimator=None, legend=False, ax=axes)
         for line, label in zip(axes.get_lines()[-len(labels) :], labels, strict=True):
             line.set(markeredgewidth=0, **styles[label].line)
+            if _CROSSING in rows:
+                line.set_markevery(list(rows.loc[rows["scheme"] == label, _CROSSING].isna()))
 
 
 def _mcs_axis(axes: Axes, rows: pd.DataFrame) -> dict[tuple[int, int], int]:

@@ -37,6 +37,17 @@ class Component:
     def __init_subclass__(cls) -> None:
         require_attrs(cls)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # Left to attrs, a class without slots would be pickled with only the fields of its nearest base that has slots.
+        return _rebuilt, (type(self), attrs.asdict(self, recurse=False))
+
+
+def _rebuilt(cls: type[Component], values: dict[str, object]) -> Component:
+    component = object.__new__(cls)
+    for name, value in values.items():
+        object.__setattr__(component, name, value)
+    return component
+
 
 def kind_of(component: type[Component]) -> str:
     """Return a class's own kind, or else one made from its name."""

@@ -1,4 +1,4 @@
-"""A sweep's best value for each scheme, and whether its neighbours are significantly worse."""
+"""A sweep's best value for each scheme, and whether the others are significantly worse."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from phnbench.analysis.needs import whole_crossing
+from phnbench.analysis.claims import decibels, span
+from phnbench.analysis.needs import top_interval, whole_crossing
 from phnbench.drawing.words import Quantity, setting
 from phnbench.reporting.exports import Table
+from phnbench.reporting.headlines import listed
 from phnbench.reporting.standings import MET, Row, Standing
 from phnbench.statistics.crossing import Crossing, needs_less
 
@@ -35,6 +37,32 @@ class _Entry(NamedTuple):
         return float(self.row["mean_goodput"]) if self.standing.panel.case.adapts else self._crossing.snr_db
 
     @property
+    def interval(self) -> tuple[float, float]:
+        if self.standing.panel.case.adapts:
+            return self.row["mean_goodput_low"], self.row["mean_goodput_high"]
+        return self._crossing.interval
+
+    @property
+    def words(self) -> str:
+        if self.standing.panel.case.adapts:
+            return f"{self.figure:.2f} bit/s/Hz ({span(*self.interval, '.2f')})"
+        return decibels(self.figure, *self.interval)
+
+    @property
+    def cell(self) -> str:
+        """The figure with the longer side of its interval, or with the one limit that it has."""
+        low, high = self.interval
+        if math.isfinite(high - low):
+            return f"{self.figure:.2f}±{max(high - self.figure, self.figure - low):.2f}"
+        if math.isfinite(high):
+            return f"≤{high:.2f}"
+        return f"≥{low:.2f}" if math.isfinite(low) else "undecided"
+
+    @property
+    def top_interval(self) -> tuple[float, float]:
+        return top_interval(self.standing.panel, self.standing.panel.curves[self.row["scheme"]])
+
+    @property
     def cost(self) -> float:
         return math.inf if math.isnan(self.figure) else -self.figure if self.standing.panel.case.adapts else self.figure
 
@@ -43,7 +71,11 @@ class _Entry(NamedTuple):
             return True
         if self.standing.panel.case.adapts:
             return bool(self.row["mean_goodput_low"] > other.row["mean_goodput_high"])
-        return needs_less(self._crossing, other._crossing.moved(_BEYOND_DB * (other.row["status"] == "not reached")))
+        if other.row["status"] != "not reached":
+            return needs_less(self._crossing, other._crossing)
+        has_more_errors = other.top_interval[0] > self.top_interval[1]
+        is_fair = other.row["top_snr_db"] >= self.row["top_snr_db"]
+        return (has_more_errors and is_fair) or needs_less(self._crossing, other._crossing.moved(_BEYOND_DB))
 
 
 class _Line(NamedTuple):
@@ -60,7 +92,7 @@ class Optima:
     """The best values of one swept key. `groups` has the other keys' values, and the points that share them."""
 
     def __init__(self, key: str, groups: list[tuple[Mapping[str, Any], list[Standing]]], *, is_numeric: bool) -> None:
-        self._key, self._groups, self._is_numeric = key, groups, is_numeric
+        self._key, self._groups = key, groups
         values = dict.fromkeys(standing.panel.case.swept[key] for _, group in groups for standing in group)
         self.values = sorted(values) if is_numeric else list(values)
         self._quantity, self._case = Quantity.of(key, self.values), groups[0][1][0].panel.case
@@ -72,9 +104,7 @@ class Optima:
         if len(set(costs.values())) == 1 or limits > 1 or next(iter(entries.values())).row["bound"]:
             return _Line(scheme, held, entries, None, [])
         best = min(costs, key=costs.__getitem__)
-        values, place = list(costs), list(costs).index(best)
-        neighbours = values[max(place - 1, 0) : place + 2] if self._is_numeric else values
-        unclear = [value for value in neighbours if value != best and not entries[best].beats(entries[value])]
+        unclear = [value for value in costs if value != best and not entries[best].beats(entries[value])]
         return _Line(scheme, held, entries, best, unclear)
 
     @cached_property
@@ -97,12 +127,12 @@ class Optima:
 
     @property
     def caption(self) -> str:
-        return f"the {self._measure} over the {self._quantity.words}; * marks each scheme's best"
+        return f"the {self._measure} over the {self._quantity.words}, with its 95 % interval; * marks the best"
 
     def _verdict(self, line: _Line) -> str:
         if line.best is None:
             return ""
-        return f"unclear: {', '.join(map(self._quantity.number, line.unclear))}" if line.unclear else "yes"
+        return f"undecided: {', '.join(map(self._quantity.number, line.unclear))}" if line.unclear else "yes"
 
     def _cells(self, line: _Line) -> Iterator[str]:
         for value in self.values:
@@ -111,7 +141,7 @@ class Optima:
             elif math.isnan(entry.figure):
                 yield "misses" if entry.row["status"] == "not reached" else entry.row["status"]
             else:
-                yield f"{'≤' * (entry.row['status'] == 'at most')}{entry.figure:.2f}{'*' * (value == line.best)}"
+                yield f"{entry.cell}*" if value == line.best else entry.cell
 
     def table(self) -> Table:
         """Return it with the schemes down and the values across."""
@@ -125,7 +155,7 @@ class Optima:
                 *(quantity.title for quantity in held),
                 "Scheme",
                 *map(self._quantity.value, self.values),
-                "Neighbours worse",
+                "Others worse",
             ],
             rows,
         )
@@ -151,11 +181,14 @@ class Optima:
     def sentence(self) -> str:
         """Name the best values, if they are few enough for a sentence."""
         lines, clauses = [line for line in self.lines if line.best is not None], []
+        if not 0 < len(lines) <= _MOST_NAMED:
+            return ""
         for line in lines:
-            others = " and ".join(map(self._quantity.value, line.unclear))
-            verdict = f"{others} not significantly worse" if others else "its neighbours significantly worse"
             held = "".join(f" at {setting(key, value)}" for key, value in line.held.items())
-            clauses.append(f"{self._quantity.value(line.best)} for {line.scheme}{held} ({verdict})")
-        return f"The best value of the {self._quantity.words} is {'; '.join(clauses)}." * (
-            0 < len(lines) <= _MOST_NAMED
-        )
+            if line.unclear:
+                values = [self._quantity.value(value) for value in self.values if value in (line.best, *line.unclear)]
+                clauses.append(f"undecided between {listed(values)} for {line.scheme}{held}")
+            else:
+                best = line.entries[line.best]
+                clauses.append(f"{self._quantity.value(line.best)} for {line.scheme}{held}, with {best.words}")
+        return f"The best value of the {self._quantity.words} is {'; '.join(clauses)}."

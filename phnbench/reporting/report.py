@@ -8,6 +8,7 @@ from phnbench.reporting.exports import Table
 from phnbench.reporting.figures import gallery
 from phnbench.reporting.figures.gallery import MAX_FACETS
 from phnbench.reporting.folder import Folder
+from phnbench.reporting.headlines import headline
 from phnbench.reporting.page import Section, write_page
 from phnbench.reporting.standings import Standing, by_scenario, exceptions
 from phnbench.reporting.sweeps import Sweep, leading, winners
@@ -28,7 +29,8 @@ _HOW_TO_READ = (
     "amplifier it adds the back-off too.",
     "Brackets and bands are 95 % intervals over frames; one that reaches ∞ needs more frames or more SNRs. “Beats "
     "next” is “yes” where the lead over the next row is significant. The gap with ideal oscillators is what pilots, "
-    "waveform and the receiver's own noise cost; the rest of a gap is the phase noise's. The limit is an estimate of "
+    "waveform and the noise let in by tracking cost; the rest is the phase noise that is left. "
+    "The limit is an estimate of "
     "the gap that an ideal receiver would have from the information that the phase noise takes; it is no bound.",
     "Times are all the processor time that a receiver causes, and its own decoder iterations are for each code block. "
     "Schemes of one family share their receiver's core. Side information marked “design” only served to choose the "
@@ -36,7 +38,7 @@ _HOW_TO_READ = (
 )
 _ON_A_RECORDING = (
     "The schemes' frames were sent in turn, with the same data and energy, and so met the same radio. DC, timing, the "
-    "carrier offset and the clock's error were taken off once for the whole recording. There is no bound, so schemes "
+    "carrier offset and the clock's error were taken off, but not the phase. There is no bound, so schemes "
     "are ranked by the SNR that they need, with a charge for the data that they do not carry."
 )
 _THROUGHPUT = (
@@ -75,7 +77,7 @@ def answers(analysis: Analysis, styles: Mapping[str, Style], *, brief: bool = Fa
     for name, group in by_scenario(analysis).items():
         first, is_sweep = group[0], len(group) > 1
         section = Section(
-            name if is_sweep else first.panel.title, lead=(Sweep(group) if is_sweep else first).headline()
+            name if is_sweep else first.panel.title, lead=Sweep(group).headline() if is_sweep else headline(first)
         )
         case, drawings = first.panel.case, section.drawings
         if case.capture:

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from phnbench.analysis.claims import span
 from phnbench.analysis.curves import Panel
+from phnbench.analysis.needs import top_interval
 from phnbench.analysis.results import Analysis
 from phnbench.analysis.table import results_table
 from phnbench.drawing.words import worded
@@ -47,17 +49,28 @@ class Standing(NamedTuple):
         return [row["scheme"] for row in self.ranked if row["rank"] == 1]
 
     @property
+    def contenders(self) -> list[str]:
+        """The other schemes that are not significantly behind the first."""
+        return [row["scheme"] for row in self.ranked if row["rank"] > 1 and not row["behind_first"]]
+
+    @property
+    def surely_misses(self) -> bool:
+        """Whether every ranked scheme is significantly above the first target at its highest SNR."""
+        target = self.panel.case.targets[0]
+        return all(top_interval(self.panel, self.panel.curves[row["scheme"]])[0] > target for row in self.ranked)
+
+    @property
     def is_one_recorded_point(self) -> bool:
         """A recording without added noise has one SNR, and so no curves to cross a target."""
         return bool(self.panel.case.capture) and all(len(curve.points) == 1 for curve in self.panel.curves.values())
 
     @property
-    def _recorded_rows(self) -> list[Row]:
+    def recorded_rows(self) -> list[Row]:
         rows = results_table([self.panel]).dropna(subset="frames")
         return list(rows.sort_values([self.panel.case.rate_name, "evm_db"]).to_dict("records"))
 
     def _recorded_table(self) -> Table:
-        name, rows = self.panel.case.rate_name, self._recorded_rows
+        name, rows = self.panel.case.rate_name, self.recorded_rows
         cells = [
             [
                 row["scheme"],
@@ -69,19 +82,6 @@ class Standing(NamedTuple):
             for row in rows
         ]
         return Table(["Scheme", "Frames", "EVM (dB)", "Simulated EVM (dB)", name.upper()], cells)
-
-    def _recorded_headline(self) -> str:
-        capture = self.panel.case.capture
-        found = (
-            f"The recording has {capture['frames_found']:,} frames at an SNR of {capture['snr_db']:.1f} dB, with an "
-            f"offset of {capture['offset_hz']:+,.0f} Hz and a clock error of {capture['clock_ppm']:+.1f} ppm."
-        )
-        if not (self.is_one_recorded_point and (rows := self._recorded_rows)):
-            return found
-        name = self.panel.case.rate_name
-        fewest = [row["scheme"] for row in rows if row[name] == rows[0][name]]
-        best = f"{' and '.join(fewest)} {'has' if len(fewest) == 1 else 'have'} the lowest {name.upper()}"
-        return f"{found} {best}. For curves and a ranking by the SNR needed, add noise with --snr-db."
 
     def _by_goodput(self) -> list[Column]:
         rows, table = self.rows[0], results_table([self.panel])
@@ -136,6 +136,7 @@ class Standing(NamedTuple):
             ("µs per symbol", [number(row["microseconds_per_symbol"], ".1f") for row in rows]),
             ("Multiplications (declared)", [number(row["multiplications_per_symbol"], ",d") for row in rows]),
             ("Look-ahead (symbols)", [number(row["lookahead_symbols"], "d") * is_long for row in rows]),
+            ("Latency (symbols)", [number(row["latency_symbols"], "d") * is_long for row in rows]),
             ("Own decoder iterations", [number(row["decoder_iterations"], ".0f") for row in rows]),
             ("Training (s per SNR)", [number(row["training_seconds"], ".2g") for row in rows]),
             ("Family", [row["family"] * (not row["bound"]) for row in rows]),
@@ -162,55 +163,6 @@ class Standing(NamedTuple):
         cut, name = header.index("µs per symbol"), header.index("Scheme")
         second = [[row[name], *row[cut:]] for row in (header, *rows)]
         return [Table(header[:cut], [row[:cut] for row in rows]), Table(second[0], second[1:])]
-
-    def headline(self) -> str:
-        if self.is_one_recorded_point:
-            return self._recorded_headline()
-        return " ".join([self._answer(), *([self._recorded_headline()] if self.panel.case.capture else [])])
-
-    def _answer(self) -> str:
-        if not (ranked := self.ranked):
-            return "No scheme has results to rank."
-        best, case = ranked[0], self.panel.case
-        target = f"{'a BLER' if case.payload_bits else 'an SER'} of {rate(case.targets[0])}"
-        if case.adapts and not best["mean_goodput"]:
-            return f"No MCS reaches {target} at any of the SNRs, so every scheme's goodput is 0."
-        if case.adapts:
-            snr = "SNR at saturation" if case.snrs_at_saturation else "SNR"
-            text = (
-                f"With the best MCS for {target} at each {snr}, {' and '.join(self.firsts)} "
-                f"carr{'ies' if len(self.firsts) == 1 else 'y'} {'the most: ' * (len(ranked) > 1)}"
-                f"{best['mean_goodput']:.2f} bit/s/Hz on average"
-            )
-            if pd.notna(loss := best["goodput_loss_percent"]):
-                text += f", {abs(loss):.1f} % {'less' if loss >= 0 else 'more'} than the bound"
-        elif best["status"] == "not reached":
-            text = (
-                f"No scheme reaches {target}. {' and '.join(self.firsts)} come{'s' * (len(self.firsts) == 1)} closest"
-            )
-        else:
-            limit = "at most " * (best["status"] == "at most")
-            text = best["scheme"] + " is first: it" * (len(ranked) > 1)
-            if len(self.firsts) > 1:
-                text = (
-                    f"{', '.join(self.firsts[:-1])} and {self.firsts[-1]} share first place with the same counts: each"
-                )
-            if case.amplified:
-                text = f"Ranked by the SNR at the amplifier's saturation, {text} needs {limit}"
-                text += (
-                    f"{best['saturated_snr_db']:.1f} dB for {target}, {best['backoff_db']:.1f} dB of back-off included"
-                )
-            else:
-                text += f" needs {limit}{best['snr_needed_db']:.1f} dB for {target}"
-        if pd.notna(gap := best["net_gap_db"]) and (bound := self.panel.bound):
-            text += f", {abs(gap):.2f} dB {'more' if gap >= 0 else 'less'} than the bound {bound.scheme.label}"
-            text += " once its overhead is counted" * (not case.payload_bits)
-        if pd.notna(best["limit_gap_db"]):
-            text += f". The information limit is estimated at {best['limit_gap_db']:.2f} dB"
-        if len(ranked) > (shared := len(self.firsts)):
-            is_sure = ranked[shared - 1]["beats_next"]
-            text += f". The lead over {ranked[shared]['scheme']} is {'' if is_sure else 'not '}significant"
-        return text + "."
 
 
 def _adapted(point: Row | None) -> str:
@@ -254,8 +206,7 @@ def number(value: Any, form: str) -> str:
 def with_range(row: Row, name: str, form: str = ".2f") -> str:
     if pd.isna(row[name]):
         return ""
-    low, high = (format(row[name + end], form).replace("inf", "∞") for end in ("_low", "_high"))
-    return f"{row[name]:{form}} ({low} to {high})"
+    return f"{row[name]:{form}} ({span(row[f'{name}_low'], row[f'{name}_high'], form)})"
 
 
 def needed(row: Row) -> str:

@@ -8,11 +8,14 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from phnbench.analysis.needs import leads
+from phnbench.analysis.claims import how_to_decide
+from phnbench.analysis.needs import need
 from phnbench.drawing.words import worded
 from phnbench.reporting.exports import Table
+from phnbench.reporting.headlines import figure_of, listed
 from phnbench.reporting.optima import Optima
-from phnbench.reporting.standings import AT_SATURATION, Row, Standing, at_top, cost_of
+from phnbench.reporting.standings import AT_SATURATION, Row, Standing, at_top, cost_of, with_range
+from phnbench.statistics.crossing import needs_less
 
 _MOST_PRINTED_VALUES, _MOST_PRINTED_ROWS = 10, 60
 _MOST_NAMED = 4
@@ -20,14 +23,14 @@ _MOST_NAMED = 4
 
 def _result(row: Row) -> str:
     if row["status"] == "adapted":
-        return f"{row['mean_goodput']:.2f} bit/s/Hz"
+        return f"{with_range(row, 'mean_goodput')} bit/s/Hz"
     if pd.notna(row["net_gap_db"]):
-        return f"{row['net_gap_db']:.2f} dB"
+        return figure_of(row, "net_gap_db", ".2f")
     if row["status"] == "not reached":
         return at_top(row)
-    if pd.notna(saturated_db := row.get("saturated_snr_db")):
-        return f"needs {'at most ' * (row['status'] == 'at most')}{saturated_db:.1f} dB at saturation"
-    return f"needs {'at most ' * (row['status'] == 'at most')}{row['snr_needed_db']:.1f} dB"
+    if pd.notna(row.get("saturated_snr_db")):
+        return f"needs {figure_of(row, 'saturated_snr_db')} at saturation"
+    return f"needs {figure_of(row, 'snr_needed_db')}"
 
 
 def _rival(standing: Standing) -> int:
@@ -37,9 +40,9 @@ def _rival(standing: Standing) -> int:
 
 
 def _leads(standing: Standing) -> bool:
-    if standing.panel.case.adapts:
-        return bool(standing.ranked[0]["mean_goodput_low"] > standing.ranked[_rival(standing)]["mean_goodput_high"])
-    return leads(standing.panel, standing.ranked[0]["scheme"], standing.ranked[_rival(standing)]["scheme"])
+    """Return whether the first is significantly ahead of every scheme of another family."""
+    family = standing.ranked[0]["family"]
+    return all(row["behind_first"] for row in standing.ranked[1:] if row["family"] != family)
 
 
 def winners(every: list[Standing]) -> Table:
@@ -54,23 +57,36 @@ def winners(every: list[Standing]) -> Table:
     return Table(header, rows)
 
 
+def _has_first(standing: Standing) -> bool:
+    return bool(standing.ranked) and standing.ranked[0]["status"] != "not reached"
+
+
+def _is_undecided(standing: Standing) -> bool:
+    return bool(standing.contenders) if _has_first(standing) else not standing.surely_misses
+
+
 def first_places(every: list[Standing], what: str) -> str:
-    """Return who is first how often among some links, which are called `what`."""
-    firsts = [standing for standing in every if standing.ranked and standing.ranked[0]["status"] != "not reached"]
-    counts = Counter(name for standing in firsts for name in standing.firsts).most_common()
-    if not counts:
+    """Return who is significantly first how often among some links, which are called `what`."""
+    undecided = [standing for standing in every if _is_undecided(standing)]
+    decided = [standing for standing in every if _has_first(standing) and not standing.contenders]
+    missed = len(every) - len(decided) - len(undecided)
+    if missed == len(every):
         return f"No scheme reaches its target at any of the {len(every)} {what}."
-    (name, count), *others = counts
-    entered = sum(any(row["scheme"] == name for row in standing.ranked) for standing in every)
-    among = f"{len(every)} {what}" if entered == len(every) else f"the {entered} {what} that it runs on"
-    text = f"{name} is first at {'all' if count == entered else f'{count} of'} {among}"
-    if contested := [standing for standing in firsts if name in standing.firsts and _rival(standing)]:
-        text += f"; its lead over the best of another family is significant at {sum(map(_leads, contested))}"
-    if others:
-        text += f". The other first places among the {len(every)}: " + ", ".join(
-            f"{key} {count}" for key, count in others
-        )
-    return text + f". At {len(every) - len(firsts)}, no scheme reaches the target" * (len(firsts) < len(every)) + "."
+    sentences = []
+    if decided:
+        (name, count), *others = Counter(name for standing in decided for name in standing.firsts).most_common()
+        entered = sum(any(row["scheme"] == name for row in standing.ranked) for standing in every)
+        among = f"{len(every)} {what}" if entered == len(every) else f"the {entered} {what} that it runs on"
+        sentences.append(f"{name} is first at {'all' if count == entered else f'{count} of'} {among}.")
+        if others:
+            sentences.append(f"The other first places: {', '.join(f'{key} {count}' for key, count in others)}.")
+    if undecided:
+        names = Counter(name for standing in undecided for name in standing.firsts + standing.contenders)
+        between = f", between {listed([name for name, _ in names.most_common()])}" if len(names) > 1 else ""
+        sentences.append(f"First place is undecided at {len(undecided)} of the {len(every)} {what}{between}.")
+    if missed:
+        sentences.append(f"At {missed}, no scheme reaches the target.")
+    return " ".join(sentences)
 
 
 def leading(group: list[Standing]) -> list[Standing]:
@@ -130,17 +146,31 @@ class Sweep:
 
     def _best_backoffs(self) -> str:
         """Return each scheme's least SNR at saturation in words, if the back-off is all that is swept."""
-        rows = self.rows[self.rows["status"] == "reached"]
-        if list(self.values) != [self._backoff_key] or rows.empty:
+        if list(self.values) != [self._backoff_key]:
             return ""
-        first, *others = rows.sort_values("saturated_snr_db").drop_duplicates("scheme").to_dict("records")
-        rest = [f"{row['scheme']} {row['saturated_snr_db']:.1f} dB, at {row['backoff_db']:g} dB" for row in others]
-        rest = rest[:_MOST_NAMED]
-        return (
-            f"Ranked by the SNR at the amplifier's saturation, with each scheme at its best back-off, "
-            f"{first['scheme']} is first: it needs {first['saturated_snr_db']:.1f} dB, at a back-off of "
-            f"{first['backoff_db']:g} dB"
-        ) + (f". Then come {'; '.join(rest)}." if rest else ".")
+        reached = [(row, s.panel) for s in self.standings for row in s.ranked if row["status"] == "reached"]
+        rows, crossings = {}, {}
+        for row, panel in sorted(reached, key=lambda pair: pair[0]["saturated_snr_db"]):
+            if row["scheme"] not in rows:
+                rows[row["scheme"]] = row
+                crossings[row["scheme"]] = need(panel, panel.curves[row["scheme"]], panel.case.targets[0]).saturated
+        if not rows:
+            return ""
+        first, *others = rows
+        contenders = [name for name in others if not needs_less(crossings[first], crossings[name])]
+        leader = f"{first} is first: it"
+        if contenders:
+            leader = f"first place is undecided between {listed([first, *contenders])}: {first}"
+        needs = {
+            name: f"{figure_of(row, 'saturated_snr_db')}, at a back-off of {row['backoff_db']:g} dB"
+            for name, row in rows.items()
+        }
+        text = (
+            "Ranked by the SNR at the amplifier's saturation, with each scheme at its best back-off, "
+            f"{leader} needs {needs[first]}."
+        )
+        rest = "; ".join(f"{name} {needs[name]}" for name in others[:_MOST_NAMED])
+        return f"{text} Then come {rest}." if rest else text
 
     @cached_property
     def values(self) -> pd.DataFrame:
@@ -178,7 +208,11 @@ class Sweep:
     def optima(self) -> Optima | None:
         """The best values of the key that has the most, if all points are ranked by one measure."""
         cases = [standing.panel.case for standing in self.standings]
-        if self.values.columns.empty or len({(case.adapts, case.rate_name) for case in cases}) > 1:
+        measures = {
+            (panel.case.rate_name, panel.case.targets[0], tuple(panel.shared_snrs) if panel.case.adapts else None)
+            for panel, _ in self.standings
+        }
+        if self.values.columns.empty or len(measures) > 1:
             return None
         key = str(self.values.columns[0])
         if any(key not in case.swept for case in cases):
@@ -189,7 +223,9 @@ class Sweep:
         text = first_places(self.standings, "points")
         if any(standing.panel.case.amplified and not standing.panel.case.adapts for standing in self.standings):
             text = self._best_backoffs() or f"Ranks follow the SNR at the amplifier's saturation: {text}"
-        return f"{text} {self.optima.sentence()}".strip() if self.optima else text
+        if self.optima:
+            text = f"{text} {self.optima.sentence()}".strip()
+        return f"{text} {how_to_decide(self.standings[0].panel.case)}" if " undecided " in text else text
 
     @property
     def is_compact(self) -> bool:

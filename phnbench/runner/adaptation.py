@@ -106,5 +106,6 @@ class Adaptation:
             order=order,
             payload_bits=payload_bits,
             unmet=unmet and not point.status,
+            payload_range=list(self._search.payload_range(self.searches[scheme, place])),
         )
         del self.searches[scheme, place]

@@ -6,6 +6,8 @@ A few frames show whether an MCS is hopeless, and halve those that are left. Onl
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from phnbench.statistics.intervals import rate_interval
 from phnbench.statistics.moments import Moments
 
@@ -52,6 +54,30 @@ class Search(NamedTuple):
         """Return the best of those that have run in full, if one meets the target."""
         found = {mcs: self._goodput(mcs, trial) for mcs, trial in sorted(trials.items()) if trial.whole}
         return max(found, key=found.__getitem__) if any(found.values()) else None
+
+    def payload_range(self, trials: Mapping[int, Trial]) -> tuple[float, float]:
+        """Return the least and the most bits that a frame may deliver, were every MCS's BLER known.
+
+        The most is that of any MCS that has not surely missed the target. If the best one has not surely met it, the
+        least is that of the next smaller payload; and 0 if not even a run without errors could show the target.
+        """
+        intervals = {mcs: rate_interval(trial.errors, 1) for mcs, trial in trials.items() if trial.errors.frames}
+        missed = [mcs for mcs, (low, _) in intervals.items() if low > self.target]
+        most = 0.0
+        for mcs, rung in enumerate(self.rungs):
+            is_declined = mcs in trials and mcs not in intervals
+            if not is_declined and not any(self._is_harder(mcs, miss) for miss in missed):
+                most = max(most, rung.payload_bits * (1 - intervals.get(mcs, (0, 1))[0]))
+        best = self.best(trials)
+        if best is None:
+            return 0, most
+        bits, high = self.rungs[best].payload_bits, intervals[best][1]
+        if high <= self.target:
+            return bits * (1 - high), most
+        if rate_interval(Moments.of(np.zeros(trials[best].errors.frames)), 1)[1] > self.target:
+            return 0, most
+        smaller = max((rung.payload_bits for rung in self.rungs if rung.payload_bits < bits), default=0)
+        return smaller * (1 - high), most
 
     def wanted(self, trials: Mapping[int, Trial]) -> tuple[int, bool] | None:
         """Return the MCS to run next and whether in full; or None at the end."""

@@ -24,6 +24,9 @@ _TELLING_ERRORS = 6
 # Two crossings that are each this good leave their gap within the tolerance, even without their pairing.
 _SHARE = 2 / 3
 _OPEN_REPLICATES = 0.005
+_NARROWEST_DB = 0.125
+# How far above a crossing to look for a point that bounds its interval.
+_FARTHEST_DB = 8
 
 
 class Step(NamedTuple):
@@ -97,6 +100,9 @@ class Search:
         too_low = rate_interval(after.errors, after.trials)[1] < target / 4
         if before.design != after.design and width > tolerance:
             return True
+        # A point without errors, or without successes, does not tell how steep the curve is.
+        if (not after.errors.total or before.rate == 1) and width > _NARROWEST_DB:
+            return True
         # A rate that nears a floor departs from a straight line by up to width²/35 dB.
         return width**2 > 10 * tolerance or (width > _SHARE * tolerance and (too_high or too_low))
 
@@ -116,6 +122,13 @@ class Search:
             outer.append(pair[1].snr_db + width)
         if outer := [snr_db for snr_db in outer if snr_db not in declined]:
             return Step(dict.fromkeys(outer, most // 4 + 1), 0)
+        thin = [point for point in points[index + 2 :] if point.errors.frames < most]
+        if above and thin:
+            return Step({thin[0].snr_db: min(2 * thin[0].errors.frames, most)}, 0)
+        top, beyond_db = points[-1], points[-1].snr_db - pair[0].snr_db
+        can_climb = top.errors.total and beyond_db < _FARTHEST_DB and top.snr_db + beyond_db not in declined
+        if above and most >= self.stop.max_frames and can_climb:
+            return Step({top.snr_db + beyond_db: most}, 0)
         # The frames that are needed, in those so far, by the square-root law.
         needed = max(((high - low) / 2 / (_SHARE * self.stop.tolerance_db)) ** 2, self.stop.min_frames / most)
         frames = int(most * min(max(1.05 * needed, 1.2), 2)) if needed > 1 else most

@@ -25,7 +25,8 @@ class PointRecord:
     has the figures of an impaired transmitter. On a recording, `frames` are those that were found.
 
     Where the MCS adapts, `mcs` of `mcs_table` is the one that this point ran with, and `order` and `payload_bits` are
-    that MCS's. It is `unmet` if no MCS meets the target.
+    that MCS's. It is `unmet` if no MCS meets the target. Where the counts leave the choice open, `payload_range` has
+    the least and the most bits that a frame might deliver at another MCS.
     """
 
     snr_db: float
@@ -49,6 +50,7 @@ class PointRecord:
     order: int = 0
     payload_bits: int = 0
     unmet: bool = False
+    payload_range: list[float] = attrs.Factory(list)
 
 
 @attrs.define(kw_only=True)

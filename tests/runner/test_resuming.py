@@ -3,6 +3,7 @@ import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -160,3 +161,13 @@ def test_local_workers_stop_cleanly_with_tasks_still_waiting():
     pool.abandon(futures)
     pool.close()
     assert all(future.done() for future in futures)
+
+
+def test_workers_get_every_field_of_an_oscillator_without_slots(folder):
+    np.save("phase.npy", np.random.default_rng(0).normal(0, 0.01, 200_000).cumsum())
+    ends = {
+        "tx": {"kind": "trace", "file": "phase.npy", "sample_rate_hz": 256e6},
+        "rx": {"kind": "mask", "offsets_hz": [1e4, 1e8], "levels_dbc_hz": [-60, -120], "shift_db": 3},
+    }
+    given = scenario("cpe-only", oscillator=ends)
+    assert counts(run(given, workers=2)) == counts(run(given))

@@ -39,8 +39,8 @@ def gaps(standing: Standing, styles: Mapping[str, Style], ax: Axes | None = None
     )
     legend: dict[str, Artist] = {}
     if quiet.notna().any():
-        legend["with ideal oscillators"] = Patch(edgecolor="0.35", **_QUIET_PART)
-        legend["phase noise"] = Patch(color="0.35", alpha=0.35, linewidth=0)
+        legend["pilots and tracking noise"] = Patch(edgecolor="0.35", **_QUIET_PART)
+        legend["phase noise left"] = Patch(color="0.35", alpha=0.35, linewidth=0)
     if pd.notna(limit):
         legend[LIMIT] = Line2D([], [], **LIMIT_STYLE.line)
     axes = row_axes(ax, standing.title, {row["scheme"]: styles[row["scheme"]] for row in rows}, legend)

@@ -44,6 +44,8 @@ def _over_snr(
     """`table` and `needed` are those of the whole sweep, whose figures share their axes."""
     rows = table[table["link"] == standing.panel.title]
     ranking = pd.DataFrame([row for target in standing.rows for row in target])
+    if measure.column == standing.panel.case.rate_name:
+        rows = charts.with_crossings(rows, ranking, measure.column)
     axes = charts.curves(charts.with_limit(rows, ranking), "snr_db", measure, standing.title, styles, table, ax)
     if standing.panel.case.snrs_at_saturation:
         axes.set_xlabel("SNR at saturation (dB)")
