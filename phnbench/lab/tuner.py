@@ -103,7 +103,7 @@ class Tuner:
     @property
     def _lead(self) -> float:
         """The recording's samples that a piece has before the first wanted one."""
-        return self._guard * self.step + self._table.shape[1] // 2 - 1
+        return float(self._guard * self.step + self._table.shape[1] // 2 - 1)
 
     def pieces(self, places: Array, count: int) -> Pieces:
         """Return what is needed for `count` of the waveform's samples from each of some places in the recording."""

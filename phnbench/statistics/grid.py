@@ -73,15 +73,19 @@ class _Round:
         return self.ranked(list(self._at_pivot))[:_FINALISTS]
 
     def move_pivot_to(self, place: Place) -> None:
-        """Move the pivot to a candidate's crossing, by the secant method."""
+        """Move the pivot to a candidate's crossing, by the secant method; or to where it comes closest."""
         slope = 1.0
         for _ in range(_MOST_STEPS):
             before = self.shortfall(place)
             step_db = max(min(before / slope, _LONGEST_STEP_DB, self._highest_db - self.pivot_db), -_LONGEST_STEP_DB)
             if abs(step_db) < _CLOSE_DB:
                 return
+            kept = self.pivot_db, self._at_pivot
             self.pivot_db += step_db
             self._at_pivot = {}
+            if step_db > 0 and self.shortfall(place) > before:
+                self.pivot_db, self._at_pivot = kept
+                return
             slope = min(max((before - self.shortfall(place)) / step_db, 0.02), 2)
 
     def climbed(self, place: Place, sizes: Sequence[int], *, diagonals: bool) -> Place:

@@ -29,3 +29,11 @@ def test_candidates_that_cannot_run_are_passed_over():
     needs_db = np.array([3, 2, math.inf, math.inf, math.inf, math.inf, math.inf])
     assert best_place([7], curves(needs_db, np.ones(7)), 0, 64) == (1,)
     assert best_place([3], curves(needs_db[2:], np.ones(3)), 0, 64) is None
+
+
+def test_curves_that_rise_again_are_compared_where_they_come_closest():
+    def shortfalls(places, snr_db, frames):
+        least, rise = [0.05, 0.1, 0.3], [0.1, 0.05, 0.01]
+        return [least[index] + max(4 - snr_db, rise[index] * (snr_db - 4)) for (index,) in places]
+
+    assert best_place([3], shortfalls, 0, 64) == (0,)
