@@ -13,7 +13,7 @@ from timing import rates, scenario, whole_run
 
 import phnbench as pb
 from phnbench.channels.tr38901 import Uma
-from phnbench.link.signal import complex_normal, normal
+from phnbench.dsp.signal import complex_normal, normal
 from phnbench.oscillators.presets import Tr38803At70
 from phnbench.oscillators.wiener import Wiener
 

@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 
 import phnbench as pb
+from phnbench.chain.chain import Chain
 from phnbench.cli import main
 from phnbench.config.scenario import load
 from phnbench.discovery.registry import Registry
 from phnbench.link.layout import fitted
-from phnbench.simulation.chain import Chain
 
 WIENER = {"kind": "wiener", "variance_rad2_per_s": 1e5}
 AS_THE_PAPER = {"link.tx_phase_noise": "after-channel"}

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, cast
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array
 from phnbench.errors import InputError
-from phnbench.link.signal import Array
-from phnbench.simulation.memory import REMEMBERS
+from phnbench.simulation.probes import REMEMBERS
 from phnbench.simulation.remarks import OWN_MAPPING
 from phnbench.statistics.bootstrap import Cells
 from phnbench.statistics.crossing import Measured

@@ -10,7 +10,7 @@ import pandas as pd
 
 from phnbench.analysis.curves import Panel
 from phnbench.analysis.fairness import stops_early
-from phnbench.simulation.memory import REMEMBERS
+from phnbench.simulation.probes import REMEMBERS
 
 _Rows = list[dict[Any, Any]]
 _WIDEST_STEP_DB = {"ser": 5, "bler": 2}

@@ -19,10 +19,10 @@ from phnbench.api.run import Interrupted, PathLike, prepare
 from phnbench.api.session import Prepared, Session, opened
 from phnbench.config.scenario import Case, ScenarioLike
 from phnbench.config.settings import label_of
-from phnbench.config.structure import keys_of
 from phnbench.discovery.registry import Plugin, Registry
+from phnbench.discovery.structure import keys_of
+from phnbench.dsp.signal import native
 from phnbench.errors import InputError
-from phnbench.link.parameters import native
 from phnbench.link.scheme import Scheme
 from phnbench.reporting.budget import write_budget_tables
 from phnbench.reporting.folder import Folder

@@ -7,14 +7,14 @@ import attrs
 import numpy as np
 
 from phnbench.api.sample import first_case
+from phnbench.chain.environment import Environment
 from phnbench.config.scenario import ScenarioLike
-from phnbench.config.structure import Reader
 from phnbench.discovery.registry import Plugin, Registry
+from phnbench.discovery.structure import Reader
+from phnbench.dsp.signal import power
 from phnbench.errors import Declined, InputError, located
 from phnbench.link.operating_point import OperatingPoint
 from phnbench.link.scheme import Scheme
-from phnbench.link.signal import power
-from phnbench.simulation.environment import Environment
 from phnbench.simulation.plan import operating_point as point_in
 from phnbench.text import hertz
 from phnbench.theory import Bounds, ReferenceScheme

@@ -12,9 +12,10 @@ import tomli_w
 from phnbench.api.run import PathLike, as_list, prepare
 from phnbench.config.scenario import Scenario, ScenarioLike
 from phnbench.config.settings import Settings, label_of
-from phnbench.config.structure import describe
 from phnbench.discovery.registry import Plugin
 from phnbench.discovery.sources import files_of
+from phnbench.discovery.structure import describe
+from phnbench.dsp.signal import native
 from phnbench.errors import Declined, InputError, RunError, located
 from phnbench.exported.open_keys import chosen_keys
 from phnbench.exported.record import FRAMES, RECORD, SCENARIO, Record, made_with
@@ -22,7 +23,6 @@ from phnbench.lab.content import BOUND, Content, plan_for, require_receivable
 from phnbench.lab.frames import SentFrames, write_frames
 from phnbench.lab.timetable import LOOP_MULTIPLE, Timetable
 from phnbench.lab.waveform import FORMS, files_of_form, refuse_forms, write_waveform
-from phnbench.link.parameters import native
 from phnbench.simulation.plan import Plan
 from phnbench.store.parts import digest
 from phnbench.text import choose, user_path

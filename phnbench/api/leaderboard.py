@@ -10,8 +10,8 @@ import attrs
 from phnbench.analysis.results import Analysis, Results
 from phnbench.api.run import PathLike, as_list, command_line, execute, prepare
 from phnbench.config.scenario import Scenario, bundled, load
-from phnbench.config.structure import keys_of
 from phnbench.discovery.registry import Plugin, Registry
+from phnbench.discovery.structure import keys_of
 from phnbench.link.scheme import Scheme
 from phnbench.reporting.leaderboard import write_leaderboard
 from phnbench.text import user_path

@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 
 from phnbench.config.scenario import bundled
-from phnbench.config.structure import describe, keys_of, type_name, types_of
 from phnbench.discovery.registry import Plugin, Registry
+from phnbench.discovery.structure import describe, keys_of, type_name, types_of
 from phnbench.link.interfaces import Compensator
 from phnbench.link.scheme import ROLES, Scheme, family_of
 

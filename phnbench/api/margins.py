@@ -11,18 +11,18 @@ from phnbench.analysis import budget as statuses
 from phnbench.analysis.curves import Curve, Panel, title_of
 from phnbench.analysis.needs import net_crossing
 from phnbench.analysis.table import Row, with_interval
+from phnbench.chain.environment import phase_statistics
+from phnbench.chain.spectra import end_spectra
 from phnbench.config.scenario import Case
 from phnbench.config.settings import Settings, label_of
+from phnbench.dsp.signal import Array
 from phnbench.errors import InputError
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.scheme import Scheme
-from phnbench.link.signal import Array
 from phnbench.link.spurs import SPURS
 from phnbench.oscillators.altered import shifted
 from phnbench.runner.curves import PlannedCurve
 from phnbench.simulation.decades import bands_of, decade_shares, decades
-from phnbench.simulation.environment import phase_statistics
-from phnbench.simulation.overview import end_spectra
 from phnbench.simulation.plan import make_plan
 from phnbench.statistics.crossing import Crossing, crossing
 from phnbench.statistics.margin import Gap, MarginSearch

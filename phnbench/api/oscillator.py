@@ -9,15 +9,16 @@ from typing import Any
 import attrs
 import numpy as np
 
+from phnbench.chain.environment import phase_statistics
+from phnbench.chain.spectra import measured_spectrum
 from phnbench.config.overrides import assign
 from phnbench.config.plausibility import doubt, doubts
-from phnbench.config.structure import Reader
 from phnbench.discovery.registry import Plugin, Registry
+from phnbench.discovery.structure import Reader
+from phnbench.dsp.signal import Array, native
 from phnbench.errors import InputError, located
 from phnbench.link.interfaces import Oscillator, kind_of
 from phnbench.link.link import MAX_SUBCARRIERS, Link
-from phnbench.link.parameters import native
-from phnbench.link.signal import Array
 from phnbench.link.spurs import SPURS
 from phnbench.oscillators.altered import Pinned
 from phnbench.oscillators.mask import Mask
@@ -25,8 +26,6 @@ from phnbench.oscillators.pll import Pll
 from phnbench.oscillators.synthesis import cell_powers
 from phnbench.oscillators.wiener import CARRIERS_HZ
 from phnbench.reporting.folder import Folder
-from phnbench.simulation.environment import phase_statistics
-from phnbench.simulation.overview import measured_spectrum
 from phnbench.text import hertz, user_path
 
 _MODEL_BAND_HZ = (1e4, 1e8)

@@ -19,8 +19,8 @@ from phnbench.analysis.curves import detached
 from phnbench.analysis.results import Analysis, Request, Results, analyse
 from phnbench.api.session import Prepared, opened
 from phnbench.config.scenario import ScenarioLike, load
-from phnbench.config.structure import describe
 from phnbench.discovery.registry import Plugin, Registry
+from phnbench.discovery.structure import describe
 from phnbench.discovery.watching import watching
 from phnbench.errors import InputError
 from phnbench.link.scheme import Scheme

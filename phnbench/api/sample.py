@@ -5,19 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from phnbench.chain.draws import chunks
 from phnbench.config.scenario import ScenarioLike, load
 from phnbench.config.settings import Settings
 from phnbench.discovery.registry import Plugin, Registry
+from phnbench.dsp.signal import Array, native
 from phnbench.errors import InputError
 from phnbench.link.frames import Frames
 from phnbench.link.interfaces import Transmitter
 from phnbench.link.layout import fitted
 from phnbench.link.link import Link
 from phnbench.link.operating_point import OperatingPoint
-from phnbench.link.parameters import native
-from phnbench.link.signal import Array
 from phnbench.simulation import plan
-from phnbench.simulation.draws import chunks
 from phnbench.simulation.unscored import unscored_frames
 from phnbench.transmitters.frames import DataOnly
 

@@ -5,11 +5,11 @@ from typing import Literal
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array, rotated
 from phnbench.kernels.compiling import as_input
 from phnbench.kernels.rays import panel_gains
 from phnbench.link.interfaces import Channel
 from phnbench.link.parameters import param
-from phnbench.link.signal import Array, rotated
 
 MAX_SIDE = 1024
 

@@ -1,19 +1,21 @@
 """The link-level channels of 3GPP TR 38.901, 7.7."""
 
-from typing import Literal
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal, NamedTuple
 
 import attrs
 import numpy as np
 
-from phnbench.channels.delay_line_tables import CDL, TDL, Profile
 from phnbench.channels.motion import SPEED, SPEEDS, most_doppler_hz, scattered
 from phnbench.channels.rays import Clustered, Clusters
 from phnbench.channels.tr38901 import CITATION
+from phnbench.dsp.signal import Array, complex_normal, phasor
 from phnbench.link.interfaces import NORMALISE, Channel
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.paths import Paths, of_chains
-from phnbench.link.signal import Array, complex_normal, phasor
 
 _MODEL = "A, B and C are without line of sight; D and E have it"
 _SPREAD = "The rms delay spread, before any beams"
@@ -21,6 +23,27 @@ _SPECULAR_DOPPLER = 0.7
 # TS 38.101-4, table B.2.3.1.2-1: α of the base station, which transmits, and β of the terminal.
 _CORRELATIONS = {"low": (0, 0), "medium": (0.3, 0.9), "medium-a": (0.3, 0.3874), "high": (0.9, 0.9)}
 _XPR_DB = {"A": 10, "B": 8, "C": 7, "D": 11, "E": 8}
+
+
+class Profile(NamedTuple):
+    """Delays are in units of the delay spread. `direct_db` is the power of a specular ray at the first delay.
+
+    Angles are in degrees, and `spreads` are the clusters' in the same order as the angles.
+    """
+
+    delays: Sequence[float]
+    powers_db: Sequence[float]
+    direct_db: float | None = None
+    aod: Sequence[float] = ()
+    zod: Sequence[float] = ()
+    aoa: Sequence[float] = ()
+    zoa: Sequence[float] = ()
+    spreads: Sequence[float] = ()
+
+
+_TABLES = tomllib.loads((Path(__file__).parent / "tables" / "delay_lines.toml").read_text("utf-8"))
+CDL = {model: Profile(**keys) for model, keys in _TABLES["CDL"].items()}
+TDL = {model: Profile(**keys) for model, keys in _TABLES["TDL"].items()}
 
 
 def _correlation_root(farthest: float, count: int) -> Array:

@@ -5,12 +5,12 @@ from pathlib import Path
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array
 from phnbench.formats.drops import read_drops
 from phnbench.link.interfaces import Channel
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.paths import MAX_PATHS, Paths, of_chains, picked
-from phnbench.link.signal import Array
 
 
 @attrs.frozen

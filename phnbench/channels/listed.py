@@ -6,13 +6,13 @@ import attrs
 import numpy as np
 
 from phnbench.channels.antennas import MAX_SIDE, Beamformed
+from phnbench.dsp.signal import Array, complex_normal
 from phnbench.errors import InputError
 from phnbench.formats.drops import refuse_decibels
 from phnbench.link.interfaces import NORMALISE, Channel
 from phnbench.link.link import Link
 from phnbench.link.parameters import param, require_equal_lengths
 from phnbench.link.paths import MAX_PATHS, Paths
-from phnbench.link.signal import Array, complex_normal
 
 _AZIMUTHS, _ZENITHS = (1.6, 360), (3.2, 180)
 _LONGEST_S = 1e-3

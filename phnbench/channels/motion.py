@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from phnbench.dsp.signal import Array, complex_normal
 from phnbench.errors import InputError
 from phnbench.link.link import Link
-from phnbench.link.signal import Array, complex_normal
 from phnbench.text import hertz
 
 LIGHT_M_PER_S = 299_792_458

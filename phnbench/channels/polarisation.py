@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phnbench.link.signal import Array, phasor
+from phnbench.dsp.signal import Array, phasor
 
 # Equation 7.5-29.
 DIRECT = np.diag([1.0, -1.0])

@@ -8,12 +8,12 @@ import numpy as np
 from phnbench.channels import polarisation
 from phnbench.channels.antennas import Beamformed
 from phnbench.channels.motion import HEADING, SPEED, SPEEDS, most_doppler_hz
+from phnbench.dsp.signal import Array, power, random_words, rotated
 from phnbench.kernels.compiling import as_input
 from phnbench.kernels.rays import scatter
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.paths import Paths, of_chains
-from phnbench.link.signal import Array, power, random_words, rotated
 
 RAYS = 20
 # Table 7.5-3, in the order of the sub-clusters of table 7.5-5: rays 1-8, 19, 20; then 9-12, 17, 18; then 13-16.

@@ -11,10 +11,10 @@ import numpy as np
 from phnbench.channels import tr38901_tables as tables
 from phnbench.channels.motion import LIGHT_M_PER_S
 from phnbench.channels.rays import Clustered, Clusters
+from phnbench.dsp.signal import Array
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.paths import Paths
-from phnbench.link.signal import Array
 
 CITATION = "3GPP TR 38.901 V16.1.0, Study on channel model for frequencies from 0.5 to 100 GHz"
 _WEAKEST_CLUSTER = 10**-2.5

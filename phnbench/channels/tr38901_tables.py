@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phnbench.link.signal import Array
+from phnbench.dsp.signal import Array
 
 # The scaling factors (C_phi, C_theta) for a number of clusters.
 SCALING = {12: (1.146, 1.104), 15: (1.211, 1.1088), 19: (1.273, 1.184), 20: (1.289, 1.178)}

@@ -1,15 +1,17 @@
 """A scenario's `[code]` table, and the size of the transport block that it gives a link (TS 38.214, 5.1.3)."""
 
 import math
+import tomllib
 from fractions import Fraction
+from pathlib import Path
 from typing import Literal
 
 import attrs
 
+from phnbench.dsp.qam import ORDERS
 from phnbench.errors import InputError
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
-from phnbench.link.qam import ORDERS
 
 CITATION = "3GPP TS 38.212 and TS 38.214, NR; Multiplexing and channel coding, and Physical layer procedures for data"
 MOST_RATE = 0.95
@@ -17,26 +19,13 @@ MOST_RATE = 0.95
 ENOUGH_ITERATIONS = 100
 _MOST_PLACES_IN_A_BLOCK = 156
 
-# Tables 5.1.3.1-1 to -4: for each number of bits in a symbol, 1024 times the rates, in the order of their indices.
-_UP_TO_873 = (466, 517, 567, 616, 666, 719, 772, 822, 873)
-_OF_256QAM = (682.5, 711, 754, 797, 841, 885, 916.5, 948)
-_OF_QPSK = (120, 157, 193, 251, 308, 379, 449, 526, 602)
-_RATES: dict[int, dict[int, tuple[float, ...]]] = {
-    1: {2: (*_OF_QPSK, 679), 4: (340, 378, 434, 490, 553, 616, 658), 6: (438, *_UP_TO_873, 910, 948)},
-    2: {2: (120, 193, 308, 449, 602), 4: (378, 434, 490, 553, 616, 658), 6: _UP_TO_873, 8: _OF_256QAM},
-    3: {2: (30, 40, 50, 64, 78, 99, *_OF_QPSK), 4: (340, 378, 434, 490, 553, 616), 6: (438, *_UP_TO_873[:7])},
-    4: {2: (120, 193, 449), 4: (378, 490, 616), 6: _UP_TO_873, 8: _OF_256QAM, 10: (805.5, 853, 900.5, 948)},
-}
+_TABLES = tomllib.loads((Path(__file__).parent / "tables" / "pdsch.toml").read_text("utf-8"))
+_SMALL_SIZES: list[int] = _TABLES["small_sizes"]
+# For each table, the bits per symbol and the code rate of each MCS.
 MCS_TABLES = {
-    table: [(bits, Fraction(rate) / 1024) for bits, rates in by_order.items() for rate in rates]
-    for table, by_order in _RATES.items()
+    int(table): [(int(bits), Fraction(rate) / 1024) for bits, rates in by_order.items() for rate in rates]
+    for table, by_order in _TABLES["mcs"].items()
 }
-# Table 5.1.3.2-1.
-_SMALL_SIZES = (
-    *range(24, 193, 8), *range(208, 385, 16), *range(408, 577, 24), *range(608, 769, 32), *range(808, 929, 40),
-    984, 1032, 1064, *range(1128, 1353, 32), *range(1416, 1929, 64), *range(2024, 2281, 64), *range(2408, 2857, 64),
-    2976, 3104, 3240, 3368, 3496, 3624, 3752, 3824,
-)  # fmt: skip
 
 
 def block_size(places: int, bits: int, rate: Fraction) -> int:

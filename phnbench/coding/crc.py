@@ -5,8 +5,8 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array
 from phnbench.kernels.compiling import kernel
-from phnbench.link.signal import Array
 
 
 @kernel

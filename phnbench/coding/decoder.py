@@ -18,8 +18,8 @@ import numpy as np
 from phnbench.coding.crc import remainder
 from phnbench.coding.lanes import WIDTH, any_negative, filled, load, store, where_equal
 from phnbench.coding.ldpc import CORE_ROWS, Graph
+from phnbench.dsp.signal import Array
 from phnbench.kernels.compiling import aligned_zeros, formula, inlined, kernel
-from phnbench.link.signal import Array
 
 # An LLR of 1 in integers. A belief is its input and up to 30 messages, and these limits keep that inside 16 bits.
 UNIT = 32

@@ -1,14 +1,25 @@
 """The lifted LDPC codes of TS 38.212, 5.3.2, and their encoder."""
 
 from functools import cached_property
+from pathlib import Path
 
 import attrs
 import numpy as np
 
-from phnbench.coding.base_graphs import BASE_GRAPHS
+from phnbench.dsp.signal import Array
 from phnbench.kernels.compiling import formula, kernel
-from phnbench.link.signal import Array
 
+
+def _base_graph(number: int) -> list[dict[int, list[int]]]:
+    """Return a base graph's rows. Each maps its non-zero columns to their shifts in the lifting sets 0 to 7."""
+    edges = np.loadtxt(Path(__file__).parent / "tables" / f"base_graph_{number}.csv", int, delimiter=",")
+    rows: dict[int, dict[int, list[int]]] = {}
+    for row, column, *shifts in edges.tolist():
+        rows.setdefault(row, {})[column] = shifts
+    return list(rows.values())
+
+
+BASE_GRAPHS = {1: _base_graph(1), 2: _base_graph(2)}
 # Each lifting size, with the set that it belongs to.
 LIFTINGS = {
     base << power: index

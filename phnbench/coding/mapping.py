@@ -12,9 +12,9 @@ from phnbench.coding.decoder import BlockDecoder
 from phnbench.coding.ldpc import CORE_ROWS, PUNCTURED_COLUMNS
 from phnbench.coding.recovery import Decoding, Route
 from phnbench.coding.transport import TransportBlock
+from phnbench.dsp.sequences import gold_sequence
+from phnbench.dsp.signal import Array, read_only
 from phnbench.kernels.compiling import as_input, kernel
-from phnbench.link.sequences import gold_sequence
-from phnbench.link.signal import Array, read_only
 
 # Table 5.4.2.1-2: the column at which each redundancy version starts, for each base graph.
 _STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}

@@ -7,9 +7,9 @@ import numpy as np
 from phnbench.coding.decoder import MOST_INPUT, UNIT, BlockDecoder
 from phnbench.coding.lanes import WIDTH
 from phnbench.coding.transport import TransportBlock
+from phnbench.dsp.signal import Array
 from phnbench.kernels.compiling import kernel
 from phnbench.kernels.elementary import at_least, at_most
-from phnbench.link.signal import Array
 
 # One wrong and certain input must not outweigh a check.
 _MOST_LLR = 24

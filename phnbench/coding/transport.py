@@ -8,7 +8,7 @@ import numpy as np
 
 from phnbench.coding.crc import CRC_16, CRC_24A, CRC_24B, Crc
 from phnbench.coding.ldpc import LIFTINGS, Graph
-from phnbench.link.signal import Array
+from phnbench.dsp.signal import Array
 
 
 @attrs.frozen

@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from phnbench.config.structure import Reader, keys_of
 from phnbench.config.syntax import MAX_DEPTH, parse, too_deep
+from phnbench.discovery.structure import Reader, keys_of
+from phnbench.dsp.signal import native
 from phnbench.errors import InputError
 from phnbench.link.interfaces import Component, kind_of
-from phnbench.link.parameters import native
 from phnbench.text import canonical, unknown
 
 Table = dict[str, Any]

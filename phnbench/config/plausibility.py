@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from phnbench.config.structure import keys_of
+from phnbench.discovery.structure import keys_of
 from phnbench.link.link import Link
 
 # For the end of a key's name: the units that its value may have been given in, and what each is worth.

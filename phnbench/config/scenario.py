@@ -13,12 +13,12 @@ import attrs
 from phnbench.coding.code import Code
 from phnbench.config.overrides import Table, assign, copied, list_impairments, places
 from phnbench.config.settings import FORMAT, Range, Settings
-from phnbench.config.structure import Reader, describe, keys_of
 from phnbench.config.syntax import parse
 from phnbench.discovery.registry import Registry
+from phnbench.discovery.structure import Reader, describe, keys_of
+from phnbench.dsp.signal import native
 from phnbench.errors import InputError, located
 from phnbench.link.link import Link
-from phnbench.link.parameters import native
 from phnbench.statistics.stopping import Stop
 from phnbench.text import as_shown, canonical, read_guessing, unknown, user_path
 

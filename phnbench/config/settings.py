@@ -6,6 +6,7 @@ from typing import Any, Literal, cast
 import attrs
 import numpy as np
 
+from phnbench.chain.environment import Environment
 from phnbench.channels.listed import Awgn
 from phnbench.coding.code import Code
 from phnbench.config.plausibility import doubts
@@ -16,7 +17,6 @@ from phnbench.link.link import Link
 from phnbench.link.parameters import param
 from phnbench.link.scheme import Scheme
 from phnbench.oscillators.wiener import Ideal
-from phnbench.simulation.environment import Environment
 from phnbench.statistics.stopping import Stop
 from phnbench.text import as_shown, hertz, require_drawable
 

@@ -13,7 +13,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 import attrs
 
 from phnbench.config.settings import label_of
-from phnbench.config.structure import types_of
+from phnbench.discovery.structure import types_of
 from phnbench.exported.open_keys import chosen_keys, open_keys, with_keys
 from phnbench.exported.record import Record, made_with
 from phnbench.lab.content import Content, is_same_frame, on_the_bench, plan_for

@@ -5,8 +5,8 @@ from typing import Any
 
 import attrs
 
-from phnbench.config.structure import keys_of
-from phnbench.link.parameters import native
+from phnbench.discovery.structure import keys_of
+from phnbench.dsp.signal import native
 from phnbench.link.scheme import Scheme
 from phnbench.simulation.plan import Plan
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import attrs
 
+from phnbench.chain.environment import Environment
 from phnbench.errors import InputError
 from phnbench.simulation.choosing import Choices
-from phnbench.simulation.environment import Environment
 from phnbench.text import read_text
 
 FORMAT = 2

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from phnbench.chain.environment import Environment
 from phnbench.config.scenario import MAX_BYTES, load
 from phnbench.config.settings import Settings, label_of
-from phnbench.config.structure import Reader
 from phnbench.config.syntax import parse
 from phnbench.discovery.registry import Registry
+from phnbench.discovery.structure import Reader
+from phnbench.dsp.signal import power
 from phnbench.errors import Declined, InputError
 from phnbench.exported.migration import as_in_format_1, migrated
 from phnbench.exported.open_keys import given_keys, open_keys, with_keys
@@ -21,9 +23,7 @@ from phnbench.lab.content import BOUND, Content, plan_for
 from phnbench.lab.frames import SentFrames
 from phnbench.link.layout import digest
 from phnbench.link.scheme import Scheme
-from phnbench.link.signal import power
 from phnbench.simulation.choosing import Choices
-from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import refuse_misfit
 from phnbench.simulation.plan import Plan
 from phnbench.text import read_text

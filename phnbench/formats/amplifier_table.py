@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phnbench.errors import InputError, located
-from phnbench.formats.tables import titles as titled
-from phnbench.formats.tables import workbooks
+from phnbench.formats.tables import titles as titled, workbooks
 from phnbench.formats.tables.cells import decimal_mark
 from phnbench.formats.tables.files import table_text
 from phnbench.formats.tables.finding import TextTable, find_tables

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 import scipy.fft
 
+from phnbench.dsp.signal import Array, phasor, power, rotated
 from phnbench.errors import Declined, InputError
 from phnbench.formats.amplifier_table import Curve, read_curve
 from phnbench.kernels.compiling import as_axes
@@ -17,7 +18,6 @@ from phnbench.kernels.waves import soft_limit
 from phnbench.link.interfaces import Impairment
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
-from phnbench.link.signal import Array, phasor, power, rotated
 from phnbench.text import hertz
 
 _ENOUGH_SAMPLES = 2**17

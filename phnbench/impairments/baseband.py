@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 from scipy.special import ndtr
 
+from phnbench.dsp.signal import Array, complex_normal, to_time
 from phnbench.link.interfaces import Impairment
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
-from phnbench.link.signal import Array, complex_normal, to_time
 
 
 @attrs.frozen

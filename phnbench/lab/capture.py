@@ -10,9 +10,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array, phasor, to_frequency
 from phnbench.lab.faults import has_filler, is_clipped, prefix_fits
 from phnbench.lab.tuner import Tuner
-from phnbench.link.signal import Array, phasor, to_frequency
 
 _AT_ONCE = 2**18
 # Why a frame is left out, as it reads after a count of frames.

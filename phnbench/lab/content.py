@@ -5,18 +5,18 @@ from functools import lru_cache
 import attrs
 import numpy as np
 
+from phnbench.chain.chain import Sent
+from phnbench.chain.draws import Data
+from phnbench.chain.environment import Environment
+from phnbench.chain.sending import mapped
+from phnbench.dsp.signal import known_qpsk
 from phnbench.errors import InputError
 from phnbench.impairments.ends import Impairments
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
 from phnbench.link.scheme import Scheme
-from phnbench.link.signal import known_qpsk
-from phnbench.simulation.chain import Sent
 from phnbench.simulation.choosing import Choices
-from phnbench.simulation.draws import Data
-from phnbench.simulation.environment import Environment
 from phnbench.simulation.plan import Plan, make_plan
-from phnbench.simulation.sending import mapped
 
 BOUND = "it is a bound, which needs the true phase or a link without phase noise, and no recording can give those"
 

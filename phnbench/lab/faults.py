@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from phnbench.dsp.signal import Array, power
 from phnbench.errors import InputError
 from phnbench.formats.recordings.samples import Recording
-from phnbench.link.signal import Array, power
 
 # No signal stays at one value for so many samples. A driver fills a lost buffer like that.
 _BLOCK = 32

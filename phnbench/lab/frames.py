@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
+from phnbench.chain.chain import Sent
+from phnbench.chain.sending import mapped
+from phnbench.dsp.signal import Array, read_only
 from phnbench.errors import InputError
 from phnbench.lab.content import Content
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
-from phnbench.link.signal import Array, read_only
-from phnbench.simulation.chain import Sent
 from phnbench.simulation.plan import Plan
-from phnbench.simulation.sending import mapped
 
 # Another machine's rounding stays far below this.
 _SAME = 1e-3

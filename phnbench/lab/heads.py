@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phnbench.dsp.signal import Array, phasor, power, to_frequency
 from phnbench.lab.tuner import Tuner
-from phnbench.link.signal import Array, phasor, power, to_frequency
 
 # Hann's window spreads a tone over so many bins to either side.
 _SPREAD_BINS = 2.5

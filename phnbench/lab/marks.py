@@ -7,10 +7,10 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
+from phnbench.dsp.signal import Array, phasor, power, to_time
 from phnbench.errors import InputError
 from phnbench.lab.heads import read_heads
 from phnbench.lab.tuner import Tuner
-from phnbench.link.signal import Array, phasor, power, to_time
 from phnbench.text import hertz
 
 # Both are in units of what noise gives on average, and exceeds with a probability of exp(−threshold).

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
+from phnbench.dsp.signal import Array, phasor, power, rotated, to_frequency, to_time
+from phnbench.dsp.smoothing import smoothed_over_delay
 from phnbench.lab.capture import Capture
-from phnbench.link.signal import Array, phasor, power, rotated, to_frequency, to_time
-from phnbench.link.smoothing import smoothed_over_delay
 
 _ROUNDS = 2
 # Bins in a band, over all frames. Hann's window halves them, which leaves 0.35 dB of deviation.

@@ -7,19 +7,19 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from phnbench.chain.chain import Sent, truths_of
+from phnbench.chain.environment import Environment, stream
+from phnbench.chain.reception import ChannelEstimate, Reception
 from phnbench.channels.listed import Awgn
+from phnbench.dsp.signal import Array, complex_normal, power
 from phnbench.errors import InputError
 from phnbench.lab.capture import Capture, evenly, in_groups
 from phnbench.lab.frames import SentFrames
 from phnbench.lab.phase_noise import Meter, Spectrum
 from phnbench.link.layered import ChannelMatrix
-from phnbench.link.signal import Array, complex_normal, power
 from phnbench.scoring.scorer import Scorer
 from phnbench.simulation.batch import Ledger
-from phnbench.simulation.chain import Sent, truths_of
-from phnbench.simulation.environment import Environment, stream
 from phnbench.simulation.plan import Plan
-from phnbench.simulation.reception import ChannelEstimate, Reception
 from phnbench.simulation.stopwatch import Stopwatch
 from phnbench.simulation.tally import Tally
 

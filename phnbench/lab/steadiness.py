@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import stdtrit
 
-from phnbench.link.signal import Array
+from phnbench.dsp.signal import Array
 
 # A stretch has a state of its own from half as many values on.
 _AROUND = 9

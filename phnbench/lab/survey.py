@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
+from phnbench.dsp.signal import Array, power
 from phnbench.errors import InputError
 from phnbench.formats.recordings.samples import Recording
 from phnbench.lab.capture import LOST, Capture, Found, evenly, in_groups, read_frames
@@ -15,7 +16,6 @@ from phnbench.lab.steadiness import State, state_of
 from phnbench.lab.timetable import Timetable
 from phnbench.lab.timing import Timing, timing_of, window_lead
 from phnbench.lab.tuner import Tuner
-from phnbench.link.signal import Array, power
 
 OFFSET, LEVEL = "at an unsteady offset", "at an unsteady level"
 DC, NOISE = "with an unsteady DC", "with more or less noise than the others"

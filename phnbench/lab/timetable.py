@@ -13,8 +13,8 @@ import attrs
 import numpy as np
 import scipy.fft
 
+from phnbench.dsp.signal import Array, phasor, to_frequency, to_time
 from phnbench.link.link import Link
-from phnbench.link.signal import Array, phasor, to_frequency, to_time
 
 OVERSAMPLING = 2
 # Generators load a multiple of 8 to 256 samples, or of 48, 240 or 320. All of these divide it.

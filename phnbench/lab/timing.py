@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phnbench.dsp.signal import Array
 from phnbench.lab.marks import Marks
 from phnbench.lab.timetable import Timetable
 from phnbench.lab.tuner import Tuner
-from phnbench.link.signal import Array
 
 _MOST_CLOCK_ERROR = 500e-6
 # A path this far below the strongest does not move the window.

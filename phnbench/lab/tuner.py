@@ -9,11 +9,11 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
+from phnbench.dsp.signal import Array, phasor
 from phnbench.errors import InputError
 from phnbench.formats.recordings.samples import Recording
 from phnbench.kernels.waves import interpolate
 from phnbench.lab.timetable import Timetable
-from phnbench.link.signal import Array, phasor
 from phnbench.text import hertz
 
 _PHASES, _MOST_TAPS = 2048, 1024

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from phnbench.dsp.signal import Array, power
 from phnbench.errors import InputError
 from phnbench.lab.frames import SentFrames
 from phnbench.lab.timetable import Timetable
-from phnbench.link.signal import Array, power
 from phnbench.version import __version__
 
 STEM = "waveform"

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phnbench.dsp.signal import Array
 from phnbench.errors import ContractError
-from phnbench.link.signal import Array
 
 
 class Decoded(NamedTuple):

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array
 from phnbench.errors import InputError
 from phnbench.link.interfaces import Compensator
 from phnbench.link.received import Received
-from phnbench.link.signal import Array
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)

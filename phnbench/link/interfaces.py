@@ -7,16 +7,37 @@ from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
+from phnbench.dsp.signal import Array, to_frequency
 from phnbench.errors import InputError
-from phnbench.link.estimates import Estimates
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
 from phnbench.link.parameters import param, require_attrs
 from phnbench.link.paths import Paths
 from phnbench.link.received import Received
-from phnbench.link.signal import Array, to_frequency
 from phnbench.link.spurs import Spur, Tones, as_spurs
+
+
+@attrs.frozen(eq=False)
+class Estimates:
+    """Estimates with their own variances or LLRs, which the decoder and `gmi` then use in place of the harness's.
+
+    Attributes:
+        values: What `compensate` would otherwise return. With `llrs` they may be left out: the symbols are then decided
+            bit by bit, and there is no EVM or throughput.
+        variances: The mean of |value − sent|² at the layout's scale, in any shape that broadcasts to
+            (frames, symbols, K).
+        llrs: log(P(0)/P(1)) for the label bits b0, b1, … of TS 38.211 at each place, (frames, symbols, K, bits).
+        channel: The β_k that the values were divided by, if the compensator estimated its own. The harness then makes
+            its LLRs with that.
+    """
+
+    values: ArrayLike | None = None
+    variances: ArrayLike | None = attrs.field(default=None, kw_only=True)
+    llrs: ArrayLike | None = attrs.field(default=None, kw_only=True)
+    channel: ArrayLike | None = attrs.field(default=None, kw_only=True)
+
 
 NORMALISE = "Scale each drop to unit rms; or only their average, which keeps the fading, as 3GPP counts the SNR"
 

@@ -6,9 +6,9 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phnbench.link.detector import Detector, mixed
+from phnbench.dsp.detector import Detector, mixed
+from phnbench.dsp.signal import Array, phasor, power, read_only
 from phnbench.link.received import KnownChannel, Received
-from phnbench.link.signal import Array, phasor, power, read_only
 
 _KEPT_VALUES = 2**21
 

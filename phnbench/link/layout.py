@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phnbench.dsp.signal import Array, power, read_only, to_frequency
 from phnbench.errors import ContractError
 from phnbench.link.link import Link
-from phnbench.link.signal import Array, power, read_only, to_frequency
 
 Domain = Literal["frequency", "time"]
 

@@ -7,10 +7,10 @@ from typing import Literal
 import attrs
 import numpy as np
 
+from phnbench.dsp.qam import ORDERS, Qam, constellation, modulation_name
+from phnbench.dsp.signal import Array, read_only
 from phnbench.errors import InputError
 from phnbench.link.parameters import param
-from phnbench.link.qam import ORDERS, Qam, constellation, modulation_name
-from phnbench.link.signal import Array, read_only
 from phnbench.text import hertz
 
 MAX_SUBCARRIERS = 2**18

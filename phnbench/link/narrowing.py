@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 import scipy.fft
 
+from phnbench.dsp.phase_statistics import PhaseStatistics
+from phnbench.dsp.signal import Array
 from phnbench.link.link import Link
-from phnbench.link.phase_statistics import PhaseStatistics
-from phnbench.link.signal import Array
 
 
 def narrowed_link(link: Link, size: int) -> Link:

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any, cast
 
+from phnbench.dsp.phase_statistics import PhaseStatistics
+from phnbench.dsp.signal import Array
 from phnbench.errors import InputError
 from phnbench.link.frames import Frames
 from phnbench.link.interfaces import Transmitter
 from phnbench.link.link import Link
-from phnbench.link.phase_statistics import PhaseStatistics
-from phnbench.link.signal import Array
 
 
 class OperatingPoint:

@@ -9,6 +9,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import native
 from phnbench.errors import InputError
 from phnbench.text import unknown
 
@@ -72,20 +73,6 @@ def _broken_limit(value: float, minimum: float | None, maximum: float | None, ab
     if maximum is not None and value > maximum:
         return f"at most {maximum:g} (the limit)"
     return ""
-
-
-def native(value: Any) -> Any:
-    """Return NumPy's and pandas's numbers and arrays, and ranges, as Python's own numbers and lists."""
-    if isinstance(value, np.float32 | np.float16):
-        # By way of its text, so that a single-precision 0.1 is 0.1.
-        return float(str(value))
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        return native(value[()])
-    if isinstance(value, np.ndarray | range) or type(value).__name__ in ("Series", "Index", "RangeIndex"):
-        return list(map(native, value))
-    return value
 
 
 def _frozen(value: Any) -> Any:

@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phnbench.dsp.signal import Array
 from phnbench.errors import InputError
 from phnbench.kernels.compiling import as_input
 from phnbench.kernels.rays import ramps
 from phnbench.link.link import Link
-from phnbench.link.signal import Array
 
 MAX_PATHS = 4096
 

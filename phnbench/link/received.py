@@ -9,6 +9,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
+from phnbench.dsp.phase_statistics import PhaseStatistics
+from phnbench.dsp.signal import Array, power, read_only, to_time
 from phnbench.errors import ContractError, InputError
 from phnbench.kernels.compiling import as_axes, as_input
 from phnbench.kernels.waves import convolve, inverses, multiply_rows
@@ -17,9 +19,26 @@ from phnbench.link.layout import Layout
 from phnbench.link.link import Link
 from phnbench.link.narrowing import central_bins, narrowed_link, narrowed_statistics
 from phnbench.link.once import identity_of
-from phnbench.link.phase_statistics import PhaseStatistics
-from phnbench.link.reference import Reference
-from phnbench.link.signal import Array, power, read_only, to_time
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Reference:
+    """A link's reference or DM-RS symbols, at the places `link.reference_indices`. A known channel has none.
+
+    Attributes:
+        sent: What they carry, (references, K); 0 on the sub-carriers that DM-RS leaves empty.
+        spectrum: All bins of the FFT as they were received, (frames, references, N).
+        estimate: The link's own estimator. From such symbols on the allocation, (frames, references, K), it makes what
+            `received.channel` holds. Give it symbols that you have cleaned, and it makes a better one.
+    """
+
+    sent: Array
+    spectrum: Array
+    estimate: Callable[[Array], Array]
+
+    def __repr__(self) -> str:
+        return "Reference({} frames of {} symbols on {} bins)".format(len(self.spectrum), *self.spectrum.shape[-2:])
+
 
 SIDE_INFORMATION = (
     "channel",

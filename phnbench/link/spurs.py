@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 from scipy.special import j0
 
+from phnbench.dsp.signal import Array
 from phnbench.errors import InputError
 from phnbench.link.parameters import param
-from phnbench.link.signal import Array
 from phnbench.text import hertz
 
 MAX_SPURS = 1000

@@ -9,16 +9,15 @@ from typing import Any, ClassVar, Literal
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array
 from phnbench.errors import ContractError, Declined, InputError, located
-from phnbench.link.estimates import Estimates
-from phnbench.link.interfaces import Compensator
+from phnbench.link.interfaces import Compensator, Estimates
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
 from phnbench.link.operating_point import OperatingPoint
 from phnbench.link.parameters import param
 from phnbench.link.received import Received
 from phnbench.link.scheme import Scheme, Setup
-from phnbench.link.signal import Array
 from phnbench.octave.process import OCTAVE, Variables, function_name, program
 from phnbench.octave.source import Header, evaluated, header_of, text_of
 from phnbench.transmitters.candidates import comb_candidates

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from phnbench.dsp.qam import modulation_name
 from phnbench.errors import InputError, located
-from phnbench.link.qam import modulation_name
 from phnbench.link.received import SIDE_INFORMATION
 from phnbench.text import choose, read_text
 

@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array, unwrapped
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
-from phnbench.link.signal import Array, unwrapped
 from phnbench.link.spurs import Tones
 from phnbench.oscillators.spectral import SHIFT, SpectralOscillator
 

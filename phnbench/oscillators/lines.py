@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phnbench.link.signal import Array
+from phnbench.dsp.signal import Array
 from phnbench.oscillators.synthesis import power_law_integrals
 
 # A point's surroundings are the median level within 15 % of its offset. That follows a slope, and a loop's peaking.

@@ -7,6 +7,7 @@ from typing import Literal
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array
 from phnbench.errors import InputError
 from phnbench.formats.masks.candidates import Trace
 from phnbench.formats.masks.quantities import require_quantity
@@ -14,7 +15,6 @@ from phnbench.formats.masks.reader import read_mask
 from phnbench.formats.tables.stated import Stated
 from phnbench.link.link import Link
 from phnbench.link.parameters import param, require_equal_lengths
-from phnbench.link.signal import Array
 from phnbench.link.spurs import MAX_SPURS, Spur, Tones, in_words
 from phnbench.oscillators.lines import ROUNDING, Line, lines_in
 from phnbench.oscillators.spectral import SHIFT, SHIFTS_DB, SpectralOscillator

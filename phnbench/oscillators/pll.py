@@ -5,11 +5,11 @@ import math
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array, power
 from phnbench.errors import InputError, located
 from phnbench.link.interfaces import Oscillator, kind_of
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
-from phnbench.link.signal import Array, power
 from phnbench.link.spurs import Tones
 from phnbench.oscillators.mask import Mask
 from phnbench.oscillators.spectral import SHIFT, SHIFTS_DB, SpectralOscillator

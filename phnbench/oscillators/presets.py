@@ -6,9 +6,9 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
-from phnbench.link.signal import Array
 from phnbench.oscillators.spectral import SHIFT, SHIFTS_DB, PoleZero, SpectralOscillator
 from phnbench.text import hertz
 

@@ -7,11 +7,11 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array
 from phnbench.errors import InputError
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
 from phnbench.link.parameters import param, require_equal_lengths
-from phnbench.link.signal import Array
 from phnbench.oscillators.synthesis import Synthesiser
 from phnbench.oscillators.wiener import CARRIERS_HZ, FreeRunning
 

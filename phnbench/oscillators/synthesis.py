@@ -16,7 +16,7 @@ import scipy.fft
 from numpy.polynomial import chebyshev
 from scipy.ndimage import median_filter
 
-from phnbench.link.signal import Array, complex_normal, power
+from phnbench.dsp.signal import Array, complex_normal, power
 
 # The slow part is a polynomial on each of a few segments, which makes it two small matrix products.
 _TERMS = 10

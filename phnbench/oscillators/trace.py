@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 from scipy.ndimage import map_coordinates, spline_filter1d
 
+from phnbench.dsp.signal import Array
 from phnbench.errors import InputError
 from phnbench.formats.phase_trace import read_phase
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
-from phnbench.link.signal import Array
 from phnbench.oscillators.spectral import SHIFT, SHIFTS_DB
 from phnbench.oscillators.wiener import CARRIERS_HZ
 from phnbench.text import hertz

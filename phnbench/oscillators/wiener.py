@@ -5,12 +5,12 @@ import math
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array, normal
 from phnbench.errors import InputError
 from phnbench.kernels.waves import accumulate
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
-from phnbench.link.signal import Array, normal
 
 CARRIERS_HZ = (1e6, 3e12)
 # A frame draws whole blocks of steps.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from phnbench.link.signal import Array
+from phnbench.dsp.signal import Array
 
 MODELS = {"flat-centre": 5, "true-channel": 0}
 METHOD = (

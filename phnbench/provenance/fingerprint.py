@@ -18,9 +18,9 @@ from typing import Any
 
 import attrs
 
-from phnbench.config.structure import describe
 from phnbench.discovery.registry import KNOWN
 from phnbench.discovery.sources import Source, closure, imported_from_text, imports_of, is_framework
+from phnbench.discovery.structure import describe
 from phnbench.discovery.watching import contents_of, is_installed
 from phnbench.link.interfaces import Component
 from phnbench.provenance.running_code import is_as_imported, plain_globals
@@ -34,7 +34,8 @@ _BUNDLED, _BY_KIND = "phnbench_schemes", ("scheme", "transmitter", "compensator"
 @functools.cache
 def framework_digest() -> str:
     package = Path(__file__).parents[1]
-    files = sorted([*package.rglob("*.py"), *package.rglob("*.m")], key=Path.as_posix)
+    patterns = ("*.py", "*.m", "tables/*.csv", "tables/*.toml")
+    files = sorted((file for pattern in patterns for file in package.rglob(pattern)), key=Path.as_posix)
     # Git may check the same release out with either end of line.
     return hashlib.sha256(b"".join(file.read_bytes().replace(b"\r", b"") for file in files)).hexdigest()[:24]
 

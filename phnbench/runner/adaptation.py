@@ -7,8 +7,8 @@ import attrs
 
 from phnbench.coding.code import Code
 from phnbench.config.settings import Settings
+from phnbench.describing.sentence import summary
 from phnbench.runner.curves import PlannedCurve
-from phnbench.simulation.sentence import summary
 from phnbench.statistics.adaptation import PROBE_FRAMES, Rung, Search, Trial
 from phnbench.statistics.moments import Moments
 from phnbench.store.database import Store

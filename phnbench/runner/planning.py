@@ -13,10 +13,12 @@ from pathlib import Path
 import attrs
 import tomli_w
 
+from phnbench.chain.environment import Environment
 from phnbench.config.scenario import Case, Scenario
 from phnbench.config.settings import Settings, label_of
-from phnbench.config.structure import keys_of
+from phnbench.describing.record import citation_of, described, search_of
 from phnbench.discovery.registry import Registry
+from phnbench.discovery.structure import keys_of
 from phnbench.discovery.watching import watching
 from phnbench.errors import Declined, InputError, located
 from phnbench.exported.open_keys import with_keys
@@ -28,10 +30,8 @@ from phnbench.provenance.fingerprint import Code, Fingerprinter, reads_its_label
 from phnbench.provenance.reuse import FILES, UNFINISHED, Reuser
 from phnbench.runner.adaptation import Adaptation
 from phnbench.runner.curves import PlannedCurve
-from phnbench.runner.describing import citation_of, described, search_of
 from phnbench.runner.worker import Job
 from phnbench.simulation.choosing import Choices
-from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import is_layered
 from phnbench.simulation.plan import Model, Plan, Span, make_plan
 from phnbench.store.database import Store, peek

@@ -10,6 +10,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 
+from phnbench.chain.spectra import both_ends_spectrum
 from phnbench.config.scenario import Scenario
 from phnbench.config.settings import label_of
 from phnbench.discovery.registry import Registry
@@ -21,7 +22,6 @@ from phnbench.link.scheme import Scheme
 from phnbench.oscillators.mask import Mask
 from phnbench.runner.planning import described_only, record_built
 from phnbench.simulation.batch import simulate
-from phnbench.simulation.overview import both_ends_spectrum
 from phnbench.simulation.plan import Plan
 from phnbench.simulation.tally import Tally
 from phnbench.store.database import Store

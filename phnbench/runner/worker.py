@@ -14,6 +14,7 @@ import attrs
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
+from phnbench.chain.environment import Environment
 from phnbench.discovery.registry import KNOWN
 from phnbench.discovery.watching import watching
 from phnbench.errors import RunError
@@ -24,7 +25,6 @@ from phnbench.provenance.plugin_code import PluginCode
 from phnbench.provenance.versions import require_versions, versions
 from phnbench.simulation.batch import simulate
 from phnbench.simulation.choosing import Choices
-from phnbench.simulation.environment import Environment
 from phnbench.simulation.plan import Plan, make_plan
 from phnbench.store.records import Record
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from phnbench.dsp.signal import Array
 from phnbench.kernels.counting import LLR_SIZES
-from phnbench.link.signal import Array
 
 WRONG_SIGN = "gives LLRs of the wrong sign, which no decoder survives; an LLR is log(P(0)/P(1)), positive for a 0"
 WRONG_ORDER = (

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phnbench.dsp.signal import Array
 from phnbench.errors import ContractError
 from phnbench.kernels.compiling import as_axes
 from phnbench.kernels.counting import capacities, count_errors, counting_space, intercept_weights
-from phnbench.link.signal import Array
 from phnbench.scoring.truth import Truth
 
 

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import entr
 
+from phnbench.dsp.qam_information import SNRS_DB, uncertainty
+from phnbench.dsp.signal import Array
 from phnbench.errors import ContractError
-from phnbench.link.qam_information import SNRS_DB, uncertainty
-from phnbench.link.signal import Array
 from phnbench.scoring.truth import Truth
 
 RULE = "no gain from decoding"

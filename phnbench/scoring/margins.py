@@ -6,8 +6,8 @@ information in a code block's LLRs decides whether it is decoded to within about
 
 import numpy as np
 
-from phnbench.link.qam_information import SNRS_DB, uncertainty
-from phnbench.link.signal import Array
+from phnbench.dsp.qam_information import SNRS_DB, uncertainty
+from phnbench.dsp.signal import Array
 
 # NR's codes work about this far from the capacity of a binary input.
 _CODE_GAP_DB = 0.7

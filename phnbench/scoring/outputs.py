@@ -7,13 +7,13 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from phnbench.dsp.qam import Qam
+from phnbench.dsp.signal import Array, power
 from phnbench.errors import ContractError
 from phnbench.kernels.demapping import exact_llrs
-from phnbench.link.estimates import Estimates
+from phnbench.link.interfaces import Estimates
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
-from phnbench.link.qam import Qam
-from phnbench.link.signal import Array, power
 from phnbench.scoring.variance import fitted_profile
 
 _FARTHEST, _SHARPEST = 1e6, 1e12

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phnbench.dsp.signal import Array, stacked
 from phnbench.kernels.counting import sign_counts
 from phnbench.link.received import KnownChannel
-from phnbench.link.signal import Array, stacked
 from phnbench.scoring.calibration import misstatement
 from phnbench.scoring.counts import Counter
 from phnbench.scoring.guard import refuse_decoded_bits

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from phnbench.coding.mapping import Mapping
+from phnbench.dsp.signal import Array
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
 from phnbench.link.received import KnownChannel
-from phnbench.link.signal import Array
 
 
 class Coding(NamedTuple):

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phnbench.dsp.signal import Array
 from phnbench.kernels.demapping import variance_slopes
-from phnbench.link.signal import Array
 
 # All steps are in logarithms. After one this small, what is left is of its square.
 _SETTLED, _LONGEST_STEP, _MOST_STEPS = 0.15, 1.5, 40

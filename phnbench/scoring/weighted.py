@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phnbench.link.signal import Array, power, to_frequency
+from phnbench.dsp.signal import Array, power, to_frequency
 from phnbench.scoring.truth import Truth
 
 

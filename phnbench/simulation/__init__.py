@@ -1,1 +1,1 @@
-"""One batch through the link: draws, propagation, channel estimation and scoring."""
+"""Schemes on the chain: choosing, planning, probing, and one batch with its counts."""

@@ -7,21 +7,20 @@ from typing import TypeVar
 
 import numpy as np
 
+from phnbench.chain.chain import Chain
+from phnbench.chain.draws import chunks
+from phnbench.chain.environment import Environment
+from phnbench.chain.reception import Reception
+from phnbench.chain.sending import maps_its_own_way
+from phnbench.dsp.signal import Array, to_time
 from phnbench.link.decoder import iterations_spent
-from phnbench.link.signal import Array, to_time
 from phnbench.scoring.outputs import Output, some_points
 from phnbench.scoring.scorer import Scorer, Scores
-from phnbench.simulation.chain import Chain
 from phnbench.simulation.cost import declared_multiplications, lookahead_symbols
-from phnbench.simulation.detection import BETTER_DETECTOR, outdoes_detector
-from phnbench.simulation.draws import chunks
-from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import Handover
-from phnbench.simulation.memory import REMEMBERS, remembers
 from phnbench.simulation.plan import Plan
-from phnbench.simulation.reception import Reception
+from phnbench.simulation.probes import BETTER_DETECTOR, REMEMBERS, outdoes_detector, remembers
 from phnbench.simulation.remarks import remarks_on, waivers_of
-from phnbench.simulation.sending import maps_its_own_way
 from phnbench.simulation.stopwatch import Stopwatch
 from phnbench.simulation.tally import Tally
 from phnbench.statistics.moments import Moments

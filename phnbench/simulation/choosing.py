@@ -5,12 +5,12 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from phnbench.chain.environment import Environment
+from phnbench.dsp.signal import native
 from phnbench.errors import ContractError
 from phnbench.link.interfaces import kind_of
 from phnbench.link.link import Link
-from phnbench.link.parameters import native
 from phnbench.link.scheme import Scheme
-from phnbench.simulation.environment import Environment
 from phnbench.simulation.trial import Entrant, Trial
 from phnbench.statistics.grid import Place, best_place, from_the_middle
 

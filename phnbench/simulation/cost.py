@@ -5,16 +5,16 @@ from typing import Any, cast
 
 import numpy as np
 
+from phnbench.chain.chain import Chain
+from phnbench.chain.chain_phases import chain_phase_multiplications
+from phnbench.chain.environment import Environment, stream
+from phnbench.chain.reception import Reception, joined
+from phnbench.dsp.signal import complex_normal
 from phnbench.link.once import identity_of
 from phnbench.link.received import rounds_spent
-from phnbench.link.signal import complex_normal
-from phnbench.simulation.chain import Chain
-from phnbench.simulation.chain_phases import chain_phase_multiplications
-from phnbench.simulation.environment import Environment, stream
 from phnbench.simulation.handover import Handover
 from phnbench.simulation.plan import Plan
 from phnbench.simulation.probes import estimates_of, has_changed, probe_draws
-from phnbench.simulation.reception import Reception, joined
 
 _MOST_DISTURBED = 16
 _PROBE_SER = 1e-2

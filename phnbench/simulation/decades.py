@@ -7,16 +7,16 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
+from phnbench.chain.chain import Chain
+from phnbench.chain.draws import chunks
+from phnbench.chain.environment import Environment
+from phnbench.chain.spectra import measured_spectrum
+from phnbench.dsp.signal import Array, power
 from phnbench.link.decoder import never_passing
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.link import Link
-from phnbench.link.signal import Array, power
 from phnbench.oscillators.altered import Band, shifted
-from phnbench.simulation.chain import Chain
-from phnbench.simulation.draws import chunks
-from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import Handover
-from phnbench.simulation.overview import measured_spectrum
 from phnbench.simulation.plan import Plan
 
 _SAMPLES, _LEAST_FRAMES = 2**19, 8

@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from phnbench.chain.draws import mapping_of
+from phnbench.chain.environment import Environment
+from phnbench.chain.estimation import estimate_channel, reference_symbols
+from phnbench.chain.reception import Reception
+from phnbench.dsp.signal import Array, read_only
 from phnbench.errors import Declined, InputError
 from phnbench.link.decoder import Decoder
 from phnbench.link.interfaces import Compensator
 from phnbench.link.layered import LayeredReceived
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
-from phnbench.link.received import Received
-from phnbench.link.reference import Reference
-from phnbench.link.signal import Array, read_only
+from phnbench.link.received import Received, Reference
 from phnbench.scoring.outputs import Output, checked_output, layers_of
-from phnbench.simulation.draws import mapping_of
-from phnbench.simulation.environment import Environment
-from phnbench.simulation.estimation import estimate_channel, reference_symbols
-from phnbench.simulation.reception import Reception
 
 NO_DECODER = "the compensator needs the decoder, and the link is uncoded; give it a [code] table"
 OF_ALL_CHAINS = {"decoder": "the decoder", "reference": "the reference symbols"}

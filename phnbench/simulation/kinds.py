@@ -1,8 +1,8 @@
 """A frame or a receiver wherever one is taken: as an object, by its kind, or as that end of a scheme."""
 
-import importlib
 from typing import TypeVar
 
+from phnbench.discovery.make import make
 from phnbench.errors import InputError
 from phnbench.link.interfaces import Compensator, Transmitter
 from phnbench.link.operating_point import OperatingPoint
@@ -15,8 +15,6 @@ _EXAMPLES = {Transmitter: 'phnbench.CombPilots() or "ptrs"', Compensator: 'MyRec
 def end_of(given: object, role: type[_End], point: OperatingPoint) -> _End:
     name = role.__name__.lower()
     if isinstance(given, str):
-        # The registry lies above the simulation, which reaches it as a plugin would.
-        make = importlib.import_module("phnbench").make
         try:
             given = make(given, name)
         except InputError as error:
@@ -25,7 +23,8 @@ def end_of(given: object, role: type[_End], point: OperatingPoint) -> _End:
             except InputError:
                 raise error from None
     if isinstance(given, Scheme):
-        return end_of(given.build(point)[role is Compensator], role, point)
+        transmitter, compensator = given.build(point)
+        return end_of(compensator if role is Compensator else transmitter, role, point)
     if not isinstance(given, role):
         raise InputError(f"must be an instance or a kind, such as {_EXAMPLES[role]}, not {given!r}", name)
     return given

@@ -7,7 +7,11 @@ from weakref import WeakValueDictionary
 import attrs
 import numpy as np
 
+from phnbench.chain.emission import Emission, emission_of
+from phnbench.chain.environment import Environment, stream
+from phnbench.chain.sending import maps_its_own_way, modulated
 from phnbench.coding.code import MOST_RATE
+from phnbench.dsp.signal import Array, power, read_only
 from phnbench.errors import ContractError, Declined
 from phnbench.link.frames import Frames
 from phnbench.link.interfaces import Compensator, Transmitter
@@ -17,13 +21,9 @@ from phnbench.link.once import identity_of
 from phnbench.link.operating_point import OperatingPoint
 from phnbench.link.received import SIDE_INFORMATION
 from phnbench.link.scheme import Scheme, Setup
-from phnbench.link.signal import Array, power, read_only
 from phnbench.simulation.choosing import Choices, Chooser, Values
-from phnbench.simulation.emission import Emission, emission_of
-from phnbench.simulation.environment import Environment, stream
 from phnbench.simulation.handover import NO_DECODER, refuse_misfit
 from phnbench.simulation.kinds import end_of
-from phnbench.simulation.sending import maps_its_own_way, modulated
 from phnbench.simulation.stopwatch import process_seconds
 from phnbench.simulation.trial import Entrant
 from phnbench.simulation.unscored import as_assumed, unscored_frames

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from phnbench.chain.sending import maps_its_own_way
+from phnbench.dsp.signal import Array
 from phnbench.link.received import KnownChannel, Received
-from phnbench.link.signal import Array
 from phnbench.scoring.outputs import Output, checked_output
 from phnbench.simulation.handover import Handover
 from phnbench.simulation.plan import Plan
-from phnbench.simulation.sending import maps_its_own_way
 
 DECIDED = (
     "returns hard decisions in place of estimates, so its EVM and throughput would mean nothing and are left empty"

@@ -2,7 +2,7 @@
 
 import attrs
 
-from phnbench.link.signal import Array
+from phnbench.dsp.signal import Array
 from phnbench.statistics.moments import Moments
 
 

@@ -8,15 +8,15 @@ import attrs
 import numpy as np
 from scipy.stats.mstats import hdquantiles
 
+from phnbench.chain.chain import Chain
+from phnbench.chain.draws import chunks, mapping_of
+from phnbench.chain.environment import Environment
+from phnbench.dsp.signal import Array
 from phnbench.link.decoder import never_passing
 from phnbench.link.interfaces import Compensator, Transmitter
 from phnbench.link.layout import Layout
-from phnbench.link.signal import Array
 from phnbench.scoring.margins import margins_db
 from phnbench.scoring.scorer import Scorer
-from phnbench.simulation.chain import Chain
-from phnbench.simulation.draws import chunks, mapping_of
-from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import Handover
 from phnbench.statistics.crossing import capacity_snr_db, symbol_quality
 

@@ -3,19 +3,19 @@
 import attrs
 import numpy as np
 
+from phnbench.chain.chain import Chain, Transmission
+from phnbench.chain.draws import chunks
+from phnbench.chain.environment import Environment
+from phnbench.chain.reception import Reception, joined
+from phnbench.dsp.signal import Array, stacked
 from phnbench.errors import InputError
 from phnbench.link.frames import Frames
 from phnbench.link.interfaces import Compensator, Transmitter
 from phnbench.link.layout import fitted
 from phnbench.link.operating_point import OperatingPoint
 from phnbench.link.received import SIDE_INFORMATION
-from phnbench.link.signal import Array, stacked
-from phnbench.simulation.chain import Chain, Transmission
-from phnbench.simulation.draws import chunks
-from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import OF_ALL_CHAINS, Handover, refuse_misfit
 from phnbench.simulation.kinds import end_of
-from phnbench.simulation.reception import Reception, joined
 
 MAX_SAMPLES = 2**24
 

@@ -12,10 +12,14 @@ from fractions import Fraction
 
 import numpy as np
 
+from phnbench.chain.doppler import shapes
+from phnbench.chain.environment import stream
 from phnbench.channels.antennas import array_factor
 from phnbench.coding.mapping import Mapping
 from phnbench.coding.recovery import set_certain
 from phnbench.coding.transport import TransportBlock
+from phnbench.dsp.qam import Qam
+from phnbench.dsp.signal import complex_normal, phase_error, phasor, power, rotated, weighted_sum
 from phnbench.errors import RunError
 from phnbench.kernels import waves
 from phnbench.kernels.caching import cache_folder
@@ -25,11 +29,7 @@ from phnbench.kernels.demapping import exact_llrs
 from phnbench.kernels.rays import scatter
 from phnbench.link.link import Link
 from phnbench.link.paths import response_of
-from phnbench.link.qam import Qam
-from phnbench.link.signal import complex_normal, phase_error, phasor, power, rotated, weighted_sum
 from phnbench.scoring.variance import fitted_profile
-from phnbench.simulation.doppler import shapes
-from phnbench.simulation.environment import stream
 
 
 def warm_up(notify: Callable[[str], None], *, coded: bool) -> None:

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from phnbench.link.signal import Array
+from phnbench.dsp.signal import Array
 
 REPLICATES = 2000
 # The first frames have a weight each. Later ones share one, in groups that double with the frames, to keep memory

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
-from phnbench.link.qam import Qam
-from phnbench.link.signal import Array
+from phnbench.dsp.qam import Qam
+from phnbench.dsp.signal import Array
 from phnbench.statistics.bootstrap import Cells, limits, resampled
 from phnbench.statistics.moments import Moments
 

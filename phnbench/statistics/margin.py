@@ -11,7 +11,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from phnbench.link.signal import Array
+from phnbench.dsp.signal import Array
 from phnbench.statistics.bootstrap import limits
 from phnbench.statistics.crossing import Crossing
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phnbench.link.signal import Array
+from phnbench.dsp.signal import Array
 
 
 class Moments(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr, ndtri, stdtr, stdtrit
 
-from phnbench.link.signal import Array
+from phnbench.dsp.signal import Array
 
 LEVEL = 0.05
 # Below this, the differences are too skewed for Student's test.

@@ -6,8 +6,8 @@ from typing import Any
 
 import attrs
 
-from phnbench.link.qam import constellation
-from phnbench.simulation.doppler import NEGLIGIBLE_ICI
+from phnbench.chain.doppler import NEGLIGIBLE_ICI
+from phnbench.dsp.qam import constellation
 from phnbench.statistics.crossing import Quality, block_quality, symbol_quality
 from phnbench.statistics.stopping import Prefix, Stop
 from phnbench.store.migrations import FORMAT, upgraded

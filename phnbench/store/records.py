@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phnbench.link.signal import Array
+from phnbench.dsp.signal import Array
 from phnbench.simulation.plan import Model
 from phnbench.simulation.tally import Tally
 from phnbench.statistics.moments import Moments

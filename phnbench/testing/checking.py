@@ -8,8 +8,8 @@ from typing import Any
 
 import attrs
 
-from phnbench.config.structure import Reader
 from phnbench.discovery.registry import Plugin, Registry, role_of
+from phnbench.discovery.structure import Reader
 from phnbench.errors import Declined, InputError, located
 from phnbench.link.interfaces import Channel, Compensator, Component, Impairment, Oscillator, Transmitter, kind_of
 from phnbench.link.scheme import ROLES, Scheme

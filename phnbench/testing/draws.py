@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 from scipy import stats
 
+from phnbench.chain.environment import draw_continuous, draw_paths, stream
+from phnbench.chain.spectra import measured_spectrum
+from phnbench.dsp.signal import Array, power
 from phnbench.link.interfaces import Channel, Oscillator
 from phnbench.link.link import Link
-from phnbench.link.signal import Array, power
-from phnbench.simulation.environment import draw_continuous, draw_paths, stream
-from phnbench.simulation.overview import measured_spectrum
 from phnbench.testing.sheet import Checklist
 
 _LINK = Link(subcarriers=256, spacing_hz=480e3, carrier_hz=60e9, symbols_per_frame=2)

@@ -3,13 +3,13 @@
 import attrs
 import numpy as np
 
+from phnbench.chain.emission import oversampled_size
+from phnbench.chain.environment import stream
+from phnbench.chain.front_end import linear_part, staged
+from phnbench.dsp.signal import complex_normal, power, to_frequency, to_time
 from phnbench.impairments.amplifiers import Amplifier
 from phnbench.link.interfaces import Impairment
 from phnbench.link.link import Link
-from phnbench.link.signal import complex_normal, power, to_frequency, to_time
-from phnbench.simulation.emission import oversampled_size
-from phnbench.simulation.environment import stream
-from phnbench.simulation.front_end import linear_part, staged
 from phnbench.testing.sheet import Checklist
 
 _LINK = Link(subcarriers=256, spacing_hz=480e3, carrier_hz=60e9, symbols_per_frame=2)

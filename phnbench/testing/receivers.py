@@ -8,8 +8,13 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from phnbench.chain.chain import Chain
+from phnbench.chain.draws import Draws
+from phnbench.chain.environment import Environment
+from phnbench.chain.sending import maps_its_own_way
 from phnbench.channels.listed import Taps
 from phnbench.coding.code import Code
+from phnbench.dsp.signal import Array, power, to_time
 from phnbench.errors import ContractError, Declined
 from phnbench.link.interfaces import Channel, Compensator, Oscillator, Transmitter
 from phnbench.link.layout import digest
@@ -18,18 +23,14 @@ from phnbench.link.operating_point import OperatingPoint
 from phnbench.link.paths import Paths
 from phnbench.link.received import Received
 from phnbench.link.scheme import Scheme, Setup
-from phnbench.link.signal import Array, power, to_time
 from phnbench.oscillators.wiener import Ideal, Wiener
 from phnbench.scoring.guard import RULE
 from phnbench.scoring.outputs import Output
 from phnbench.scoring.scorer import Scorer
 from phnbench.simulation.batch import is_watched
-from phnbench.simulation.chain import Chain
-from phnbench.simulation.draws import Draws
-from phnbench.simulation.environment import Environment
 from phnbench.simulation.handover import Handover, is_layered
-from phnbench.simulation.memory import REMEMBERS, remembers
 from phnbench.simulation.plan import Plan, make_plan
+from phnbench.simulation.probes import REMEMBERS, remembers
 from phnbench.simulation.remarks import (
     FIRST_SYMBOL,
     SUPERIMPOSED,
@@ -37,7 +38,6 @@ from phnbench.simulation.remarks import (
     reads_first_symbol_only,
     waivers_of,
 )
-from phnbench.simulation.sending import maps_its_own_way
 from phnbench.testing.sheet import Checklist
 
 _FRAMES = 4

@@ -6,8 +6,8 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array
 from phnbench.link.operating_point import OperatingPoint
-from phnbench.link.signal import Array
 from phnbench.theory.estimator import LeastSquares, least_squares
 from phnbench.transmitters.frames import ReferenceSignal
 

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phnbench.dsp.phase_statistics import PhaseStatistics
+from phnbench.dsp.signal import Array
 from phnbench.errors import InputError
-from phnbench.link.phase_statistics import PhaseStatistics
-from phnbench.link.signal import Array
 
 
 def convolution_matrix(sequence: Array, components: int, columns: Array) -> Array:

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phnbench.dsp.phase_statistics import PhaseStatistics
+from phnbench.dsp.qam_information import SNRS_DB, uncertainty
+from phnbench.dsp.signal import Array
 from phnbench.errors import InputError
-from phnbench.link.phase_statistics import PhaseStatistics
-from phnbench.link.qam_information import SNRS_DB, uncertainty
-from phnbench.link.signal import Array
 
 # A code works within this of its limit. A bound that needs more has fades, and its blocks fail at the SNR in those.
 _MOST_CODING_LOSS_DB = 3

@@ -7,11 +7,11 @@ from typing import Literal
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import power
 from phnbench.errors import Declined, InputError
 from phnbench.link.operating_point import OperatingPoint
 from phnbench.link.parameters import param
 from phnbench.link.scheme import Scheme
-from phnbench.link.signal import power
 from phnbench.theory.bounds import Bounds, ReferenceDesign
 from phnbench.theory.sequences import BARKER, MAX_LENGTH, Family, reference_sequence
 

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
+from phnbench.dsp.qam import Qam
+from phnbench.dsp.signal import Array, power
 from phnbench.errors import InputError
-from phnbench.link.qam import Qam
-from phnbench.link.signal import Array, power
 
 Family = Literal["barker", "polyphase", "zcz", "random-qam"]
 MAX_LENGTH = 255

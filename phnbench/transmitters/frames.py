@@ -3,12 +3,12 @@
 import attrs
 import numpy as np
 
+from phnbench.dsp.signal import Array, known_qpsk, power
 from phnbench.errors import Declined, InputError
 from phnbench.link.interfaces import Transmitter
 from phnbench.link.layout import Domain, Layout
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
-from phnbench.link.signal import Array, known_qpsk, power
 
 
 def with_data(link: Link, pilots: Array, *, nulls: Array | None = None, domain: Domain = "frequency") -> Layout:

@@ -5,7 +5,7 @@ import pytest
 
 import phnbench as pb
 from helpers import WIENER, arriving, coded, environment, run, scenario
-from phnbench.simulation.draws import Draws
+from phnbench.chain.draws import Draws
 
 LINK = {"carrier_hz": 60e9, "spacing_hz": 120e3, "resource_blocks": 8, "symbols_per_frame": 3}
 CIRCLE = np.cos(np.linspace(0, 2 * np.pi, 256, endpoint=False))

@@ -4,18 +4,16 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import vectors
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import phnbench as pb
-from phnbench.coding.base_graphs import BASE_GRAPHS
+from phnbench.chain.estimation import reference_symbols
 from phnbench.coding.code import MCS_TABLES, Code, block_size
 from phnbench.coding.crc import CRC_16, CRC_24A, CRC_24B
-from phnbench.coding.ldpc import LIFTINGS, Graph
+from phnbench.coding.ldpc import BASE_GRAPHS, LIFTINGS, Graph
 from phnbench.coding.mapping import Mapping, block_lengths, rate_matching
 from phnbench.coding.transport import TransportBlock
-from phnbench.link.sequences import dmrs_sequence
-from phnbench.simulation.estimation import reference_symbols
+from phnbench.dsp.sequences import dmrs_sequence
 from phnbench_schemes import PtrsFrame
 
 

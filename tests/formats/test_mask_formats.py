@@ -9,8 +9,7 @@ import numpy as np
 import openpyxl
 import pytest
 import xlwt
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 from scipy.io import savemat
 
 import phnbench as pb

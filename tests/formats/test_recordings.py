@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sigmf
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 from scipy.io import savemat, wavfile
 
 import phnbench as pb

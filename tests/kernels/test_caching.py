@@ -23,7 +23,7 @@ print(round(float(out[0]), 3))
 SOFT_DECISIONS = """
 import zlib
 import numpy as np
-from phnbench.link.qam import Qam
+from phnbench.dsp.qam import Qam
 seen = np.random.default_rng(1).normal(size=(64, 2048)).view(complex)
 print(*map(zlib.crc32, Qam(16).soft_decide(seen, 0.14, channel=seen[::-1])))
 """

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import phnbench as pb
 from phnbench.channels.antennas import array_factor
+from phnbench.dsp.signal import complex_normal, normal, random_words
 from phnbench.kernels import counting, rays, waves
 from phnbench.kernels.compiling import as_axes
-from phnbench.link.signal import complex_normal, normal, random_words
 
 SEEDS = st.integers(0, 999)
 

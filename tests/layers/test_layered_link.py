@@ -4,18 +4,17 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import phnbench as pb
 from helpers import MATRICES, TWO_BY_TWO, counts, environment, layered, qam_ser, run, scenario, standard_error
+from phnbench.chain.chain import Chain
+from phnbench.chain.draws import Draws
+from phnbench.chain.estimation import reference_symbols
 from phnbench.coding.code import block_size
 from phnbench.coding.mapping import Mapping
 from phnbench.coding.transport import TransportBlock
 from phnbench.link.layout import fitted
-from phnbench.simulation.chain import Chain
-from phnbench.simulation.draws import Draws
-from phnbench.simulation.estimation import reference_symbols
 from phnbench_schemes.nr.frames import PtrsFrame
 
 

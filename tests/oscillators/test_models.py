@@ -6,8 +6,8 @@ from scipy import integrate, signal
 
 import phnbench as pb
 from helpers import WIENER, command, environment, run, scenario
+from phnbench.chain.environment import simulated_statistics
 from phnbench.oscillators import synthesis
-from phnbench.simulation.environment import simulated_statistics
 from thrift import with_every_form
 
 # Computed from the published formulas: dBc/Hz at each decade from 1 kHz to 100 MHz, and degrees rms from 10 kHz on.

@@ -6,7 +6,7 @@ import pytest
 
 import phnbench as pb
 from helpers import coded, run, scenario
-from phnbench.link.qam_information import SNRS_DB, uncertainty
+from phnbench.dsp.qam_information import SNRS_DB, uncertainty
 from phnbench_schemes import ZeroForcing
 
 LINK = {"subcarriers": 1024, "symbols_per_frame": 2}

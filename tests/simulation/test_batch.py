@@ -3,19 +3,18 @@ import gc
 import attrs
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 import phnbench as pb
 from helpers import WIENER, arriving, coded, environment, run, scenario
-from phnbench.link.signal import complex_normal, normal
+from phnbench.chain.chain import Chain
+from phnbench.chain.draws import Draws, chunks
+from phnbench.dsp.signal import complex_normal, normal
 from phnbench.scoring.outputs import Output
 from phnbench.scoring.scorer import Scorer
 from phnbench.scoring.truth import Truth
 from phnbench.simulation.batch import simulate
-from phnbench.simulation.chain import Chain
-from phnbench.simulation.draws import Draws, chunks
 from phnbench.simulation.plan import make_plan
 from phnbench_schemes import NoPhaseNoise
 

@@ -3,7 +3,7 @@ import pytest
 
 import phnbench as pb
 from helpers import WIENER, coded, run, scenario
-from phnbench.link.sequences import low_peak_sequence
+from phnbench.dsp.sequences import low_peak_sequence
 
 BAND = {"carrier_hz": 60e9, "spacing_hz": 120e3, "resource_blocks": 16}
 SLOT = BAND | {"symbols_per_frame": 14, "channel_estimate": "dmrs", "dmrs_symbols": [2, 11]}

@@ -3,9 +3,9 @@ import pytest
 
 import phnbench as pb
 from helpers import WIENER, environment, scenario
+from phnbench.chain.chain import Chain
+from phnbench.chain.draws import Draws
 from phnbench.link.layout import fitted
-from phnbench.simulation.chain import Chain
-from phnbench.simulation.draws import Draws
 
 SLOT = {"resource_blocks": 4, "symbols_per_frame": 4, "channel_estimate": "dmrs", "cyclic_prefix_samples": 16}
 AFTER = {"tx_phase_noise": "after-channel"}

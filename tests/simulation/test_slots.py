@@ -3,7 +3,7 @@ import pytest
 
 import phnbench as pb
 from helpers import WIENER, arriving, counts, environment, run, scenario
-from phnbench.simulation.draws import Draws
+from phnbench.chain.draws import Draws
 
 SCHEMES = [
     entry["kind"]

@@ -5,7 +5,7 @@ from scipy.special import logsumexp
 
 import phnbench as pb
 from helpers import WIENER, coded, run, scenario
-from phnbench.link.qam_information import SNRS_DB
+from phnbench.dsp.qam_information import SNRS_DB
 from phnbench.theory.information import qam_loss
 
 

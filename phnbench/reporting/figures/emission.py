@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 from matplotlib.axes import Axes
 
+from phnbench.chain.emission import EXCEEDED
 from phnbench.drawing.axes import column_axes, logarithmic
 from phnbench.drawing.style import Style
-from phnbench.link.signal import Array
-from phnbench.simulation.emission import EXCEEDED
+from phnbench.dsp.signal import Array
 
 Views = Mapping[str, Mapping[str, Array]]
 _LOWEST_DB = -70

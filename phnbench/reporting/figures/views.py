@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 from phnbench.analysis.curves import Panel, Point
 from phnbench.drawing.axes import COLUMN, column_axes, grid_axes, label_text, logarithmic
 from phnbench.drawing.style import Style
-from phnbench.link.qam import constellation
-from phnbench.link.signal import Array
+from phnbench.dsp.qam import constellation
+from phnbench.dsp.signal import Array
 from phnbench.link.spurs import SPURS
 from phnbench.reporting.standings import Standing
 

@@ -1,0 +1,222 @@
+"""The random draws of some chunks of frames, made once and used by every scheme and SNR."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property, lru_cache, partial
+from typing import cast
+
+import numpy as np
+
+from phnbench.chain.environment import Environment, draw_phase, stream
+from phnbench.coding.mapping import Mapping
+from phnbench.coding.transport import TransportBlock
+from phnbench.dsp.signal import Array, complex_normal, end_to_end, phasor, random_words, read_only, stacked
+from phnbench.link.interfaces import Oscillator
+from phnbench.link.layout import Layout
+from phnbench.link.link import Link
+from phnbench.link.paths import Paths, arrays_of, concatenated, relative_powers
+from phnbench.link.spurs import draw_tones
+
+_MAX_REACH = 8
+# A path with less of its drop's power does not lengthen the transmitter's phase.
+_UNHEARD = 1e-5
+
+
+@lru_cache(maxsize=32)
+def _mapping(block: TransportBlock, is_data: bytes, link: Link) -> Mapping:
+    return Mapping(block, np.frombuffer(is_data, bool).reshape(link.shape), link.qam.bits, layers=link.layers)
+
+
+def mapping_of(environment: Environment, layout: Layout) -> Mapping:
+    return _mapping(cast(TransportBlock, environment.block), layout.is_data.tobytes(), environment.link)
+
+
+def _roles(role: str, chains: int) -> list[str]:
+    """Return a stream's name for each chain. The first chain draws the same however many there are."""
+    return [role, *(f"{role} {chain}" for chain in range(1, chains))]
+
+
+def _reach(paths: Paths, link: Link) -> int:
+    """Return how many symbols before and after the frame the delays reach into."""
+    longest = np.abs(paths.delays_s).max() * link.sample_rate_hz
+    return min(int(longest / link.symbol_samples) + 1, _MAX_REACH)
+
+
+def _tx_margin(paths: Paths, link: Link) -> int:
+    """Return the samples of the transmitter's phase on either side of the frame that delayed paths carry in."""
+    if not link.tx_before_channel:
+        return 0
+    powers = relative_powers(paths)
+    heard = powers > _UNHEARD * powers.sum(axis=1, keepdims=True)
+    longest = np.rint(np.abs(paths.delays_s[heard]).max() * link.sample_rate_hz)
+    return min(math.ceil(longest / link.symbol_samples), _MAX_REACH) * link.symbol_samples
+
+
+class Data:
+    """The data of `frames` frames, from the first of chunk `index`.
+
+    Whole chunks are always drawn, so a frame does not depend on how many others are used. After the axis of the frames,
+    arrays have one for the layers, the receive chains, or an end's oscillators.
+    """
+
+    def __init__(self, environment: Environment, index: int, frames: int) -> None:
+        self.environment, self.index, self.frames, self.link = environment, index, frames, environment.link
+
+    def stream(self, role: str, first_frame: int) -> np.random.Generator:
+        """Return that of the chunk which starts at one of these frames."""
+        index = self.index + first_frame // self.environment.chunk_frames
+        return stream(self.environment.seed, index, role, *self.environment.branch)
+
+    def _drawn(self, role: str, draw: Callable[[np.random.Generator], Array]) -> Array:
+        """Return a row for each frame, of those that `draw` makes for a chunk."""
+        starts = range(0, self.frames, self.environment.chunk_frames)
+        return end_to_end([draw(self.stream(role, start)) for start in starts])[: self.frames]
+
+    def _octets(self, role: str, *shape: int) -> Array:
+        count = self.environment.chunk_frames * math.prod(shape)
+        return self._drawn(
+            role, lambda rng: random_words(rng, -(-count // 8)).view(np.uint8)[:count].reshape(-1, *shape)
+        )
+
+    def _levels(self, role: str, symbols: int) -> Array:
+        octets = [self._octets(name, symbols, 2 * self.link.subcarriers) for name in _roles(role, self.link.layers)]
+        levels: Array = stacked(octets) & (self.link.qam.side - 1)
+        return levels[..., ::2].repeat(2, axis=-1) if self.link.qam.bits == 1 else levels
+
+    @cached_property
+    def levels(self) -> Array:
+        """Uncoded data for every place, (frames, layers, symbols, 2K), with the real and imaginary levels in turn."""
+        return self._levels("data", self.link.shape[0])
+
+    @cached_property
+    def symbols(self) -> Array:
+        return read_only(self.link.qam.symbols(self.levels))
+
+    @cached_property
+    def payloads(self) -> Array:
+        """Each frame's transport block in bytes, (frames, A/8)."""
+        return self._octets("payload", self._block.payload_bits // 8)
+
+    @property
+    def _block(self) -> TransportBlock:
+        return cast(TransportBlock, self.environment.block)
+
+    @cached_property
+    def _words(self) -> Array:
+        return self._block.encode(self.payloads)
+
+    def data_for(self, layout: Layout) -> tuple[Array, Array]:
+        """Return the levels and the points that a layout carries. All layouts share the same code words."""
+        if not self.environment.code:
+            return self.levels, self.symbols
+        levels = mapping_of(self.environment, layout).levels(self._words)
+        levels = levels.reshape(self.frames, self.link.layers, self.link.shape[0], -1)
+        return levels, read_only(self.link.qam.symbols(levels))
+
+
+class Draws(Data):
+    """The same with the frames' drops, phase and noise. Frames of several chunks come with their paths `drawn`."""
+
+    def __init__(self, environment: Environment, index: int, frames: int, drawn: Paths | None = None) -> None:
+        super().__init__(environment, index, frames)
+        drawn = drawn or environment.drawn_paths(index)
+        self.paths, self.channel = environment.first_drops(drawn, frames)
+        self.reach = _reach(drawn, self.link)
+        self.tx_margin = _tx_margin(drawn, self.link)
+        shape = (environment.chunk_frames, self.link.symbols_per_frame, self.link.fft_bins)
+        roles = _roles("noise", self.link.rx_chains)
+        self.noise = stacked([self._drawn(role, lambda rng: complex_normal(rng, shape)) for role in roles])
+
+    @property
+    def responses(self) -> Array:
+        """The channel with a row for each frame, also where it is fixed."""
+        return self.channel.response.repeat(self.frames // len(self.channel.response), axis=0)
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """Data symbols on all sub-carriers, for `reach` symbols before the frame and as many after it."""
+        return self.link.qam.symbols(self._levels("neighbours", 2 * self.reach))
+
+    def _phase(self, end: str, oscillators: int, margin: int = 0) -> Array:
+        """Return an end's phase, (frames, oscillators, samples), with a margin on either side of the frame."""
+        environment, link = self.environment, self.link
+        oscillator: Oscillator = getattr(environment, end)
+        # No window reaches the last prefix. Without it, a frame of one symbol has the same draws for any prefix.
+        unused = link.prefix or 0
+        samples = link.frame_samples + 2 * margin - unused
+        draw = partial(draw_phase, oscillator, frames=environment.chunk_frames, samples=samples, link=link)
+        drawn = stacked([self._drawn(role, draw) for role in _roles(f"{end} phase", oscillators)])
+        # Slow drift can be huge. Only its change within the frame matters, and that fits single precision.
+        start = drawn[..., :1]
+        if oscillators > 1:
+            start = drawn[:, :1, margin, None] if environment.locked[end] else drawn[..., margin, None]
+        phase: Array = (drawn - start).astype(np.float32, copy=False)
+        if tones := environment.tones[end]:
+            draw = partial(
+                draw_tones, tones, frames=environment.chunk_frames, samples=samples, rate_hz=link.sample_rate_hz
+            )
+            phase += stacked([self._drawn(role, draw) for role in _roles(f"{end} spurs", oscillators)])
+        if oscillator.offset_hz:
+            turns = oscillator.offset_hz / link.sample_rate_hz * np.arange(samples) % 1
+            phase += (2 * np.pi * turns).astype(np.float32)
+        return np.pad(phase, [(0, 0), (0, 0), (0, unused)]) if unused else phase
+
+    @cached_property
+    def tx_phase(self) -> Array:
+        """(frames, oscillators, samples), from `tx_margin` before the first FFT window."""
+        return self._phase("tx", self.link.tx_oscillators, self.tx_margin)
+
+    @cached_property
+    def rx_phase(self) -> Array:
+        """(frames, oscillators, symbols, N), with the frame's uniform start."""
+        phase = self._phase("rx", self.link.rx_oscillators)
+        if not self.environment.silent:
+            shape = (self.environment.chunk_frames, 1, 1)
+            phase += self._drawn("start", lambda rng: rng.uniform(-np.pi, np.pi, shape)).astype(np.float32)
+        return self.windows(phase)
+
+    @cached_property
+    def phase(self) -> Array:
+        """Both ends together, (frames, the receiver's oscillators, the transmitter's, symbols, N)."""
+        return np.asarray(self.rx_phase[:, :, None] + self.windows(self.tx_phase[..., self.tx_margin :])[:, None])
+
+    @cached_property
+    def rotation(self) -> Array:
+        """That of `phase` at each of the receiver's oscillators, for a transmitter that has one."""
+        return phasor(self.phase[:, :, 0])
+
+    @cached_property
+    def rx_rotation(self) -> Array:
+        return phasor(self.rx_phase)
+
+    @cached_property
+    def tx_rotations(self) -> list[Array]:
+        """For each layer, (frames, samples)."""
+        rotations = [phasor(phase) for phase in np.unstack(self.tx_phase, axis=1)]
+        return rotations * (self.link.layers // len(rotations))
+
+    def windows(self, samples: Array) -> Array:
+        """Return the samples that the FFT sees, (…, symbols, N), of streams that start with the first."""
+        link = self.link
+        return samples[..., : link.frame_samples].reshape(*samples.shape[:-1], link.symbols_per_frame, -1)[
+            ..., : link.fft_bins
+        ]
+
+
+def chunks(environment: Environment, frames: int, first: int = 0, *, at_once: int = 1) -> Iterator[Draws]:
+    """Yield the draws of some frames, from the chunk that starts at frame `first`.
+
+    Up to `at_once` chunks go as one, if their arrays have the same shapes. That changes no draw.
+    """
+    link, size, end = environment.link, environment.chunk_frames, first + frames
+
+    def group_of(chunk: tuple[int, Paths]) -> object:
+        start, paths = chunk
+        shapes = {key: values.shape for key, values in arrays_of(paths).items()}
+        return start // (size * at_once), _reach(paths, link), _tx_margin(paths, link), shapes
+
+    drawn = ((start, environment.drawn_paths(start // size)) for start in range(first, end, size))
+    for _, group in itertools.groupby(drawn, group_of):
+        starts, paths = zip(*group, strict=True)
+        yield Draws(environment, starts[0] // size, min(starts[-1] + size, end) - starts[0], concatenated(paths))

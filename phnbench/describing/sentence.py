@@ -1,0 +1,140 @@
+"""A link in one sentence, with all that changes the answer."""
+
+from collections.abc import Collection, Sequence
+from pathlib import PurePath
+from typing import Any
+
+import attrs
+import numpy as np
+
+from phnbench.chain.environment import Environment, sampled_tones
+from phnbench.link.interfaces import Channel, Impairment, Oscillator, kind_of
+from phnbench.link.link import Link
+from phnbench.link.spurs import in_words
+from phnbench.oscillators.wiener import Ideal, Wiener
+from phnbench.text import hertz
+
+_SHARING = {
+    (False, False): "each end's chains on one oscillator",
+    (True, False): "an oscillator for each of the transmitter's chains",
+    (False, True): "an oscillator for each of the receiver's chains",
+    (True, True): "an oscillator for each chain",
+}
+_FADING = {
+    "drop": ' and each drop scaled to unit power, which takes the fading of its level out (normalise = "drop")',
+    "ensemble": ' and the fading of its level kept (normalise = "ensemble")',
+}
+# The keys that the sentence has in words. Any other is named if it is not at its default.
+_OF_THE_CHANNEL = ("los", "model", "delay_spread_s", "speed_m_per_s", "normalise", "flat_centre")
+_OF_THE_LINK = (
+    *("carrier_hz", "spacing_hz", "resource_blocks", "subcarriers", "modulation", "symbols_per_frame", "layers"),
+    *("rx_chains", "separate_oscillators", "cyclic_prefix_samples", "cyclic_prefix_s", "channel_estimate"),
+    *("dmrs_symbols", "tx_phase_noise"),
+)
+_LONGEST_LIST = 6
+
+
+def _value(value: object) -> str:
+    if isinstance(value, tuple):
+        is_short = len(value) <= _LONGEST_LIST and not any(isinstance(item, tuple) for item in value)
+        return f"[{', '.join(map(_value, value))}]" if is_short else f"{len(value)} values"
+    if isinstance(value, complex | float):
+        return f"{value if value.imag else value.real:g}"
+    return value.name if isinstance(value, PurePath) else str(value)
+
+
+def _keys(component: Any, but: Collection[str] = ()) -> str:
+    """Return the keys that differ from their defaults, in brackets."""
+    shown = [
+        f"{field.alias} = {_value(value)}"
+        for field in attrs.fields(type(component))
+        if field.init
+        and field.alias not in but
+        and isinstance(value := getattr(component, field.name), int | float | str | tuple | PurePath)
+        and value != field.default
+    ]
+    return f" ({', '.join(shown)})" if shown else ""
+
+
+def _oscillator(end: Oscillator, link: Link) -> str:
+    kind = kind_of(type(end))
+    name = "a free-running (Wiener) oscillator" if isinstance(end, Wiener) else f"the oscillator {kind}"
+    try:
+        level = end.spectrum(np.array([1e6]), link)
+    except Exception:
+        # The run reports a plugin that fails.
+        level = None
+    if kind == "ideal":
+        name = "an ideal oscillator"
+    elif level is not None and level[0] > 0:
+        name += f" with {10 * np.log10(level[0]):.0f} dBc/Hz at 1 MHz"
+    if not isinstance(end, Wiener):
+        name += _keys(end, ["offset_hz", "spurs"])
+    if tones := sampled_tones(end, link):
+        name += f" and {'spurs' if len(tones) > 1 else 'a spur'} of {in_words(tones)}"
+    if end.offset_hz:
+        name += f" and a carrier offset of {'−' if end.offset_hz < 0 else ''}{hertz(abs(end.offset_hz))}"
+    return name
+
+
+def _ends(oscillators: tuple[Oscillator, Oscillator], link: Link) -> str:
+    tx, rx = (_oscillator(end, link) for end in oscillators)
+    return f"{tx} at each end" if tx == rx else f"{tx} at the transmitter, {rx} at the receiver"
+
+
+def _channel(channel: Channel) -> str:
+    sight = {True: " LoS", False: " NLoS", None: ""}.get(getattr(channel, "los", None), "")
+    model = f"-{channel.model}" if hasattr(channel, "model") else ""
+    text = f"{kind_of(type(channel))}{model}{sight} channel{_keys(channel, _OF_THE_CHANNEL)}"
+    if isinstance(spread_s := getattr(channel, "delay_spread_s", None), int | float):
+        text += f" with a delay spread of {spread_s * 1e9:g} ns"
+    text += f" with a flat centre of ±{channel.flat_centre} sub-carriers" * bool(channel.flat_centre)
+    if isinstance(speed := getattr(channel, "speed_m_per_s", 0), int | float) and speed:
+        text += f" at {speed:g} m/s"
+    return text if channel.fixed else text + _FADING[channel.normalise]
+
+
+def _impairment(impairment: Impairment) -> str:
+    return kind_of(type(impairment)) + _keys(impairment)
+
+
+def _code(environment: Environment, adapted_tables: Sequence[int]) -> list[str]:
+    if not ((code := environment.code) and (block := environment.block)):
+        return []
+    words = [f"MCS {code.mcs} of table {code.table}"] if code.mcs is not None else []
+    words.append(f"NR LDPC at rate {float(code.target_rate):.3f}, {block.payload_bits:,} bits in a frame")
+    if adapted_tables:
+        tables = " or ".join(map(str, adapted_tables))
+        words = [f"NR LDPC with the best MCS of table {tables} for each scheme and SNR"]
+    if code.overhead:
+        words.append(f"an overhead of {code.overhead} places in a resource block")
+    return [*words, f"decoded by up to {code.iterations} layered, corrected min-sum iterations"]
+
+
+def summary(environment: Environment, *, adapted_tables: Sequence[int] = ()) -> str:
+    """Return the sentence. A link whose MCS adapts has the tables that it chooses from."""
+    link, ends = environment.link, (environment.tx, environment.rx)
+    words = [f"{hertz(link.carrier_hz)}, {link.subcarriers} sub-carriers at {hertz(link.spacing_hz)}"]
+    words += [
+        f"{link.symbols_per_frame} symbol{'s' * (link.symbols_per_frame > 1)} in a frame{_keys(link, _OF_THE_LINK)}"
+    ]
+    if not adapted_tables:
+        words.append(link.modulation.upper().replace("QAM", "-QAM").replace("PI", "π"))
+    words += [_channel(environment.channel), _ends(ends, link)]
+    if (told := _ends(environment.assumed, link)) != words[-1]:
+        words.append(f"schemes told of {told}")
+    if not isinstance(environment.tx, Ideal):
+        words.append(f"the transmitter's phase noise {'before' if link.tx_before_channel else 'after'} the channel")
+    if link.rx_chains > 1:
+        words.append(f"{link.layers} layer{'s' * (link.layers > 1)} on {link.rx_chains} receive chains")
+        words.append(_SHARING[link.tx_oscillators > 1, link.rx_oscillators > 1])
+    for end, stages in (("transmitter", environment.impairments.tx), ("receiver", environment.impairments.rx)):
+        if stages:
+            words.append(f"{' and '.join(map(_impairment, stages))} at the {end}")
+    words.append("an endless prefix" if link.prefix is None else f"a prefix of {link.prefix} samples")
+    if link.channel_estimate == "dmrs":
+        words.append(f"DM-RS on symbol {' and '.join(map(str, link.reference_indices))}")
+    else:
+        way = " by least squares" * (link.channel_estimate == "least-squares")
+        words.append(f"the channel estimated{way}" if link.reference_indices else "the channel known")
+    return ", ".join(words + _code(environment, adapted_tables))
