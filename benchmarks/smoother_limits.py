@@ -3,7 +3,7 @@
 from typing import Any
 
 import phnbench as pb
-from phnbench.reporting.standings import needed
+from phnbench.reporting.rankings.cells import needed
 from phnbench_schemes.paper.rs_lmmse import RsLmmse
 from phnbench_schemes.paper.single_carrier import SingleCarrier
 

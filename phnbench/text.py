@@ -155,3 +155,12 @@ def require_drawable(label: str, key: str) -> None:
         cause = str(error).strip().rpartition("\n")[2].partition("Exception: ")[2].partition("  (at")[0]
         cause = "a $ has no partner" if len(re.findall(r"(?<!\\)\$", label)) % 2 else cause or "it is not understood"
         raise InputError(f"the mathematics in '{printable(label)}' cannot be drawn: {cause}", key) from None
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun.
+
+    >>> counted(1, "layer"), counted(2, "layer")
+    ('1 layer', '2 layers')
+    """
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -8,8 +8,9 @@ import attrs
 import pandas as pd
 
 from phnbench.analysis.claims import decibels, span
+from phnbench.analysis.columns import Row
 from phnbench.analysis.results import Request
-from phnbench.analysis.table import Row, links
+from phnbench.analysis.table import links
 from phnbench.errors import InputError
 
 if TYPE_CHECKING:
@@ -79,11 +80,15 @@ class Budget:
     def headline(self) -> str:
         """The answer as a sentence, on a line for each link."""
         found = list(budget_links(self.table))
-        return "\n".join(f"{title}: " * (len(found) > 1) + sentence(rows) for title, rows in found)
+        if len(found) == 1:
+            return sentence(found[0][1])
+        return "\n".join(f"{title}: {sentence(rows)}" for title, rows in found)
 
     def __repr__(self) -> str:
         lines = self.headline.splitlines()
-        return "\n".join(lines[:20] + [f"… and {len(lines) - 20} more links in .table"] * (len(lines) > 20))
+        if len(lines) > 20:
+            lines[20:] = [f"… and {len(lines) - 20} more links in .table"]
+        return "\n".join(lines)
 
 
 def budget_links(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -2,8 +2,6 @@
 
 import math
 
-from phnbench.store.manifest import CaseRecord
-
 
 def span(low: float, high: float, form: str = ".1f") -> str:
     """Return an interval in words.
@@ -27,14 +25,3 @@ def decibels(value: float, low: float, high: float, form: str = ".1f") -> str:
     if math.isfinite(high):
         return f"at most {high:z{form}} dB"
     return "an undecided number of dB"
-
-
-def how_to_decide(case: CaseRecord) -> str:
-    """Return the sentence that says how to narrow a link's intervals."""
-    if case.capture:
-        return "To decide, record more frames, or add more SNRs with --snr-db."
-    if case.auto:
-        return "To decide, raise stop.max_frames and lower stop.tolerance_db."
-    if case.adapts:
-        return "To decide, raise stop.min_frames and stop.max_frames."
-    return 'To decide, raise stop.min_frames and stop.max_frames, or set snr_db = "auto".'

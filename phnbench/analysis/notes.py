@@ -11,6 +11,7 @@ import pandas as pd
 from phnbench.analysis.curves import Panel
 from phnbench.analysis.fairness import stops_early
 from phnbench.simulation.probes import REMEMBERS
+from phnbench.text import counted
 
 _Rows = list[dict[Any, Any]]
 _WIDEST_STEP_DB = {"ser": 5, "bler": 2}
@@ -91,3 +92,13 @@ def notes_on(panels: list[Panel], ranking: pd.DataFrame) -> list[str]:
         notes += _on_adaptation(panel)
         notes += [*_on_traces(panel), *_on_steps(panel, rows), *_on_frames(panel, rows)]
     return list(dict.fromkeys(notes))
+
+
+def exceptions(table: pd.DataFrame) -> Iterator[str]:
+    """Yield a line for each scheme that declined or failed, and why. Causes that differ in figures alone share one."""
+    noted = table[(table["note"] != "") & (table["status"] != "ok")]
+    noted = noted.assign(cause=lambda rows: rows["note"].str.replace(r"[\d.]+", "", regex=True))
+    for (name, label, status, _), rows in noted.groupby(["scenario", "scheme", "status", "cause"], sort=False):
+        verb = "failed at" if status == "failed" else status
+        which = ", the last" if rows["note"].nunique() > 1 else ""
+        yield f"{name}: {label} {verb} {counted(len(rows), 'point')}{which}: {rows['note'].iloc[-1]}"

@@ -6,14 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from phnbench.analysis.columns import Row, table_of, with_interval
 from phnbench.analysis.curves import Panel, Point
-from phnbench.analysis.table import Row, swept_keys, with_interval
+from phnbench.analysis.table import swept_keys
 from phnbench.statistics.paired import LEVEL, Pairs
-
-_COLUMNS = (
-    *("snr_db", "scheme_a", "scheme_b", "frames", "ser_difference", "ser_difference_low", "ser_difference_high"),
-    *("p_value", "p_holm", "significant", "better"),
-)
 
 
 def paired(points: Sequence[Point]) -> Pairs:
@@ -41,7 +37,8 @@ def _at_snr(points: dict[str, Point], column: str) -> list[Row]:
     for place, row in enumerate(sorted(rows, key=lambda row: row["p_value"])):
         row["p_holm"] = adjusted = min(max(adjusted, (len(rows) - place) * row["p_value"]), 1)
         row["significant"] = adjusted < LEVEL
-        row["better"] = row["scheme_a" if row[column] < 0 else "scheme_b"] if row["significant"] else ""
+        leader = row["scheme_a"] if row[column] < 0 else row["scheme_b"]
+        row["better"] = leader if row["significant"] else ""
     return rows
 
 
@@ -60,5 +57,4 @@ def comparisons_table(panels: Sequence[Panel]) -> pd.DataFrame:
                 place | row
                 for row in (_at_snr(points, f"{panel.case.rate_name}_difference") if len(points) > 1 else [])
             ]
-    coded = with_interval("bler_difference", 0, 0, 0) if any(panel.case.payload_bits for panel in panels) else ()
-    return pd.DataFrame(rows, columns=["scenario", *swept_keys(panels), *_COLUMNS, *coded])
+    return table_of("comparisons", rows, swept_keys(panels), [panel.case for panel in panels])

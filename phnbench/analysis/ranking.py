@@ -8,26 +8,14 @@ import numpy as np
 import pandas as pd
 
 from phnbench.analysis import fairness
+from phnbench.analysis.columns import Row, table_of, with_interval
 from phnbench.analysis.curves import Curve, Panel, Point
 from phnbench.analysis.needs import Need, beats, need, order_of
-from phnbench.analysis.table import Row, figures, nullable, swept_keys, with_interval
+from phnbench.analysis.table import figures, swept_keys
 from phnbench.scoring.guard import DECODED
 from phnbench.statistics.crossing import gap
 from phnbench.store.manifest import CaseRecord
 from phnbench.theory.information import qam_limit_db
-
-_COLUMNS = (
-    *("target_ser", "rank", "bound", "status"),
-    *(column for name in ("snr_needed_db", "gap_db") for column in with_interval(name, 0, 0, 0)),
-    *("beats_next", "top_snr_db", "ser_at_top", "throughput_at_top", "microseconds_per_symbol", "side_information"),
-    *("target_bler", "payload_share", *with_interval("net_gap_db", 0, 0, 0), "bler_at_top", "goodput_at_top"),
-    *("training_seconds", "decoder_iterations", "limit_gap_db", "family", "note"),
-    *("multiplications_per_symbol", "lookahead_symbols", "unbeaten_in_time", "unbeaten_in_multiplications"),
-    *("latency_symbols", "behind_first"),
-)
-_BREAKDOWN = (*with_interval("quiet_gap_db", 0, 0, 0), *with_interval("quiet_net_gap_db", 0, 0, 0))
-_ADAPTED = (*with_interval("mean_goodput", 0, 0, 0), "goodput_loss_percent")
-_AMPLIFIER = ("backoff_db", *with_interval("saturated_snr_db", 0, 0, 0))
 
 
 def _wait_for_channel(case: CaseRecord) -> int:
@@ -136,7 +124,9 @@ def _at_target(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
     case, curves = panel.case, panel.curves
     needs = {label: need(panel, curve, target) for label, curve in curves.items() if curve.measured}
     bound = needs[panel.bound.scheme.label] if panel.bound else None
-    whole_bits = 1 if case.payload_bits else bound.bits if bound else math.log2(case.order)
+    whole_bits = 1.0
+    if not case.payload_bits:
+        whole_bits = bound.bits if bound else math.log2(case.order)
     rows = {label: {"scheme": label, f"target_{case.rate_name}": target} | tops[label] for label in curves}
     limit, orders = _limit(panel, bound), {}
     for label, curve in curves.items():
@@ -175,11 +165,15 @@ def _by_goodput(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
         states = [point.status for point in shared]
         if fairness.holds_decoded_bits(panel, curve):
             row |= {"status": "failed", "note": f"is not ranked: its output {DECODED}"}
-        elif "failed" in states or "not reached" in states or not any(point.series for point in shared):
-            row["status"] = "failed" if "failed" in states else "not run" if "not reached" in states else states[0]
+        elif "failed" in states:
+            row["status"] = "failed"
+        elif "not reached" in states:
+            row["status"] = "not run"
+        elif not any(point.series for point in shared):
+            row["status"] = states[0]
         else:
             points = pd.DataFrame([figures(panel.case, point) for point in shared if point.series])
-            sums = points[list(with_interval("goodput", 0, 0, 0))].sum()
+            sums = points[["goodput", "goodput_low", "goodput_high"]].sum()
             row |= with_interval("mean_goodput", *sums / len(states)) | _spent(curve.measured[-1])
             row["status"] = "adapted"
     adapted = sorted((row for row in rows.values() if row["status"] == "adapted"), key=lambda row: -row["mean_goodput"])
@@ -213,12 +207,4 @@ def ranking_table(panels: Sequence[Panel]) -> pd.DataFrame:
             found = (_by_goodput if panel.case.adapts else _at_target)(panel, target, tops)
             found.sort(key=lambda row: (not row["bound"], row.get("rank", math.inf)))
             rows += [{"scenario": panel.case.scenario, **panel.case.swept} | row for row in found]
-    breakdown = _BREAKDOWN if any(panel.case.breakdown for panel in panels) else ()
-    amplifier = _AMPLIFIER if any(panel.case.amplified for panel in panels) else ()
-    adapted = _ADAPTED if any(panel.case.adapts for panel in panels) else ()
-    columns = ["scenario", "scheme", *swept_keys(panels), *_COLUMNS, *breakdown, *amplifier, *adapted]
-    return nullable(
-        pd.DataFrame(rows, columns=columns),
-        whole=("rank", "multiplications_per_symbol", "lookahead_symbols", "latency_symbols"),
-        truths=("beats_next", "behind_first", "unbeaten_in_time", "unbeaten_in_multiplications"),
-    )
+    return table_of("ranking", rows, swept_keys(panels), [panel.case for panel in panels])

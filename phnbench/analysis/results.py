@@ -91,7 +91,7 @@ class Results:
         rows = self.ranking[first + rest].head(_SHOWN_ROWS).dropna(axis="columns", how="all")
         rows = rows.round({name: 2 for name in rest if name.endswith(("_db", "goodput", "percent"))}).astype(object)
         more = len(self.ranking) - len(rows)
-        return rows.where(rows.notna(), ""), f"… and {more} more rows in .ranking" * bool(more)
+        return rows.where(rows.notna(), ""), f"… and {more} more rows in .ranking" if more else ""
 
     def __repr__(self) -> str:
         rows, more = self._shown
@@ -99,7 +99,7 @@ class Results:
 
     def _repr_html_(self) -> str:
         rows, more = self._shown
-        return rows.to_html(index=False) + f"<p>{more}</p>" * bool(more)
+        return rows.to_html(index=False) + (f"<p>{more}</p>" if more else "")
 
 
 @attrs.frozen

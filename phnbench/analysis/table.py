@@ -1,39 +1,21 @@
 """The tidy table: a row for each scheme and point."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import digamma
 
+from phnbench.analysis.columns import Row, table_of, with_interval
 from phnbench.analysis.curves import Panel, Point, title_of
 from phnbench.kernels.counting import LEAST_ERROR
 from phnbench.simulation.remarks import DECIDED
 from phnbench.statistics.intervals import energy_interval, mean_interval, rate_interval
 from phnbench.store.manifest import CaseRecord
 
-_COUNTS = ("frames", "symbols", "symbol_errors", "bit_errors")
-_CODED = ("payload_bits", "block_errors", "code_rate")
-_MEASURES = ("ser", "ber", "evm_db", "evm_percent", "weighted_evm_db", "throughput", "gmi")
-_EMISSION = ("papr_db", "tx_evm_db", "aclr_db", "backoff_db")
 _UNMET = "no MCS meets the target, so the goodput is 0; the counts are the lowest MCS's"
-Row = dict[str, Any]
-
-
-def with_interval(name: str, *values: float) -> Row:
-    return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
-
-
-def nullable(table: pd.DataFrame, whole: Iterable[str], truths: Iterable[str] = ()) -> pd.DataFrame:
-    """Give columns of whole numbers and of truth values the types that let a cell be empty."""
-    # One call of `astype` for them all would take the whole table apart.
-    for column in whole:
-        table[column] = table[column].astype("Int64")
-    for column in truths:
-        table[column] = table[column].astype("boolean")
-    return table
 
 
 def _throughput(case: CaseRecord, point: Point, error_range: Sequence[float]) -> list[float]:
@@ -78,9 +60,12 @@ def figures(case: CaseRecord, point: Point) -> Row:
     symbols = point.record.symbols
     bits = symbols * int(math.log2(point.record.order or case.order))
     energies = [max(value, LEAST_ERROR * symbols) for value in (energy.mean, *energy_interval(energy))]
-    row: Row = dict(
-        zip(_COUNTS, (errors.frames, errors.frames * symbols, int(errors.total), int(bit_errors.total)), strict=True)
-    )
+    row: Row = {
+        "frames": errors.frames,
+        "symbols": errors.frames * symbols,
+        "symbol_errors": int(errors.total),
+        "bit_errors": int(bit_errors.total),
+    }
     row |= with_interval("ser", errors.total / row["symbols"], *rate_interval(errors, symbols))
     row |= with_interval("ber", bit_errors.mean / bits, *rate_interval(bit_errors, bits))
     if DECIDED not in point.remarks:
@@ -95,7 +80,7 @@ def figures(case: CaseRecord, point: Point) -> Row:
     if payload_bits := point.record.payload_bits or case.payload_bits:
         blocks = point.moments("block_errors")
         low, high = rate_interval(blocks, 1)
-        row |= dict(zip(_CODED, (payload_bits, int(blocks.total), point.record.code_rate), strict=True))
+        row |= {"payload_bits": payload_bits, "block_errors": int(blocks.total), "code_rate": point.record.code_rate}
         row |= with_interval("bler", blocks.mean, low, high)
         most = 0 if point.record.unmet else payload_bits / case.resources
         row |= with_interval("goodput", *((1 - bler) * most for bler in (blocks.mean, high, low)))
@@ -126,43 +111,30 @@ def links(table: pd.DataFrame, swept: Sequence[str]) -> Iterator[tuple[str, pd.D
         yield title_of(str(name), {key: value for key, value in keys.items() if pd.notna(value)}), rows
 
 
+def _row(panel: Panel, label: str, snr_db: float, point: Point) -> Row:
+    row: Row = {"scenario": panel.case.scenario, "scheme": label, **panel.case.swept, "snr_db": snr_db}
+    if point.series:
+        row |= figures(panel.case, point)
+    reasons = dict.fromkeys(series.prefix.stop_reason for series in point.series.values())
+    row |= point.record.emission | {"status": point.status, "stop_reason": " ".join(reasons).strip()}
+    row["note"] = point.record.reason.strip().rpartition("\n")[2]
+    if panel.case.capture:
+        row |= {"simulated_evm_db": point.record.simulated_evm_db, "stop_reason": "recording"}
+    if panel.case.adapts and point.series:
+        row |= _adapted(panel, point)
+    return row
+
+
 def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
-    measures = _MEASURES if any(panel.case.gmi for panel in panels) else _MEASURES[:-1]
-    columns = ["scenario", "scheme", *swept_keys(panels), "snr_db", *_COUNTS]
-    columns += [column for name in measures for column in with_interval(name, 0, 0, 0)]
-    coded = any(panel.case.payload_bits for panel in panels)
-    if coded:
-        columns += [*_CODED, *with_interval("bler", 0, 0, 0), *with_interval("goodput", 0, 0, 0), "decoder_iterations"]
-    adapts = any(panel.case.adapts for panel in panels)
-    if adapts:
-        columns += ["mcs", "mcs_table", "goodput_loss_percent"]
-    emitted = {
-        key
-        for panel in panels
-        for curve in panel.curves.values()
-        for p in curve.points.values()
-        for key in p.record.emission
-    }
-    columns += [key for key in _EMISSION if key in emitted]
-    if any(panel.case.capture for panel in panels):
-        columns.append("simulated_evm_db")
-    columns += ["status", "stop_reason", "note"]
-    rows = []
+    rows, choices = [], []
     for panel in panels:
         for label, curve in panel.curves.items():
             for snr_db, point in sorted(curve.points.items()):
-                reasons = dict.fromkeys(series.prefix.stop_reason for series in point.series.values())
-                row = {"scenario": panel.case.scenario, "scheme": label, **panel.case.swept, "snr_db": snr_db}
-                row |= (figures(panel.case, point) if point.series else {}) | point.record.emission
-                row |= {"status": point.status, "stop_reason": " ".join(reasons).strip()}
-                if panel.case.capture:
-                    row |= {"simulated_evm_db": point.record.simulated_evm_db, "stop_reason": "recording"}
-                row["note"] = point.record.reason.strip().rpartition("\n")[2]
-                row |= _adapted(panel, point) if panel.case.adapts and point.series else {}
-                rows.append(row | {f"chosen_{k}" if k in columns else k: v for k, v in point.record.chosen.items()})
-    chosen = list(dict.fromkeys(key for row in rows for key in row if key not in columns and not key.startswith("gmi")))
-    if any("gmi" in row for row in rows) and "gmi" not in columns:
-        chosen[:0] = with_interval("gmi", 0, 0, 0)
-    whole = [key for key in chosen if all(isinstance(row.get(key, 0), int) for row in rows)]
-    table = pd.DataFrame(rows, columns=columns + chosen)
-    return nullable(table, [name for name in (*_COUNTS, *_CODED[:2], "mcs", "mcs_table") if name in columns] + whole)
+                rows.append(_row(panel, label, snr_db, point))
+                choices.append(point.record.chosen)
+    table = table_of("results", rows, swept_keys(panels), [panel.case for panel in panels])
+    for key in dict.fromkeys(key for chosen in choices for key in chosen):
+        values = [chosen.get(key, math.nan) for chosen in choices]
+        is_whole = all(isinstance(chosen.get(key, 0), int) for chosen in choices)
+        table[f"chosen_{key}" if key in table else key] = pd.Series(values, dtype="Int64" if is_whole else None)
+    return table

@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 import attrs
-import pandas as pd
 
 from phnbench.analysis.budget import NO_LIMIT, Budget
+from phnbench.analysis.columns import Row, table_of
 from phnbench.analysis.curves import gather
 from phnbench.analysis.results import Request
-from phnbench.analysis.table import Row, with_interval
-from phnbench.api.margins import SHIFT, LinkSearch
+from phnbench.api.margins import LinkSearch
 from phnbench.api.run import Interrupted, PathLike, prepare
 from phnbench.api.session import Prepared, Session, opened
 from phnbench.config.scenario import Case, ScenarioLike
@@ -123,31 +122,18 @@ def _search(links: list[LinkSearch], prepared: Prepared, session: Session, recor
                 session.tell(line)
 
 
-def _table(rows: Iterable[Row], links: list[LinkSearch], *columns: str) -> pd.DataFrame:
-    swept = dict.fromkeys(key for link in links for key in link.case.swept)
-    return pd.DataFrame(list(rows), columns=["scenario", *swept, "scheme", *columns])
-
-
 def _best_first(row: Row) -> float:
     return -float(row["margin_db_high"] if row["status"] == NO_LIMIT else row.get("margin_db", -math.inf))
 
 
 def _budget(links: list[LinkSearch], notes: list[str], *, whole: bool) -> Budget:
     margins = [sorted(link.margins(), key=_best_first) for link in links]
-    columns = ("status", *with_interval("margin_db", 0, 0, 0), "loss_db", "end", "frames", "note", "quiet_net_gap_db")
+    swept = list(dict.fromkeys(key for link in links for key in link.case.swept))
     return Budget(
-        table=_table((row for rows in margins for row in rows), links, *columns),
-        gaps=_table(
-            (row for link in links for row in link.gaps()),
-            links,
-            SHIFT,
-            "frames",
-            *with_interval("net_gap_db", 0, 0, 0),
-        ),
-        masks=_table(
-            (row for link in links for row in link.masks()), links, "end", "offset_hz", "level_dbc_hz", "spur_dbc"
-        ),
-        decades=_table((row for link in links if whole for row in link.decades()), links, "from_hz", "to_hz", "share"),
+        table=table_of("budget", [row for rows in margins for row in rows], swept),
+        gaps=table_of("gaps", [row for link in links for row in link.gaps()], swept),
+        masks=table_of("masks", [row for link in links for row in link.masks()], swept),
+        decades=table_of("decades", [row for link in links if whole for row in link.decades()], swept),
         failures={key: text for link in links for key, text in link.failures.items()},
         notes=list(dict.fromkeys([*notes, *(note for link in links for note in link.notes)])),
     )

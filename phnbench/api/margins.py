@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from phnbench.analysis import budget as statuses
+from phnbench.analysis.columns import Row, with_interval
 from phnbench.analysis.curves import Curve, Panel, title_of
 from phnbench.analysis.needs import net_crossing
-from phnbench.analysis.table import Row, with_interval
 from phnbench.chain.environment import phase_statistics
 from phnbench.chain.spectra import end_spectra
 from phnbench.config.scenario import Case

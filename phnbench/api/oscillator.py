@@ -187,11 +187,10 @@ def oscillator(
     noise = Pinned(oscillator=model, link=ofdm) if isinstance(model, Mask | Pll) else model
     corners = noise.corners_hz() if isinstance(noise, Pinned) else offsets
     centres, powers = cell_powers(lambda f: _target(noise, f, link), low, high, corners)
-    warnings = (
-        mask.doubts(centres, powers, "the integrated noise")
-        if mask
-        else model.notes(ofdm if isinstance(model, Pll) else link)
-    )
+    if mask:
+        warnings = mask.doubts(centres, powers, "the integrated noise")
+    else:
+        warnings = model.notes(ofdm if isinstance(model, Pll) else link)
     tones = model.tones(ofdm)
     in_band = tones.within(low * (1 - 1e-12), high)
     centres, powers = np.append(centres, in_band.offsets_hz), np.append(powers, 2 * in_band.powers)

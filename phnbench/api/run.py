@@ -16,6 +16,7 @@ import attrs
 import tomli_w
 
 from phnbench.analysis.curves import detached
+from phnbench.analysis.notes import exceptions
 from phnbench.analysis.results import Analysis, Request, Results, analyse
 from phnbench.api.session import Prepared, opened
 from phnbench.config.scenario import ScenarioLike, load
@@ -25,9 +26,9 @@ from phnbench.discovery.watching import watching
 from phnbench.errors import InputError
 from phnbench.link.scheme import Scheme
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.headlines import headline
-from phnbench.reporting.standings import Standing, by_scenario, exceptions, standings
-from phnbench.reporting.sweeps import Sweep
+from phnbench.reporting.rankings.kinds import by_scenario, standings
+from phnbench.reporting.rankings.standing import Standing
+from phnbench.reporting.rankings.sweeps import Sweep
 from phnbench.reporting.tables import write_tables
 from phnbench.reporting.terminal import notify, print_table, stage
 from phnbench.store.database import peek
@@ -172,7 +173,7 @@ def execute(
         local_workers = 1 if executor or scheduler else workers
         analysis = publish(analysis, folder, write, summary=summary, workers=local_workers)
     results = attrs.evolve(analysis.results, simulated_frames=simulated, notes=analysis.results.notes + stale)
-    for line in exceptions(analysis):
+    for line in exceptions(analysis.results.table):
         tell(line)
     if interrupted:
         raise Interrupted(results)
@@ -201,11 +202,10 @@ def _plot(every: list[Standing], request: Request) -> Any:
 def publish(
     analysis: Analysis, out: PathLike | None, write: Writer, *, summary: bool, workers: int | None = None
 ) -> Analysis:
-    kept = [standing._replace(panel=detached(standing.panel)) for standing in standings(analysis)]
+    kept = [attrs.evolve(standing, panel=detached(standing.panel)) for standing in standings(analysis)]
     analysis = attrs.evolve(analysis, results=attrs.evolve(analysis.results, cases=partial(_plot, kept)))
     for name, group in by_scenario(analysis).items() if summary else ():
         answer = group[0] if len(group) == 1 else Sweep(group)
-        sentence = headline(answer) if isinstance(answer, Standing) else answer.headline()
         said = dict.fromkeys(note for standing in group for note in standing.panel.case.notes)
         if isinstance(answer, Standing):
             title, table = answer.panel.title, answer.table(short=True)
@@ -213,7 +213,7 @@ def publish(
             title, table = f"{name}: {answer.optima.caption}", answer.optima.table()
         else:
             title, table = name, answer.table()
-        print_table(title, table, " ".join([sentence, *list(said)[:_PRINTED_NOTES]]))
+        print_table(title, table, " ".join([answer.headline(), *list(said)[:_PRINTED_NOTES]]))
     for note in analysis.remarks if summary else ():
         notify(f"note: {note}")
     if out is None:

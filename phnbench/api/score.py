@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from phnbench.analysis.notes import exceptions
 from phnbench.analysis.results import Analysis, Results, analyse
 from phnbench.api.run import PathLike, as_list, command_line, prepare, publish, writer
 from phnbench.config.settings import Settings
@@ -25,7 +26,6 @@ from phnbench.lab.timetable import Timetable
 from phnbench.octave.process import OCTAVE
 from phnbench.reporting.exports import as_csv
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.standings import exceptions
 from phnbench.reporting.terminal import heartbeat, notify, progress_bar, stage
 from phnbench.runner.recorded import RecordedRun
 from phnbench.runner.worker import ONE_THREAD
@@ -155,7 +155,7 @@ def scored(
         with progress_bar("Scoring", shown=progress) as update:
             run.score(store, update)
         analysis = publish(analyse([(store, run.manifest)]), out, _writer(run, figures=figures), summary=summary)
-    for line in exceptions(analysis):
+    for line in exceptions(analysis.results.table):
         tell(line)
     return analysis
 

@@ -46,7 +46,7 @@ def _shift_at_the_clock(paths: Paths, dopplers_hz: Array) -> Array:
     """Return the shift of the direct ray at each drop's delay of 0, or else the mean of the rays there, (drops, 1)."""
     powers = relative_powers(paths)
     distances = np.where(powers > 0, np.abs(paths.delays_s), np.inf)
-    weights = powers * (distances == distances.min(axis=1, keepdims=True))
+    weights = np.where(distances == distances.min(axis=1, keepdims=True), powers, 0)
     is_direct = weights > weights.sum(axis=1, keepdims=True) / 2
     weights = np.where(is_direct.any(axis=1, keepdims=True), is_direct, weights)
     return np.asarray(np.average(dopplers_hz, axis=1, weights=weights, keepdims=True))

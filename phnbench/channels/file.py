@@ -44,4 +44,6 @@ class FileChannel(Channel):
         )
         if paths == 1 < drops:
             note += " Every drop is flat; if these are the paths of one drop, change `transpose`."
-        return [note + f" {drops - len(self.usable)} without any power are left out." * (drops > len(self.usable))]
+        if drops > len(self.usable):
+            note += f" {drops - len(self.usable)} without any power are left out."
+        return [note]

@@ -32,6 +32,13 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Figures = Annotated[bool, typer.Option(help="Write the figures and report.html beside the tables.")]
 
 
+def _say_written(written: object, out: Path, failures: object) -> None:
+    if failures:
+        print(f"Wrote {written}. The tracebacks are in {out / 'failures.txt'}")
+    else:
+        print(f"Wrote {written}")
+
+
 def _hertz(meaning: str) -> Any:
     return typer.Option(metavar="HZ", help=meaning)
 
@@ -88,7 +95,7 @@ def run(
     except Interrupted:
         print(f"Wrote the partial {written}. The same command resumes.")
         raise typer.Exit(130) from None
-    print(f"Wrote {written}" + f". The tracebacks are in {out / 'failures.txt'}" * bool(results.failures))
+    _say_written(written, out, results.failures)
     raise typer.Exit(1 if results.failures else 0)
 
 
@@ -118,7 +125,7 @@ def budget(
         print(f"Wrote the partial {written}. The same command resumes.")
         raise typer.Exit(130) from None
     print_budget(found)
-    print(f"Wrote {written}" + f". The tracebacks are in {out / 'failures.txt'}" * bool(found.failures))
+    _say_written(written, out, found.failures)
     raise typer.Exit(1 if found.failures else 0)
 
 
@@ -134,7 +141,8 @@ def report(
     from phnbench.api.report import rebuild
 
     runs = list(map(user_path, runs))
-    out = out or (Path("reports/merged") if len(runs) > 1 else runs[0].parent if runs[0].is_file() else runs[0])
+    own_folder = runs[0].parent if runs[0].is_file() else runs[0]
+    out = out or (Path("reports/merged") if len(runs) > 1 else own_folder)
     rebuild(runs, out, figures=figures, summary=True)
     print(f"Wrote {out / ('report.html' if figures else 'results.csv')}")
 
@@ -199,7 +207,7 @@ def score(
     flags: dict[str, Any] = {"measured": measured, "figures": figures, "progress": True, "summary": True}
     failures = scored(export, files, out, snrs, reading, *keys, **flags).results.failures
     written = out / ("report.html" if figures else "results.csv")
-    print(f"Wrote {written}" + f". The tracebacks are in {out / 'failures.txt'}" * bool(failures))
+    _say_written(written, out, failures)
     raise typer.Exit(1 if failures else 0)
 
 
@@ -376,8 +384,8 @@ def leaderboard(
 ) -> None:
     """Rank every registered scheme over many scenarios."""
     from phnbench.api.leaderboard import compete
-    from phnbench.reporting.standings import standings
-    from phnbench.reporting.sweeps import winners
+    from phnbench.reporting.rankings.kinds import standings
+    from phnbench.reporting.rankings.sweeps import winners
     from phnbench.reporting.terminal import print_table
 
     analysis = compete(scenarios or (), out, _overrides(assignments), plugin or (), workers, progress=True)

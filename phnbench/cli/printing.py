@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from phnbench.reporting.terminal import notify, print_table
-from phnbench.text import canonical, choose, hertz, printable
+from phnbench.text import canonical, choose, counted, hertz, printable
 
 if TYPE_CHECKING:
     from phnbench.analysis.budget import Budget
@@ -23,13 +23,9 @@ def print_warnings(warnings: Iterable[str]) -> None:
 
 
 def _default(parameter: dict[str, Any]) -> str:
-    return (
-        "required"
-        if parameter["required"]
-        else ""
-        if parameter["default"] is None
-        else json.dumps(parameter["default"])
-    )
+    if parameter["required"]:
+        return "required"
+    return "" if parameter["default"] is None else json.dumps(parameter["default"])
 
 
 def print_listing(listing: dict[str, list[Any]], kind: str | None) -> None:
@@ -75,7 +71,8 @@ def print_design(design: "Design") -> None:
     rows = [
         [
             *(f"{row[key]:.4g}" for key in ("U", "G", "rs_energy_fraction", "throughput_lower_bound", "throughput")),
-            "#" * round(1 + 24 * (row["throughput"] - low) / (high - low or 1)) + " chosen" * (row["U"] == design.U),
+            "#" * round(1 + 24 * (row["throughput"] - low) / (high - low or 1))
+            + (" chosen" if row["U"] == design.U else ""),
         ]
         for row in design.curve
     ]
@@ -112,7 +109,9 @@ def print_checks(checks: "list[Check]") -> None:
     def result(check: "Check") -> str:
         if isinstance(check, Waived):
             return "waived"
-        return "FAILED" if not check.passed else "WARNING" if check.problem else "ok"
+        if not check.passed:
+            return "FAILED"
+        return "WARNING" if check.problem else "ok"
 
     for component in dict.fromkeys(check.component for check in checks):
         its_checks = [check for check in checks if check.component == component and not isinstance(check, Tried)]
@@ -122,7 +121,7 @@ def print_checks(checks: "list[Check]") -> None:
         rules = [check for check in its_checks if type(check) is not Advice]
         warnings = sum(bool(check.problem) for check in its_checks if check not in rules)
         footer = f"{sum(check.passed for check in rules)} of {len(rules)} passed"
-        footer += f", with {warnings} warning{'s' * (warnings > 1)}." if warnings else "."
+        footer += f", with {counted(warnings, 'warning')}." if warnings else "."
         rows = [[c.name if c in rules else f"{c.name} (a warning only)", result(c), c.problem] for c in its_checks]
         print_table(component, (["Check", "Result", ""], rows), footer + "".join(tried))
 
@@ -171,7 +170,7 @@ def _print_ofdm(spectrum: "Spectrum") -> None:
     title = f"OFDM at a spacing of {hertz(spectrum.spacing_hz)} and a bandwidth of {hertz(spectrum.bandwidth_hz)}"
     print_table(title, (["", "Value"], rows))
     rows = [
-        [name, f"{limit:g} %", f"{(evm / limit) ** 2:.0%}" + ", over the limit" * (evm > limit)]
+        [name, f"{limit:g} %", f"{(evm / limit) ** 2:.0%}" + (", over the limit" if evm > limit else "")]
         for name, limit in EVM_LIMITS_PERCENT.items()
     ]
     footer = "The limits cover all of a transmitter's impairments together, so phase noise may take only a part."

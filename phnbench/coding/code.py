@@ -40,7 +40,8 @@ def block_size(places: int, bits: int, rate: Fraction) -> int:
         return next(size for size in _SMALL_SIZES if size >= step * (wanted // step))
     step = 2 ** (int(wanted - 24).bit_length() - 6)
     with_crc = max(3840, step * math.floor((wanted - 24) / step + Fraction(1, 2))) + 24
-    blocks = -(-with_crc // (3816 if rate <= Fraction(1, 4) else 8424)) if rate <= 0.25 or with_crc > 8448 else 1
+    longest = 3816 if rate <= 0.25 else 8424
+    blocks = -(-with_crc // longest) if rate <= 0.25 or with_crc > 8448 else 1
     return int(8 * blocks * -(-with_crc // (8 * blocks)) - 24)
 
 

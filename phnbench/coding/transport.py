@@ -41,12 +41,14 @@ class TransportBlock:
     @property
     def block_bits(self) -> int:
         """K′, the bits of a code block with its CRC and without fillers."""
-        return (self.payload_bits + self.crc.bits) // self.blocks + CRC_24B.bits * (self.blocks > 1)
+        own_crc_bits = CRC_24B.bits if self.blocks > 1 else 0
+        return (self.payload_bits + self.crc.bits) // self.blocks + own_crc_bits
 
     @cached_property
     def graph(self) -> Graph:
         bits = self.payload_bits + self.crc.bits
-        columns = 22 if self._graph_number == 1 else 10 if bits > 640 else 9 if bits > 560 else 8 if bits > 192 else 6
+        of_graph_2 = next(count for count, above in ((10, 640), (9, 560), (8, 192), (6, 0)) if bits > above)
+        columns = 22 if self._graph_number == 1 else of_graph_2
         return Graph(self._graph_number, min(size for size in LIFTINGS if columns * size >= self.block_bits))
 
     def own_rate(self, coded_bits: int) -> float:

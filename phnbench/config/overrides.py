@@ -104,7 +104,9 @@ def _impairments(document: Table, path: str, reader: Reader) -> tuple[list[Table
     """Return the impairments that a path reaches, which starts with their end or else means both."""
     list_impairments(document)
     ends, (first, _, rest) = document.get("impairment"), path.partition(".")
-    names, path = ([first], rest) if first in _ENDS else (_ENDS, rest if first == "*" and "." in rest else path)
+    names = [first] if first in _ENDS else _ENDS
+    if first in _ENDS or (first == "*" and "." in rest):
+        path = rest
     lists = [given for name in names if isinstance(ends, dict) and isinstance(given := ends.get(name), list)]
     for given in lists:
         given[:] = map(_as_table, given)

@@ -35,7 +35,8 @@ def _short(value: float) -> str:
     ('120e3', '30e-9', '0.83')
     """
     exponent = int(np.floor(np.log10(abs(value)) / 3)) * 3 if value and not 0.01 <= abs(value) < 1e3 else 0
-    return f"{value / 10.0**exponent:.4g}" + f"e{exponent}" * bool(exponent)
+    mantissa = f"{value / 10.0**exponent:.4g}"
+    return f"{mantissa}e{exponent}" if exponent else mantissa
 
 
 def doubt(key: str, value: Any, low: float, high: float) -> str | None:

@@ -126,7 +126,9 @@ def _cell(value: Any) -> Any:
 
 def _as_schemes(value: Any) -> Any:
     """Return one scheme, or kinds with commas between them, as a list."""
-    return value.split(",") if isinstance(value, str) else [value] if isinstance(value, Mapping) else value
+    if isinstance(value, str):
+        return value.split(",")
+    return [value] if isinstance(value, Mapping) else value
 
 
 def _overridden(document: Table, overrides: Mapping[str, Any], reader: Reader) -> None:

@@ -52,7 +52,9 @@ class Range:
 def _listed(value: Any) -> Any:
     if isinstance(value, str):
         return value
-    values = value.values() if isinstance(value, Range) else value if isinstance(value, tuple | list) else (value,)
+    if isinstance(value, Range):
+        value = tuple(value.values())
+    values = value if isinstance(value, tuple | list) else (value,)
     return tuple(dict.fromkeys(values))
 
 

@@ -12,7 +12,7 @@ from phnbench.link.interfaces import Channel, Impairment, Oscillator, kind_of
 from phnbench.link.link import Link
 from phnbench.link.spurs import in_words
 from phnbench.oscillators.wiener import Ideal, Wiener
-from phnbench.text import hertz
+from phnbench.text import counted, hertz
 
 _SHARING = {
     (False, False): "each end's chains on one oscillator",
@@ -88,7 +88,8 @@ def _channel(channel: Channel) -> str:
     text = f"{kind_of(type(channel))}{model}{sight} channel{_keys(channel, _OF_THE_CHANNEL)}"
     if isinstance(spread_s := getattr(channel, "delay_spread_s", None), int | float):
         text += f" with a delay spread of {spread_s * 1e9:g} ns"
-    text += f" with a flat centre of ±{channel.flat_centre} sub-carriers" * bool(channel.flat_centre)
+    if channel.flat_centre:
+        text += f" with a flat centre of ±{channel.flat_centre} sub-carriers"
     if isinstance(speed := getattr(channel, "speed_m_per_s", 0), int | float) and speed:
         text += f" at {speed:g} m/s"
     return text if channel.fixed else text + _FADING[channel.normalise]
@@ -115,9 +116,7 @@ def summary(environment: Environment, *, adapted_tables: Sequence[int] = ()) -> 
     """Return the sentence. A link whose MCS adapts has the tables that it chooses from."""
     link, ends = environment.link, (environment.tx, environment.rx)
     words = [f"{hertz(link.carrier_hz)}, {link.subcarriers} sub-carriers at {hertz(link.spacing_hz)}"]
-    words += [
-        f"{link.symbols_per_frame} symbol{'s' * (link.symbols_per_frame > 1)} in a frame{_keys(link, _OF_THE_LINK)}"
-    ]
+    words += [f"{counted(link.symbols_per_frame, 'symbol')} in a frame{_keys(link, _OF_THE_LINK)}"]
     if not adapted_tables:
         words.append(link.modulation.upper().replace("QAM", "-QAM").replace("PI", "π"))
     words += [_channel(environment.channel), _ends(ends, link)]
@@ -126,7 +125,7 @@ def summary(environment: Environment, *, adapted_tables: Sequence[int] = ()) -> 
     if not isinstance(environment.tx, Ideal):
         words.append(f"the transmitter's phase noise {'before' if link.tx_before_channel else 'after'} the channel")
     if link.rx_chains > 1:
-        words.append(f"{link.layers} layer{'s' * (link.layers > 1)} on {link.rx_chains} receive chains")
+        words.append(f"{counted(link.layers, 'layer')} on {link.rx_chains} receive chains")
         words.append(_SHARING[link.tx_oscillators > 1, link.rx_oscillators > 1])
     for end, stages in (("transmitter", environment.impairments.tx), ("receiver", environment.impairments.rx)):
         if stages:
@@ -135,6 +134,6 @@ def summary(environment: Environment, *, adapted_tables: Sequence[int] = ()) -> 
     if link.channel_estimate == "dmrs":
         words.append(f"DM-RS on symbol {' and '.join(map(str, link.reference_indices))}")
     else:
-        way = " by least squares" * (link.channel_estimate == "least-squares")
+        way = " by least squares" if link.channel_estimate == "least-squares" else ""
         words.append(f"the channel estimated{way}" if link.reference_indices else "the channel known")
     return ", ".join(words + _code(environment, adapted_tables))

@@ -146,7 +146,9 @@ def source_of(name: str, folder: Path | None = None) -> Source | None:
     if folder is None and name in _IMPORTER.sources:
         return _IMPORTER.sources[name]
     path = _locate(name, folder)
-    return Source(path, read_text(Path(path), _MAX_BYTES) if Path(path).stat().st_size else "") if path else None
+    if not path:
+        return None
+    return Source(path, read_text(Path(path), _MAX_BYTES) if Path(path).stat().st_size else "")
 
 
 @lru_cache(maxsize=512)

@@ -112,7 +112,7 @@ def row_axes(
     if ax:
         axes = _taken(ax, title, entries)
     else:
-        title, below = wrapped(title, 52, 3), below + 0.17 * bool(entries)
+        title, below = wrapped(title, 52, 3), below + (0.17 if entries else 0)
         row = 0.27 if len(labels) < 9 or any("\n" in text["text"] for text in texts) else 0.17
         tall, above = max(row * len(labels), 0.6), 0.24 + 0.13 * title.count("\n")
         widest = max((min(cells(line), 26) for text in texts for line in text["text"].split("\n")), default=0)

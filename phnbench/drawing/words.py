@@ -71,7 +71,8 @@ class Quantity(NamedTuple):
 
     @property
     def title(self) -> str:
-        return self.words[:1].upper() + self.words[1:] + f" ({self.unit})" * bool(self.unit)
+        words = self.words[:1].upper() + self.words[1:]
+        return f"{words} ({self.unit})" if self.unit else words
 
     def number(self, value: Any) -> str:
         if isinstance(value, bool):
@@ -79,7 +80,9 @@ class Quantity(NamedTuple):
         return f"{value / self.scale:g}" if isinstance(value, int | float) else str(value)
 
     def value(self, value: Any) -> str:
-        return self.number(value) + f" {self.unit}" * (bool(self.unit) and not isinstance(value, str))
+        if self.unit and not isinstance(value, str):
+            return f"{self.number(value)} {self.unit}"
+        return self.number(value)
 
 
 def setting(key: str, value: Any) -> str:
@@ -89,7 +92,8 @@ def setting(key: str, value: Any) -> str:
     ('delay spread 10 ns', 'separate oscillators: tx')
     """
     quantity = Quantity.of(key, [value])
-    return f"{quantity.words}{':' * isinstance(value, str | bool)} {quantity.value(value)}"
+    colon = ":" if isinstance(value, str | bool) else ""
+    return f"{quantity.words}{colon} {quantity.value(value)}"
 
 
 def worded(scenario: str, swept: Mapping[str, Any]) -> str:

@@ -27,7 +27,9 @@ def modulation_name(text: str) -> str:
     name = re.sub(r"^qam(\d+)$", r"\1qam", canonical(text).replace("π", "pi"))
     text = "pi/2-bpsk" if name == "pi2bpsk" else text
     with located("modulation"):
-        return "qpsk" if name == "4qam" else choose("modulation", name if name in ORDERS else text, ORDERS)
+        if name == "4qam":
+            return "qpsk"
+        return choose("modulation", name if name in ORDERS else text, ORDERS)
 
 
 def _axes(symbols: Array) -> Array:

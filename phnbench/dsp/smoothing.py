@@ -51,7 +51,13 @@ def kept_delays(raw: Array, noise: Array | None = None, *, is_white: bool = True
     """
     taps: Array = scipy.fft.dct(raw, norm="ortho")
     energy = power(taps)
-    floor = _floor(raw, energy) if noise is None else np.minimum(noise, 2 * _median(energy)) if is_white else noise
+    floor: Array | float
+    if noise is None:
+        floor = _floor(raw, energy)
+    elif is_white:
+        floor = np.minimum(noise, 2 * _median(energy))
+    else:
+        floor = noise
     local = np.maximum(uniform_filter1d(energy, _NEIGHBOURS, output=float), 1e-30)
     weights = np.where(local > _THRESHOLD * floor, 1 - floor / local, 0).astype(np.float32)
     taps *= weights

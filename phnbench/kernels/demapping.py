@@ -273,7 +273,8 @@ def _count_below(values: Array, count: int, limit: np.float32) -> int:
 def _over_levels_that_count(held: Array, count: int, priors: Array, labels: Array, work: Array, weak: Array) -> None:
     """The same for the first two rows of `held`. A few weak places are gathered, and take a longer way alone."""
     position, precision, side = held[0], held[1], len(labels)
-    found = count if len(priors) else _count_below(precision, count if side > 2 else 0, _SHARP)
+    searched = count if side > 2 else 0
+    found = count if len(priors) else _count_below(precision, searched, _SHARP)
     few = found <= count // 4
     rest, rest_sharpness, found = (held[2], held[3], found) if few else (position, precision, count)
     if few:

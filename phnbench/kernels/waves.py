@@ -40,7 +40,7 @@ def multiply_rows(values: Array, first: int, factors: Array, angles: Array, out:
     for frame in range(len(out)):
         for symbol in range(out.shape[1]):
             source, target = values[frame, symbol, 2 * first :], out[frame, symbol]
-            factor = factors[frame * (len(factors) > 1), symbol * (factors.shape[1] > 1)]
+            factor = factors[frame if len(factors) > 1 else 0, symbol if factors.shape[1] > 1 else 0]
             cos, sin = cos_sin(angles[frame * out.shape[1] + symbol])
             for i in range(len(target) // 2):
                 real, imaginary = product(source[2 * i], source[2 * i + 1], factor[2 * i], factor[2 * i + 1])

@@ -52,7 +52,7 @@ def _strong(taps: Array) -> Array:
     """Return the delays that stand out of the noise, and 0 for the others."""
     powers = power(taps).sum(axis=-2, keepdims=True)
     threshold = np.minimum(6 * np.median(powers, axis=-1, keepdims=True), powers.max(axis=-1, keepdims=True))
-    return np.asarray(taps * (powers >= threshold))
+    return np.where(powers >= threshold, taps, 0)
 
 
 def _delays(products: Array) -> Array:

@@ -35,12 +35,10 @@ def _for_matlab(value: Any) -> Any:
     """Integers become doubles, since MATLAB rounds all that an integer touches."""
     if isinstance(value, dict):
         return {key: _for_matlab(item) for key, item in value.items()}
+    if isinstance(value, str):
+        return value
     array = np.asarray(value)
-    return (
-        value
-        if isinstance(value, str)
-        else array.T.astype(array.dtype if array.dtype == bool else np.result_type(array, float))
-    )
+    return array.T.astype(array.dtype if array.dtype == bool else np.result_type(array, float))
 
 
 def _constellation(link: Link) -> Variables:

@@ -102,7 +102,7 @@ class _Process:
                 f"took over {seconds:g} s for one frame, and was stopped; time_limit_s sets that", "runs"
             ) from None
         if not word:
-            last = f". It last printed: {' / '.join(self._printed)}" * bool(self._printed)
+            last = f". It last printed: {' / '.join(self._printed)}" if self._printed else ""
             raise ContractError(f"made Octave crash or exit, with status {self._child.wait()}{last}", "runs")
         return word
 

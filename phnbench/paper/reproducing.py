@@ -88,7 +88,7 @@ def _write(folder: Folder, findings: list[Finding], result: Reproduction, quick:
             section.drawings.append(Drawing(name, chart.title, draw, (name, chart.title)))
         sections += [section, Section("Claims", 3, tables=[shown])]
     versions = ", ".join(f"{name} {version}" for name, version in installed_versions().items())
-    command = "phnbench reproduce" + " --quick" * quick
+    command = "phnbench reproduce --quick" if quick else "phnbench reproduce"
     sections.append(Section("Repeating this", paragraphs=[f"{pb.theory.PAPER}. Versions: {versions}."], code=[command]))
     write_page(folder, "The paper's figures and claims, measured", sections)
     for note in folder.finish():

@@ -57,7 +57,8 @@ class Condition(NamedTuple):
 
     def __str__(self) -> str:
         value, low, high = self.estimate
-        return f"{self.name}: {value:.4g}" + f" ({low:.4g} to {high:.4g})" * bool(low != high) + f", {self.state}"
+        interval = f" ({low:.4g} to {high:.4g})" if low != high else ""
+        return f"{self.name}: {value:.4g}{interval}, {self.state}"
 
 
 def verdict(conditions: Sequence[Condition]) -> str:

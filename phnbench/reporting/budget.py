@@ -5,7 +5,7 @@ import pandas as pd
 from phnbench.analysis.budget import Budget, budget_links
 from phnbench.reporting.exports import Table, as_csv, write_table
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.standings import with_range
+from phnbench.reporting.rankings.cells import with_range
 from phnbench.reporting.tables import resolved_files, write_failures
 from phnbench.store.manifest import Manifest, formulas_of
 from phnbench.text import hertz

@@ -23,7 +23,9 @@ class Table(NamedTuple):
 
 
 def _cell(value: Any) -> str:
-    return "" if pd.isna(value) else f"{value:.4g}" if isinstance(value, float) else str(value)
+    if pd.isna(value):
+        return ""
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 def _inert(value: Any) -> Any:

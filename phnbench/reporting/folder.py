@@ -94,4 +94,4 @@ class Folder:
 
 def _named(names: list[str]) -> str:
     first = min(names, key=lambda name: (name != "report.html", name))
-    return first + f" and {len(names) - 1} more" * (len(names) > 1)
+    return f"{first} and {len(names) - 1} more" if len(names) > 1 else first

@@ -45,13 +45,21 @@ def _latex(character: str) -> str:
     return _LATEX.get(character) or (f"$\\{greek[1].lower()}$" if greek else character)
 
 
+_WIDTHS = {"il.,:;'-ftj I": 2.9, "()rs": 3.5, "0123456789aceo": 4.3, "mw%&#@+=<>": 7.2, "MW": 9}
+
+
+def _sign_width(sign: str) -> float:
+    for signs, width in _WIDTHS.items():
+        if sign in signs:
+            return width
+    if not sign.isascii():
+        return 9
+    return 7.2 if sign.isupper() else 4.8
+
+
 def _width(text: str) -> float:
     """Return a width at 8 points that errs on the wide side."""
-    return sum(
-        2.9 if sign in "il.,:;'-ftj I" else 3.5 if sign in "()rs" else 9 if sign in "MW" or not sign.isascii()
-        else 7.2 if sign in "mw%&#@+=<>" or sign.isupper() else 4.3 if sign.isdigit() or sign in "aceo" else 4.8
-        for sign in text
-    )  # fmt: skip
+    return sum(map(_sign_width, text))
 
 
 def _cell(text: str, width: float, formulas: Collection[str]) -> str:
@@ -106,7 +114,7 @@ def _tabular(title: str, lines: list[list[str]], widths: list[float], formulas: 
     columns = "".join(f"p{{{width - 0.05:.1f}pt}}" for width in widths)
     return (
         f"{{\\fontsize{{8}}{{9.5}}\\selectfont\\setlength{{\\tabcolsep}}{{{_BETWEEN / 2}pt}}\\noindent\n"
-        f"\\begin{{tabular}}{{@{{}}{columns}@{{}}}}\n{heading * bool(title)}\\hline\n{line(lines[0])}\\hline\n"
+        f"\\begin{{tabular}}{{@{{}}{columns}@{{}}}}\n{heading if title else ''}\\hline\n{line(lines[0])}\\hline\n"
         f"{''.join(map(line, lines[1:]))}\\hline\n\\end{{tabular}}\\par\\medskip}}\n"
     )
 

@@ -6,13 +6,13 @@ from phnbench.analysis.results import Analysis
 from phnbench.drawing.style import scheme_styles
 from phnbench.reporting.exports import Table, write_table
 from phnbench.reporting.figures.answers import ranks
-from phnbench.reporting.figures.gallery import chart_drawings, measures_of
+from phnbench.reporting.figures.gallery import chart_drawings
 from phnbench.reporting.figures.saving import Drawing
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.page import Section, write_page
+from phnbench.reporting.rankings.kinds import by_scenario, standings
+from phnbench.reporting.rankings.sweeps import first_places, leading, overall, winners
 from phnbench.reporting.report import answers, provenance, rankings
-from phnbench.reporting.standings import by_scenario, standings
-from phnbench.reporting.sweeps import first_places, leading, overall, winners
 from phnbench.reporting.tables import write_tables
 from phnbench.store.manifest import formulas_of
 
@@ -36,7 +36,7 @@ def write_leaderboard(folder: Folder, analysis: Analysis) -> None:
         caption = "Each scheme's rank: its mean over the scenarios, and the range over the links."
         lead.drawings.append(Drawing("ranks", caption, partial(ranks, table, every, styles), ["ranks"]))
     for group in by_scenario(analysis).values():
-        curves.drawings += chart_drawings(leading(group), styles, measures_of(group[0].panel.case)[:1])
+        curves.drawings += chart_drawings(leading(group), styles, group[0].main_measures[:1])
     sections = [lead, *answers(analysis, styles, brief=True), curves]
     sections += [Section("All schemes", tables=[shown]), Section("Winners", tables=[winners(every)])]
     sections += [*rankings(analysis), *provenance(folder, analysis.manifests)]

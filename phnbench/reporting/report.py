@@ -2,25 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 
+from phnbench.analysis.notes import exceptions
 from phnbench.analysis.results import Analysis
 from phnbench.drawing.style import Style, scheme_styles
 from phnbench.reporting.exports import Table
 from phnbench.reporting.figures import gallery
 from phnbench.reporting.figures.gallery import MAX_FACETS
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.headlines import headline
 from phnbench.reporting.page import Section, write_page
-from phnbench.reporting.standings import Standing, by_scenario, exceptions
-from phnbench.reporting.sweeps import Sweep, leading, winners
+from phnbench.reporting.rankings.kinds import by_scenario
+from phnbench.reporting.rankings.standing import Standing
+from phnbench.reporting.rankings.sweeps import Sweep, leading, winners
 from phnbench.reporting.tables import resolved_files
 from phnbench.store.manifest import Manifest
 
 _LISTED_ROWS = 2000
 _MORE_FACETS = 3
-_SHOWN = {
-    "ser": ("symbol_errors", "ser", "ser_low", "ser_high", "evm_db", "throughput"),
-    "bler": ("block_errors", "bler", "bler_low", "bler_high", "ser", "code_rate", "goodput"),
-}
 _HOW_TO_READ = (
     "All schemes see the same channels, phase noise and noise, and spend the same energy. The bound is that link "
     "without phase noise or pilots, and a scheme's gap is the further SNR that it needs to meet the target error "
@@ -77,16 +74,17 @@ def answers(analysis: Analysis, styles: Mapping[str, Style], *, brief: bool = Fa
     for name, group in by_scenario(analysis).items():
         first, is_sweep = group[0], len(group) > 1
         section = Section(
-            name if is_sweep else first.panel.title, lead=Sweep(group).headline() if is_sweep else headline(first)
+            name if is_sweep else first.panel.title, lead=(Sweep(group) if is_sweep else first).headline()
         )
-        case, drawings = first.panel.case, section.drawings
-        if case.capture:
+        drawings, middle = section.drawings, _middle(group)
+        if "recording" in first.figures:
             drawings += gallery.recording_drawings(first, styles)
-        if not first.is_one_recorded_point:
+        if "gaps" in first.figures:
             drawings += gallery.gap_drawings(leading(group) if brief and is_sweep else group, styles)
-        if not (brief or first.is_one_recorded_point):
-            drawings += gallery.chart_drawings(group, styles, gallery.measures_of(case)[: 1 + case.adapts])
-            drawings += gallery.cost_drawings(middle, styles) if (middle := _middle(group)) else ()
+        if "curves" in first.figures and not brief:
+            drawings += gallery.chart_drawings(group, styles, first.main_measures)
+        if "cost" in first.figures and middle and not brief:
+            drawings += gallery.cost_drawings(middle, styles)
         section.remarks += [
             descriptions[name],
             f"The {'first point' if is_sweep else 'link'}: {first.panel.case.summary}.",
@@ -100,7 +98,7 @@ def rankings(analysis: Analysis) -> Iterator[Section]:
     yield Section("Rankings")
     for name, group in by_scenario(analysis).items():
         case = group[0].panel.case
-        has_throughput = not (case.payload_bits or case.auto or group[0].is_one_recorded_point)
+        has_throughput = "curves" in group[0].figures and not (case.payload_bits or case.auto)
         remarks = [_THROUGHPUT.format(case.order.bit_length() - 1)] if has_throughput else []
         if len(group) == 1:
             yield Section(group[0].panel.title, 3, tables=group[0].tables(), remarks=remarks)
@@ -119,7 +117,7 @@ def rankings(analysis: Analysis) -> Iterator[Section]:
     tracebacks = [
         (f"Traceback of {label} on {name}", text) for (name, label), text in analysis.results.failures.items()
     ]
-    if notes := [*analysis.results.notes, *exceptions(analysis)]:
+    if notes := [*analysis.results.notes, *exceptions(analysis.results.table)]:
         yield Section("Notes", bullets=notes, listings=list(tracebacks))
 
 
@@ -127,13 +125,10 @@ def evidence(analysis: Analysis, styles: Mapping[str, Style]) -> Iterator[Sectio
     results = analysis.results
     for name, group in by_scenario(analysis).items():
         swept, measure = list(group[0].panel.case.swept), group[0].panel.case.rate_name
-        shown = [*swept, "scheme", "snr_db", "frames", *_SHOWN[measure], "status"]
+        shown = [*swept, "scheme", "snr_db", "frames", *group[0].point_columns]
         rows, pairs = (table[table["scenario"] == name] for table in (results.table, results.comparisons))
-        case = group[0].panel.case
-        drawings = gallery.chart_drawings(group, styles, gallery.measures_of(case)[1 + case.adapts :], _MORE_FACETS)
+        drawings = gallery.chart_drawings(group, styles, group[0].other_measures, _MORE_FACETS)
         section = Section(f"More measures: {name}", drawings=list(drawings))
-        if case.adapts:
-            shown += ["mcs", "mcs_table", "goodput_loss_percent"]
         section.listings.append(("Every point (results.csv)", Table.of(rows[shown].head(_LISTED_ROWS))))
         if len(close := pairs[~pairs["significant"].astype(bool)]):
             title = f"The {len(close)} of {len(pairs)} paired differences that are not significant (comparisons.csv)"

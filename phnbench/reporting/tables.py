@@ -6,49 +6,10 @@ from phnbench.analysis.results import Analysis
 from phnbench.analysis.table import links, swept_keys
 from phnbench.reporting.exports import Table, write_table
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.standings import Row, Standing, by_scenario, mcs_of, needed, number, standings
-from phnbench.reporting.sweeps import Sweep
+from phnbench.reporting.rankings.kinds import by_scenario, standings
+from phnbench.reporting.rankings.standing import Standing
+from phnbench.reporting.rankings.sweeps import Sweep
 from phnbench.store.manifest import CaseRecord, Manifest, formulas_of
-
-
-def _give_or_take(row: Row, name: str, form: str = ".2f") -> str:
-    """Return a figure with the longer side of its interval."""
-    if pd.isna(row[name]):
-        return ""
-    reach = max(row[f"{name}_high"] - row[name], row[name] - row[f"{name}_low"])
-    return f"{row[name]:{form}} ± {reach:{form}}".replace("inf", "∞")
-
-
-def _points(rows: pd.DataFrame, case: CaseRecord) -> Table:
-    name = case.rate_name
-    last = ["MCS"] * case.adapts + ["Goodput (bit/s/Hz)" if case.payload_bits else "EVM (dB)"]
-    cells = [
-        [
-            row["scheme"],
-            f"{row['snr_db']:g}",
-            number(row[name], ".2g") or row["status"],
-            *([mcs_of(row)] if case.adapts else []),
-            number(row["goodput"], ".2f") if case.payload_bits else number(row["evm_db"], ".1f"),
-        ]
-        for row in rows.to_dict("records")
-    ]
-    return Table(["Scheme", "SNR (dB)", name.upper(), *last], cells)
-
-
-def _ranks(standing: Standing) -> Table:
-    if standing.is_one_recorded_point or standing.panel.case.adapts:
-        return standing.table(short=True)
-    name = "saturated_snr_db" if standing.panel.case.amplified else "snr_needed_db"
-    title = f"SNR {'at saturation ' * standing.panel.case.amplified}for {standing.targets[0]} (dB)"
-    cells = [
-        [
-            row["scheme"],
-            _give_or_take(row, name) if row["status"] == "reached" else needed(row),
-            "bound" if row["bound"] else _give_or_take(row, "net_gap_db"),
-        ]
-        for row in standing.rows[0]
-    ]
-    return Table(["Scheme", title, "Net gap (dB)"], cells)
 
 
 def _differences(rows: pd.DataFrame, case: CaseRecord) -> Table:
@@ -57,7 +18,7 @@ def _differences(rows: pd.DataFrame, case: CaseRecord) -> Table:
             row["scheme_a"],
             row["scheme_b"],
             f"{row['snr_db']:g}",
-            f"{row[f'{case.rate_name}_difference']:.2g}" + "*" * row["significant"],
+            f"{row[f'{case.rate_name}_difference']:.2g}" + ("*" if row["significant"] else ""),
         ]
         for row in rows.to_dict("records")
     ]
@@ -97,15 +58,19 @@ def write_tables(folder: Folder, analysis: Analysis) -> None:
     every, formulas = list(standings(analysis)), formulas_of(analysis.cases)
     rows = dict(links(results.table, swept_keys(analysis.panels)))
     pairs = dict(links(results.comparisons, swept_keys(analysis.panels)))
-    cases = {standing.title: (standing.panel.title, standing.panel.case) for standing in every}
-    points = {title: _points(rows[link], case) for title, (link, case) in cases.items() if link in rows}
-    differences = {title: _differences(pairs[link], case) for title, (link, case) in cases.items() if link in pairs}
+    points, differences = {}, {}
+    for standing in every:
+        link = standing.panel.title
+        if link in rows:
+            points[standing.title] = standing.paper_points(rows[link])
+        if link in pairs:
+            differences[standing.title] = _differences(pairs[link], standing.panel.case)
     write_table(folder, "results", results.table, points, None, formulas)
     write_table(
         folder,
         "ranking",
         results.ranking,
-        {standing.title: _ranks(standing) for standing in every},
+        {standing.title: standing.paper_table() for standing in every},
         _joined(every),
         formulas,
     )

@@ -83,7 +83,8 @@ def print_table(title: str, table: "Table | tuple[list[str], list[list[str]]]", 
     for row in rows:
         grid.add_row(*(Text(printable(cell)) for cell in row))
     console = _console()
-    console.print(Text(printable(title), "bold"), grid, *[Text(printable(footer))] * bool(footer), "", sep="\n")
+    footers = [Text(printable(footer))] if footer else []
+    console.print(Text(printable(title), "bold"), grid, *footers, "", sep="\n")
 
 
 @contextmanager
@@ -102,7 +103,7 @@ def progress_bar(doing: str = "Simulating", *, shown: bool) -> Iterator[Callable
             if logged and total and int(10 * done / total) > tenths:
                 tenths = int(10 * done / total)
                 if _in_notebook():
-                    print(f"\r{doing}: {10 * tenths} %", end="\n" * (tenths == 10), file=sys.stderr, flush=True)
+                    print(f"\r{doing}: {10 * tenths} %", end="\n" if tenths == 10 else "", file=sys.stderr, flush=True)
                 else:
                     notify(f"{doing}: {10 * tenths} %")
 

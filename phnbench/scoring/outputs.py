@@ -121,7 +121,8 @@ def _real(name: str, values: object, shape: tuple[int, ...], is_data: Array) -> 
     array = np.clip(np.broadcast_to(array, shape), -1e30, 1e30).astype(np.float32, order="C", copy=False)
     array[:, ~is_data] = 0
     if np.isnan(array).any() or (name == "variances" and array.min() < 0):
-        raise ContractError(f"the {name} hold NaN{' or a negative value' * (name == 'variances')}", "finite")
+        fault = "NaN or a negative value" if name == "variances" else "NaN"
+        raise ContractError(f"the {name} hold {fault}", "finite")
     return np.asarray(array)
 
 

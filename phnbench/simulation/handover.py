@@ -115,7 +115,8 @@ class Handover:
 
 def _estimate(environment: Environment, sent: Array, layered: bool, symbols: Array) -> Array:
     link, given = environment.link, np.asarray(symbols, np.complex64)
-    shape = (*[link.rx_chains] * layered, len(link.reference_indices), link.subcarriers)
+    chains = [link.rx_chains] if layered else []
+    shape = (*chains, len(link.reference_indices), link.subcarriers)
     if given.shape[1:] != shape:
         raise InputError(f"has shape {given.shape}; give the reference symbols as (frames, *{shape})", "symbols")
     response = estimate_channel(given if layered else given[:, None], sent, link, environment.window_centre)[0]

@@ -23,7 +23,7 @@ def end_of(given: object, role: type[_End], point: OperatingPoint) -> _End:
             except InputError:
                 raise error from None
     if isinstance(given, Scheme):
-        transmitter, compensator = given.build(point)
+        transmitter, compensator, *_ = given.build(point)
         return end_of(compensator if role is Compensator else transmitter, role, point)
     if not isinstance(given, role):
         raise InputError(f"must be an instance or a kind, such as {_EXAMPLES[role]}, not {given!r}", name)

@@ -41,7 +41,7 @@ class Pairs:
 
     def add(self, rates: Array, present: Array) -> None:
         """Take in some frames, as (points, frames). `present` is 1 where a point ran the frame, and else both are 0."""
-        clean, shared = present * (rates == 0), present @ present.T
+        clean, shared = np.where(rates == 0, present, 0), present @ present.T
         self._frames += shared
         self._sums += rates @ present.T
         self._squares += rates**2 @ present.T

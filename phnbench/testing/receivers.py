@@ -39,6 +39,7 @@ from phnbench.simulation.remarks import (
     waivers_of,
 )
 from phnbench.testing.sheet import Checklist
+from phnbench.text import counted
 
 _FRAMES = 4
 _LINKS = (Link(power_mask=5), Link(subcarriers=300, symbols_per_frame=3, power_mask=2, modulation="64qam"))
@@ -132,8 +133,8 @@ class _Trial:
 
 def _described(setting: _Setting) -> str:
     link = setting.link
-    symbols = f"{link.symbols_per_frame} symbol{'s' * (link.symbols_per_frame > 1)}"
-    modulation = link.modulation + " at rate 1/2" * bool(setting.code)
+    symbols = counted(link.symbols_per_frame, "symbol")
+    modulation = f"{link.modulation} at rate 1/2" if setting.code else link.modulation
     return f"{link.subcarriers} sub-carriers, {symbols}, {modulation} and a mask of {link.power_mask:g}"
 
 

@@ -77,9 +77,9 @@ class Checklist:
         self.advice[name] = self.advice.get(name) or problem
 
     def note(self, name: str, problem: str = "") -> None:
-        self.problems[name] = self.problems.get(name) or problem + f" (on {self.setting})" * bool(
-            problem and self.setting
-        )
+        if problem and self.setting:
+            problem += f" (on {self.setting})"
+        self.problems[name] = self.problems.get(name) or problem
 
     def require(self, name: str, condition: object, problem: str) -> None:
         self.note(name, "" if condition else problem)

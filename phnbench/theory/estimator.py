@@ -17,7 +17,7 @@ def convolution_matrix(sequence: Array, components: int, columns: Array) -> Arra
         raise InputError(f"must be 0 or more, not {components}", "components")
     half = sequence.shape[-1] // 2
     lag = np.arange(-half - components, half + components + 1)[:, None] - columns
-    return np.asarray(sequence[..., np.clip(lag + half, 0, 2 * half)] * (np.abs(lag) <= half))
+    return np.where(np.abs(lag) <= half, sequence[..., np.clip(lag + half, 0, 2 * half)], 0)
 
 
 @attrs.frozen(eq=False)

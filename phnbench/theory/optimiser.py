@@ -80,7 +80,9 @@ class ReferenceScheme(Scheme):
         least = self.components or 0
         guard = half + 2 * least if self.guard is None else self.guard
         if 2 * guard + 1 >= band:
-            key = "guard" if self.guard is not None else "components" if least else "length"
+            key = "components" if least else "length"
+            if self.guard is not None:
+                key = "guard"
             raise Declined(f"a guard of ±{guard} is wider than the band of {band} sub-carriers", key)
         if guard < half + least:
             raise Declined(f"a guard of {guard} cannot hold Ĝ + U = {half + least} sub-carriers", "guard")

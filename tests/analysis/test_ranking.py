@@ -6,7 +6,7 @@ import phnbench as pb
 from helpers import coded, frames, run, scenario
 from phnbench.api.leaderboard import compete
 from phnbench.reporting.leaderboard import winners
-from phnbench.reporting.standings import standings
+from phnbench.reporting.rankings.kinds import standings
 
 PLACES = np.arange(256)
 # Each spends all its energy, and gives (pilots, data energy) for a frame of four symbols.

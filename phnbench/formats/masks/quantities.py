@@ -38,7 +38,8 @@ class Quantity(NamedTuple):
 
     def to_dbc_hz(self, values: Array, offsets_hz: Array, carrier_hz: float) -> Array:
         """Return L = S_phi/2, with S_phi = S_nu/f² = S_y·carrier²/f² = S_x·(2π·carrier)²."""
-        decibels = values if self.in_db else (20 if self.root else 10) * np.log10(values)
+        per_decade = 20 if self.root else 10
+        decibels = values if self.in_db else per_decade * np.log10(values)
         radians: dict[str, Array | float] = {
             "S_nu": 1 / offsets_hz,
             "S_y": carrier_hz / offsets_hz,
@@ -67,7 +68,11 @@ def quantity_of(text: str) -> Quantity | None:
         # Some write L(f) itself in rad²/Hz.
         is_single = base == "rad" and not in_db and re.match(r"\W*(l\W?\(f|ssb)", lower)
         return Quantity("L" if is_single else _BASES.get(base, "S_phi"), in_db, bool(unit[3]), scale)
-    root = True if re.search(f"{_PER_ROOT}|√|sqrt", lower) else (False if re.search(r"1 ?/ ?hz|psd", lower) else None)
+    root = None
+    if re.search(f"{_PER_ROOT}|√|sqrt", lower):
+        root = True
+    elif re.search(r"1 ?/ ?hz|psd", lower):
+        root = False
     if symbol := next((symbol for symbol, name in _NAMES.items() if re.search(name, lower)), None):
         is_density = re.search(r"(?<![a-z])s[_ \\]?(y|nu|ν|f|phi|φ)", lower)
         return Quantity(symbol, in_db, False if root is None and is_density else root)

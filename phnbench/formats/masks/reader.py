@@ -149,7 +149,9 @@ def _choose(sheets: list[Sheet], wanted: _Wanted) -> Trace:
             for place, (_, candidate) in enumerate(offered, 1)
         ]
         used = names.pop(number - 1)
-        others = ", ".join(names[:_LISTED_TRACES]) + ", ..." * (len(names) > _LISTED_TRACES)
+        others = ", ".join(names[:_LISTED_TRACES])
+        if len(names) > _LISTED_TRACES:
+            others += ", ..."
         trace.warnings.append(
             f"the file has {len(offered)} traces and trace {used} is used; `trace` chooses another: {others}"
         )

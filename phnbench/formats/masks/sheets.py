@@ -148,7 +148,9 @@ class Sheet:
             "found no trace: two or more rows of an offset and a negative level in dBc/Hz, "
             "or a title that names another unit, such as rad^2/Hz"
         )
-        return refusal(lines[0], cause) if lines else InputError(cause if self.text.strip() else "is empty")
+        if lines:
+            return refusal(lines[0], cause)
+        return InputError(cause if self.text.strip() else "is empty")
 
     def spurs(self, chosen: Candidate, carrier_hz: float | None) -> dict[float, float]:
         """Return the spurs of a trace, which may be on another sheet. Where traces take turns with them, its own."""
@@ -177,7 +179,9 @@ class Sheet:
         if not self.stated.lines:
             _check_ends(chosen)
         span = f"from {hertz(trace.offsets_hz[0])} to {hertz(trace.offsets_hz[-1])}"
-        place = f"on lines {lines[0].number} to {lines[-1].number}" + f" of sheet {self.name!r}" * bool(self.name)
+        place = f"on lines {lines[0].number} to {lines[-1].number}"
+        if self.name:
+            place += f" of sheet {self.name!r}"
         trace.remarks.insert(0, f"{len(trace.offsets_hz)} points {span}, {place}")
         if left_out := omitted(lines, self.others):
             trace.warnings.append(

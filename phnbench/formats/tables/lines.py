@@ -92,7 +92,7 @@ def line_of(number: int, text: str, separator: str, *, as_written: bool = False)
         and any(text[-1:].isalpha() for text in texts)
     ):
         texts = _with_units(texts)
-    indent = body[: len(body) - len(body.lstrip(separator + " "))].count(separator) * (separator != " ")
+    indent = body[: len(body) - len(body.lstrip(separator + " "))].count(separator) if separator != " " else 0
     return Line(number, text.strip()[:_MAX_TEXT], texts, list(map(cell_of, texts)), bool(comment), is_cut, indent)
 
 

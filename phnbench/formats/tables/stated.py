@@ -83,7 +83,7 @@ def _projected(line: Line, places: list[int]) -> Line:
     texts = [cells[place] for place in places]
     for index, place in enumerate(places):
         if cell_of(texts[index]) and re.fullmatch(r"(?i)[kmg]?hz", unit := "".join(cells[place + 1 : place + 2])):
-            texts[index] += unit * (index == 0)
+            texts[index] += unit if index == 0 else ""
     projected = line._replace(texts=texts, cells=list(map(cell_of, texts)), indent=0)
     is_setting = any(line.cells) and not line.is_row and not any(projected.cells[:1])
     return line if is_setting and not projected.is_row else projected

@@ -13,14 +13,15 @@ from matplotlib.patches import Patch
 from phnbench.drawing.axes import column_axes, logarithmic, row_axes
 from phnbench.drawing.charts import LIMIT, LIMIT_STYLE
 from phnbench.drawing.style import Style
-from phnbench.reporting.standings import MET, Standing, at_top, cost_of
+from phnbench.reporting.rankings.cells import at_top
+from phnbench.reporting.rankings.standing import MET, Standing
 
 _QUIET_PART: dict[str, Any] = {"facecolor": "white", "hatch": "/////", "linewidth": 0.5}
 _RING: dict[str, Any] = {"marker": "o", "linestyle": "", "color": "0.2", "mfc": "none", "mew": 0.6}
 
 
 def _axis_name(standing: Standing) -> tuple[str, str]:
-    column, name = cost_of(standing.ranked)
+    column, name = standing.loss(standing.ranked)
     return column, name.replace(" (dB)", f" at {standing.targets[0]} (dB)")
 
 

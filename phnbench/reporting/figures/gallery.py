@@ -13,13 +13,16 @@ from phnbench.drawing.style import Style
 from phnbench.drawing.words import worded
 from phnbench.reporting.figures import answers, emission, recording, sweeps, views
 from phnbench.reporting.figures.saving import Drawing
-from phnbench.reporting.standings import Standing
-from phnbench.reporting.sweeps import Sweep
-from phnbench.store.manifest import CaseRecord
+from phnbench.reporting.rankings.standing import Standing
+from phnbench.reporting.rankings.sweeps import Sweep
 
 MAX_FACETS = 12
 Styles = Mapping[str, Style]
-_GAP = "The further SNR that each scheme needs, with its pilots charged, over a link without phase noise"
+_WHAT = {
+    "net_gap_db": "The further SNR that each scheme needs, with its pilots charged, over a link without phase noise",
+    "snr_needed_db": "The SNR that each scheme needs",
+    "saturated_snr_db": "The SNR that each scheme needs",
+}
 _MAP = "The first scheme at each point, and its {}. A question mark means that its lead is not significant."
 _UNBEATEN = "A ring marks a scheme that nothing beats on gap, cost and decoder iterations together."
 _MOST_VIEWED = 26
@@ -31,13 +34,6 @@ def _numbered(drawings: list[Drawing], most: int | None) -> list[Drawing]:
     return [drawing._replace(words=(*drawing.words, str(index))) for index, drawing in enumerate(drawings[:most], 1)]
 
 
-def measures_of(case: CaseRecord) -> tuple[Measure, ...]:
-    """The first is the one that ranks."""
-    return (
-        charts.ADAPTED_MEASURES if case.adapts else (*charts.CODED_MEASURES * bool(case.payload_bits), *charts.MEASURES)
-    )
-
-
 def _over_snr(
     standing: Standing, measure: Measure, styles: Styles, table: pd.DataFrame, needed: pd.Series, ax: Axes | None = None
 ) -> Axes:
@@ -47,8 +43,7 @@ def _over_snr(
     if measure.column == standing.panel.case.rate_name:
         rows = charts.with_crossings(rows, ranking, measure.column)
     axes = charts.curves(charts.with_limit(rows, ranking), "snr_db", measure, standing.title, styles, table, ax)
-    if standing.panel.case.snrs_at_saturation:
-        axes.set_xlabel("SNR at saturation (dB)")
+    axes.set_xlabel(f"{standing.snr_label} (dB)")
     if standing.panel.case.auto:
         axes.set_xlim(charts.around_crossings(needed, rows["snr_db"]))
     return axes
@@ -65,10 +60,14 @@ def chart_drawings(
     ]
     needed = pd.Series([row["snr_needed_db"] for standing in standings for target in standing.rows for row in target])
     key = sweep.numeric_key if table["snr_db"].nunique() == 1 else None
-    bands = " The bands are 95 % intervals." * all(style.band for style in styles.values())
+    has_bands = all(style.band for style in styles.values())
     for measure in (measure for measure in measures if measure.column in table):
-        drawings, caption = [], f"{measure.name}.{bands * (f'{measure.column}_low' in table)}"
-        words, figure = (name, measure.column.removesuffix("_db")), measure.column + "-sweep" * bool(key)
+        drawings = []
+        caption = f"{measure.name}."
+        if has_bands and f"{measure.column}_low" in table:
+            caption += " The bands are 95 % intervals."
+        words = name, measure.column.removesuffix("_db")
+        figure = f"{measure.column}-sweep" if key else measure.column
         for title, facet in sweep.facets([key]) if key else [("", [standing]) for standing in standings]:
             links = [standing.panel.title for standing in facet]
             if (rows := table[table["link"].isin(links)])[measure.column].notna().any():
@@ -86,13 +85,7 @@ def gap_drawings(standings: list[Standing], styles: Styles, most: int | None = M
     if sweep.rows.empty:
         return
     (column, measure), keys = sweep.cost, list(map(str, sweep.values))
-    what = (
-        _GAP
-        if column == "net_gap_db"
-        else measure.partition(" (")[0]
-        if case.adapts
-        else "The SNR that each scheme needs"
-    )
+    what = _WHAT.get(column, measure.partition(" (")[0])
 
     def bars(standings: list[Standing], caption: str, word: str) -> list[Drawing]:
         drawings = [
@@ -118,7 +111,8 @@ def gap_drawings(standings: list[Standing], styles: Styles, most: int | None = M
         return _numbered(drawings, most)
 
     if not keys:
-        yield from bars(standings[:1] * (not case.adapts), f"{what}, best first, with 95 % intervals.", "gaps")
+        if not standings[0].more_is_better:
+            yield from bars(standings[:1], f"{what}, best first, with 95 % intervals.", "gaps")
         return
     if len(keys) > 1:
         yield from facets(
@@ -173,7 +167,7 @@ def view_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
         at += f", for the first {_MOST_VIEWED} schemes"
         first = [row["scheme"] for row in standing.rows[0] if row["scheme"] in points][:_MOST_VIEWED]
         points = {label: points[label] for label in first}
-    order = "symbols run downwards" + ", layer after layer" * (panel.case.layers > 1)
+    order = "symbols run downwards, layer after layer" if panel.case.layers > 1 else "symbols run downwards"
     yield _of(standing, "frames", f"Each scheme's frame {at}; {order}.", views.frames, panel, points, styles)
     caption = f"Equalised data of the same first frames, {at}."
     yield _of(standing, "constellations", caption, views.constellations, panel, points, styles)
@@ -193,6 +187,6 @@ def view_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
         yield _of(standing, "papr", caption, emission.peaks, title, emitted, styles)
         caption = "The transmitter's spectrum after its impairments. Symbols are taken one by one, without their edges."
         yield _of(standing, "tx-spectrum", caption, emission.spectrum, title, emitted, styles)
-    if panel.case.spectra and not panel.case.capture:
+    if panel.case.spectra and "recording" not in standing.figures:
         caption = "The oscillators' spectra at the link's carrier."
         yield _of(standing, "spectra", caption, views.spectra, title, panel.case.spectra)

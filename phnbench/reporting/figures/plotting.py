@@ -15,8 +15,8 @@ from phnbench.drawing.style import Style, scheme_styles
 from phnbench.errors import InputError, located
 from phnbench.reporting.figures import answers, gallery
 from phnbench.reporting.figures.saving import Drawing
-from phnbench.reporting.standings import Standing
-from phnbench.reporting.sweeps import overall
+from phnbench.reporting.rankings.standing import Standing
+from phnbench.reporting.rankings.sweeps import overall
 from phnbench.store.manifest import CaseRecord
 from phnbench.text import choose, require_drawable, slug
 
@@ -75,12 +75,14 @@ def _drawings(standing: Standing, every: list[Standing], styles: Mapping[str, St
         return
     group, measures = (
         [other for other in every if other.panel.case.scenario == case.scenario],
-        (*gallery.measures_of(case), *_MEASURES),
+        (*standing.main_measures, *standing.other_measures, *_MEASURES),
     )
     yield from gallery.chart_drawings([standing], styles, measures)
-    yield from gallery.gap_drawings([standing], styles) if not standing.is_one_recorded_point else ()
+    if "gaps" in standing.figures:
+        yield from gallery.gap_drawings([standing], styles)
     yield from gallery.cost_drawings(standing, styles)
-    yield from gallery.recording_drawings(standing, styles) if case.capture else ()
+    if "recording" in standing.figures:
+        yield from gallery.recording_drawings(standing, styles)
     yield from gallery.view_drawings(standing, styles)
     if len(group) > 1:
         yield from gallery.gap_drawings(group, styles, None)

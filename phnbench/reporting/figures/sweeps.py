@@ -11,8 +11,8 @@ from phnbench.drawing.axes import column_axes, wrapped
 from phnbench.drawing.charts import Measure, curves
 from phnbench.drawing.style import Style
 from phnbench.drawing.words import Quantity
-from phnbench.reporting.standings import MET, Standing
-from phnbench.reporting.sweeps import Sweep
+from phnbench.reporting.rankings.standing import MET, Standing
+from phnbench.reporting.rankings.sweeps import Sweep
 
 
 def met_rows(sweep: Sweep, standings: list[Standing]) -> pd.DataFrame:
@@ -47,21 +47,18 @@ def winners(
     keys, (column, _) = list(map(str, sweep.values))[:2], sweep.cost
     columns, lines = (sweep.values[key].unique().tolist() for key in keys)
     across, down = Quantity.of(keys[0], columns), Quantity.of(keys[1], lines)
-    firsts = [
-        standing.ranked[0]
-        for standing in standings
-        if standing.ranked and standing.ranked[0]["status"] != "not reached"
-    ]
+    met = [standing for standing in standings if standing.ranked and standing.ranked[0]["status"] != "not reached"]
+    firsts = [standing.ranked[0] for standing in met]
     entries = {row["scheme"]: styles[row["scheme"]]._replace(dashes=(0, 1)) for row in firsts}
     axes = column_axes(ax, title, across.title, wrapped(down.title, 34, 1), entries)
-    for row in firsts:
+    for standing, row in zip(met, firsts, strict=True):
         x, y, style = columns.index(row[keys[0]]), lines.index(row[keys[1]]), styles[row["scheme"]]
         axes.add_patch(Rectangle((x - 0.48, y - 0.48), 0.96, 0.96, color=style.color, alpha=0.22, linewidth=0))
         roomy = len(columns) <= 8 and len(lines) <= 7
-        axes.plot(x, y + 0.17 * roomy, markersize=5.5, **style.dot)
+        axes.plot(x, y + 0.17 if roomy else y, markersize=5.5, **style.dot)
         if roomy and pd.notna(row[column]):
-            unclear = pd.notna(row["beats_next"]) and not row["beats_next"]
-            axes.text(x, y - 0.17, f"{row[column]:.2f}" + "?" * unclear, ha="center", va="center", fontsize=7)
+            doubt = "?" if standing.contenders else ""
+            axes.text(x, y - 0.17, f"{row[column]:.2f}{doubt}", ha="center", va="center", fontsize=7)
     for axis, values, quantity in ((axes.xaxis, columns, across), (axes.yaxis, lines, down)):
         step = -(-len(values) // 8)
         labels = [wrapped(quantity.number(value), 10, 1) for value in values[::step]]

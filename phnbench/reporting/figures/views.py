@@ -16,7 +16,7 @@ from phnbench.drawing.style import Style
 from phnbench.dsp.qam import constellation
 from phnbench.dsp.signal import Array
 from phnbench.link.spurs import SPURS
-from phnbench.reporting.standings import Standing
+from phnbench.reporting.rankings.standing import Standing
 
 _PLACES = {"null": "white", "data": "#c6d9ea", "pilot": "#8c2d04", "channel reference": "#6b6b6b"}
 _SHOWN_PLACES = 128
@@ -63,7 +63,7 @@ def frames(panel: Panel, points: Mapping[str, Point], styles: Mapping[str, Style
             kinds[:, first : first + shown], colours, vmin=0, vmax=3, aspect="auto", extent=extent, interpolation="none"
         )
         share = point.record.symbols / (count * len(kinds))
-        whole = ", all samples" * (point.record.domain == "time")
+        whole = ", all samples" if point.record.domain == "time" else ""
         name = label_text(label, styles[label], 30, 1)
         title = f"{name['text']}: {share:.1%} data{whole}"
         axes.set_title(title, loc="left", y=1, pad=2, fontsize=7, parse_math=name["parse_math"])
@@ -107,7 +107,7 @@ def _banded(values: Array, weights: Array) -> tuple[Array, Array]:
 def error_profile(
     title: str, points: Mapping[str, Point], styles: Mapping[str, Style], layers: int, ax: Axes | None = None
 ) -> Axes:
-    names = {label: label + " (samples)" * (point.record.domain == "time") for label, point in points.items()}
+    names = {label: f"{label} (samples)" if point.record.domain == "time" else label for label, point in points.items()}
     entries = {names[label]: styles[label] for label in points}
     axes = column_axes(ax, title, "Sub-carrier from the centre", "EVM (dB)", entries)
     for index, (label, point) in enumerate(points.items()):

@@ -55,7 +55,7 @@ class JointFit(TrackingReceiver):
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
         link = narrow_link(link)
-        again = self.refinements * bool(link.reference_indices)
+        again = self.refinements if link.reference_indices else 0
         refining = cost.refining_channel(link) + cost.smoothing(link, layout, 0)
         return cost.smoothing(link, layout, rounds) + again * refining + cost.cleaning_references(link, layout)
 

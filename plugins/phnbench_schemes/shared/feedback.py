@@ -153,7 +153,8 @@ def tracked(received: pb.Received, view: View, prior: pb.Array, rounds: int, smo
 
 def _unexplained(symbols: Symbols, measured: pb.Array, received: pb.Received) -> pb.Array:
     """Return the noise for the next round. An estimated channel and the echoes leave errors that no phase explains."""
-    rows = slice(None) if received.link.reference_indices else symbols.echoes.rows if symbols.echoes else slice(0)
+    with_echoes = symbols.echoes.rows if symbols.echoes else slice(0)
+    rows = slice(None) if received.link.reference_indices else with_echoes
     noise_power = symbols.noise_power.copy()
     least = np.maximum(noise_power / 3, max(received.noise_power, LEAST_NOISE))
     noise_power[rows] = np.maximum(measured - symbols.phase_variance * symbols.signal, least)[rows]

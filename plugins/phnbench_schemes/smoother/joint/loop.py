@@ -68,7 +68,7 @@ class JointLoop:
         self._state = _State(samples_of(link, received.spectrum), received.channel, first, modes, *unset, *powers)
         self._turn_back(None)
         known = np.broadcast_to(layout.layer_pilots, (frames, link.layers, *link.shape))
-        for _ in range(1 + 2 * (ici > _MUCH_ICI * self._floor)):
+        for _ in range(3 if ici > _MUCH_ICI * self._floor else 1):
             self._fit(known, np.broadcast_to(layout.data_energy, known.shape), on_pilots=True)
 
     def _turn_back(self, signal: pb.Array | None) -> None:
@@ -110,7 +110,8 @@ class JointLoop:
         self._state = state._replace(modes=state.modes + step, error_power=error_power)
         self._turn_back(signal * state.turns.conj())
         # The fit has drawn the sub-carriers towards the means by this share, which is taken out again.
-        echo, state = np.minimum(unknowns / (2 * means[0, :, 0].size), 0.5)[:, None] * (not on_pilots), self._state
+        state = self._state
+        echo = np.minimum(unknowns / (2 * means[0, :, 0].size), 0.0 if on_pilots else 0.5)[:, None]
         expected = times(channel, means * state.turns)
         misfit = (state.clean - expected) * (1 / (1 - echo))
         seen = means + detector(misfit) * state.turns.conj()

@@ -43,7 +43,8 @@ class Oscillators(NamedTuple):
 def oscillators_of(received: pb.Received) -> Oscillators:
     link, noise = received.link, max(received.noise_power, 1e-6)
     (tx, rx), size = received.phase_statistics.ends, link.fft_bins
-    own_rx, own_tx = link.rx_chains * (link.rx_oscillators > 1), link.tx_oscillators * link.tx_before_channel
+    own_rx = link.rx_chains if link.rx_oscillators > 1 else 0
+    own_tx = link.tx_oscillators if link.tx_before_channel else 0
     shared = [end for end, count in ((rx, own_rx), (tx, own_tx)) if not count]
     ends = [rx] * own_rx + [tx] * own_tx
     common = with_small_offset(sum((end.mode_variances for end in shared), np.zeros(size)), noise)
@@ -78,7 +79,8 @@ def first_phases(received: pb.Received, oscillators: Oscillators, noise: float) 
     # An estimated channel holds the phases of its reference symbols.
     lags = np.abs(np.diff(instants, prepend=link.reference_index or 0))
     phases = np.zeros((len(seen), pairs.shape[-1]))
-    covariance, found = np.diag(oscillators.starts * (not link.reference_indices) + 1e-9), list[pb.Array]()
+    starts = np.zeros_like(oscillators.starts) if link.reference_indices else oscillators.starts
+    covariance, found = np.diag(starts + 1e-9), list[pb.Array]()
     for symbol, lag in zip(symbols, lags, strict=True):
         expected, precision = phases.copy(), np.linalg.inv(covariance + np.diag(oscillators.increments[:, lag]))
         for step in range(_PILOT_STEPS * (1 if found else 2)):

@@ -7,75 +7,45 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from phnbench.analysis.claims import decibels, span
-from phnbench.analysis.needs import top_interval, whole_crossing
+from phnbench.analysis.columns import TABLES
 from phnbench.drawing.words import Quantity, setting
 from phnbench.reporting.exports import Table
-from phnbench.reporting.headlines import listed
-from phnbench.reporting.standings import MET, Row, Standing
-from phnbench.statistics.crossing import Crossing, needs_less
+from phnbench.reporting.rankings.cells import Row, listed
+from phnbench.reporting.rankings.standing import MET, Standing
 
 _MOST_NAMED = 8
-# A curve that misses the target needs more than its highest SNR, and so more than one that meets it there.
-_BEYOND_DB = 1e-6
 
 
 class _Entry(NamedTuple):
-    """A scheme at one value. Values are compared by the SNR itself, since a gap would hide what they cost the bound."""
+    """A scheme at one value."""
 
     standing: Standing
     row: Row
 
     @property
-    def _crossing(self) -> Crossing:
-        return whole_crossing(self.standing.panel, self.standing.panel.curves[self.row["scheme"]])
-
-    @property
     def figure(self) -> float:
-        if self.row["status"] not in (*MET, "at most"):
-            return math.nan
-        return float(self.row["mean_goodput"]) if self.standing.panel.case.adapts else self._crossing.snr_db
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        if self.standing.panel.case.adapts:
-            return self.row["mean_goodput_low"], self.row["mean_goodput_high"]
-        return self._crossing.interval
-
-    @property
-    def words(self) -> str:
-        if self.standing.panel.case.adapts:
-            return f"{self.figure:.2f} bit/s/Hz ({span(*self.interval, '.2f')})"
-        return decibels(self.figure, *self.interval)
+        return self.standing.score(self.row).value if self.row["status"] in (*MET, "at most") else math.nan
 
     @property
     def cell(self) -> str:
         """The figure with the longer side of its interval, or with the one limit that it has."""
-        low, high = self.interval
+        value, low, high = self.standing.score(self.row)
         if math.isfinite(high - low):
-            return f"{self.figure:.2f}±{max(high - self.figure, self.figure - low):.2f}"
+            return f"{value:.2f}±{max(high - value, value - low):.2f}"
         if math.isfinite(high):
             return f"≤{high:.2f}"
         return f"≥{low:.2f}" if math.isfinite(low) else "undecided"
 
     @property
-    def top_interval(self) -> tuple[float, float]:
-        return top_interval(self.standing.panel, self.standing.panel.curves[self.row["scheme"]])
-
-    @property
     def cost(self) -> float:
-        return math.inf if math.isnan(self.figure) else -self.figure if self.standing.panel.case.adapts else self.figure
+        if math.isnan(self.figure):
+            return math.inf
+        return -self.figure if self.standing.more_is_better else self.figure
 
     def beats(self, other: "_Entry") -> bool:
         if other.row["status"] not in (*MET, "at most", "not reached"):
             return True
-        if self.standing.panel.case.adapts:
-            return bool(self.row["mean_goodput_low"] > other.row["mean_goodput_high"])
-        if other.row["status"] != "not reached":
-            return needs_less(self._crossing, other._crossing)
-        has_more_errors = other.top_interval[0] > self.top_interval[1]
-        is_fair = other.row["top_snr_db"] >= self.row["top_snr_db"]
-        return (has_more_errors and is_fair) or needs_less(self._crossing, other._crossing.moved(_BEYOND_DB))
+        return self.standing.outscores(self.row, other.standing, other.row)
 
 
 class _Line(NamedTuple):
@@ -95,7 +65,7 @@ class Optima:
         self._key, self._groups = key, groups
         values = dict.fromkeys(standing.panel.case.swept[key] for _, group in groups for standing in group)
         self.values = sorted(values) if is_numeric else list(values)
-        self._quantity, self._case = Quantity.of(key, self.values), groups[0][1][0].panel.case
+        self._quantity, self._first = Quantity.of(key, self.values), groups[0][1][0]
 
     def _line(self, scheme: str, held: Mapping[str, Any], entries: dict[Any, _Entry]) -> _Line:
         costs = {value: entries[value].cost for value in self.values if value in entries}
@@ -120,14 +90,10 @@ class Optima:
         return lines
 
     @property
-    def _measure(self) -> str:
-        if self._case.adapts:
-            return "mean goodput (bit/s/Hz)"
-        return f"{'net ' * (not self._case.payload_bits)}SNR needed{' at saturation' * self._case.amplified} (dB)"
-
-    @property
     def caption(self) -> str:
-        return f"the {self._measure} over the {self._quantity.words}, with its 95 % interval; * marks the best"
+        return (
+            f"the {self._first.score_label} over the {self._quantity.words}, with its 95 % interval; * marks the best"
+        )
 
     def _verdict(self, line: _Line) -> str:
         if line.best is None:
@@ -163,7 +129,7 @@ class Optima:
     def best_values(self) -> pd.DataFrame:
         rows = [
             {
-                "scenario": self._case.scenario,
+                "scenario": self._first.panel.case.scenario,
                 "scheme": line.scheme,
                 "held": ", ".join(f"{key} = {value}" for key, value in line.held.items()),
                 "key": self._key,
@@ -175,7 +141,7 @@ class Optima:
             for line in self.lines
             if line.best is not None
         ]
-        columns = ["scenario", "scheme", "held", "key", "best", "figure", "neighbours_worse", "unclear"]
+        columns = [column.name for column in TABLES["sweep"].columns]
         return pd.DataFrame(rows, columns=columns, dtype=object)
 
     def sentence(self) -> str:
@@ -190,5 +156,6 @@ class Optima:
                 clauses.append(f"undecided between {listed(values)} for {line.scheme}{held}")
             else:
                 best = line.entries[line.best]
-                clauses.append(f"{self._quantity.value(line.best)} for {line.scheme}{held}, with {best.words}")
+                score = best.standing.score_in_words(best.row)
+                clauses.append(f"{self._quantity.value(line.best)} for {line.scheme}{held}, with {score}")
         return f"The best value of the {self._quantity.words} is {'; '.join(clauses)}."

@@ -8,13 +8,13 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from phnbench.analysis.claims import how_to_decide
 from phnbench.analysis.needs import need
 from phnbench.drawing.words import worded
 from phnbench.reporting.exports import Table
-from phnbench.reporting.headlines import figure_of, listed
-from phnbench.reporting.optima import Optima
-from phnbench.reporting.standings import AT_SATURATION, Row, Standing, at_top, cost_of, with_range
+from phnbench.reporting.rankings.by_snr import AtSaturation
+from phnbench.reporting.rankings.cells import Row, at_top, in_decibels, listed, with_range, yes_or_unclear
+from phnbench.reporting.rankings.optima import Optima
+from phnbench.reporting.rankings.standing import Standing
 from phnbench.statistics.crossing import needs_less
 
 _MOST_PRINTED_VALUES, _MOST_PRINTED_ROWS = 10, 60
@@ -25,12 +25,16 @@ def _result(row: Row) -> str:
     if row["status"] == "adapted":
         return f"{with_range(row, 'mean_goodput')} bit/s/Hz"
     if pd.notna(row["net_gap_db"]):
-        return figure_of(row, "net_gap_db", ".2f")
+        return in_decibels(row, "net_gap_db", ".2f")
     if row["status"] == "not reached":
         return at_top(row)
     if pd.notna(row.get("saturated_snr_db")):
-        return f"needs {figure_of(row, 'saturated_snr_db')} at saturation"
-    return f"needs {figure_of(row, 'snr_needed_db')}"
+        return f"needs {in_decibels(row, 'saturated_snr_db')} at saturation"
+    return f"needs {in_decibels(row, 'snr_needed_db')}"
+
+
+def _limit_or_figure(row: Row, column: str) -> str:
+    return f"at most {row[column]:.2f}" if row["status"] == "at most" else f"{row[column]:.2f}"
 
 
 def _rival(standing: Standing) -> int:
@@ -51,7 +55,7 @@ def winners(every: list[Standing]) -> Table:
     for standing in every:
         ranked, rival = standing.ranked, _rival(standing)
         cells = [cell for row in ranked[: rival + 1 : rival or 1] for cell in (row["scheme"], _result(row))]
-        verdict = "" if not rival else "yes" if _leads(standing) else "unclear"
+        verdict = yes_or_unclear(_leads(standing)) if rival else ""
         rows.append([standing.panel.title, standing.targets[0], *[*cells, "", "", "", ""][:4], verdict])
     header = ["Link", "Target", "First", "Its net gap", "First of another family", "Its net gap", "Lead significant"]
     return Table(header, rows)
@@ -95,13 +99,12 @@ def leading(group: list[Standing]) -> list[Standing]:
     means = rows.groupby(["family", "scheme"], as_index=False).mean().sort_values("rank", kind="stable")
     kept = {*means.drop_duplicates("family")["scheme"], *rows["scheme"][rows["rank"] == 1]}
     kept |= {row["scheme"] for standing in group for row in standing.rows[0] if row["bound"]}
-    return [
-        Standing(
-            attrs.evolve(panel, curves={label: curve for label, curve in panel.curves.items() if label in kept}),
-            [[row for row in target if row["scheme"] in kept] for target in targets],
-        )
-        for panel, targets in group
-    ]
+    fewer = []
+    for standing in group:
+        curves = {label: curve for label, curve in standing.panel.curves.items() if label in kept}
+        ranking = [[row for row in target if row["scheme"] in kept] for target in standing.rows]
+        fewer.append(attrs.evolve(standing, panel=attrs.evolve(standing.panel, curves=curves), rows=ranking))
+    return fewer
 
 
 def overall(every: list[Standing]) -> pd.DataFrame:
@@ -135,14 +138,15 @@ class Sweep:
     @property
     def cost(self) -> tuple[str, str]:
         # The bound's own back-off moves along, so a gap to it would not compare two points.
-        if self._backoff_key and not self.standings[0].panel.case.adapts:
-            return AT_SATURATION
-        return cost_of([row for standing in self.standings for row in standing.ranked])
+        if self._backoff_key:
+            return AtSaturation.column, AtSaturation.label
+        return self.standings[0].loss([row for standing in self.standings for row in standing.ranked])
 
     @property
     def _backoff_key(self) -> str | None:
-        case = self.standings[0].panel.case
-        return next((key for key in case.swept if key.endswith("backoff_db") and case.amplified), None)
+        if not isinstance(self.standings[0], AtSaturation):
+            return None
+        return next((key for key in self.standings[0].panel.case.swept if key.endswith("backoff_db")), None)
 
     def _best_backoffs(self) -> str:
         """Return each scheme's least SNR at saturation in words, if the back-off is all that is swept."""
@@ -162,7 +166,7 @@ class Sweep:
         if contenders:
             leader = f"first place is undecided between {listed([first, *contenders])}: {first}"
         needs = {
-            name: f"{figure_of(row, 'saturated_snr_db')}, at a back-off of {row['backoff_db']:g} dB"
+            name: f"{in_decibels(row, 'saturated_snr_db')}, at a back-off of {row['backoff_db']:g} dB"
             for name, row in rows.items()
         }
         text = (
@@ -208,11 +212,7 @@ class Sweep:
     def optima(self) -> Optima | None:
         """The best values of the key that has the most, if all points are ranked by one measure."""
         cases = [standing.panel.case for standing in self.standings]
-        measures = {
-            (panel.case.rate_name, panel.case.targets[0], tuple(panel.shared_snrs) if panel.case.adapts else None)
-            for panel, _ in self.standings
-        }
-        if self.values.columns.empty or len(measures) > 1:
+        if self.values.columns.empty or len({standing.score_basis for standing in self.standings}) > 1:
             return None
         key = str(self.values.columns[0])
         if any(key not in case.swept for case in cases):
@@ -221,11 +221,11 @@ class Sweep:
 
     def headline(self) -> str:
         text = first_places(self.standings, "points")
-        if any(standing.panel.case.amplified and not standing.panel.case.adapts for standing in self.standings):
+        if any(isinstance(standing, AtSaturation) for standing in self.standings):
             text = self._best_backoffs() or f"Ranks follow the SNR at the amplifier's saturation: {text}"
         if self.optima:
             text = f"{text} {self.optima.sentence()}".strip()
-        return f"{text} {how_to_decide(self.standings[0].panel.case)}" if " undecided " in text else text
+        return f"{text} {self.standings[0].advice}" if " undecided " in text else text
 
     @property
     def is_compact(self) -> bool:
@@ -240,7 +240,7 @@ class Sweep:
             reached = its_rows[its_rows["status"] != "not reached"]
             costs = reached.dropna(subset=column).sort_values(column).to_dict("records")
             picks = [costs[place] for place in (0, len(costs) // 2, -1)] if costs else []
-            spread = [f"{'at most ' * (row['status'] == 'at most')}{row[column]:.2f}" for row in picks] or [""] * 3
+            spread = [_limit_or_figure(row, column) for row in picks] or [""] * 3
             counts = [str((reached["rank"] == 1).sum()), f"{len(reached)} of {len(self.standings)}"]
             cells.append([str(label), f"{its_rows['rank'].mean():.1f}", *counts, *spread])
         titles = [f"{which} {name.replace('Net', 'net')}" for which in ("Least", "Median", "Most")]
