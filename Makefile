@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: report test lint publish
+.PHONY: report test test-all lint publish
 
 report: .venv/installed
 	$(BIN)/phnbench run uma-los-coded uma-los uma-nlos uma-nlos-flat-centre --out reports/latest
 
 test: .venv/installed-test
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-all: .venv/installed-test
+	$(PYTEST)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

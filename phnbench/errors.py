@@ -15,7 +15,9 @@ class InputError(_Brief, ValueError):
 
     def __init__(self, cause: str, key: str = "", source: str = "") -> None:
         super().__init__(cause, key, source)
-        self.cause, self.key, self.source = cause, key, source
+        self.cause = cause
+        self.key = key
+        self.source = source
 
     def __str__(self) -> str:
         key = self.key if len(self.key) <= 200 else self.key[:200] + "…"
@@ -31,7 +33,8 @@ class Declined(Exception):
 
     def __init__(self, reason: str, key: str = "") -> None:
         super().__init__(reason, key)
-        self.reason, self.key = reason, key
+        self.reason = reason
+        self.key = key
 
     def __str__(self) -> str:
         return self.reason

@@ -222,3 +222,10 @@ def layered(*schemes, separate="none", link=None, **keys):
     ends = dict.fromkeys(("tx", "rx"), WIENER | {"variance_rad2_per_s": 5e4})
     base = {"link": usual | (link or {}), "code": {"rate": 0.643}, "channel": TWO_BY_TWO, "oscillator": ends}
     return scenario(*schemes, **base | keys)
+
+
+def leader(printed):
+    """The scheme with the best estimate in the first headline, whether or not its lead is significant."""
+    text = " ".join(printed.split())
+    found = re.search(r"((?:DFT-s )?\S+) is first: it needs|place is undecided between [^:]+: (.+?) needs", text)
+    return found[1] or found[2]

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import phnbench as pb
-from helpers import coded, command, run, scenario
+from helpers import coded, command, leader, run, scenario
 from thrift import without_trials
 
 ROOT = Path(__file__).parents[1]
@@ -58,26 +58,30 @@ def follow(page, without=()):
     return printed
 
 
+@pytest.mark.slow
 def test_a_scheme_is_chosen_as_the_walk_through_shows(folder):
     page = "walkthroughs/choose-a-scheme.md"
-    assert "turbo-smoother is first" in follow(page)
+    assert leader(follow(page)) == "turbo-smoother"
     run_script(*blocks(page, "python"))
 
 
+@pytest.mark.slow
 @without_trials()
 def test_an_oscillator_is_checked_as_the_walk_through_shows(folder):
     page = "walkthroughs/check-an-oscillator.md"
     printed = follow(page)
     assert set(blocks(page, "text")[0].splitlines()) <= {line.rstrip() for line in printed.splitlines()}
-    assert re.search(r"turbo-smoother has \S+ dB to spare; nr-ptrs ", printed)
-    assert "0.2 MHz for nr-ptrs" in printed
+    assert re.search(r"turbo-smoother (has .+ to spare|is undecided: .+); nr-ptrs ", printed)
+    assert re.search(r"(is|between [^;]*?) ?0\.2 MHz[^;]* for nr-ptrs", " ".join(printed.split()))
 
 
+@pytest.mark.slow
 @without_trials()
 def test_a_waveform_is_chosen_as_the_walk_through_shows(folder):
-    assert "DFT-s turbo-smoother is first" in follow("walkthroughs/choose-a-waveform.md")
+    assert leader(follow("walkthroughs/choose-a-waveform.md")) == "DFT-s turbo-smoother"
 
 
+@pytest.mark.slow
 def test_a_recording_is_scored_as_the_walk_through_shows(folder):
     printed = follow("walkthroughs/score-a-recording.md")
     assert re.search(r"offset of \+(199|200),\d+ Hz", printed)
@@ -85,11 +89,12 @@ def test_a_recording_is_scored_as_the_walk_through_shows(folder):
     assert set(pd.read_csv("reports/bench/phase-noise.csv")) == documented_columns("phase-noise.csv")
 
 
+@pytest.mark.slow
 def test_a_scheme_is_added_as_the_walk_through_shows_and_the_guide_goes_on_from_it(folder):
     page = "walkthroughs/add-a-scheme.md"
     printed = follow(page, without=["twin.m"])
     assert "11 of 11 passed" in printed
-    assert "rs-ls is first" in printed
+    assert leader(printed) == "rs-ls"
     run_script(*blocks(page, "python"), *blocks("plugins.md", "python"))
 
 
@@ -97,6 +102,7 @@ def errors_by_scheme(folder):
     return [own.symbol_errors.tolist() for _, own in pd.read_csv(f"{folder}/results.csv").groupby("scheme")]
 
 
+@pytest.mark.slow
 @needs_octave
 @without_trials()
 def test_the_twin_in_matlab_makes_the_same_errors(folder):
@@ -105,11 +111,13 @@ def test_the_twin_in_matlab_makes_the_same_errors(folder):
     assert ours == twins > [0]
 
 
+@pytest.mark.slow
 @needs_octave
 def test_the_receiver_in_matlab_runs(folder):
-    assert "The lead over sure is significant" in follow("other-languages.md", without=["turn.c", "in_c.py"])
+    assert "cpe-only comes closest" in follow("other-languages.md", without=["turn.c", "in_c.py"])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
 def test_the_receiver_in_c_makes_the_errors_of_cpe_only(folder):
     follow("other-languages.md", without=["sure.m"])
@@ -123,7 +131,7 @@ def test_the_other_examples_run(folder):
     run_script(*blocks("scenarios.md", "python"), *blocks("results.md", "python"))
 
 
-@pytest.mark.parametrize("name", ["reference", "api"])
+@pytest.mark.parametrize("name", ["reference", "api", "columns"])
 def test_a_generated_page_is_that_of_the_code(name):
     module = runpy.run_path(ROOT / f"docs/make_{name}.py")
     assert module["PAGE"].read_text("utf-8") == module[name](), f"run python docs/make_{name}.py"

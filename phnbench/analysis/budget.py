@@ -101,7 +101,10 @@ def _is_undecided(row: Row) -> bool:
 
 
 def _clause(row: Row) -> str:
-    name, margin, low, high = row["scheme"], row["margin_db"], row["margin_db_low"], row["margin_db_high"]
+    name = row["scheme"]
+    margin = row["margin_db"]
+    low = row["margin_db_low"]
+    high = row["margin_db_high"]
     if row["status"] == UNDECIDED:
         return f"{name} is undecided: its gap cannot be told from {row['loss_db']:g} dB at the end of the search"
     if row["status"] == REACHED:

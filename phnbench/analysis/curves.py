@@ -36,26 +36,33 @@ class Series(NamedTuple):
 
     def records(self) -> Iterator[Record]:
         for batch in range(self.prefix.batches):
-            if record := self.store.get(self.key, batch, self.prefix.frames_in(batch)):
+            record = self.store.get(self.key, batch, self.prefix.frames_in(batch))
+            if record:
                 yield record
 
 
 def _series(store: Store, case: CaseRecord, point: PointRecord) -> Series:
-    prefix, batches, cells, arrays, profiled = case.prefix(point), list[Totals](), Cells(), dict[str, Array](), 0
+    prefix = case.prefix(point)
+    batches: list[Totals] = []
+    cells = Cells()
+    arrays: dict[str, Array] = {}
+    profiled = 0
     while not (prefix.stop_reason or point.status) and (
         record := store.get(point.key, prefix.batches, prefix.frames_in(prefix.batches), gmi=case.gmi)
     ):
         batches.append(record.totals())
         prefix.add(batches[-1].moments[case.measure])
         cells.add(record.frame_errors())
-        if views := record.arrays():
+        views = record.arrays()
+        if views:
             arrays = views | arrays | {"profile": arrays.get("profile", 0) + views["profile"].astype(float)}
             profiled += record.frames
     names = dict.fromkeys(name for batch in batches for name in batch.moments if case.gmi or name != "gmi")
     moments = {
         name: Moments.of_all(batch.moments[name] for batch in batches if name in batch.moments) for name in names
     }
-    seconds, remarks = sum(batch.seconds for batch in batches), [text for batch in batches for text in batch.remarks]
+    seconds = sum(batch.seconds for batch in batches)
+    remarks = [text for batch in batches for text in batch.remarks]
     return Series(store, point.key, prefix, moments, seconds, arrays, profiled, cells, remarks)
 
 
@@ -211,7 +218,8 @@ def detached(panel: Panel) -> Panel:
 def _require_same(old: Parts, new: Parts, what: str, store: Store) -> None:
     # Another release's code may differ, and still mean the same link.
     before, after = ({k: v for k, v in parts.items() if not k.startswith(FRAMEWORK)} for parts in (old, new))
-    if changes := differences(before, after):
+    changes = differences(before, after)
+    if changes:
         raise InputError(
             f"{what} is different in another of these runs ({'; '.join(changes[:4])}), so they cannot share a curve. "
             "Run one of them again under another name or label; its counts are reused",
@@ -230,7 +238,8 @@ def gather(runs: Sequence[tuple[Store, Manifest]]) -> list[Panel]:
                 _require_same({"target_bler": panel.case.targets}, {"target_bler": case.targets}, "the target", store)
             panel.seeds.add(case.seed)
             targets = list(dict.fromkeys([*panel.case.targets, *case.targets]))
-            breakdown, kept = panel.case.breakdown or case.breakdown, panel.case
+            breakdown = panel.case.breakdown or case.breakdown
+            kept = panel.case
             panel.case = attrs.evolve(
                 case if case.auto and not kept.auto else kept, targets=targets, breakdown=breakdown
             )
@@ -260,7 +269,8 @@ def _merge(curve: Curve, scheme: SchemeRecord, case: CaseRecord, store: Store) -
     before, after = ({name: f"<{record.files[name]}>" for name in both} for record in (curve.scheme, scheme))
     _require_same(before, after, f"the scheme {scheme.label!r}", store)
     if not case.adapts:
-        before, after = _chosen([point.record for point in curve.points.values()]), _chosen(scheme.points)
+        before = _chosen([point.record for point in curve.points.values()])
+        after = _chosen(scheme.points)
         _require_same(before or after, after or before, f"what was chosen for {scheme.label!r}", store)
     for record in scheme.points:
         point = curve.points.setdefault(record.snr_db, Point(record))
@@ -268,9 +278,11 @@ def _merge(curve: Curve, scheme: SchemeRecord, case: CaseRecord, store: Store) -
             # Another seed chose another MCS. The first choice stands, with its own frames.
             continue
         with store.held():
-            series, known = _series(store, case, record), point.series.get(case.seed)
+            series = _series(store, case, record)
+            known = point.series.get(case.seed)
         if _worth(series) > (_worth(known) if known else (0, 0)):
-            point.record, point.series[case.seed] = record, series
+            point.record = record
+            point.series[case.seed] = series
 
 
 def _worth(series: Series) -> tuple[int, int]:

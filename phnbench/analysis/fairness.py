@@ -57,7 +57,8 @@ def stops_early(panel: Panel, curve: Curve) -> bool:
 
 
 def _causes(panel: Panel, curve: Curve) -> Iterator[str]:
-    case, records = panel.case, [point.record for point in curve.measured]
+    case = panel.case
+    records = [point.record for point in curve.measured]
     if curve.has_own_mapping:
         yield "its own mapping gains from coding or shaping"
     if case.has_doppler_ici(max(record.snr_db for record in records)):

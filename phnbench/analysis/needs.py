@@ -42,7 +42,8 @@ def need(panel: Panel, curve: Curve, target: float) -> Need:
 
 
 def _need(panel: Panel, curve: Curve, target: float) -> Need:
-    case, points = panel.case, curve.measured
+    case = panel.case
+    points = curve.measured
     shifts_db = [[0.0] * len(points), [point.backoff_db for point in points], [_charge_db(panel, p) for p in points]]
     gross, saturated, net = crossings(panel.measured(curve), target, case.quality, shifts_db, cubic=not case.auto)
     if case.payload_bits:
@@ -58,7 +59,8 @@ def order_of(panel: Panel, found: Need, target: float) -> tuple[float, ...]:
 
     Where a target is met already at the lowest SNR, the rate there says how much less would do, as in white noise.
     """
-    points, top = panel.measured(found.curve), found.curve.measured[-1]
+    points = panel.measured(found.curve)
+    top = found.curve.measured[-1]
     if found.net.status == "not reached":
         return math.inf, points[-1].rate, top.moments("symbol_errors").mean / top.record.symbols
     spare_db = 0.0

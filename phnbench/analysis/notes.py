@@ -54,7 +54,8 @@ def _on_steps(panel: Panel, rows: _Rows) -> Iterator[str]:
     for row in (row for row in rows if row["status"] == "reached"):
         snrs = sorted(point.record.snr_db for point in panel.curves[row["scheme"]].measured)
         place = min(max(bisect.bisect(snrs, row["snr_needed_db"]), 1), len(snrs) - 1)
-        if (step := snrs[place] - snrs[place - 1]) > _WIDEST_STEP_DB[panel.case.rate_name]:
+        step = snrs[place] - snrs[place - 1]
+        if step > _WIDEST_STEP_DB[panel.case.rate_name]:
             yield (
                 f"{panel.case.scenario}: a step of {step:g} dB in snr_db is too wide to place a crossing well. Use "
                 'finer ones, or snr_db = "auto".'
@@ -63,10 +64,12 @@ def _on_steps(panel: Panel, rows: _Rows) -> Iterator[str]:
 
 def _on_frames(panel: Panel, rows: _Rows) -> Iterator[str]:
     """Yield a note where `max_frames` was too few for a target, or cut a search short."""
-    case, wide = panel.case, []
+    case = panel.case
+    wide = []
     tolerance = case.stop["tolerance_db"] if case.auto else math.inf
     for row in rows:
-        curve, target = panel.curves[row["scheme"]], row[f"target_{case.rate_name}"]
+        curve = panel.curves[row["scheme"]]
+        target = row[f"target_{case.rate_name}"]
         if curve.measured and row["status"] == "not reached" and row[f"{case.rate_name}_at_top"] <= target:
             remedy = "record more" if case.capture else "raise stop.max_frames"
             yield f"{case.scenario}: too few frames to show a rate of {target:g}; {remedy}."
@@ -80,12 +83,14 @@ def _on_frames(panel: Panel, rows: _Rows) -> Iterator[str]:
 
 def _on_adaptation(panel: Panel) -> Iterator[str]:
     for label, curve in panel.curves.items():
-        if snrs := [f"{point.record.snr_db:g}" for point in curve.measured if point.record.unmet]:
+        snrs = [f"{point.record.snr_db:g}" for point in curve.measured if point.record.unmet]
+        if snrs:
             yield f"{panel.title}: no MCS meets the target for {label} at {', '.join(snrs)} dB, so its goodput is 0."
 
 
 def notes_on(panels: list[Panel], ranking: pd.DataFrame) -> list[str]:
-    notes, records = [note for panel in panels for note in _on_behaviour(panel)], iter(ranking.to_dict("records"))
+    notes = [note for panel in panels for note in _on_behaviour(panel)]
+    records = iter(ranking.to_dict("records"))
     for panel in panels:
         rows = list(itertools.islice(records, len(panel.curves) * len(panel.case.targets)))
         notes += [f"{panel.title}: {row['scheme']} {row['note']}." for row in rows if row["note"]]

@@ -27,7 +27,8 @@ def paired(points: Sequence[Point]) -> Pairs:
 
 
 def _at_snr(points: dict[str, Point], column: str) -> list[Row]:
-    pairs, labels = paired(list(points.values())), list(points)
+    pairs = paired(list(points.values()))
+    labels = list(points)
     rows: list[Row] = []
     for first, second in itertools.combinations(range(len(labels)), 2):
         frames, mean, half, p_value = pairs.difference(first, second)

@@ -35,13 +35,15 @@ def _top(curve: Curve, panel: Panel) -> Row:
         known.append("the channel's common phase")
     row: Row = {"bound": curve.scheme.bound, "side_information": ", ".join(known).replace("_", " ")}
     row |= {"family": curve.scheme.family, "note": ""}
-    if trained := [record.training_seconds for record in records if record.training_seconds is not None]:
+    trained = [record.training_seconds for record in records if record.training_seconds is not None]
+    if trained:
         row["training_seconds"] = sum(trained) / len(trained)
     if points:
         top = figures(panel.case, points[-1])
         seconds = sum(series.seconds for point in points for series in point.series.values())
         row |= {f"{name}_at_top": top[name] for name in ("ser", "throughput", "bler", "goodput") if name in top}
-        if lookaheads := [int(point.arrays["lookahead"][0]) for point in points if "lookahead" in point.arrays]:
+        lookaheads = [int(point.arrays["lookahead"][0]) for point in points if "lookahead" in point.arrays]
+        if lookaheads:
             row["lookahead_symbols"] = max(lookaheads)
             row["latency_symbols"] = max(*lookaheads, _wait_for_channel(panel.case))
         row["top_snr_db"] = points[-1].record.snr_db
@@ -65,9 +67,11 @@ def _limit(panel: Panel, bound: Need | None) -> float:
 
 def _spent(point: Point) -> Row:
     row: Row = {}
-    if (iterations := point.moments("decoder_iterations")).frames:
+    iterations = point.moments("decoder_iterations")
+    if iterations.frames:
         row["decoder_iterations"] = iterations.mean
-    if (multiplications := point.moments("multiplications")).frames:
+    multiplications = point.moments("multiplications")
+    if multiplications.frames:
         row["multiplications_per_symbol"] = round(multiplications.mean)
     return row
 
@@ -121,16 +125,19 @@ def _mark_unbeaten(rows: list[Row], snrs_db: list[float]) -> None:
 
 
 def _at_target(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
-    case, curves = panel.case, panel.curves
+    case = panel.case
+    curves = panel.curves
     needs = {label: need(panel, curve, target) for label, curve in curves.items() if curve.measured}
     bound = needs[panel.bound.scheme.label] if panel.bound else None
     whole_bits = 1.0
     if not case.payload_bits:
         whole_bits = bound.bits if bound else math.log2(case.order)
     rows = {label: {"scheme": label, f"target_{case.rate_name}": target} | tops[label] for label in curves}
-    limit, orders = _limit(panel, bound), {}
+    limit = _limit(panel, bound)
+    orders = {}
     for label, curve in curves.items():
-        row, found = rows[label], needs.get(label)
+        row = rows[label]
+        found = needs.get(label)
         if fairness.holds_decoded_bits(panel, curve):
             row |= {"status": "failed", "note": f"is not ranked: its output {DECODED}"}
         elif found is None:
@@ -161,7 +168,8 @@ def _by_goodput(panel: Panel, target: float, tops: dict[str, Row]) -> list[Row]:
     """
     rows: dict[str, Row] = {label: {"scheme": label, "target_bler": target} | tops[label] for label in panel.curves}
     for label, curve in panel.curves.items():
-        row, shared = rows[label], [curve.points[snr_db] for snr_db in panel.shared_snrs]
+        row = rows[label]
+        shared = [curve.points[snr_db] for snr_db in panel.shared_snrs]
         states = [point.status for point in shared]
         if fairness.holds_decoded_bits(panel, curve):
             row |= {"status": "failed", "note": f"is not ranked: its output {DECODED}"}

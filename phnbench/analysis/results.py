@@ -117,7 +117,8 @@ class Analysis:
 
 
 def analyse(runs: Sequence[tuple[Store, Manifest]]) -> Analysis:
-    panels, manifests = gather(runs), [manifest for _, manifest in runs]
+    panels = gather(runs)
+    manifests = [manifest for _, manifest in runs]
     failures = {
         (panel.case.scenario, label): reason
         for panel in panels

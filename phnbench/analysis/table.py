@@ -42,7 +42,8 @@ def _throughput(case: CaseRecord, point: Point, error_range: Sequence[float]) ->
 
 def _weighted_evm(point: Point) -> Row:
     """Its interval takes the errors and the gains as independent. They rise together, so it errs on the wide side."""
-    error, weight = point.moments("weighted_error"), point.moments("weight")
+    error = point.moments("weighted_error")
+    weight = point.moments("weight")
     if not weight.total:
         return {}
     value, low, high = 10 * np.log10(
@@ -75,9 +76,11 @@ def figures(case: CaseRecord, point: Point) -> Row:
         row |= with_interval("throughput", *_throughput(case, point, [value / energies[0] for value in energies[1:]]))
     if gmi.frames:
         row |= with_interval("gmi", *np.clip([gmi.mean, *mean_interval(gmi)], 0, bits) / case.resources)
-    if (iterations := point.moments("decoder_iterations")).frames:
+    iterations = point.moments("decoder_iterations")
+    if iterations.frames:
         row["decoder_iterations"] = iterations.mean
-    if payload_bits := point.record.payload_bits or case.payload_bits:
+    payload_bits = point.record.payload_bits or case.payload_bits
+    if payload_bits:
         blocks = point.moments("block_errors")
         low, high = rate_interval(blocks, 1)
         row |= {"payload_bits": payload_bits, "block_errors": int(blocks.total), "code_rate": point.record.code_rate}
@@ -126,7 +129,8 @@ def _row(panel: Panel, label: str, snr_db: float, point: Point) -> Row:
 
 
 def results_table(panels: Sequence[Panel]) -> pd.DataFrame:
-    rows, choices = [], []
+    rows = []
+    choices = []
     for panel in panels:
         for label, curve in panel.curves.items():
             for snr_db, point in sorted(curve.points.items()):

@@ -117,7 +117,8 @@ def _search(links: list[LinkSearch], prepared: Prepared, session: Session, recor
             raise KeyboardInterrupt
         found = gather([(session.store, planned.manifest)])
         for link, cases in wanted:
-            panels, found = found[: len(cases)], found[len(cases) :]
+            panels = found[: len(cases)]
+            found = found[len(cases) :]
             for line in link.take(panels, planned.curves):
                 session.tell(line)
 
@@ -167,7 +168,8 @@ def find(
         for case in scenario.cases
     ]
     with opened(prepared, folder, workers, executor, scheduler, progress=progress) as (session, planned):
-        asked, finished = planned.manifest, True
+        asked = planned.manifest
+        finished = True
         record = attrs.evolve(asked, cases=[], notes=list(asked.notes))
         try:
             _search(links, prepared, session, record)

@@ -154,7 +154,9 @@ def _design_snr_db(settings: Settings, given: float | None) -> float:
 
 
 def _plans(settings: Settings, snr_db: float) -> tuple[dict[str, Plan], dict[str, str]]:
-    plans, left_out, environment = {}, {}, settings.environment
+    plans = {}
+    left_out = {}
+    environment = settings.environment
     for scheme in settings.scheme:
         try:
             if scheme.bound:
@@ -174,7 +176,8 @@ def _plans(settings: Settings, snr_db: float) -> tuple[dict[str, Plan], dict[str
 
 
 def _write_frames(folder: Path, content: Content, plans: Mapping[str, Plan], count: int) -> dict[str, SentFrames]:
-    holder, senders = folder / _UNFINISHED_FRAMES, {}
+    holder = folder / _UNFINISHED_FRAMES
+    senders = {}
     holder.mkdir(parents=True, exist_ok=True)
     for place, (label, plan) in enumerate(plans.items()):
         write_frames(holder, place, content, plan, count)

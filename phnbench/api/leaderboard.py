@@ -64,7 +64,8 @@ def compete(
     *,
     progress: bool,
 ) -> Analysis:
-    named, plugins = list(map(os.fspath, as_list(scenarios))), as_list(plugins)
+    named = list(map(os.fspath, as_list(scenarios)))
+    plugins = as_list(plugins)
     # A bundled scenario's SNRs suit its own schemes. A user's file keeps those that it lists.
     searched = {} if any(map(os.path.isfile, map(user_path, named))) else _SEARCH
     entered = {"scheme": _entrants(Registry(plugins)), **searched, **overrides}

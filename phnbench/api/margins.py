@@ -67,7 +67,8 @@ def _shares(entrant: _Entrant, margin_db: float, bands: dict[str, list[Oscillato
     shift = min(entrant.curves, key=lambda tried: (math.isinf(entrant.gaps[tried].value), abs(tried - margin_db)))
     curve, needed = entrant.curves[shift]
     point = min((p for p in curve.record.points if not p.status), key=lambda p: abs(p.snr_db - needed))
-    environment, model = curve.job.environment, curve.models.get(point.key)
+    environment = curve.job.environment
+    model = curve.models.get(point.key)
     plan = make_plan(entrant.scheme, environment, point.snr_db, model.model() if model else None, choices=point.choices)
     return decade_shares(plan, environment, bands, shift)
 
@@ -82,8 +83,12 @@ class LinkSearch:
     """Each scheme finds its bracket of shifts with a few frames, which then double until the gap there is sure."""
 
     def __init__(self, scenario: str, case: Case, bound: Scheme, ends: Sequence[str], loss_db: float) -> None:
-        self.scenario, self.case, self._bound, settings = scenario, case, bound, case.settings
-        link, self.title = settings.link, title_of(scenario, case.swept)
+        self.scenario = scenario
+        self.case = case
+        self._bound = bound
+        settings = case.settings
+        link = settings.link
+        self.title = title_of(scenario, case.swept)
         variances = {end: _variance_over_a_symbol(settings, end) for end in ("tx", "rx")}
         self.ends = [end for end in ends if variances[end] > 0]
         if not self.ends:
@@ -104,7 +109,8 @@ class LinkSearch:
         return min(math.ceil(frames / batch) * batch, self.case.settings.stop.max_frames)
 
     def _shifted(self, shift_db: float, schemes: list[Scheme]) -> Settings:
-        settings, frames = self.case.settings, self._frames
+        settings = self.case.settings
+        frames = self._frames
         keys = [key for end in self.ends for key in (end, f"assumed_{end}")]
         ends = {key: shifted(end, shift_db) for key in keys if (end := getattr(settings.oscillator, key))}
         coarse = frames == self._first < settings.stop.max_frames
@@ -142,7 +148,8 @@ class LinkSearch:
 
     def _settle(self, entrants: list[_Entrant]) -> None:
         """End the searches whose margin is sure enough, and give the others more frames."""
-        stop, frames = self.case.settings.stop, self._frames
+        stop = self.case.settings.stop
+        frames = self._frames
         for entrant in entrants:
             margin = self._search.margin(entrant.gaps)
             sure = margin.doubt_db <= self._tolerance
@@ -171,25 +178,32 @@ class LinkSearch:
             return
         for panel in panels:
             for label, curve in panel.curves.items():
-                if (entrant := self._entrants.get(label)) and (gap := self._take(entrant, panel, curve, origin)):
-                    shift, planned = panel.case.swept[SHIFT], next(c for c in curves if c.record is curve.scheme)
+                entrant = self._entrants.get(label)
+                if entrant and (gap := self._take(entrant, panel, curve, origin)):
+                    shift = panel.case.swept[SHIFT]
+                    planned = next(c for c in curves if c.record is curve.scheme)
                     entrant.curves[shift] = planned, _working_snr_db(panel, curve)
                     loss = f"loses {gap.value:.2f} dB" if math.isfinite(gap.value) else "misses the target"
                     yield f"{self.title}: at {shift:+g} dB {label} {loss} ({self._frames} frames)"
 
     def _take(self, entrant: _Entrant, panel: Panel, curve: Curve, origin: Crossing) -> Gap | None:
         """Note a scheme's gap at one shift, and return it if it was measured."""
-        shift, first = panel.case.swept[SHIFT], next(iter(curve.points.values())).record
+        shift = panel.case.swept[SHIFT]
+        first = next(iter(curve.points.values())).record
         if curve.failures:
-            entrant.status, entrant.reason = "failed", curve.failures[0]
+            entrant.status = "failed"
+            entrant.reason = curve.failures[0]
             return None
         if not curve.measured:
             # A scheme may find no design for so much phase noise, and have one for less.
             entrant.gaps[shift] = Gap(math.inf, np.full_like(origin.replicates, math.inf), self._frames)
             if shift == self._search.lowest_db and not entrant.curves:
-                entrant.status, entrant.reason, entrant.gaps = first.status, first.reason, {}
+                entrant.status = first.status
+                entrant.reason = first.reason
+                entrant.gaps = {}
             return None
-        if (quiet := panel.quiet.get(curve.scheme.label)) and quiet.measured:
+        quiet = panel.quiet.get(curve.scheme.label)
+        if quiet and quiet.measured:
             entrant.quiet_gap_db = Gap.of(net_crossing(panel, quiet), origin, self._frames).value
             entrant.spread = curve.measured[0].record.domain == "time" and not panel.case.flat
         entrant.gaps[shift] = Gap.of(net_crossing(panel, curve), origin, self._frames)
@@ -230,7 +244,8 @@ class LinkSearch:
     def masks(self) -> Iterator[Row]:
         spectra = end_spectra(self.case.settings.environment)
         for row, entrant in self._rows():
-            for end in self.ends if math.isfinite(margin := self._margin(entrant)) else ():
+            margin = self._margin(entrant)
+            for end in self.ends if math.isfinite(margin) else ():
                 for offset, level in zip(*spectra.get(end.upper(), ([], [])), strict=True):
                     yield row | {"end": end, "offset_hz": offset, "level_dbc_hz": level + margin}
                 for offset, level in zip(*spectra.get(f"{end.upper()} {SPURS}", ([], [])), strict=True):
@@ -238,7 +253,8 @@ class LinkSearch:
 
     def decades(self) -> Iterator[Row]:
         """Yield the shares at the shift next to each margin, or at the oscillator's own level if there is none."""
-        link, ends = self.case.settings.link, self.case.settings.oscillator
+        link = self.case.settings.link
+        ends = self.case.settings.oscillator
         bands = {end: bands_of(getattr(ends, end), link) for end in self.ends}
         for row, entrant in self._rows():
             if not entrant.curves or entrant.reason:

@@ -32,12 +32,14 @@ def new(name: str, out: str | os.PathLike[str] = ".", *, role: str = "scheme", l
     a scheme's receiver as a MATLAB function.
     """
     is_matlab = choose("language", language, ("python", "matlab", "octave")) != "python" or name.endswith(".m")
-    name, role = name.removesuffix(".m"), choose("role", role, ("scheme",) if is_matlab else ("scheme", "impairment"))
+    name = name.removesuffix(".m")
+    role = choose("role", role, ("scheme",) if is_matlab else ("scheme", "impairment"))
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name) or len(name) > 60:
         raise InputError(f"{name!r} must be up to 60 letters, digits and hyphens, starting with a letter", "NAME")
     if is_reserved(name):
         raise InputError(f"Windows keeps the name {name!r} for a device; choose another", "NAME")
-    if taken := Registry().lookup(name, role):
+    taken = Registry().lookup(name, role)
+    if taken:
         raise InputError(f"the {role} name {name!r} is already in use by {taken[0].origin}; choose another", "NAME")
     folder = Folder(user_path(out) / name)
     if folder.path.exists() and (not folder.path.is_dir() or any(folder.path.iterdir())):

@@ -89,7 +89,8 @@ def _made(source: str | os.PathLike[str] | Oscillator, keys: Mapping[str, Any], 
         return source
     name = os.path.expanduser(source)  # noqa: PTH111
     is_file = os.path.isfile(name) or (not registry.lookup(name, "oscillator") and bool({".", "/"} & set(name)))  # noqa: PTH113
-    reader, table = Reader(registry), {"kind": Mask, "file": name} if is_file else {"kind": name}
+    reader = Reader(registry)
+    table = {"kind": Mask, "file": name} if is_file else {"kind": name}
     try:
         for key, value in keys.items():
             assign({"oscillator": {"rx": table}}, f"oscillator.rx.{key}", value, reader)
@@ -165,7 +166,9 @@ def oscillator(
         plugins: Files, modules or classes to register.
         out: The folder for the plot.
     """
-    carrier_hz, band_hz, spacing_hz = native(carrier_hz), native(band_hz), native(spacing_hz)
+    carrier_hz = native(carrier_hz)
+    band_hz = native(band_hz)
+    spacing_hz = native(spacing_hz)
     if band_hz is not None and len(band_hz) != 2:
         raise InputError(f"must be two offsets in Hz, not {len(band_hz)}", "--band")
     if bandwidth_hz is not None and spacing_hz is None:
@@ -193,7 +196,8 @@ def oscillator(
         warnings = model.notes(ofdm if isinstance(model, Pll) else link)
     tones = model.tones(ofdm)
     in_band = tones.within(low * (1 - 1e-12), high)
-    centres, powers = np.append(centres, in_band.offsets_hz), np.append(powers, 2 * in_band.powers)
+    centres = np.append(centres, in_band.offsets_hz)
+    powers = np.append(powers, 2 * in_band.powers)
     rms = math.sqrt(powers.sum())
     if mask:
         remarks = [*mask.points.remarks, *mask.spur_remarks(ofdm), mask.continuation()]

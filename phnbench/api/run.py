@@ -160,7 +160,8 @@ def execute(
         session,
         planned,
     ):
-        stale, tell = session.stale(planned), session.tell
+        stale = session.stale(planned)
+        tell = session.tell
         interrupted = not session.simulate(planned, bar=progress)
         session.pool.close()
         simulated = session.simulated_frames
@@ -208,11 +209,14 @@ def publish(
         answer = group[0] if len(group) == 1 else Sweep(group)
         said = dict.fromkeys(note for standing in group for note in standing.panel.case.notes)
         if isinstance(answer, Standing):
-            title, table = answer.panel.title, answer.table(short=True)
+            title = answer.panel.title
+            table = answer.table(short=True)
         elif answer.optima and answer.is_compact:
-            title, table = f"{name}: {answer.optima.caption}", answer.optima.table()
+            title = f"{name}: {answer.optima.caption}"
+            table = answer.optima.table()
         else:
-            title, table = name, answer.table()
+            title = name
+            table = answer.table()
         print_table(title, table, " ".join([answer.headline(), *list(said)[:_PRINTED_NOTES]]))
     for note in analysis.remarks if summary else ():
         notify(f"note: {note}")

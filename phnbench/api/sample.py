@@ -57,7 +57,8 @@ def frames(
     may be given by its kind, or by that of a scheme.
     """
     settings, _ = first_case(scenario, {**(overrides or {}), "snr_db": snr_db}, plugins)
-    environment, noise_power = settings.environment, 10 ** (-float(snr_db) / 10)
+    environment = settings.environment
+    noise_power = 10 ** (-float(snr_db) / 10)
     point = plan.operating_point(environment, float(snr_db))
     return unscored_frames(environment, point, noise_power, transmitter, int(count), part, layered=layered)
 

@@ -75,7 +75,8 @@ def score(
         figures: False writes the tables alone.
         progress: Show a progress bar and notes on standard error.
     """
-    reading, options = Reading(format, sample_rate_hz, channel, offset_hz), (overrides or {}, as_list(plugins))
+    reading = Reading(format, sample_rate_hz, channel, offset_hz)
+    options = (overrides or {}, as_list(plugins))
     return scored(
         export,
         recording,
@@ -119,12 +120,13 @@ def scored(
     progress: bool,
     summary: bool = False,
 ) -> Analysis:
-    if wrong := [
-        snr_db for snr_db in snrs if not (isinstance(snr_db, int | float | np.number) and -100 <= snr_db <= 300)
-    ]:
+    wrong = [snr_db for snr_db in snrs if not (isinstance(snr_db, int | float | np.number) and -100 <= snr_db <= 300)]
+    if wrong:
         raise InputError(f"must be numbers from -100 to 300, not {wrong[0]!r}", "--snr-db")
-    folder, tell = user_path(export), notify if progress else lambda _: None
-    record, files = Record.read(folder), as_list(recording)
+    folder = user_path(export)
+    tell = notify if progress else lambda _: None
+    record = Record.read(folder)
+    files = as_list(recording)
     copies = [folder / name for name in record.plugins]
     given = {Path(plugin).name for plugin in plugins if isinstance(plugin, str | os.PathLike)}
     every = [*plugins, *(copy for copy in copies if copy.name not in given)]

@@ -50,7 +50,8 @@ class Session:
             left = sum(len(link.searches) for link in links)
             stage(f"searching for the MCS ({total - left} of {total} points settled)")
             curves = [curve for link in links for curve in link.due()]
-            if finished := self._run(attrs.evolve(planned, curves=curves), bar=False):
+            finished = self._run(attrs.evolve(planned, curves=curves), bar=False)
+            if finished:
                 for link in links:
                     link.take(self.store)
                 self.store.save(planned.manifest)

@@ -23,7 +23,7 @@ from phnbench.chain.front_end import FrontEnd, linear_part, rms, staged
 from phnbench.chain.propagation import Propagation
 from phnbench.chain.reception import ChannelEstimate, Reception
 from phnbench.chain.sending import mapped, maps_its_own_way
-from phnbench.dsp.signal import Array, end_to_end, power, to_frequency, to_time
+from phnbench.dsp.signal import Array, power, to_frequency, to_time
 from phnbench.link.interfaces import Transmitter
 from phnbench.link.layered import ChannelMatrix
 from phnbench.link.layout import Layout
@@ -61,13 +61,15 @@ class Chain:
     """The stages for one set of draws. With `plain` it takes no shortcut, and leaves out nothing that is negligible."""
 
     def __init__(self, draws: Draws, *, plain: bool = False) -> None:
-        self.draws, self.plain = draws, plain
+        self.draws = draws
+        self.plain = plain
         self._propagation = Propagation(draws, exact=plain)
         self._estimates: dict[tuple[float, bool, bool], ChannelEstimate] = {}
 
     def send(self, transmitter: Transmitter, layout: Layout, *, phase_noise: bool = True) -> "Transmission":
         """Take a frame as far as the noise."""
-        draws, link = self.draws, self.draws.link
+        draws = self.draws
+        link = self.draws.link
         levels, points = draws.data_for(layout)
         sent = mapped(transmitter, layout, points, link)
         emission = emission_of(draws.environment.impairments, transmitter, layout, link)
@@ -81,7 +83,8 @@ class Chain:
 
     def propagated(self, sent: Array, degree: int, *, phase_noise: bool) -> Array:
         """Return the spectrum after both oscillators and the channel, whose movement has polynomials up to `degree`."""
-        draws, link = self.draws, self.draws.link
+        draws = self.draws
+        link = self.draws.link
         is_delayed = phase_noise and link.tx_before_channel
         may_fuse = not (self.plain or degree or (phase_noise and link.tx_oscillators > 1))
         if may_fuse and self._propagation.acts_on_each_subcarrier(with_tx_phase=is_delayed):
@@ -94,15 +97,12 @@ class Chain:
 
     def impaired(self, end: str, front_end: FrontEnd, samples: Array) -> Array:
         """Return samples after an end's impairments, which draw the same for all schemes, and always a whole chunk."""
-        draws, whole = self.draws, self.draws.environment.chunk_frames
-
-        def chunk_from(start: int) -> Array:
-            rows = samples[start : start + whole]
-            rows = rows if len(rows) == whole else np.resize(rows, (whole, *rows.shape[1:]))
-            chains = rows.reshape(-1, *rows.shape[2:])
-            return front_end(lambda role: draws.stream(f"{end} {role}", start), chains, draws.link).reshape(rows.shape)
-
-        return end_to_end([chunk_from(start) for start in range(0, len(samples), whole)])[: len(samples)]
+        draws = self.draws
+        whole = draws.environment.chunk_frames
+        rows = samples if len(samples) == whole else np.resize(samples, (whole, *samples.shape[1:]))
+        chains = rows.reshape(-1, *rows.shape[2:])
+        impaired = front_end(lambda role: draws.stream(f"{end} {role}", 0), chains, draws.link)
+        return impaired.reshape(rows.shape)[: len(samples)]
 
     @cached_property
     def noise_samples(self) -> Array:
@@ -115,7 +115,8 @@ class Chain:
 
         Schemes share it, unless their data leaks into those symbols or their impairments' gains differ.
         """
-        draws, key = self.draws, (noise_power if seen.size else 0, phase_noise, layout.low_peak_references)
+        draws = self.draws
+        key = (noise_power if seen.size else 0, phase_noise, layout.low_peak_references)
         kept = self._estimates.get(key)
         if kept and np.array_equal(kept.seen.view(np.uint64), seen.view(np.uint64)):
             return kept
@@ -160,13 +161,15 @@ class Transmission:
 
     def _gain_control(self, noise_power: float) -> Array:
         """Return the rms that each frame's samples have on average at each chain, from its channel and the noise."""
-        draws, energies = self._chain.draws, self._layout.subcarrier_energy().mean(axis=0)
+        draws = self._chain.draws
+        energies = self._layout.subcarrier_energy().mean(axis=0)
         signal = power(draws.channel.response).sum(axis=2).mean(axis=2) @ energies / draws.link.fft_bins
         return np.asarray(np.sqrt(signal + noise_power), np.float32)[..., None, None]
 
     def _calibrated_receiver(self, noise_power: float) -> FrontEnd:
         """Return the receiver's front end for such frames, scaled to a linear gain of 1 on average."""
-        link, level = self._chain.draws.link, self._gain_control(noise_power)
+        link = self._chain.draws.link
+        level = self._gain_control(noise_power)
         samples = (self._noisy_samples(noise_power) / level).reshape(-1, link.symbols_per_frame, link.fft_bins)
         stages, output = staged(self._chain.draws.environment.impairments.rx, samples, link)
         gain, distortion = linear_part(*(to_frequency(signal, link.subcarriers) for signal in (samples, output)))
@@ -174,10 +177,12 @@ class Transmission:
         return FrontEnd(stages, scale, gain * np.float32(scale), distortion * (scale * rms(level)) ** 2)
 
     def _receiver(self, noise_power: float) -> FrontEnd | None:
-        environment, layout = self._chain.draws.environment, self._layout
+        environment = self._chain.draws.environment
+        layout = self._layout
         if not environment.impairments.rx:
             return None
-        if (key := (frame_key(self._transmitter, layout), noise_power)) not in environment.calibrated:
+        key = (frame_key(self._transmitter, layout), noise_power)
+        if key not in environment.calibrated:
             draws = Draws(attrs.evolve(environment, seed=0, branch=(_PROBE,)), 0, environment.chunk_frames)
             probe = Chain(draws).send(self._transmitter, layout)
             environment.calibrated[key] = probe._calibrated_receiver(noise_power)
@@ -185,7 +190,8 @@ class Transmission:
 
     def _after_fft(self, noise_power: float, receiver: FrontEnd | None) -> list[Array]:
         """Return the spectra of the scheme's own symbols and of the reference symbols."""
-        chain, link = self._chain, self._chain.draws.link
+        chain = self._chain
+        link = self._chain.draws.link
         parts = link.symbol_indices, np.array(link.reference_indices, int)
         if not (chain.plain or receiver):
             clean = self._spectrum(self._degree(noise_power))
@@ -199,7 +205,9 @@ class Transmission:
 
     def receive(self, noise_power: float) -> Reception:
         """Take the frames on from the noise, to what a scheme may see."""
-        draws, phase_noise, receiver = self._chain.draws, self._phase_noise, self._receiver(noise_power)
+        draws = self._chain.draws
+        phase_noise = self._phase_noise
+        receiver = self._receiver(noise_power)
         data, references = self._after_fft(noise_power, receiver)
         ends = [end for end in (self._emission and self._emission.front_end, receiver) if end]
         gain = np.prod([end.gain for end in ends], axis=0) if ends else None
@@ -211,6 +219,8 @@ class Transmission:
         disturbance = noise_power + sum(end.distortion for end in ends)
         if self._degree(noise_power):
             disturbance += draws.environment.doppler.ici
-        return Reception(
-            draws.environment, self._layout, data, estimate, disturbance, lambda: draws.phase * phase_noise
-        )
+
+        def true_phase() -> Array:
+            return draws.phase if phase_noise else np.zeros_like(draws.phase)
+
+        return Reception(draws.environment, self._layout, data, estimate, disturbance, true_phase)

@@ -1,6 +1,5 @@
 """The random draws of some chunks of frames, made once and used by every scheme and SNR."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache, partial
@@ -15,7 +14,7 @@ from phnbench.dsp.signal import Array, complex_normal, end_to_end, phasor, rando
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
-from phnbench.link.paths import Paths, arrays_of, concatenated, relative_powers
+from phnbench.link.paths import Paths, relative_powers
 from phnbench.link.spurs import draw_tones
 
 _MAX_REACH = 8
@@ -61,7 +60,10 @@ class Data:
     """
 
     def __init__(self, environment: Environment, index: int, frames: int) -> None:
-        self.environment, self.index, self.frames, self.link = environment, index, frames, environment.link
+        self.environment = environment
+        self.index = index
+        self.frames = frames
+        self.link = environment.link
 
     def stream(self, role: str, first_frame: int) -> np.random.Generator:
         """Return that of the chunk which starts at one of these frames."""
@@ -116,11 +118,11 @@ class Data:
 
 
 class Draws(Data):
-    """The same with the frames' drops, phase and noise. Frames of several chunks come with their paths `drawn`."""
+    """The data, drops, phase and noise of one chunk's first `frames` frames."""
 
-    def __init__(self, environment: Environment, index: int, frames: int, drawn: Paths | None = None) -> None:
+    def __init__(self, environment: Environment, index: int, frames: int) -> None:
         super().__init__(environment, index, frames)
-        drawn = drawn or environment.drawn_paths(index)
+        drawn = environment.drawn_paths(index)
         self.paths, self.channel = environment.first_drops(drawn, frames)
         self.reach = _reach(drawn, self.link)
         self.tx_margin = _tx_margin(drawn, self.link)
@@ -140,7 +142,8 @@ class Draws(Data):
 
     def _phase(self, end: str, oscillators: int, margin: int = 0) -> Array:
         """Return an end's phase, (frames, oscillators, samples), with a margin on either side of the frame."""
-        environment, link = self.environment, self.link
+        environment = self.environment
+        link = self.link
         oscillator: Oscillator = getattr(environment, end)
         # No window reaches the last prefix. Without it, a frame of one symbol has the same draws for any prefix.
         unused = link.prefix or 0
@@ -152,7 +155,8 @@ class Draws(Data):
         if oscillators > 1:
             start = drawn[:, :1, margin, None] if environment.locked[end] else drawn[..., margin, None]
         phase: Array = (drawn - start).astype(np.float32, copy=False)
-        if tones := environment.tones[end]:
+        tones = environment.tones[end]
+        if tones:
             draw = partial(
                 draw_tones, tones, frames=environment.chunk_frames, samples=samples, rate_hz=link.sample_rate_hz
             )
@@ -204,19 +208,9 @@ class Draws(Data):
         ]
 
 
-def chunks(environment: Environment, frames: int, first: int = 0, *, at_once: int = 1) -> Iterator[Draws]:
-    """Yield the draws of some frames, from the chunk that starts at frame `first`.
-
-    Up to `at_once` chunks go as one, if their arrays have the same shapes. That changes no draw.
-    """
-    link, size, end = environment.link, environment.chunk_frames, first + frames
-
-    def group_of(chunk: tuple[int, Paths]) -> object:
-        start, paths = chunk
-        shapes = {key: values.shape for key, values in arrays_of(paths).items()}
-        return start // (size * at_once), _reach(paths, link), _tx_margin(paths, link), shapes
-
-    drawn = ((start, environment.drawn_paths(start // size)) for start in range(first, end, size))
-    for _, group in itertools.groupby(drawn, group_of):
-        starts, paths = zip(*group, strict=True)
-        yield Draws(environment, starts[0] // size, min(starts[-1] + size, end) - starts[0], concatenated(paths))
+def chunks(environment: Environment, frames: int, first: int = 0) -> Iterator[Draws]:
+    """Yield the draws of some frames, from the chunk that starts at frame `first`."""
+    size = environment.chunk_frames
+    end = first + frames
+    for start in range(first, end, size):
+        yield Draws(environment, start // size, min(size, end - start))

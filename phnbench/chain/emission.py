@@ -65,7 +65,8 @@ def oversampled_size(link: Link) -> int:
 
 def _probes(transmitter: Transmitter, layout: Layout, link: Link) -> Iterator[Array]:
     """Yield batches of random frames as sub-carriers, with each layer as a frame."""
-    rng, (symbols, count) = stream(0, 0, "probe"), link.shape
+    rng = stream(0, 0, "probe")
+    symbols, count = link.shape
     frames = max(_PROBE_SAMPLES // (link.layers * symbols * oversampled_size(link)), 1)
     while True:
         levels = rng.integers(link.qam.side, size=(link.layers, frames, symbols, 2 * count), dtype=np.uint8)
@@ -74,7 +75,8 @@ def _probes(transmitter: Transmitter, layout: Layout, link: Link) -> Iterator[Ar
 
 
 def _peaks_db(probes: Iterator[Array], size: int) -> Array:
-    peaks, means = list[float](), []
+    peaks: list[float] = []
+    means = []
     while len(peaks) < min(_PEAK_SYMBOLS, _MOST_PEAK_SAMPLES / size):
         powers = power(to_time(next(probes), size))
         peaks += powers.max(axis=-1).ravel().tolist()
@@ -84,11 +86,13 @@ def _peaks_db(probes: Iterator[Array], size: int) -> Array:
 
 def _measured(impairments: Impairments, sent: Array, link: Link, backoff_db: float | None) -> Emission:
     """Return all but the peaks."""
-    size, count = oversampled_size(link), link.subcarriers
+    size = oversampled_size(link)
+    count = link.subcarriers
     samples = to_time(sent, size)
     stages, output = staged(impairments.tx, samples, link, backoff_db)
     scale = rms(samples) / rms(output)
-    bins, first = to_frequency(output) * np.float32(scale), size // 2 - count // 2
+    bins = to_frequency(output) * np.float32(scale)
+    first = size // 2 - count // 2
     gain, distortion = linear_part(sent, bins[..., first : first + count])
     density = np.maximum(power(bins).mean(axis=(0, 1), dtype=float), 1e-30)
     width = _measured_width(link)
@@ -110,7 +114,8 @@ def _measured(impairments: Impairments, sent: Array, link: Link, backoff_db: flo
 def _broken_limit(amplifier: Amplifier, figures: dict[str, float]) -> str:
     if figures["aclr_db"] < (amplifier.min_aclr_db or -math.inf):
         return f"an ACLR of {figures['aclr_db']:.1f} dB, under min_aclr_db = {amplifier.min_aclr_db:g}"
-    if (percent := 100 * 10 ** (figures["tx_evm_db"] / 20)) > (amplifier.max_evm_percent or math.inf):
+    percent = 100 * 10 ** (figures["tx_evm_db"] / 20)
+    if percent > (amplifier.max_evm_percent or math.inf):
         return f"an EVM of {percent:.3g} %, over max_evm_percent = {amplifier.max_evm_percent:g}"
     return ""
 
@@ -124,7 +129,8 @@ def _least_backoff_db(impairments: Impairments, amplifier: Amplifier, sent: Arra
         return _broken_limit(amplifier, figures)
 
     # A measured amplifier may do worse again at a large back-off, so the search goes upwards before it halves.
-    last, stride = round((_MOST_BACKOFF_DB - _LEAST_BACKOFF_DB) / _STEP_DB), 128
+    last = round((_MOST_BACKOFF_DB - _LEAST_BACKOFF_DB) / _STEP_DB)
+    stride = 128
     enough = next((step for step in (*range(0, last, stride), last) if not broken_at(step)), None)
     if enough is None:
         raise Declined(
@@ -137,7 +143,9 @@ def _least_backoff_db(impairments: Impairments, amplifier: Amplifier, sent: Arra
 
 
 def _emission(impairments: Impairments, transmitter: Transmitter, layout: Layout, link: Link) -> Emission:
-    probes, amplifier, backoff_db = _probes(transmitter, layout, link), impairments.amplifier, None
+    probes = _probes(transmitter, layout, link)
+    amplifier = impairments.amplifier
+    backoff_db = None
     sent = next(probes)
     if amplifier:
         wanted = amplifier.backoff_db
@@ -161,11 +169,13 @@ def emission_of(impairments: Impairments, transmitter: Transmitter, layout: Layo
     """Return it if the transmitter has impairments. Raises Declined if the frame breaks the amplifier's limits."""
     if not impairments.tx:
         return None
-    if (key := frame_key(transmitter, layout)) not in impairments.calibrated:
+    key = frame_key(transmitter, layout)
+    if key not in impairments.calibrated:
         try:
             impairments.calibrated[key] = _emission(impairments, transmitter, layout, link)
         except Declined as declined:
             impairments.calibrated[key] = declined.args
-    if not isinstance(found := impairments.calibrated[key], Emission):
+    found = impairments.calibrated[key]
+    if not isinstance(found, Emission):
         raise Declined(*found)
     return found

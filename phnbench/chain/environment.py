@@ -84,7 +84,8 @@ def draw_paths(channel: Channel, rng: np.random.Generator, drops: int, link: Lin
 
 
 def _refuse_other_chains(channel: Channel, paths: Paths, link: Link) -> None:
-    found, wanted = matrices_of(paths).shape[-2:], (link.rx_chains, link.layers)
+    found = matrices_of(paths).shape[-2:]
+    wanted = (link.rx_chains, link.layers)
     if found != wanted:
         has = "gains for one chain alone" if paths.matrices is None else "matrices of {} by {}".format(*found)
         raise InputError(
@@ -108,8 +109,11 @@ def start_variance(oscillator: Oscillator, link: Link) -> float:
 def simulated_statistics(oscillator: Oscillator, link: Link) -> PhaseStatistics:
     """Return an oscillator's statistics as measured on a fixed set of its draws, over all pairs of samples."""
     samples = link.frame_samples
-    frames, rounds = max(1, 2**18 // samples), 64
-    correlation, products, squares = np.zeros(samples, complex), np.zeros(samples), np.zeros(samples)
+    frames = max(1, 2**18 // samples)
+    rounds = 64
+    correlation = np.zeros(samples, complex)
+    products = np.zeros(samples)
+    squares = np.zeros(samples)
 
     def lagged(values: Array) -> Array:
         return np.asarray(scipy.fft.ifft(power(scipy.fft.fft(values, 2 * samples)).mean(axis=0))[:samples])
@@ -136,7 +140,8 @@ def _noise_statistics(oscillator: Oscillator, link: Link) -> PhaseStatistics:
 
 
 def _end_statistics(oscillator: Oscillator, link: Link) -> PhaseStatistics:
-    statistics, tones = _noise_statistics(oscillator, link), sampled_tones(oscillator, link)
+    statistics = _noise_statistics(oscillator, link)
+    tones = sampled_tones(oscillator, link)
     if tones:
         statistics = PhaseStatistics(
             statistics.autocorrelation * tone_autocorrelation(tones, link.fft_bins, link.sample_rate_hz),
@@ -203,11 +208,6 @@ class Environment:
         """The frames that are drawn from one set of random streams. Another number would change every draw."""
         return self._fitting(2**17, 1)
 
-    @property
-    def chunks_at_once(self) -> int:
-        """How many a run takes through the chain together: enough to hide Python's overhead, in little memory."""
-        return self._fitting(2**18, 1) // self.chunk_frames
-
     def _fitting(self, samples: int, least: int) -> int:
         # A prefix of ordinary length does not count, so that it changes no draw.
         frame = (
@@ -265,7 +265,8 @@ class Environment:
         """Whether both oscillators are switched off. The phase then has no random start either."""
         if self.quiet or any(self.tones.values()):
             return False
-        rng, shape = stream(0, 0, "probe"), (self.chunk_frames, self.link.frame_samples)
+        rng = stream(0, 0, "probe")
+        shape = (self.chunk_frames, self.link.frame_samples)
         return not any(end.offset_hz or draw_phase(end, rng, *shape, self.link).any() for end in (self.tx, self.rx))
 
     @cached_property
@@ -307,7 +308,8 @@ class Environment:
         largest = np.abs(matrices_of(paths)).max(axis=(1, 2, 3))[:, None]
         paths = scaled(paths, 1 / largest)
         response = np.ascontiguousarray(taps_of(paths, self.link).response(self.link))
-        if flat := self.channel.flat_centre:
+        flat = self.channel.flat_centre
+        if flat:
             centre = self.link.subcarriers // 2
             response[..., max(centre - flat, 0) : centre + flat + 1] = response[..., [centre]]
         energies = np.vecdot(response, response).real.reshape(len(response), -1)
@@ -332,9 +334,11 @@ class Environment:
 
     @cached_property
     def _mean_power(self) -> float:
-        if (known := self.channel.mean_power(self.link)) is not None:
+        known = self.channel.mean_power(self.link)
+        if known is not None:
             return known
-        drops, means = self.chunk_frames, []
+        drops = self.chunk_frames
+        means = []
         for index in range(_ENSEMBLE_DROPS // drops):
             drawn = draw_paths(self.channel, stream(0, index, "ensemble"), drops, self.link)
             factor, _, powers = self._response(drawn)

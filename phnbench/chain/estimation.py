@@ -60,10 +60,12 @@ def reference_symbols(link: Link, low_peaks: bool = False) -> Array:
 
 def window_centre(paths: Paths, link: Link) -> float | None:
     """Return the delay, in symbols, on which a receiver's timing centres the DM-RS's window; None if all are short."""
-    delays, weights = paths.delays_s * link.spacing_hz, relative_powers(paths)
+    delays = paths.delays_s * link.spacing_hz
+    weights = relative_powers(paths)
     weights /= weights.max(axis=1, keepdims=True)
     # Two ports on one comb share its window.
-    delays = delays * (share := min(link.layers, 2))
+    share = min(link.layers, 2)
+    delays = delays * share
     if np.average(np.abs(delays) > _SHORT, weights=weights) < 1e-3:
         return None
     centres = np.linspace(-1, 1, 129)
@@ -82,7 +84,8 @@ def _continued(values: Array) -> Array:
     moments = runs.conj().mT @ runs
     ridge = (1e-6 * moments[..., :1, :1].real + 1e-30) * np.eye(order)
     predictor = np.linalg.solve(moments[..., :order, :order] + ridge, moments[..., :order, order:])
-    ends, most = both[..., values.shape[-1] - order :], np.abs(values).max(axis=-1)[..., None, None] + 1e-30
+    ends = both[..., values.shape[-1] - order :]
+    most = np.abs(values).max(axis=-1)[..., None, None] + 1e-30
     for _ in range(_PREDICTED):
         following = ends[..., ends.shape[-1] - order :] @ predictor
         ends = np.concatenate([ends, following / np.maximum(np.abs(following) / (2 * most), 1)], axis=-1)
@@ -100,7 +103,8 @@ def _between(taps: Array) -> Array:
 @lru_cache(maxsize=8)
 def _lines_in_time(link: Link) -> Array:
     """Return the weights, (symbols, references), of straight lines between the references and a little beyond."""
-    references, wanted = np.array(link.reference_indices), link.symbol_indices
+    references = np.array(link.reference_indices)
+    wanted = link.symbol_indices
     left = np.clip(np.searchsorted(references, wanted) - 1, 0, len(references) - 2)
     # A line through two close symbols, drawn far beyond them, would multiply their noise.
     share = np.clip((wanted - references[left]) / np.diff(references)[left], -0.5, 1.5)[:, None]
@@ -123,10 +127,12 @@ def _from_dmrs(raw: Array, noise: Array, link: Link, *, is_long: bool, is_white:
     mean = aligned.mean(axis=1, keepdims=True)
     taps, floor, variance = kept_delays(mean, noise / raw.shape[1], is_white=is_white)
     found = taps.any(axis=-1, keepdims=True)
-    taps, variance = np.where(found, taps, scipy.fft.dct(mean, norm="ortho")), np.where(found, variance, floor)
+    taps = np.where(found, taps, scipy.fft.dct(mean, norm="ortho"))
+    variance = np.where(found, variance, floor)
     if raw.shape[1] > 1:
         departures, _, left = kept_delays(aligned - mean, noise * (1 - 1 / raw.shape[1]), is_white=is_white)
-        taps, variance = taps + departures, variance + left.mean(axis=1, keepdims=True)
+        taps = taps + departures
+        variance = variance + left.mean(axis=1, keepdims=True)
     even = scipy.fft.idct(taps, norm="ortho")
     odd = (
         _between(scipy.fft.dct(_continued(even), norm="ortho"))[..., _PREDICTED:-_PREDICTED]
@@ -164,7 +170,8 @@ def _noise_on_comb(raw: Array, beside: Array) -> Array:
 
 def _of_port(received: Array, references: Array, port: int, link: Link, centre: float | None) -> tuple[Array, Array]:
     """Return one port's β̂ and its variance, from DM-RS symbols of (rows, references, K)."""
-    sent, first = references[port], port // 2
+    sent = references[port]
+    first = port // 2
     raw = received[..., first::2] / sent[:, first::2]
     if centre is not None:
         advance = phasor(2 * np.pi * centre * link.subcarrier_indices)

@@ -23,7 +23,8 @@ class Stage(NamedTuple):
     scale: float
 
     def __call__(self, rng: np.random.Generator, samples: Array, link: Link) -> Array:
-        impairment, scaled = self.impairment, samples * np.float32(self.scale)
+        impairment = self.impairment
+        scaled = samples * np.float32(self.scale)
         is_driven = isinstance(impairment, Amplifier)
         output = np.asarray(impairment.amplified(scaled, link) if is_driven else impairment.apply(rng, scaled, link))  # type: ignore[attr-defined]
         name = f"the impairment {kind_of(type(impairment))}"
@@ -31,7 +32,8 @@ class Stage(NamedTuple):
             found = f"{output.dtype} of shape {output.shape}"
             raise ContractError(f"{name} returned {found}; return complex samples of shape {samples.shape}")
         output = output.astype(np.complex64, copy=False)
-        if not 0 < (energy := np.vdot(output, output).real) < np.inf:
+        energy = np.vdot(output, output).real
+        if not 0 < energy < np.inf:
             found = "nothing but zeros" if energy == 0 else "values that are not finite (NaN or infinity)"
             raise ContractError(f"{name} returned {found}", "finite")
         return output
@@ -81,8 +83,10 @@ def linear_part(sent: Array, output: Array) -> tuple[Array, float]:
     The gain is one number, unless the sub-carriers differ by more than chance, as they do behind a filter.
     """
     sent, output = sent.reshape(-1, sent.shape[-1]), output.reshape(-1, sent.shape[-1])
-    products, energies = (output * sent.conj()).sum(axis=0, dtype=complex), power(sent).sum(axis=0, dtype=float)
-    common, used = products.sum() / energies.sum(), np.flatnonzero(energies > 1e-3 * energies.mean())
+    products = (output * sent.conj()).sum(axis=0, dtype=complex)
+    energies = power(sent).sum(axis=0, dtype=float)
+    common = products.sum() / energies.sum()
+    used = np.flatnonzero(energies > 1e-3 * energies.mean())
     departures = np.interp(np.arange(len(energies)), used, products[used] / energies[used] - common)
     gain = (common + scipy.fft.idct(kept_delays(departures)[0], norm="ortho")).astype(np.complex64)
     if power(gain).mean() < 1e-6 * power(output).mean() / power(sent).mean():

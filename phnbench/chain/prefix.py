@@ -15,12 +15,14 @@ def lead(delays: Array, powers: Array, prefix: int) -> Array:
     The receiver chooses it so that the prefix holds the most power. Both arrays are (frames, taps), and the delays
     are in samples.
     """
-    best, most = np.zeros(len(delays)), np.full(len(delays), -1.0)
+    best = np.zeros(len(delays))
+    most = np.full(len(delays), -1.0)
     candidates = np.clip(np.ceil(-delays - _SLACK), 0, prefix)
     for early in (best, *candidates[:, candidates.any(axis=0)].T):
         inside = (delays >= -early[:, None] - _SLACK) & (delays <= prefix - early[:, None] + _SLACK)
         held = (inside * powers).sum(axis=1)
-        best, most = np.where(held > most, early, best), np.maximum(held, most)
+        best = np.where(held > most, early, best)
+        most = np.maximum(held, most)
     return prefix - best
 
 
@@ -34,7 +36,9 @@ def with_neighbours(waves: Array, neighbours: Array, lateness: Array, link: Link
 
     `neighbours` are the same taps' waveforms of as many symbols before the frame as after it.
     """
-    size, period, reach = link.fft_bins, link.symbol_samples, neighbours.shape[1] // 2
+    size = link.fft_bins
+    period = link.symbol_samples
+    reach = neighbours.shape[1] // 2
     stream = np.concatenate([neighbours[:, :reach], waves, neighbours[:, reach:]], axis=1)
     shifts = np.floor((np.arange(size) + _SLACK - lateness[:, None]) / period).astype(int)
     tap, sample = np.nonzero(shifts)

@@ -32,7 +32,9 @@ class Propagation:
     """
 
     def __init__(self, draws: Draws, *, exact: bool = False) -> None:
-        self._draws, self._link, self._exact = draws, draws.link, exact
+        self._draws = draws
+        self._link = draws.link
+        self._exact = exact
         self._terms: dict[int, Taps] = {}
 
     def _term(self, degree: int) -> Taps:
@@ -112,7 +114,8 @@ class Propagation:
 
     def _by_subcarrier(self, sent: Array, response: Array, *, with_tx_phase: bool) -> Array:
         """Return the samples through a response, with the transmitter's phase as the delay 0 has it."""
-        draws, size = self._draws, self._link.fft_bins
+        draws = self._draws
+        size = self._link.fft_bins
         if not with_tx_phase:
             return to_time(mixed(response, sent), size)
         rotations = [draws.windows(stream[:, None, draws.tx_margin :]) for stream in draws.tx_rotations]
@@ -125,7 +128,8 @@ class Propagation:
         self, samples: Array, bins: Array, frames: Array, taps: Array, degree: int, *, with_tx_phase: bool
     ) -> None:
         """Add to the samples what `_by_subcarrier` misses of some taps, which are listed with their frames."""
-        draws, link = self._draws, self._link
+        draws = self._draws
+        link = self._link
         delay = delaying(self._delays[frames, taps], link.fft_bins)[:, None]
         terms = [self._for_each_frame(self._term(term).gains)[frames, ..., taps] for term in range(degree + 1)]
         gains = np.stack(terms, axis=-1)
@@ -135,7 +139,8 @@ class Propagation:
                 neighbours = _waveforms(in_fft_order(draws.neighbours[frames, layer], link.fft_bins), delay)
                 true = prefix.with_neighbours(circular, neighbours, self._lateness[frames, taps], link)
             missed = self._missed_as_sent(true, circular, frames, taps, layer) if with_tx_phase else true - circular
-            shapes, rows = doppler.shapes(link.fft_bins, degree), as_input(frames, int)
+            shapes = doppler.shapes(link.fft_bins, degree)
+            rows = as_input(frames, int)
             add_weighted(samples.view(np.float32), rows, as_axes(gains[:, :, layer]), shapes, as_axes(missed))
 
     def _missed_as_sent(self, true: Array, circular: Array, frames: Array, taps: Array, layer: int) -> Array:
@@ -143,7 +148,8 @@ class Propagation:
         margin = self._draws.tx_margin
         starts = as_input(margin - np.clip(np.rint(self._delays[frames, taps]), -margin, margin), int)
         missed = np.empty_like(circular)
-        streams, rows = as_axes(self._draws.tx_rotations[layer]), as_input(frames, int)
+        streams = as_axes(self._draws.tx_rotations[layer])
+        rows = as_input(frames, int)
         period = self._link.symbol_samples
         turned_difference(as_axes(true), as_axes(circular), streams, rows, starts, margin, period, missed.view("f4"))
         return missed

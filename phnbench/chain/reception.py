@@ -99,7 +99,8 @@ class Reception:
 
     @cached_property
     def _chain_phases(self) -> Array:
-        link, channel = self.environment.link, self.estimate.channel.response
+        link = self.environment.link
+        channel = self.estimate.channel.response
         subcarriers = self.spectrum[..., link.allocation]
         return chain_phases(subcarriers, channel, self.detector, self.layout, link, self.noise_power)
 
@@ -107,7 +108,8 @@ class Reception:
         """Return each layer's spectrum. Beyond the allocation, the weights of its edges go on."""
         if self._is_single:
             return (self.spectrum[:, 0],)
-        link, weights = self.environment.link, self.detector.weights * self._amplitudes[:, :, None]
+        link = self.environment.link
+        weights = self.detector.weights * self._amplitudes[:, :, None]
         outside = [(0, 0)] * 4 + [(link.allocation.start, link.fft_bins - link.allocation.stop)]
         chains = rotated(self.spectrum, -self._chain_phases) if self.corrects_chains else self.spectrum
         spectra = mixed(np.pad(weights, outside, "edge"), chains)
@@ -115,7 +117,8 @@ class Reception:
 
     def pair_phases(self) -> Array:
         """Return the true phase from each layer to each chain in the scheme's symbols."""
-        link, phase = self.environment.link, self.phase()[..., self.environment.link.symbol_indices, :]
+        link = self.environment.link
+        phase = self.phase()[..., self.environment.link.symbol_indices, :]
         return np.broadcast_to(phase, (len(phase), link.rx_chains, link.layers, *phase.shape[3:]))
 
     def layer_phase(self, layer: int) -> Array:
@@ -136,16 +139,15 @@ class Reception:
     def of_frames(self, frames: slice) -> "Reception":
         seen, channel, variance = self.estimate
         channel = ChannelMatrix(channel.response[frames]) if len(channel.response) > 1 else channel
-        estimate, phase = ChannelEstimate(seen[frames], channel, variance[frames]), self.phase
+        estimate = ChannelEstimate(seen[frames], channel, variance[frames])
+        phase = self.phase
         return attrs.evolve(self, spectrum=self.spectrum[frames], estimate=estimate, phase=lambda: phase()[frames])
 
 
 def joined(parts: list[Reception]) -> Reception:
     """Return the frames of several chunks as one batch."""
-    spectrum, phase = (
-        np.concatenate([part.spectrum for part in parts]),
-        np.concatenate([part.phase() for part in parts]),
-    )
+    spectrum = np.concatenate([part.spectrum for part in parts])
+    phase = np.concatenate([part.phase() for part in parts])
     estimates = [part.estimate for part in parts]
     responses = [
         np.broadcast_to(channel.response, (len(seen), *channel.response.shape[1:])) for seen, channel, _ in estimates

@@ -12,7 +12,8 @@ from phnbench.kernels.waves import add_noise
 
 def fused(draws: Draws, sent: Array, *, phase_noise: bool) -> Array:
     """Return the spectrum after the channel and the oscillators, where those act after paths inside the prefix."""
-    link, bins = draws.link, mixed(draws.channel.response, sent)
+    link = draws.link
+    bins = mixed(draws.channel.response, sent)
     if link.fft_bins > link.subcarriers:
         bins = np.pad(bins, [(0, 0)] * 3 + [(link.allocation.start, link.fft_bins - link.allocation.stop)])
     if phase_noise:

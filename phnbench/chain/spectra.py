@@ -15,7 +15,8 @@ def measured_spectrum(oscillator: Oscillator, link: Link, samples: int, frames: 
     The increments are transformed and not the phase, so that slow drift does not leak through the window.
     """
     window = np.sin(np.pi * np.arange(samples) / samples) ** 2
-    total, group = np.zeros(samples // 2 + 1), max(min(2**20 // samples, frames), 1)
+    total = np.zeros(samples // 2 + 1)
+    group = max(min(2**20 // samples, frames), 1)
     rounds = max(frames // group, 1)
     for index in range(rounds):
         phase = draw_continuous(oscillator, stream(0, index, "spectrum"), group, samples + 1, link)
@@ -29,7 +30,8 @@ def measured_spectrum(oscillator: Oscillator, link: Link, samples: int, frames: 
 
 def end_spectra(environment: Environment) -> dict[str, list[list[float]]]:
     """Return offsets in Hz and levels in dBc/Hz for each oscillator that has noise, and in dBc for its spurs."""
-    link, ends = environment.link, {"TX": environment.tx, "RX": environment.rx}
+    link = environment.link
+    ends = {"TX": environment.tx, "RX": environment.rx}
     ends |= {
         f"{end}, assumed": assumed
         for end, assumed in zip(ends, environment.assumed, strict=True)
@@ -41,9 +43,11 @@ def end_spectra(environment: Environment) -> dict[str, list[list[float]]]:
         levels = oscillator.spectrum(offsets, link)
         if levels is None:
             offsets, levels = measured_spectrum(oscillator, link, 2**14, 64)
-        if (shown := np.asarray(levels) > 0).any():
+        shown = np.asarray(levels) > 0
+        if shown.any():
             spectra[name] = [offsets[shown].round(3).tolist(), (10 * np.log10(levels[shown])).round(2).tolist()]
-        if tones := sampled_tones(oscillator, link):
+        tones = sampled_tones(oscillator, link)
+        if tones:
             spectra[f"{name} {SPURS}"] = [tones.offsets_hz.tolist(), tones.levels_dbc.round(2).tolist()]
     return spectra
 
@@ -52,7 +56,8 @@ def both_ends_spectrum(environment: Environment, offsets_hz: Array) -> dict[str,
     """Return the same for the sum of the two oscillators that schemes are told of, at some offsets."""
     total = np.zeros(len(offsets_hz))
     for oscillator in environment.assumed:
-        if (levels := oscillator.spectrum(offsets_hz, environment.link)) is None:
+        levels = oscillator.spectrum(offsets_hz, environment.link)
+        if levels is None:
             known, found = np.log(np.array(measured_spectrum(oscillator, environment.link, 2**14, 64)) + 1e-300)
             levels = np.exp(np.interp(np.log(offsets_hz), known, found))
         total += levels

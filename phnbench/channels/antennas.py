@@ -22,10 +22,8 @@ def array_factor(
     The sum over elements is a product of two Dirichlet kernels, so no steering vector is formed. The beams' shape is
     the rays', with a 1 on the last axes that share a beam.
     """
-    beams, gains = (
-        np.array([beam_azimuth.ravel(), beam_zenith.ravel()], np.float32),
-        np.empty(azimuth.shape, np.complex64),
-    )
+    beams = np.array([beam_azimuth.ravel(), beam_zenith.ravel()], np.float32)
+    gains = np.empty(azimuth.shape, np.complex64)
     azimuths, zeniths = (as_input(angles, np.float32).reshape(beam_azimuth.size, -1) for angles in (azimuth, zenith))
     panel_gains(azimuths, zeniths, beams, *shape, float(spacing), gains.reshape(len(azimuths), -1).view(np.float32))
     return gains
@@ -69,7 +67,8 @@ class Beamformed(Channel):
 
         Each two chains share a panel. The panels stand side by side, and take the `beams` in turn.
         """
-        shape, spacing = (self.tx_array, self.rx_array)[end], self.element_spacing_wavelengths
+        shape = (self.tx_array, self.rx_array)[end]
+        spacing = self.element_spacing_wavelengths
         azimuth, zenith = rays[2 * end : 2 * end + 2]
         gains = [array_factor(shape, spacing, azimuth, zenith, *beam[2 * end : 2 * end + 2]) for beam in beams]
         if self.element == "3gpp":

@@ -64,7 +64,8 @@ def _shares(profile: Profile) -> tuple[Array, float]:
 class Tdl(Channel):
     """TR 38.901 tapped delay line, with the clock aligned to the tap of most mean power."""
 
-    kind, citation = "tdl", CITATION
+    kind = "tdl"
+    citation = CITATION
 
     normalise: Literal["drop", "ensemble"] = param("ensemble", NORMALISE)
     model: Literal["A", "B", "C", "D", "E"] = param("A", _MODEL)
@@ -108,7 +109,8 @@ class Tdl(Channel):
 class Cdl(Clustered):
     """TR 38.901 clustered delay line, between panels that face each other, with beams on the strongest cluster."""
 
-    kind, citation = "cdl", CITATION
+    kind = "cdl"
+    citation = CITATION
 
     normalise: Literal["drop", "ensemble"] = param("ensemble", NORMALISE)
     model: Literal["A", "B", "C", "D", "E"] = param("A", _MODEL)

@@ -24,7 +24,8 @@ def _check_paths(channel: "Taps | ListedPaths", gains: str, *lists: str) -> None
     require_equal_lengths(channel, "delays_s", gains, *lists)
     if not 1 <= len(channel.delays_s) <= MAX_PATHS:
         raise InputError(f"has {len(channel.delays_s)} paths; give from 1 to {MAX_PATHS} (the limit)", "delays_s")
-    if (span := np.ptp(channel.delays_s)) > _LONGEST_S:
+    span = np.ptp(channel.delays_s)
+    if span > _LONGEST_S:
         raise InputError(
             f"span {span:g} s, which is no radio channel's; give seconds, as in 20e-9 for 20 ns", "delays_s"
         )

@@ -21,7 +21,8 @@ _SIZES = (0.0447, 0.1413, 0.2492, 0.3715, 2.1551, 0.5129, 0.6797, 1.5195, 0.8844
 RAY_OFFSETS = np.outer(_SIZES, [1, -1]).ravel().astype(np.float32)
 SUB_CLUSTER = np.repeat([0, 1, 2], [10, 6, 4])
 SUB_CLUSTER_DELAYS = np.array([0, 1.28, 2.56])
-_NUMBERS, _SUB_CLUSTER_BITS = np.arange(RAYS, dtype=np.uint32), SUB_CLUSTER.astype(np.uint32) << 29
+_NUMBERS = np.arange(RAYS, dtype=np.uint32)
+_SUB_CLUSTER_BITS = SUB_CLUSTER.astype(np.uint32) << 29
 _SLANTS = "With several chains: the slants of a panel's two polarisations, from the vertical"
 
 
@@ -154,7 +155,8 @@ class Clusters:
 
     def beamformed(self, rng: np.random.Generator, channel: Clustered, link: Link) -> Paths:
         """Return the rays through the beams. At rest, those of each cluster and sub-cluster are summed."""
-        drop, angles = np.arange(len(self.beam))[:, None], self.ray_angles(rng)
+        drop = np.arange(len(self.beam))[:, None]
+        angles = self.ray_angles(rng)
         rays, direct = (
             self._chains(rng, channel, angles, link) if link.rx_chains > 1 else self._one_chain(rng, channel, angles)
         )

@@ -81,7 +81,8 @@ class Stochastic(Clustered):
     ) -> Array:
         depth = -np.log(powers / powers.max(axis=1, keepdims=True))
         c_phi, c_theta = tables.SCALING[table.clusters]
-        azimuth, zenith = 2 / 1.4 * np.sqrt(depth) / c_phi, depth / c_theta
+        azimuth = 2 / 1.4 * np.sqrt(depth) / c_phi
+        zenith = depth / c_theta
         if self.los:
             # The zenith's polynomial crosses zero at K = −10 dB, which a draw can reach.
             k_db = np.maximum(k_db, -9)

@@ -50,7 +50,8 @@ class Table(NamedTuple):
 
 
 def uma(site: Site) -> Table:
-    lg, height = math.log10(max(site.carrier_ghz, 6)), site.ut_height_m - 1.5
+    lg = math.log10(max(site.carrier_ghz, 6))
+    height = site.ut_height_m - 1.5
     zsd = -2.1 * site.distance_m / 1000 - 0.01 * height
     cluster_ds_ns = max(0.25, 6.5622 - 3.4084 * lg)
     if site.los:
@@ -111,7 +112,8 @@ def uma(site: Site) -> Table:
 
 
 def umi(site: Site) -> Table:
-    lg, rise = math.log10(1 + max(site.carrier_ghz, 2)), site.ut_height_m - site.bs_height_m
+    lg = math.log10(1 + max(site.carrier_ghz, 2))
+    rise = site.ut_height_m - site.bs_height_m
     if site.los:
         return Table(
             k_db=(9, 5),

@@ -17,7 +17,8 @@ def main() -> None:
     from phnbench.cli.commands import app
 
     for stream in (sys.stdout, sys.stderr):
-        if reconfigure := getattr(stream, "reconfigure", None):
+        reconfigure = getattr(stream, "reconfigure", None)
+        if reconfigure:
             reconfigure(errors="backslashreplace")
     try:
         with nullcontext() if {"--help", "--version"} & set(sys.argv) else _heartbeat():

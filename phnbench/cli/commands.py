@@ -203,7 +203,8 @@ def score(
     snrs = [value for text in texts for value in as_list(_overrides([f"snr_db={text}"])["snr_db"])]
     rate_hz = None if sample_rate_hz is None else frequency(sample_rate_hz, "--sample-rate-hz")
     reading = Reading(form, rate_hz, channel, None if offset_hz is None else frequency(offset_hz, "--offset-hz"))
-    out, keys = out or Path("reports", slug(files[0].stem)), (_overrides(assignments), list[Any](plugin or ()))
+    out = out or Path("reports", slug(files[0].stem))
+    keys = (_overrides(assignments), list[Any](plugin or ()))
     flags: dict[str, Any] = {"measured": measured, "figures": figures, "progress": True, "summary": True}
     failures = scored(export, files, out, snrs, reading, *keys, **flags).results.failures
     written = out / ("report.html" if figures else "results.csv")

@@ -50,4 +50,6 @@ class Crc:
         return np.array([not remainder(row, self.table) for row in messages])
 
 
-CRC_24A, CRC_24B, CRC_16 = Crc(0x1864CFB), Crc(0x1800063), Crc(0x11021)
+CRC_24A = Crc(0x1864CFB)
+CRC_24B = Crc(0x1800063)
+CRC_16 = Crc(0x11021)

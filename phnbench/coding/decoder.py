@@ -34,8 +34,11 @@ _WATCHED_EVERY, _AT_REST = 4, 200
 @formula
 def _combined(one: Any, other: Any) -> Any:
     """Return min(a, b) − c(|a − b|) + c(a + b), where c(x) = max(5/8 − x/4, 0) stands for log(1 + exp(−x))."""
-    zero, height, quarter = filled(0), filled(_HEIGHT), filled(2)
-    near, far = (abs(one - other) >> quarter), ((one + other) >> quarter)
+    zero = filled(0)
+    height = filled(_HEIGHT)
+    quarter = filled(2)
+    near = abs(one - other) >> quarter
+    far = (one + other) >> quarter
     return max(min(one, other) - min(far, height) + min(near, height), zero)
 
 
@@ -43,7 +46,8 @@ def _combined(one: Any, other: Any) -> Any:
 def _update_row(
     beliefs: Array, messages: Array, summary: Array, reads: Array, writes: Array, first: int, last: int, size: int
 ) -> None:
-    padded, sign_bit = -(-size // WIDTH) * WIDTH, filled(15)
+    padded = -(-size // WIDTH) * WIDTH
+    sign_bit = filled(15)
     for lane in range(0, padded, WIDTH):
         store(summary, lane, filled(_MOST_MESSAGE))
         store(summary, padded + lane, filled(_MOST_MESSAGE + 4 * _HEIGHT))
@@ -55,16 +59,21 @@ def _update_row(
             at = edge * padded + lane
             incoming = load(beliefs, read + lane) - load(messages, at)
             store(messages, at, incoming)
-            magnitude, least = abs(incoming), load(summary, lane)
+            magnitude = abs(incoming)
+            least = load(summary, lane)
             store(summary, lane, min(least, magnitude))
             store(summary, padded + lane, _combined(load(summary, padded + lane), max(least, magnitude)))
             store(summary, 2 * padded + lane, load(summary, 2 * padded + lane) ^ incoming)
     # Backwards, so that the start of the second copy replaces the padding of the first.
     for lane in range(padded - WIDTH, -1, -WIDTH):
-        least, others, signs = load(summary, lane), load(summary, padded + lane), load(summary, 2 * padded + lane)
-        to_least, to_rest = others, _combined(least, others)
+        least = load(summary, lane)
+        others = load(summary, padded + lane)
+        signs = load(summary, 2 * padded + lane)
+        to_least = others
+        to_rest = _combined(least, others)
         for edge in range(first, last):
-            at, write = edge * padded + lane, writes[np.uint64(edge)] + lane
+            at = edge * padded + lane
+            write = writes[np.uint64(edge)] + lane
             incoming = load(messages, at)
             flip = (signs ^ incoming) >> sign_bit
             message = (where_equal(abs(incoming), least, to_least, to_rest) ^ flip) - flip
@@ -110,9 +119,11 @@ def _routes(edges: Array, size: int) -> tuple[Array, Array]:
     columns, shifts = edges.T
     resting = np.zeros(columns.max() + 1, int)
     resting[columns] = shifts
-    held, reads = resting.copy(), np.empty(len(edges), int)
+    held = resting.copy()
+    reads = np.empty(len(edges), int)
     for edge, (column, shift) in enumerate(edges):
-        reads[edge], held[column] = (shift - held[column]) % size, shift
+        reads[edge] = (shift - held[column]) % size
+        held[column] = shift
     return columns * stride + np.array([reads, 0 * reads, (shifts - resting[columns]) % size]), resting
 
 
@@ -120,7 +131,9 @@ class BlockDecoder:
     """Decodes with the first rows of a graph. `table` is that of the blocks' CRC."""
 
     def __init__(self, graph: Graph, rows: int, table: Array) -> None:
-        self._size, self._starts, self._table = graph.lifting, graph.starts[: rows + 1], table
+        self._size = graph.lifting
+        self._starts = graph.starts[: rows + 1]
+        self._table = table
         self._ways, self._resting = _routes(graph.edges[: self._starts[-1]], graph.lifting)
         self.length = len(self._resting) * graph.lifting
 
@@ -159,7 +172,8 @@ def _decode(
     work: tuple[Array, ...],
     octets: Array,
 ) -> int:
-    stride, (beliefs, messages, summary, real) = 2 * size + WIDTH, work
+    stride = 2 * size + WIDTH
+    beliefs, messages, summary, real = work
     for at in range(0, len(messages), WIDTH):
         store(messages, at, filled(0))
     for column in range(len(resting)):
@@ -167,13 +181,16 @@ def _decode(
             _copy(word, column * size, summary, twin * size, size)
         for twin in range(2):
             _copy(summary, resting[column], beliefs, column * stride + twin * size, size)
-    reads, writes, between = ways[0], ways[1], ways[2]
+    reads = ways[0]
+    writes = ways[1]
+    between = ways[2]
     certainty = resting_for = 0
     for done in range(1, iterations + 1):
         for row in range(len(starts) - 1):
             _update_row(beliefs, messages, summary, reads, writes, starts[row], starts[row + 1], size)
         if done % _WATCHED_EVERY == 0 and iterations > 3 * _WATCHED_EVERY:
-            before, certainty = certainty, _certainty(beliefs, 8 * len(octets) // size, size)
+            before = certainty
+            certainty = _certainty(beliefs, 8 * len(octets) // size, size)
             resting_for = resting_for + 1 if _AT_REST * abs(certainty - before) <= certainty else 0
         is_last = done == iterations or resting_for == 2
         if is_last or _core_holds(beliefs, between, starts, real, size):

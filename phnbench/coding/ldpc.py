@@ -73,7 +73,8 @@ class Graph:
         columns = self.message_columns + rows if rows else self.columns
         words = np.zeros((len(messages), columns * self.lifting), np.uint8)
         words[:, : messages.shape[1]] = messages
-        blocks, totals = words.reshape(len(words), columns, -1), np.zeros((len(words), self.lifting), np.uint8)
+        blocks = words.reshape(len(words), columns, -1)
+        totals = np.zeros((len(words), self.lifting), np.uint8)
         starts = self.starts[: columns - self.message_columns + 1]
         _fill_parity(blocks, self.edges, starts, self.message_columns, self._core_shift, totals)
         return words
@@ -82,7 +83,8 @@ class Graph:
 @formula
 def _add_rotated(total: Array, bits: Array, shift: int) -> None:
     """total[i] += bits[(i + shift) mod Z], modulo 2."""
-    late, wrapped = bits[shift:], total[len(bits) - shift :]
+    late = bits[shift:]
+    wrapped = total[len(bits) - shift :]
     for i in range(len(late)):
         total[i] ^= late[i]
     for i in range(shift):

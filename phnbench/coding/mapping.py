@@ -55,7 +55,9 @@ class Mapping:
         version: int = 0,
         scrambling: int = 2**15,
     ) -> None:
-        self.block, self._shape, self._bits = block, (layers * len(is_data), is_data.shape[1]), bits
+        self.block = block
+        self._shape = (layers * len(is_data), is_data.shape[1])
+        self._bits = bits
         self._places = np.add.outer(np.flatnonzero(is_data), is_data.size * np.arange(layers)).ravel().astype(np.uint32)
         lengths = block_lengths(block.blocks, int(is_data.sum()), layers * bits)
         self._bounds = np.append(0, np.cumsum(lengths // bits))
@@ -74,7 +76,8 @@ class Mapping:
     def levels(self, words: Array) -> Array:
         """Return the constellation's levels for code words, (frames, symbols, 2K), real and imaginary in turn."""
         levels = np.zeros((len(words), self._shape[0] * self._shape[1], 2), np.uint8)
-        sources, flips = self._sources, self._flips
+        sources = self._sources
+        flips = self._flips
         if self._bits == 1:
             sources, flips = sources.repeat(2, axis=1), flips.repeat(2, axis=1)
         _label(words, self._bounds, sources, flips, self._places, levels)
@@ -93,12 +96,12 @@ class Mapping:
         `llrs` is log(P(0)/P(1)) as float32 of (frames, bits/2, symbols, 2K): each bit of an axis, for all axes.
         BPSK has (frames, 1, symbols, K).
         """
-        block, steps = self.block, (min(self._bits, 2), 2 * math.prod(self._shape))
-        messages, passed = (
-            np.zeros((len(llrs), block.blocks, block.block_bits // 8), np.uint8),
-            np.ones(len(llrs), bool),
-        )
-        rows, decoding = _rows(llrs), Decoding(block, self._decoder, self._routes, steps, iterations)
+        block = self.block
+        steps = (min(self._bits, 2), 2 * math.prod(self._shape))
+        messages = np.zeros((len(llrs), block.blocks, block.block_bits // 8), np.uint8)
+        passed = np.ones(len(llrs), bool)
+        rows = _rows(llrs)
+        decoding = Decoding(block, self._decoder, self._routes, steps, iterations)
         for frame, index in np.ndindex(messages.shape[:2]):
             if passed[frame]:
                 passed[frame] = decoding(rows[frame], index, messages[frame, index]) > 0
@@ -111,12 +114,16 @@ class Mapping:
         Only the blocks that are `wanted`, (frames, blocks), are decoded. One that passes is encoded again, so that all
         its bits are certain.
         """
-        rows, message = _rows(llrs), np.zeros(self.block.block_bits // 8, np.uint8)
-        added, passed, spent = np.zeros(rows.shape, np.float32), np.zeros(wanted.shape, bool), 0
+        rows = _rows(llrs)
+        message = np.zeros(self.block.block_bits // 8, np.uint8)
+        added = np.zeros(rows.shape, np.float32)
+        passed = np.zeros(wanted.shape, bool)
+        spent = 0
         decoding = Decoding(self.block, self._decoder, self._routes, (self._bits, 2), iterations)
         for frame, index in np.argwhere(wanted).tolist():
             needed = decoding(rows[frame], index, message)
-            passed[frame, index], spent = needed > 0, spent + abs(needed)
+            passed[frame, index] = needed > 0
+            spent = spent + abs(needed)
             if needed > 0:
                 decoding.make_certain(self.block.graph.encode(np.unpackbits(message)[None], self._rows)[0])
             decoding.spread(index, added[frame])
@@ -140,4 +147,5 @@ def _label(words: Array, bounds: Array, sources: Array, flips: Array, places: Ar
                     imaginary = imaginary << 1 | (
                         imaginary & 1 ^ word[sources[index, bit + 1]] ^ flips[index, bit + 1] ^ 1
                     )
-                levels[frame, places[index], 0], levels[frame, places[index], 1] = real, imaginary
+                levels[frame, places[index], 0] = real
+                levels[frame, places[index], 1] = imaginary

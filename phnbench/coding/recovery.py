@@ -42,9 +42,13 @@ class Decoding:
     def __init__(
         self, block: TransportBlock, decoder: BlockDecoder, routes: list[Route], steps: tuple[int, int], iterations: int
     ) -> None:
-        self._decoder, self._routes, self._steps, self._iterations = decoder, routes, steps, iterations
+        self._decoder = decoder
+        self._routes = routes
+        self._steps = steps
+        self._iterations = iterations
         self._fillers = slice(block.block_bits, block.graph.message_columns * block.graph.lifting)
-        self._space, self._word = decoder.space(), np.empty(decoder.length + WIDTH, np.int16)
+        self._space = decoder.space()
+        self._word = np.empty(decoder.length + WIDTH, np.int16)
         self._sent = np.empty(routes[-1].signs.size, np.float32)
 
     def __call__(self, llrs: Array, index: int, message: Array) -> int:
@@ -74,9 +78,12 @@ def _collect(
 
     Bit b of a place is at place·`place_step` + (b div 2)·`pair_step` + b mod 2.
     """
-    most, count = np.float32(_MOST_LLR), len(places)
+    most = np.float32(_MOST_LLR)
+    count = len(places)
     for bit in range(len(signs)):
-        source, row, sign = llrs[(bit >> 1) * pair_step + (bit & 1) :], sent[bit * count :], signs[bit]
+        source = llrs[(bit >> 1) * pair_step + (bit & 1) :]
+        row = sent[bit * count :]
+        sign = signs[bit]
         for i in range(count):
             row[i] = source[places[i] * np.uint32(place_step)]
         for i in range(count):
@@ -105,7 +112,9 @@ def _spread(beliefs: Array, places: Array, signs: Array, runs: Array, sent: Arra
         for i in range(runs[run, 2]):
             row[i] = np.float32(source[i]) * np.float32(1 / UNIT) - row[i]
     for bit in range(bits):
-        target, row, sign = added[bit:], sent[bit * count :], signs[bit]
+        target = added[bit:]
+        row = sent[bit * count :]
+        sign = signs[bit]
         for i in range(count):
             row[i] *= np.float32(sign[i])
         for i in range(count):

@@ -30,7 +30,8 @@ class TransportBlock:
     @cached_property
     def blocks(self) -> int:
         """C, the number of code blocks."""
-        bits, most = self.payload_bits + self.crc.bits, 8448 if self._graph_number == 1 else 3840
+        bits = self.payload_bits + self.crc.bits
+        most = 8448 if self._graph_number == 1 else 3840
         return 1 if bits <= most else -(-bits // (most - CRC_24B.bits))
 
     @property

@@ -80,11 +80,13 @@ def _listed(entries: list[Any], path: str, reader: Reader, role: str) -> tuple[l
     tables = [entry for entry in entries if isinstance(entry, dict)]
     parts = path.split(".")
     for split in range(len(parts) - 1, 0, -1):
-        name, rest = ".".join(parts[:split]), ".".join(parts[split:])
+        name = ".".join(parts[:split])
+        rest = ".".join(parts[split:])
         by_label = [entry for entry in tables if _names(entry)[0] == name]
         by_kind = [entry for entry in tables if canonical(_names(entry)[1]) == canonical(name) != ""]
         unlabelled = [entry for entry in by_kind if not _names(entry)[0]]
-        if chosen := by_label or unlabelled or by_kind or (tables[int(name) :][:1] if name.isdecimal() else []):
+        chosen = by_label or unlabelled or by_kind or (tables[int(name) :][:1] if name.isdecimal() else [])
+        if chosen:
             return chosen, rest
     if len(parts) > 1 and parts[0] != "*":
         raise InputError(unknown(role, parts[0], [name for entry in tables for name in _names(entry) if name]))

@@ -68,11 +68,9 @@ def doubts(value: Any, link: Link, key: str = "") -> Iterator[str]:
             yield from doubts(item, link, f"{key}[{index}]")
     elif attrs.has(type(value)):
         for name, field in keys_of(type(value)).items():
-            given, path, usual = (
-                getattr(value, field.name),
-                f"{key}.{name}".lstrip("."),
-                field.metadata.get("plausible"),
-            )
+            given = getattr(value, field.name)
+            path = f"{key}.{name}".lstrip(".")
+            usual = field.metadata.get("plausible")
             if usual and (text := doubt(path, given, *(usual(link) if callable(usual) else usual))):
                 yield text
             yield from doubts(given, link, path)

@@ -96,7 +96,8 @@ def _case(document: Table, point: Iterable[tuple[str, Any]], reader: Reader) -> 
     document = copied(document)
     pairs: list[tuple[str, Any]] = []
     for keys, value in point:
-        names, value = [name.strip() for name in keys.split(",")], native(value)
+        names = [name.strip() for name in keys.split(",")]
+        value = native(value)
         if len(names) > 1 and not (isinstance(value, list | tuple) and len(value) == len(names)):
             raise InputError(f"each value must be a list of {len(names)}, one for each key", f"sweep.{keys}")
         pairs += zip(names, value if len(names) > 1 else [value], strict=True)
@@ -135,12 +136,14 @@ def _overridden(document: Table, overrides: Mapping[str, Any], reader: Reader) -
     for key, value in sorted(overrides.items(), key=lambda pair: not pair[0].endswith("kind")):
         with located(key):
             assign(document, key, value, reader)
-        if isinstance(sweep := document.get("sweep"), dict):
+        sweep = document.get("sweep")
+        if isinstance(sweep, dict):
             sweep.pop(key, None)
     # One limit that is overridden takes the other along.
     moved = [key for key in ("min_frames", "max_frames") if f"stop.{key}" in overrides]
     if len(moved) == 1 and isinstance(stop := document["stop"], dict):
-        least, most = stop.get("min_frames", 0), stop.get("max_frames", Stop().max_frames)
+        least = stop.get("min_frames", 0)
+        most = stop.get("max_frames", Stop().max_frames)
         if isinstance(least, int | float) and isinstance(most, int | float) and least > most > 0:
             stop["min_frames"] = stop["max_frames"] = stop[moved[0]]
 
@@ -151,18 +154,21 @@ def load(
     """Return a scenario from a path, a bundled name or tables, with `overrides`, and `schemes` beside its own."""
     source = "scenario" if isinstance(given, Mapping) else os.fspath(given)
     path = Path(source) if isinstance(given, Mapping) else _find(source)
-    overrides, schemes = dict(overrides or {}), copied(list(schemes))
+    overrides = dict(overrides or {})
+    schemes = copied(list(schemes))
     reader = Reader(registry, path.parent, [value for value in overrides.values() if isinstance(value, str)])
     with located(source=source):
         text, encoding = ("", "") if isinstance(given, Mapping) else read_guessing(path, MAX_BYTES)
         document: Table = copied(given if isinstance(given, Mapping) else parse(text))
-        if isinstance(version := overrides.get("format", document.get("format")), int) and version > FORMAT:
+        version = overrides.get("format", document.get("format"))
+        if isinstance(version, int) and version > FORMAT:
             raise InputError(f"is {version}, and this release reads up to {FORMAT}; upgrade phnbench", "format")
         document["scheme"] = _as_schemes(copied(overrides.pop("scheme", document.get("scheme", []))))
         if isinstance(document["scheme"], list):
             document["scheme"] += schemes
         _overridden(document, overrides, reader)
-        if misspelt := [key for key in document if key != "sweep" and canonical(str(key))[:3] in ("swe", "swp")]:
+        misspelt = [key for key in document if key != "sweep" and canonical(str(key))[:3] in ("swe", "swp")]
+        if misspelt:
             raise InputError(unknown("key", misspelt[0], ["sweep"]), misspelt[0])
         with located("sweep"):
             axes = dict(_axes(document.pop("sweep", {}), reader))
@@ -183,7 +189,8 @@ def _refuse_too_many(count: int) -> None:
 
 def _moving_defaults(table: str, document: Table, cases: list[Case]) -> list[str]:
     """Return the keys of a table that the scenario leaves out, and whose values follow from what its sweep moves."""
-    first, given = getattr(cases[0].settings, table), document.get(table)
+    first = getattr(cases[0].settings, table)
+    given = document.get(table)
     if first is None:
         return []
     others = [getattr(case.settings, table) for case in cases[1:]]
@@ -198,7 +205,8 @@ def _moving_defaults(table: str, document: Table, cases: list[Case]) -> list[str
 
 def _swept(document: Table, axes: dict[str, tuple[Any, ...]], reader: Reader, source: str, stem: str) -> Scenario:
     points = (zip(axes, values, strict=True) for values in itertools.product(*axes.values()))
-    _refuse_too_many(count := math.prod(map(len, axes.values())))
+    count = math.prod(map(len, axes.values()))
+    _refuse_too_many(count)
     first = _case(document, next(points), reader)
     settings = first.settings
     _refuse_too_many(count * max(len(settings.scheme), 1) * (len(settings.snrs) or _SEARCHED_POINTS))

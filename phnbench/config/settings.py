@@ -142,7 +142,8 @@ class Settings:
             )
         seen: dict[str, str] = {}
         for index, label in enumerate(map(label_of, self.scheme)):
-            if (key := as_shown(label)) in seen:
+            key = as_shown(label)
+            if key in seen:
                 names = (
                     repr(label) if seen[key] == label else f"{seen[key]!r} and {label!r}, which look alike in a table"
                 )
@@ -157,7 +158,8 @@ class Settings:
 
     def warnings(self) -> list[str]:
         """Return what can be run, but is more likely a slip than meant."""
-        found, snrs = list(doubts(self, self.link)), np.array(self.snrs)
+        found = list(doubts(self, self.link))
+        snrs = np.array(self.snrs)
         if self.link.carrier_hz < self._bandwidth_hz:
             found.append(
                 f"link.carrier_hz is below the bandwidth of {hertz(self._bandwidth_hz)}; check link.spacing_hz."

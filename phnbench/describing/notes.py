@@ -27,7 +27,8 @@ def delay_notes(environment: Environment, share: float) -> list[str]:
 
     `share` is the `late_share`.
     """
-    link, paths = environment.link, environment.drops(0, environment.chunk_frames)[0]
+    link = environment.link
+    paths = environment.drops(0, environment.chunk_frames)[0]
     beyond_symbol = np.average(np.abs(paths.delays_s) * link.spacing_hz > 1, weights=relative_powers(paths))
     if share > _MUCH_POWER:
         return [
@@ -53,7 +54,8 @@ def estimator_notes(environment: Environment, top_snr_db: float) -> list[str]:
     error = float(power(estimate - at_rest).mean() / power(at_rest).mean())
     if error * 10 ** (min(top_snr_db, _HIGHEST_SNR_DB) / 10) < _HALF_A_DECIBEL:
         return []
-    delays, weights = paths.delays_s.ravel(), relative_powers(paths).ravel()
+    delays = paths.delays_s.ravel()
+    weights = relative_powers(paths).ravel()
     first, last = np.quantile(delays, [1e-3, 1 - 1e-3], weights=weights, method="inverted_cdf") * 1e6
     resolved = 1e6 / link.spacing_hz / (2 * min(link.layers, 2) if link.channel_estimate == "dmrs" else 1)
     return [
@@ -71,7 +73,8 @@ def rank_notes(environment: Environment) -> list[str]:
     response = environment.drops(0, environment.chunk_frames)[1].response[..., 0, :: -(-link.subcarriers // 64)]
     values = np.linalg.svd(np.moveaxis(response, -1, 1), compute_uv=False) + 1e-10
     below_db = 20 * np.log10(np.median(values[..., :1] / values, axis=(0, 1)))
-    if (rank := int(np.sum(below_db < _LOW_RANK_DB))) == link.layers:
+    rank = int(np.sum(below_db < _LOW_RANK_DB))
+    if rank == link.layers:
         return []
     depth = f"{below_db[-1]:.0f} dB" if below_db[-1] < 100 else "over 100 dB"
     return [

@@ -33,7 +33,8 @@ _NO_POWER = 1e-4
 
 def described(scenario: str, case: Case, parts: Parts, environment: Environment) -> tuple[CaseRecord, str]:
     """Return a link's record without its schemes, and the traceback if its channel or an oscillator fails."""
-    settings, link = case.settings, environment.link
+    settings = case.settings
+    link = environment.link
     citations = [text for component in _components(settings).values() if (text := citation_of(component))]
     record = CaseRecord(
         scenario=scenario,
@@ -87,7 +88,8 @@ def _components(settings: Settings) -> dict[str, Channel | Oscillator | Impairme
 
 
 def _add_what_draws_show(record: CaseRecord, settings: Settings, environment: Environment) -> None:
-    link, top_hz = environment.link, environment.link.sample_rate_hz / 2
+    link = environment.link
+    top_hz = environment.link.sample_rate_hz / 2
     for key, component in _components(settings).items():
         with located(key):
             record.notes += component.notes(link)
@@ -96,11 +98,9 @@ def _add_what_draws_show(record: CaseRecord, settings: Settings, environment: En
     draws = Draws(environment, 0, 1)
     draws.phase.any()
     is_flat = environment.link.rx_chains == 1 and np.abs(draws.channel.alone[0].gain - 1).max() < _FLAT
-    record.flat, record.moving, record.silent = (
-        record.fixed_channel and bool(is_flat),
-        draws.channel.moves,
-        environment.silent,
-    )
+    record.flat = record.fixed_channel and bool(is_flat)
+    record.moving = draws.channel.moves
+    record.silent = environment.silent
     top_snr_db = max(settings.snrs, default=_first_snr_db(settings) + _USUAL_GAP_DB)
     late = late_share(environment)
     record.has_late_paths = late > _NO_POWER
@@ -110,7 +110,8 @@ def _add_what_draws_show(record: CaseRecord, settings: Settings, environment: En
     record.doppler_ici = environment.doppler.ici
     if not record.has_doppler_ici(top_snr_db):
         record.information_loss = _information_loss(environment)
-    if (lost := 1 - float(environment.statistics.mu(0, 0))) > _HOPELESS_ICI:
+    lost = 1 - float(environment.statistics.mu(0, 0))
+    if lost > _HOPELESS_ICI:
         record.notes.append(f"Phase noise turns {lost:.0%} of the power into ICI; check the levels and carriers.")
 
 

@@ -70,7 +70,8 @@ def _oscillator(end: Oscillator, link: Link) -> str:
         name += f" with {10 * np.log10(level[0]):.0f} dBc/Hz at 1 MHz"
     if not isinstance(end, Wiener):
         name += _keys(end, ["offset_hz", "spurs"])
-    if tones := sampled_tones(end, link):
+    tones = sampled_tones(end, link)
+    if tones:
         name += f" and {'spurs' if len(tones) > 1 else 'a spur'} of {in_words(tones)}"
     if end.offset_hz:
         name += f" and a carrier offset of {'−' if end.offset_hz < 0 else ''}{hertz(abs(end.offset_hz))}"
@@ -86,11 +87,13 @@ def _channel(channel: Channel) -> str:
     sight = {True: " LoS", False: " NLoS", None: ""}.get(getattr(channel, "los", None), "")
     model = f"-{channel.model}" if hasattr(channel, "model") else ""
     text = f"{kind_of(type(channel))}{model}{sight} channel{_keys(channel, _OF_THE_CHANNEL)}"
-    if isinstance(spread_s := getattr(channel, "delay_spread_s", None), int | float):
+    spread_s = getattr(channel, "delay_spread_s", None)
+    if isinstance(spread_s, int | float):
         text += f" with a delay spread of {spread_s * 1e9:g} ns"
     if channel.flat_centre:
         text += f" with a flat centre of ±{channel.flat_centre} sub-carriers"
-    if isinstance(speed := getattr(channel, "speed_m_per_s", 0), int | float) and speed:
+    speed = getattr(channel, "speed_m_per_s", 0)
+    if isinstance(speed, int | float) and speed:
         text += f" at {speed:g} m/s"
     return text if channel.fixed else text + _FADING[channel.normalise]
 
@@ -100,7 +103,8 @@ def _impairment(impairment: Impairment) -> str:
 
 
 def _code(environment: Environment, adapted_tables: Sequence[int]) -> list[str]:
-    if not ((code := environment.code) and (block := environment.block)):
+    code = environment.code
+    if not (code and (block := environment.block)):
         return []
     words = [f"MCS {code.mcs} of table {code.table}"] if code.mcs is not None else []
     words.append(f"NR LDPC at rate {float(code.target_rate):.3f}, {block.payload_bits:,} bits in a frame")
@@ -114,13 +118,15 @@ def _code(environment: Environment, adapted_tables: Sequence[int]) -> list[str]:
 
 def summary(environment: Environment, *, adapted_tables: Sequence[int] = ()) -> str:
     """Return the sentence. A link whose MCS adapts has the tables that it chooses from."""
-    link, ends = environment.link, (environment.tx, environment.rx)
+    link = environment.link
+    ends = (environment.tx, environment.rx)
     words = [f"{hertz(link.carrier_hz)}, {link.subcarriers} sub-carriers at {hertz(link.spacing_hz)}"]
     words += [f"{counted(link.symbols_per_frame, 'symbol')} in a frame{_keys(link, _OF_THE_LINK)}"]
     if not adapted_tables:
         words.append(link.modulation.upper().replace("QAM", "-QAM").replace("PI", "π"))
     words += [_channel(environment.channel), _ends(ends, link)]
-    if (told := _ends(environment.assumed, link)) != words[-1]:
+    told = _ends(environment.assumed, link)
+    if told != words[-1]:
         words.append(f"schemes told of {told}")
     if not isinstance(environment.tx, Ideal):
         words.append(f"the transmitter's phase noise {'before' if link.tx_before_channel else 'after'} the channel")

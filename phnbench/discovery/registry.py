@@ -88,7 +88,8 @@ class Registry:
         if not offered:
             self.problems.append(f"plugin {origin} has nothing to register; give each of its classes a `kind`")
         for component in offered:
-            if problem := self._add(component, origin):
+            problem = self._add(component, origin)
+            if problem:
                 self.problems.append(f"plugin {origin}: {problem}")
 
     def _add(self, component: object, origin: str) -> str | None:
@@ -112,7 +113,8 @@ class Registry:
 
     def find(self, kind: str, role: str | None = None) -> list[Entry]:
         """Return the entries of a kind, or raise InputError."""
-        if found := self.lookup(kind, role):
+        found = self.lookup(kind, role)
+        if found:
             return found
         message = unknown(f"{role or 'plugin'} kind", kind, [e.kind for e in self.entries if role in (None, e.role)])
         raise InputError("".join(f"{problem}. " for problem in self.problems) + message)

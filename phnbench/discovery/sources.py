@@ -40,7 +40,8 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self.sources: dict[str, Source] = {}
 
     def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if (source := self.sources.get(fullname)) is None:
+        source = self.sources.get(fullname)
+        if source is None:
             return None
         folders = [str(Path(source.path).parent)] if source.is_package else None
         return importlib.util.spec_from_file_location(
@@ -175,7 +176,8 @@ def _helpers(name: str, source: Source, folder: Path | None) -> Iterator[str]:
     package = name if source.is_package else name.rpartition(".")[0]
     for options in imports_of(source.text, package):
         for option in options:
-            if path := _locate(option, folder):
+            path = _locate(option, folder)
+            if path:
                 related = option.partition(".")[0] == name.partition(".")[0]
                 lone = "." not in option and not path.endswith("__init__.py")
                 if not is_framework(option) and (related or lone or not is_installed(path)):

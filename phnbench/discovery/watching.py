@@ -42,7 +42,8 @@ _outside: dict[str, set[str]] = {}
 def watching(*, on: bool = True) -> Iterator[None]:
     """Take note of what plugins do in this thread."""
     _install()
-    before, _state.on = getattr(_state, "on", False), on
+    before = getattr(_state, "on", False)
+    _state.on = on
     try:
         yield
     finally:
@@ -105,7 +106,8 @@ def _absolute(path: Any) -> str:
 
 def _callers() -> list[str]:
     """Return the modules on the stack, from the innermost out to the framework."""
-    frame, names = inspect.currentframe(), []
+    frame = inspect.currentframe()
+    names = []
     while frame:
         names.append(str(frame.f_globals.get("__name__")))
         frame = frame.f_back
@@ -157,7 +159,8 @@ def _library_folders() -> tuple[Path, ...]:
 @lru_cache(maxsize=1024)
 def is_installed(path: str) -> bool:
     """Another environment's libraries count too, which a cluster's modules put on PYTHONPATH."""
-    given, real = Path(path), Path(path).resolve()
+    given = Path(path)
+    real = Path(path).resolve()
     elsewhere = not {"site-packages", "dist-packages"}.isdisjoint(given.parts)
     return elsewhere or any(map(real.is_relative_to, _library_folders()))
 

@@ -70,9 +70,11 @@ def _taken(axes: Axes, title: str, entries: Entries) -> Axes:
 
 def lower_legend(axes: Axes) -> None:
     """Move the legend of a user's axes below their labels, where it covers nothing. The axes give up the room."""
-    if not (legend := axes.get_legend()):
+    legend = axes.get_legend()
+    if not legend:
         return
-    figure, labels = axes.get_figure(root=True), axes.xaxis.get_tightbbox() if axes.axison else None
+    figure = axes.get_figure(root=True)
+    labels = axes.xaxis.get_tightbbox() if axes.axison else None
     assert figure
     below = (axes.bbox.y0 - labels.y0 if labels else 0) / figure.dpi + 0.04
     legend.set_bbox_to_anchor((0.5, 0), axes.transAxes + ScaledTranslation(0, -below, figure.dpi_scale_trans))
@@ -89,7 +91,8 @@ def column_axes(ax: Axes | None, title: str, x: str, y: str, entries: Entries) -
     if ax:
         axes = _taken(ax, title, entries)
     else:
-        title, breaks = wrapped(title, 50, 3), sum(wrapped(label, 26).count("\n") for label in entries)
+        title = wrapped(title, 50, 3)
+        breaks = sum(wrapped(label, 26).count("\n") for label in entries)
         taller = 0.35 * sum(isinstance(entry, Style) and entry.math for entry in entries.values())
         below = 0.46 + 0.145 * (math.ceil(len(entries) / 2) + 0.7 * breaks + taller)
         height = below + 2.15 + 0.22 + 0.13 * title.count("\n")
@@ -112,11 +115,14 @@ def row_axes(
     if ax:
         axes = _taken(ax, title, entries)
     else:
-        title, below = wrapped(title, 52, 3), below + (0.17 if entries else 0)
+        title = wrapped(title, 52, 3)
+        below = below + (0.17 if entries else 0)
         row = 0.27 if len(labels) < 9 or any("\n" in text["text"] for text in texts) else 0.17
-        tall, above = max(row * len(labels), 0.6), 0.24 + 0.13 * title.count("\n")
+        tall = max(row * len(labels), 0.6)
+        above = 0.24 + 0.13 * title.count("\n")
         widest = max((min(cells(line), 26) for text in texts for line in text["text"].split("\n")), default=0)
-        left, height = min(0.2 + 0.058 * widest, 1.9) / COLUMN, below + tall + above
+        left = min(0.2 + 0.058 * widest, 1.9) / COLUMN
+        height = below + tall + above
         figure = Figure((COLUMN, height))
         figure.suptitle(title, y=1 - 0.05 / height, fontsize=8)
         axes = figure.add_axes((left, below / height, 0.97 - left, tall / height))
@@ -138,10 +144,12 @@ def grid_axes(
     """Return blank axes, and small ones in rows on them: each with room for a title, and a strip below for labels."""
     columns = round(COLUMN / cell[0])
     height = math.ceil(count / columns) * cell[1] + 0.5
-    host, every = ax or Figure((COLUMN, height)).add_axes((0, 0, 1, 1)), []
+    host = ax or Figure((COLUMN, height)).add_axes((0, 0, 1, 1))
+    every = []
     host.set_axis_off()
     for row, column in (divmod(index, columns) for index in range(count)):
-        left, bottom = column * cell[0] + pad[0] / 2, height - (row + 1) * cell[1]
+        left = column * cell[0] + pad[0] / 2
+        bottom = height - (row + 1) * cell[1]
         box = left / COLUMN, bottom / height, (cell[0] - pad[0]) / COLUMN, (cell[1] - pad[1]) / height
         every.append(host.inset_axes(box, xticks=[], yticks=[]))
     if entries:

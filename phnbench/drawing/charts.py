@@ -72,7 +72,8 @@ def with_crossings(rows: pd.DataFrame, ranking: pd.DataFrame, rate: str) -> pd.D
     added = []
     for found in ranking[ranking["status"] == "reached"].to_dict("records"):
         curve = rows[(rows["scheme"] == found["scheme"]) & (rows[rate] > 0)]
-        snr_db, target = found["snr_needed_db"], found[f"target_{rate}"]
+        snr_db = found["snr_needed_db"]
+        target = found[f"target_{rate}"]
         row = {"scheme": found["scheme"], "snr_db": snr_db, rate: target, _CROSSING: True}
         for end in (f"{rate}_low", f"{rate}_high"):
             row[end] = target * np.interp(snr_db, curve["snr_db"], curve[end] / curve[rate])
@@ -88,7 +89,8 @@ def around_crossings(needed: pd.Series, snrs: pd.Series) -> tuple[float, float]:
 
 
 def _legend_entries(rows: pd.DataFrame, measure: Measure, styles: Mapping[str, Style]) -> dict[str, Style | Line2D]:
-    rows, styles = rows.dropna(subset=[measure.column]), {LIMIT: LIMIT_STYLE} | dict(styles)
+    rows = rows.dropna(subset=[measure.column])
+    styles = {LIMIT: LIMIT_STYLE} | dict(styles)
     labels = sorted((label for label in styles if (rows["scheme"] == label).any()), key=LIMIT.__eq__)
     entries: dict[str, Style | Line2D] = {label: styles[label] for label in labels}
     if measure.is_rate and (rows[measure.column] == 0).any():
@@ -97,7 +99,8 @@ def _legend_entries(rows: pd.DataFrame, measure: Measure, styles: Mapping[str, S
 
 
 def _lines(axes: Axes, rows: pd.DataFrame, x: str, y: str, styles: Mapping[str, Style]) -> None:
-    if labels := list(rows["scheme"].unique()):
+    labels = list(rows["scheme"].unique())
+    if labels:
         columns = rows[[x, y, "scheme"]]
         sns.lineplot(columns, x=x, y=y, hue="scheme", hue_order=labels, estimator=None, legend=False, ax=axes)
         for line, label in zip(axes.get_lines()[-len(labels) :], labels, strict=True):
@@ -132,7 +135,8 @@ def _draw(
     facets: pd.DataFrame | None = None,
 ) -> None:
     """Draw a line for each scheme in `rows`. All `facets` of a sweep get the same vertical axis."""
-    y, styles = measure.column, {LIMIT: LIMIT_STYLE} | dict(styles)
+    y = measure.column
+    styles = {LIMIT: LIMIT_STYLE} | dict(styles)
     if y == "mcs":
         facets = rows if facets is None else facets
         rungs = _mcs_axis(axes, facets)
@@ -143,15 +147,19 @@ def _draw(
     _lines(axes, rows[~unseen], x, y, styles)
     marked = 0
     for label, curve in rows.groupby("scheme", sort=False):
-        style, seen = styles[str(label)], curve[~unseen[curve.index]]
+        style = styles[str(label)]
+        seen = curve[~unseen[curve.index]]
         if len(seen) and style.band and f"{y}_low" in seen:
             low, high = (seen[f"{y}_{end}"].replace([np.inf, -np.inf], np.nan) for end in ("low", "high"))
             if len(seen) == 1:
                 axes.vlines(seen[x], low, high, color=style.color, linewidth=0.8)
             axes.fill_between(seen[x], low, high, color=style.color, alpha=0.16, linewidth=0)
-        if len(empty := curve[unseen[curve.index]]):
+        empty = curve[unseen[curve.index]]
+        if len(empty):
             # These lie on the lower edge, in sizes that let several schemes' be seen inside each other.
-            edge, size, marked = axes.get_xaxis_transform(), 3 + 2.5 * (marked % 3), marked + 1
+            edge = axes.get_xaxis_transform()
+            size = 3 + 2.5 * (marked % 3)
+            marked = marked + 1
             axes.plot(empty[x], np.full(len(empty), 0.03), color=style.color, transform=edge, ms=size, **_NO_ERRORS)
     if measure.is_rate:
         seen_rates = values[values > 0] if values.any() else pd.Series([1e-3, 1])

@@ -111,7 +111,8 @@ def scheme_styles(cases: Sequence[CaseRecord]) -> dict[str, Style]:
             Style.at(slot).marker, _MARKERS, map("${}$".format, itertools.chain(_LETTERS, itertools.count(2)))
         )
         styles[label] = Style.at(slot)._replace(marker=next(marker for marker in markers if marker not in taken))
-    formulas, band = formulas_of(cases), all(case.figures.get("bands", True) for case in cases)
+    formulas = formulas_of(cases)
+    band = all(case.figures.get("bands", True) for case in cases)
     return {label: styles[label]._replace(math=label in formulas, band=band) for label in schemes}
 
 

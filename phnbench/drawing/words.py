@@ -53,7 +53,8 @@ class Quantity(NamedTuple):
     def of(cls, key: str, values: Iterable[Any] = ()) -> "Quantity":
         *owners, name = printable(key).split(".")
         suffix = next((suffix for suffix in _UNITS if name.endswith(suffix)), "")
-        words, unit = _spelt(name.removesuffix(suffix)), _UNITS.get(suffix, "")
+        words = _spelt(name.removesuffix(suffix))
+        unit = _UNITS.get(suffix, "")
         if owners[:1] == ["oscillator"] and owners[1:]:
             end = _spelt(owners[1].strip("*_"))
             words = (f"{end} oscillators' " if "*" in owners[1] else f"{end} oscillator's ").lstrip() + words

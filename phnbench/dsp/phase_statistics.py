@@ -70,7 +70,8 @@ class PhaseStatistics:
         phase is free, and gets λ_0 = N: a variance of 1 rad².
         """
         size = len(self.autocorrelation)
-        lags, increments = np.arange(size), self.increment_variance[:size]
+        lags = np.arange(size)
+        increments = self.increment_variance[:size]
         even = scipy.fft.rfft((size - lags) * increments, 2 * size).real[1:size]
         odd = scipy.fft.rfft(increments, 2 * size).imag[1:size] / np.sin(np.pi * lags[1:] / size)
         return read_only(np.append(size, np.maximum(-(even + odd) / size, 1e-14)).astype(np.float32))

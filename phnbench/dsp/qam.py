@@ -116,7 +116,8 @@ class Qam:
         estimates, the noise and the results are all those of channel·symbol, which saves dividing and multiplying back.
         """
         estimates = _without_nan("estimates", estimates, np.complex64)
-        shape, precision = estimates.shape, _precision(variance, estimates.shape)
+        shape = estimates.shape
+        precision = _precision(variance, estimates.shape)
         if priors is not None and (priors := _without_nan("priors", priors, np.float32)).shape[-1:] != (self.bits,):
             raise InputError(f"has shape {priors.shape}; give {self.bits} LLRs on the last axis", "priors")
         means, spreads = np.empty(shape, np.complex64), np.empty(shape, np.float32)

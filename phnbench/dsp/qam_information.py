@@ -41,7 +41,8 @@ def uncertainty(order: int) -> Uncertainty:
     qam = Qam(order)
     points = (np.arange(qam.side) - (qam.side - 1) / 2) * qam.spacing
     # The constellation is symmetric, so half of its levels are sent.
-    sent, weights = points[: qam.side // 2, None], softmax(-(_DEVIATIONS**2) / 2)
+    sent = points[: qam.side // 2, None]
+    weights = softmax(-(_DEVIATIONS**2) / 2)
     rows = []
     for snr in 10 ** (SNRS_DB / 10):
         seen = sent + _DEVIATIONS / np.sqrt(2 * snr)

@@ -39,7 +39,8 @@ def gold_sequence(seed: int, count: int) -> Array:
     """
     if not 0 <= seed < 2**_DEGREE or count < 0:
         raise InputError(f"takes a seed from 0 to 2^31 − 1 and a count from 0, not {seed} and {count}", "gold_sequence")
-    first, second = _shift_register(1, (0, 3), _SKIPPED + count), _shift_register(seed, (0, 1, 2, 3), _SKIPPED + count)
+    first = _shift_register(1, (0, 3), _SKIPPED + count)
+    second = _shift_register(seed, (0, 1, 2, 3), _SKIPPED + count)
     return np.asarray((first ^ second)[_SKIPPED:])
 
 
@@ -64,5 +65,6 @@ def low_peak_sequence(count: int) -> Array:
         size for size in range(count - 1, 1, -1) if all(size % factor for factor in range(2, math.isqrt(size) + 1))
     )
     length = next(primes, 1)
-    root, places = max(math.floor(length / 31 + 0.5), 1), places % length
+    root = max(math.floor(length / 31 + 0.5), 1)
+    places = places % length
     return np.asarray(np.exp(-1j * np.pi * (root * places * (places + 1) % (2 * length)) / length))

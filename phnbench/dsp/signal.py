@@ -41,7 +41,8 @@ def power(values: Array) -> Array:
 
 def phasor(phase: ArrayLike) -> Array:
     """Return exp(j·phase) in single precision, many times faster than `np.exp`."""
-    if (angle := np.asarray(phase)).dtype.kind == "c":
+    angle = np.asarray(phase)
+    if angle.dtype.kind == "c":
         raise InputError("must be real, in radians", "phase")
     result = np.empty(angle.shape, np.complex64)
     waves.phasors(
@@ -95,7 +96,8 @@ def weighted_sum(weights: Sequence[ArrayLike], arrays: Sequence[Array]) -> Array
         or any(w.shape not in by_row or w.dtype.kind == "c" or a.shape != shape for w, a in terms)
     ):
         return np.asarray(sum(weight * array for weight, array in terms), np.complex64)
-    result, factors = np.empty(shape, np.complex64), np.empty((3, *by_row[1]), np.float32)
+    result = np.empty(shape, np.complex64)
+    factors = np.empty((3, *by_row[1]), np.float32)
     factors[0], factors[1], factors[2] = (weight for weight, _ in terms)
     first, second, third = (as_axes(array.reshape(-1, shape[-1])) for _, array in terms)
     waves.mix(factors.reshape(3, -1), first, second, third, result.view(np.float32).reshape(first.shape))
@@ -112,7 +114,8 @@ def unwrapped(phase: Array) -> Array:
 def in_fft_order(subcarriers: Array, size: int | None = None) -> Array:
     """Return sub-carriers −K/2 … K/2−1 among `size` bins that start at 0 Hz."""
     count = subcarriers.shape[-1]
-    size, below = size or count, count // 2
+    size = size or count
+    below = count // 2
     if size < count:
         raise InputError(f"must be at least the {count} sub-carriers, not {size}", "size")
     bins = np.empty((*subcarriers.shape[:-1], size), np.result_type(subcarriers, np.complex64))
@@ -135,7 +138,8 @@ def to_time(subcarriers: Array, size: int | None = None) -> Array:
 def to_frequency(samples: Array, count: int | None = None) -> Array:
     """Return the central `count` sub-carriers of the samples, lowest first: the inverse of `to_time`."""
     size = samples.shape[-1]
-    if not 0 < (count := count or size) <= size:
+    count = count or size
+    if not 0 < count <= size:
         raise InputError(f"must be from 1 to the {size} samples, not {count}", "count")
     bins = scipy.fft.fft(samples, norm="ortho")
     return np.concatenate([bins[..., size - count // 2 :], bins[..., : count - count // 2]], axis=-1)
@@ -145,7 +149,8 @@ def random_words(rng: np.random.Generator, count: int) -> Array:
     """Return what `rng.integers(2**64, size=count, dtype=np.uint64)` does, in a third of its time for SFC64."""
     if type(rng.bit_generator) is not np.random.SFC64:
         return rng.integers(2**64, size=count, dtype=np.uint64)
-    state, words = rng.bit_generator.state, np.empty(count, np.uint64)
+    state = rng.bit_generator.state
+    words = np.empty(count, np.uint64)
     waves.sfc64(state["state"]["state"], words)
     rng.bit_generator.state = state
     return words

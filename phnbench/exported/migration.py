@@ -75,7 +75,8 @@ def _fitting(scheme: Scheme, signature: list[float], content: Content, snr_db: f
 
     Keys with listed values are tried in all combinations, and with each of those one count at a time.
     """
-    link, types = content.environment.link, types_of(type(scheme))
+    link = content.environment.link
+    types = types_of(type(scheme))
     options = {key: _options(types[key]) for key in open_keys(scheme)}
     counts = [key for key in options if int in options[key]]
     listed = {key: [v for v in options[key] if isinstance(v, int | str) and v != "auto"] for key in options}
@@ -93,12 +94,14 @@ def _fitting(scheme: Scheme, signature: list[float], content: Content, snr_db: f
 
     for values in itertools.product(*listed.values()):
         keys = dict(zip(listed, values, strict=True))
-        if (found := signature_with(keys)) and is_same_frame(found, signature):
+        found = signature_with(keys)
+        if found and is_same_frame(found, signature):
             yield keys
         for key in counts:
             seen = []
             for count in range(link.subcarriers + 1):
-                if (found := signature_with(keys | {key: count})) is None:
+                found = signature_with(keys | {key: count})
+                if found is None:
                     continue
                 if is_same_frame(found, signature):
                     yield keys | {key: count}

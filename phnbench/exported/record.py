@@ -87,7 +87,8 @@ class Record:
 
 def made_with(environment: Environment) -> dict[str, Any]:
     """Return all of a link that the frames depend on, beside their schemes and their data."""
-    link, block = environment.link, environment.block
+    link = environment.link
+    block = environment.block
     return {
         "link.subcarriers": link.subcarriers,
         "link.fft_size": link.fft_bins,

@@ -76,13 +76,15 @@ class Export:
             if self.frames[place].are_those_of(plan):
                 return Match(place, plan)
         for place in self._own_first(scheme):
-            if found := self._on_frames(scheme, place, self._keys_at(place)):
+            found = self._on_frames(scheme, place, self._keys_at(place))
+            if found:
                 return found
         return self._adopted(plan)
 
     def _keys_at(self, place: int) -> dict[str, Any]:
         """Return the keys of the frames at a place: a comb's from their layout, and those of their scheme."""
-        label, layout = self.labels[place], self.frames[place].layout
+        label = self.labels[place]
+        layout = self.frames[place].layout
         energies = power(layout.pilots[0, layout.is_pilot[0]]).tolist()
         keys = {"pilots": len(energies), "pilot_energy": round(energies[0], 5)} if energies else {}
         for scheme in self.schemes:
@@ -139,11 +141,13 @@ def _exported_environment(folder: Path, registry: Registry, otherwise: Environme
 @contextmanager
 def opened(folder: Path, record: Record, settings: Settings, registry: Registry) -> Iterator[Export]:
     """Open a folder for the `settings` that it is scored with. One of format 1 is migrated, and left as it is."""
-    environment, schemes = settings.environment, _exported_schemes(folder, registry)
+    environment = settings.environment
+    schemes = _exported_schemes(folder, registry)
     with tempfile.TemporaryDirectory() as scratch:
         holder = folder / FRAMES
         if record.format == 1:
-            holder, content = Path(scratch), Content(_exported_environment(folder, registry, environment))
+            holder = Path(scratch)
+            content = Content(_exported_environment(folder, registry, environment))
             record = migrated(record, [*schemes, *settings.scheme], content, holder)
         record.refuse_other_link(environment)
         frames = {

@@ -90,7 +90,8 @@ def _column(table: TextTable, place: int) -> Array:
 
 
 def _in_db(table: TextTable, place: int, title: Title) -> Array:
-    values, decade_db = _column(table, place), title.size_in(LEVELS, _HOW)
+    values = _column(table, place)
+    decade_db = title.size_in(LEVELS, _HOW)
     is_negated = _has(title, _NEGATING)
     if (decade_db and (values < 0).any()) or (is_negated and (decade_db or values.mean() < 0)):
         kind = "a loss in dB" if is_negated else "linear"
@@ -101,7 +102,7 @@ def _in_db(table: TextTable, place: int, title: Title) -> Array:
 
 
 def _only_table(text: str) -> TextTable:
-    tables = list[TextTable]()
+    tables: list[TextTable] = []
     for table in find_tables(text, Stated(), sideways=False)[0]:
         if tables and not any(re.search(r"\w", line.text) for line in table.header):
             # Empty rows do not end a table.
@@ -110,7 +111,8 @@ def _only_table(text: str) -> TextTable:
     tables.sort(key=lambda table: -len(table.rows))
     if not tables or len(tables[0].rows) < 3:
         raise InputError("has no table of three or more rows of numbers")
-    table, width = tables[0], len(tables[0].rows[0].cells)
+    table = tables[0]
+    width = len(tables[0].rows[0].cells)
     # A broken row would end the table early, and so move the saturation.
     after = [line for other in tables[1:] for line in other.rows if len(line.cells) == width]
     near = [line for line in (*table.header[-1:], table.after) if line and not line.is_comment]
@@ -142,7 +144,8 @@ def _curve(table: TextTable, given: Sequence[str] | None) -> Curve:
     phases = np.zeros(len(inputs))
     if "phase" in places:
         phases = np.unwrap(_column(table, places["phase"]) * titles[places["phase"]].size_in(ANGLES, _HOW))
-    if (sweeps := np.count_nonzero(inputs == inputs[0])) > 1 and inputs[1] != inputs[0]:
+    sweeps = np.count_nonzero(inputs == inputs[0])
+    if sweeps > 1 and inputs[1] != inputs[0]:
         again = table.rows[np.flatnonzero(inputs == inputs[0])[1]]
         raise refusal(again, f"the table holds {sweeps} sweeps of the input; keep one. The second starts here")
     steps = np.diff(inputs) * np.sign(inputs[-1] - inputs[0])

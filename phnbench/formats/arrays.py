@@ -18,7 +18,8 @@ _SAVE = "save the arrays with numpy.savez, or from MATLAB with the option '-v7'"
 
 
 def refuse_many_elements(shape: Iterable[int], name: str) -> None:
-    if (count := math.prod(map(int, shape))) > MAX_ELEMENTS:
+    count = math.prod(map(int, shape))
+    if count > MAX_ELEMENTS:
         raise InputError(f"has {count:,} elements; the limit is {MAX_ELEMENTS:,}", name)
 
 

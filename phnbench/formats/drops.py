@@ -105,7 +105,8 @@ def _with_matrices(arrays: Mapping[str, Any], transpose: bool | None) -> _Drops 
     named = {canonical(name): name for name, values in arrays.items() if values is not None}
     sionnas = [name for key, name in named.items() if key in map(canonical, _GAINS) and np.ndim(arrays[name]) == 7]
     if _MATRICES in named:
-        name, gains = named[_MATRICES], np.asarray(arrays[named[_MATRICES]])
+        name = named[_MATRICES]
+        gains = np.asarray(arrays[named[_MATRICES]])
         if named.keys() & {"gains"}:
             raise InputError("has gains and matrices; keep one of them")
     elif sionnas and (shape := arrays[name := sionnas[0]].shape)[1] * shape[3] * shape[6] == 1 < shape[2] * shape[4]:
@@ -117,7 +118,8 @@ def _with_matrices(arrays: Mapping[str, Any], transpose: bool | None) -> _Drops 
         raise InputError("must be an array of numbers", name)
     if transpose and gains.ndim in (3, 4):
         # QuaDRiGa's order. MATLAB leaves out the last axis of one snapshot.
-        gains, delays = gains.reshape(*gains.shape[:3], -1).transpose(3, 2, 0, 1), delays.T
+        gains = gains.reshape(*gains.shape[:3], -1).transpose(3, 2, 0, 1)
+        delays = delays.T
     elif gains.ndim == 3:
         gains = gains[None] if delays.size == len(gains) else gains[..., None]
     if gains.ndim == 4 and delays.size == gains.shape[1]:
@@ -134,7 +136,8 @@ def _with_gains(arrays: Mapping[str, Any], transpose: bool | None, *, matlab: bo
     if transpose is None:
         transpose = delays.shape == gains.shape and _is_transposed(delays, delay_name, matlab=matlab)
     if transpose:
-        delays, gains = delays.T, gains.T
+        delays = delays.T
+        gains = gains.T
     # With further axes, a longer one may be antennas, or real and imaginary parts: no drops that share delays.
     if not (folded and len(gains) > 1) and delays.shape in ((1, gains.shape[1]), (gains.shape[1], 1)):
         delays = np.broadcast_to(delays.ravel(), gains.shape)
@@ -149,7 +152,8 @@ def read_drops(path: Path, transpose: bool | None, most_paths: int) -> tuple[Arr
     """Return delays in seconds from each drop's strongest path, and gains of (drops, paths, rx chains, layers)."""
     raw = read_bytes(path, MAX_BYTES)
     with located(source=str(path)), np.errstate(all="ignore"):
-        arrays, matlab = named_arrays(raw, _is_known), not is_numpy(raw)
+        arrays = named_arrays(raw, _is_known)
+        matlab = not is_numpy(raw)
         del raw
         delay_name, delays, gain_name, gains = _with_matrices(arrays, transpose) or _with_gains(
             arrays, transpose, matlab=matlab
@@ -165,7 +169,8 @@ def read_drops(path: Path, transpose: bool | None, most_paths: int) -> tuple[Arr
             (gain_name, ~np.isfinite(sizes), "is not finite"),
             (delay_name, ~np.isfinite(delays) | (delays.imag != 0), "is not a finite real number"),
         ):
-            if (wrong := wrong & ~absent).any():
+            wrong = wrong & ~absent
+            if wrong.any():
                 drop, place = np.unravel_index(wrong.argmax(), wrong.shape)
                 raise InputError(f"path {place} of drop {drop} {cause}", name)
         delays = np.where(absent, np.nan, delays.real) * _seconds(delay_name)

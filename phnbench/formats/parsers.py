@@ -25,7 +25,9 @@ def workbook(raw: bytes) -> list[tuple[str, list[list[str]]]]:
     """Return each sheet's name and its rows of text, with the hidden sheets last."""
     import python_calamine as calamine
 
-    book, sheets, cells = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw)), [], 0
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    sheets = []
+    cells = 0
     for about in sorted(book.sheets_metadata, key=lambda sheet: sheet.visible != calamine.SheetVisibleEnum.Visible):
         if about.typ == calamine.SheetTypeEnum.WorkSheet and (sheet := book.get_sheet_by_name(about.name)).start:
             cells += sheet.start[0] + sheet.height * sheet.width

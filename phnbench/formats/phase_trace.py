@@ -90,12 +90,16 @@ def _from_text(text: str) -> tuple[Array, float]:
     width = len([cell for cell in last.split(separator) if cell.strip()])
     above = lines[max(first - 3, 0) : first]
     if width > 1 and len(lines) - first == 1:
-        lines, first, separator, width = [(lines[-1][0], cell) for cell in last.split(separator)], 0, "\0", 1
+        lines = [(lines[-1][0], cell) for cell in last.split(separator)]
+        first = 0
+        separator = "\0"
+        width = 1
     column, title = _title(above, separator, width)
     values = np.empty(len(lines) - first)
     for place, (number, line) in enumerate(lines[first:]):
         cells = line.split(separator) + [""] * width
-        if (value := _number(cells[column])) is None:
+        value = _number(cells[column])
+        if value is None:
             raise InputError(f"line {number} has no number for the phase: {line[:60]!r}")
         if column > 0 and _number(cells[0]) is None:
             raise InputError(f"line {number} is no sample, and may be a total; take it out: {line[:60]!r}")
@@ -108,7 +112,8 @@ def read_phase(path: Path) -> Array:
     raw = read_bytes(path, MAX_BYTES)
     with located(source=str(path)), np.errstate(all="ignore"):
         if raw.startswith(b"\x93NUMPY"):
-            values, radians = _from_npy(path), 1.0
+            values = _from_npy(path)
+            radians = 1.0
         elif path.suffix.lower() in (".mat", ".npz"):
             values, radians = _from_variables(raw)
         else:

@@ -101,7 +101,8 @@ class Rapp(Amplifier):
         soft_limit(as_axes(samples.reshape(-1)), float(self.smoothness), output.reshape(-1).view(np.float32))
         if not self.am_pm_deg:
             return output
-        (rise, fall), ratios = self.am_pm_exponents, np.minimum(power(samples) / self.am_pm_knee**2, 1e8)
+        rise, fall = self.am_pm_exponents
+        ratios = np.minimum(power(samples) / self.am_pm_knee**2, 1e8)
         turns = math.radians(self.am_pm_deg) * ratios ** (rise / 2) / (1 + ratios ** (fall / 2))
         return rotated(output, turns)
 
@@ -192,9 +193,11 @@ class MemoryPolynomial(Amplifier):
         return float(np.abs(amplitudes * np.polyval(self._taps.sum(axis=1)[::-1], amplitudes)).max())
 
     def amplified(self, samples: Array, link: Link) -> Array:
-        size, taps = samples.shape[-1], self._taps / self._saturation
+        size = samples.shape[-1]
+        taps = self._taps / self._saturation
         term = samples * (self.max_amplitude / np.sqrt(np.maximum(power(samples), 1)))
-        magnitudes, bins = np.abs(term), np.zeros(samples.shape, np.complex64)
+        magnitudes = np.abs(term)
+        bins = np.zeros(samples.shape, np.complex64)
         turns = scipy.fft.fftfreq(size, 1 / size) * link.spacing_hz / (self.sample_rate_hz or 1)
         for response in taps @ np.exp(-2j * np.pi * np.outer(np.arange(taps.shape[1]), turns)):
             if response.any():

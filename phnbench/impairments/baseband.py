@@ -24,7 +24,8 @@ class IqImbalance(Impairment):
     phase_deg: float = param(0.0, "The whole error of their right angle", minimum=-80, maximum=80, plausible=(0.1, 20))
 
     def apply(self, rng: np.random.Generator, samples: Array, link: Link) -> Array:
-        excess, half = math.tanh(self.amplitude_db * math.log(10) / 40), math.radians(self.phase_deg) / 2
+        excess = math.tanh(self.amplitude_db * math.log(10) / 40)
+        half = math.radians(self.phase_deg) / 2
         direct = complex(math.cos(half), -excess * math.sin(half))
         image = complex(excess * math.cos(half), -math.sin(half))
         return np.asarray(direct * samples + image * samples.conj())
@@ -39,7 +40,8 @@ def _best_loading(bits: int) -> float:
 
     def error(loading: float) -> float:
         step = loading / len(cells)
-        edges, levels = np.append(cells * step, np.inf), (cells + 0.5) * step
+        edges = np.append(cells * step, np.inf)
+        levels = (cells + 0.5) * step
         densities = np.exp(-(edges**2) / 2) / math.sqrt(2 * math.pi)
         return float(1 + 4 * levels @ np.diff(densities) - 2 * levels**2 @ np.diff(ndtr(-edges)))
 
@@ -78,6 +80,7 @@ class EvmFloor(Impairment):
     evm_percent: float = param(doc="The error's rms over the signal's", minimum=0, maximum=100, plausible=(0.3, 50))
 
     def apply(self, rng: np.random.Generator, samples: Array, link: Link) -> Array:
-        size, count = samples.shape[-1], min(link.subcarriers, samples.shape[-1])
+        size = samples.shape[-1]
+        count = min(link.subcarriers, samples.shape[-1])
         errors = complex_normal(rng, (*samples.shape[:-1], count)) * (self.evm_percent / 100 * (size / count) ** 0.5)
         return np.asarray(samples + to_time(errors, size))

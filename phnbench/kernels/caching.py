@@ -26,7 +26,8 @@ def cache_folder() -> Path:
 
 def keep_compiled(dispatcher: Any) -> None:
     """Have numba cache a function in that folder. With no folder that it can write to, each process compiles anew."""
-    own, users = str(cache_folder()), numba.config.CACHE_DIR
+    own = str(cache_folder())
+    users = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = own
     with contextlib.suppress(RuntimeError):
         dispatcher.enable_caching()

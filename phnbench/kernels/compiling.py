@@ -80,7 +80,8 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
 
 class _Listener(event.Listener):
     def __init__(self, react: Callable[[], None]) -> None:
-        self._react, self._done = react, False
+        self._react = react
+        self._done = False
 
     def on_start(self, _: object) -> None:
         if not self._done:

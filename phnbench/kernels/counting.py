@@ -8,7 +8,8 @@ from numba.extending import intrinsic
 from phnbench.kernels.compiling import Array, aligned_zeros, as_input, kernel
 from phnbench.kernels.elementary import at_least, at_most, log_ratio
 
-_F, _U = np.float32, np.uint64
+_F = np.float32
+_U = np.uint64
 # An error's square is cut off here, so that its sums stay finite.
 _FAR = 1e12
 # Single precision resolves no smaller an error, and a rate must stay finite.
@@ -17,7 +18,8 @@ _BITS = 1 / np.log(2)
 # The sizes that LLRs are counted in: four to an octave, over all that the decoder tells apart. These are their middles.
 _FIRST_OCTAVE = -6
 LLR_SIZES = np.outer(2.0 ** np.arange(_FIRST_OCTAVE, 5), [1.125, 1.375, 1.625, 1.875]).ravel()
-_LARGEST, _TALLIES = np.int32(len(LLR_SIZES) - 1), 4
+_LARGEST = np.int32(len(LLR_SIZES) - 1)
+_TALLIES = 4
 
 
 @intrinsic
@@ -54,15 +56,23 @@ def count_errors(
         totals: Takes each frame's wrong symbols; wrong bits; and Σ |error|², plain and with each weight, (5, frames).
         profile: Has |error|² at each place added to it, (K,).
     """
-    width, middle, top, unit, unfit = axes.shape[2], _F(side / 2), _F(side - 1), _F(6 / (side * side - 1)), _F(0)
+    width = axes.shape[2]
+    middle = _F(side / 2)
+    top = _F(side - 1)
+    unit = _F(6 / (side * side - 1))
+    unfit = _F(0)
     summed, wrong, words = space
     for frame in range(len(axes)):
         symbols = bits = _U(0)
         for symbol in range(axes.shape[1]):
-            values, scale, sent, kept = axes[frame, symbol], scales[symbol], levels[frame, symbol], _F(symbol > 0)
+            values = axes[frame, symbol]
+            scale = scales[symbol]
+            sent = levels[frame, symbol]
+            kept = _F(symbol > 0)
             for i in range(width):
                 # Level l holds the positions from l to l + 1.
-                centre, position = _F(sent[i]) + _F(0.5), values[i] * scale[i] + middle
+                centre = _F(sent[i]) + _F(0.5)
+                position = values[i] * scale[i] + middle
                 position = position if scale[i] > 0 else centre
                 unfit += position * _F(0)
                 summed[i] = kept * summed[i] + at_most((position - centre) * (position - centre), _F(_FAR))
@@ -73,15 +83,22 @@ def count_errors(
                 # A Gray label is linear in the level's bits, so the labels differ by the Gray code of the difference.
                 bits += _ones_in(word ^ (word >> _U(1)) & _U(0x7F7F7F7F7F7F7F7F))
         row = frame if weights.shape[1] > 1 else 0
-        first, second, plain, by_first, by_second = weights[0, row], weights[1, row], _F(0), _F(0), _F(0)
+        first = weights[0, row]
+        second = weights[1, row]
+        plain = _F(0)
+        by_first = _F(0)
+        by_second = _F(0)
         for place in range(len(profile)):
             square = (summed[2 * place] + summed[2 * place + 1]) * unit
             profile[place] += square
             plain += square
             by_first += square * first[place]
             by_second += square * second[place]
-        totals[0, frame], totals[1, frame], totals[2, frame] = symbols, bits, plain
-        totals[3, frame], totals[4, frame] = by_first, by_second
+        totals[0, frame] = symbols
+        totals[1, frame] = bits
+        totals[2, frame] = plain
+        totals[3, frame] = by_first
+        totals[4, frame] = by_second
     return unfit == 0  # type: ignore[no-any-return]
 
 
@@ -93,13 +110,18 @@ def capacities(gains: Array, means: Array, uses: Array, count: int, floor: float
     that b is not below 0, nor a below `floor` if b allows. The third takes the sum. One row of `gains` may serve all.
     """
     for frame in range(fits.shape[1]):
-        row, level = frame if len(gains) > 1 else 0, at_least(_F(fits[0, frame] / count), _F(LEAST_ERROR))
+        row = frame if len(gains) > 1 else 0
+        level = at_least(_F(fits[0, frame] / count), _F(LEAST_ERROR))
         white = at_most(at_least(_F(fits[1, frame]), _F(floor)), level)
-        gain, slope, total = gains[row], (level - white) / means[row], _F(0)
+        gain = gains[row]
+        slope = (level - white) / means[row]
+        total = _F(0)
         for k in range(len(uses)):
             noise = slope * gain[k] + white
             total += uses[k] * log_ratio(noise + gain[k], noise)
-        fits[0, frame], fits[1, frame], fits[2, frame] = slope, white, total * _BITS
+        fits[0, frame] = slope
+        fits[1, frame] = white
+        fits[2, frame] = total * _BITS
 
 
 @kernel
@@ -109,7 +131,12 @@ def intercept_weights(gains: Array, means: Array, uses: Array, out: Array) -> No
     A place weighs uses/(g/mean + ¼)²: a faded one shows a with the least of b on top.
     """
     for row in range(len(gains)):
-        gain, target, scale, total, centre, spread = gains[row], out[row], _F(1) / means[row], _F(0), _F(0), _F(0)
+        gain = gains[row]
+        target = out[row]
+        scale = _F(1) / means[row]
+        total = _F(0)
+        centre = _F(0)
+        spread = _F(0)
         for k in range(len(uses)):
             relative = gain[k] * scale
             target[k] = weight = _F(1) / ((relative + _F(0.25)) * (relative + _F(0.25)))
@@ -118,7 +145,8 @@ def intercept_weights(gains: Array, means: Array, uses: Array, out: Array) -> No
         centre /= total
         for k in range(len(uses)):
             spread += uses[k] * target[k] * (gain[k] * scale - centre) * (gain[k] * scale - centre)
-        lean, share = centre / (spread / total + _F(1e-6)), _F(1) / total
+        lean = centre / (spread / total + _F(1e-6))
+        share = _F(1) / total
         for k in range(len(uses)):
             target[k] *= (_F(1) - lean * (gain[k] * scale - centre)) * gain[k] * share
 
@@ -131,8 +159,10 @@ def sign_counts(llrs: Array, levels: Array, is_data: Array) -> Array:
     """
     # Most LLRs are of a few kinds, so in one tally each would wait for the last. One more takes what is not data.
     tallies = np.where(is_data.ravel(), np.arange(is_data.size) % _TALLIES, _TALLIES)
-    counts, starts = np.zeros((len(llrs), _TALLIES + 1, len(LLR_SIZES), 2), np.int32), tallies * 2 * len(LLR_SIZES)
-    words, kinds = as_input(llrs, _F).view(np.int32), np.empty(is_data.size, np.uint32)
+    counts = np.zeros((len(llrs), _TALLIES + 1, len(LLR_SIZES), 2), np.int32)
+    starts = tallies * 2 * len(LLR_SIZES)
+    words = as_input(llrs, _F).view(np.int32)
+    kinds = np.empty(is_data.size, np.uint32)
     _count_signs(
         words, as_input(levels, np.uint8), llrs.shape[1], starts.astype(np.int32), kinds, counts.reshape(len(llrs), -1)
     )
@@ -147,9 +177,11 @@ def _count_signs(words: Array, levels: Array, bits: int, starts: Array, kinds: A
     """
     axes = len(starts)
     for frame in range(len(counts)):
-        sent, found = levels[frame * axes :], counts[frame]
+        sent = levels[frame * axes :]
+        found = counts[frame]
         for bit in range(bits):
-            plane, shift = words[(frame * bits + bit) * axes :], np.int32(bits - 1 - bit)
+            plane = words[(frame * bits + bit) * axes :]
+            shift = np.int32(bits - 1 - bit)
             for i in range(axes):
                 size = min(max(np.int32((plane[i] >> 21 & 1023) - 4 * (127 + _FIRST_OCTAVE)), np.int32(0)), _LARGEST)
                 # A label is the complement of its level's Gray code.

@@ -54,10 +54,18 @@ def variance_slopes(positions: Array, gains: Array, profiles: Array, side: int) 
 @kernel
 def _variance_slopes(positions: Array, gains: Array, profiles: Array, side: int, work: Array, result: Array) -> None:
     count = positions.shape[1]
-    nearest, total, first, second, precision, leverage = work[0], work[1], work[2], work[3], work[4], work[5]
+    nearest = work[0]
+    total = work[1]
+    first = work[2]
+    second = work[3]
+    precision = work[4]
+    leverage = work[5]
     for row in range(len(positions)):
         if not np.isnan(profiles[0, row]):
-            position, gain, in_null, scale = positions[row], gains[row], _F(profiles[0, row]), _F(1 / profiles[2, row])
+            position = positions[row]
+            gain = gains[row]
+            in_null = _F(profiles[0, row])
+            scale = _F(1 / profiles[2, row])
             rise = _F(profiles[1, row] - profiles[0, row])
             for i in range(count):
                 inverse_variance = _F(1) / (in_null + rise * (gain[i] * scale))
@@ -66,7 +74,10 @@ def _variance_slopes(positions: Array, gains: Array, profiles: Array, side: int,
                     in_null * inverse_variance * (gain[i] * scale - _F(1)),
                 )
             for i in range(count):
-                nearest[i], total[i], first[i], second[i] = _nearest(position[i], side), 0, 0, 0
+                nearest[i] = _nearest(position[i], side)
+                total[i] = 0
+                first[i] = 0
+                second[i] = 0
             for level in range(side):
                 for i in range(count):
                     excess = _excess(position[i], nearest[i], level, precision[i])
@@ -76,7 +87,8 @@ def _variance_slopes(positions: Array, gains: Array, profiles: Array, side: int,
                     second[i] += weight * excess * excess
             by_level = by_tilt = level_level = level_tilt = tilt_tilt = _F(0)
             for i in range(count):
-                offset, mean = position[i] - nearest[i], first[i] / total[i]
+                offset = position[i] - nearest[i]
+                mean = first[i] / total[i]
                 expected = precision[i] * offset * offset + mean
                 slope = expected - (_F(0.5) if gain[i] > 0 else _F(0))
                 curvature = expected + mean * mean - second[i] / total[i]
@@ -85,14 +97,18 @@ def _variance_slopes(positions: Array, gains: Array, profiles: Array, side: int,
                 level_level += curvature
                 level_tilt += curvature * leverage[i]
                 tilt_tilt += curvature * leverage[i] * leverage[i]
-            result[0, row], result[1, row], result[2, row] = by_level, by_tilt, level_level
-            result[3, row], result[4, row] = level_tilt, tilt_tilt
+            result[0, row] = by_level
+            result[1, row] = by_tilt
+            result[2, row] = level_level
+            result[3, row] = level_tilt
+            result[4, row] = tilt_tilt
 
 
 @formula
 def _log_ratios(positions: Array, precision: Array, labels: Array, work: tuple[Array, ...]) -> None:
     """Set the last array of `work` to log(P(0)/P(1)) of each bit, for up to a block of positions."""
-    (side, bits), count = labels.shape, len(positions)
+    side, bits = labels.shape
+    count = len(positions)
     rows, sums_of_zeros, sums_of_ones, ratios = work
     if side == 2:
         for i in range(count):
@@ -109,7 +125,9 @@ def _log_ratios(positions: Array, precision: Array, labels: Array, work: tuple[A
             for i in range(count):
                 total[i] += weights[i]
     for bit in range(bits):
-        ratio, zeros, ones = ratios[bit], sums_of_zeros[bit], sums_of_ones[bit]
+        ratio = ratios[bit]
+        zeros = sums_of_zeros[bit]
+        ones = sums_of_ones[bit]
         for i in range(count):
             ratio[i] = log_ratio(zeros[i], ones[i])
             zeros[i] = ones[i] = 0
@@ -124,7 +142,8 @@ def _ratio_space(labels: Array) -> tuple[Array, ...]:
 def exact_llrs(positions: Array, precision: Array, labels: Array) -> Array:
     """Return log(P(0)/P(1)), (frames, bits/2, symbols, 2K), for float32 arrays of (frames, symbols, 2K)."""
     planes = np.empty((len(positions), labels.shape[1], *positions.shape[1:]), np.float32)
-    positions, precision = positions.reshape(len(planes), -1), precision.reshape(len(planes), -1)
+    positions = positions.reshape(len(planes), -1)
+    precision = precision.reshape(len(planes), -1)
     _llrs_by_bit(positions, precision, labels, _ratio_space(labels), planes.reshape(*planes.shape[:2], -1))
     return planes
 
@@ -136,7 +155,8 @@ def _llrs_by_bit(positions: Array, precision: Array, labels: Array, work: tuple[
             block = positions[frame, start : start + _BLOCK]
             _log_ratios(block, precision[frame, start:], labels, work)
             for bit in range(planes.shape[1]):
-                target, ratio = planes[frame, bit, start:], work[3][bit]
+                target = planes[frame, bit, start:]
+                ratio = work[3][bit]
                 for i in range(len(block)):
                     target[i] = ratio[i]
 
@@ -152,9 +172,14 @@ def symbol_llrs(axes: Array, spacing: float, precision: Array, labels: Array) ->
 def _llrs_by_symbol(
     axes: Array, scale: np.float32, precision: Array, labels: Array, work: tuple[Array, ...], llrs: Array
 ) -> None:
-    positions, twice, middle, far = work[0][2], work[0][3], _F((len(labels) - 1) / 2), _F(1e6)
+    positions = work[0][2]
+    twice = work[0][3]
+    middle = _F((len(labels) - 1) / 2)
+    far = _F(1e6)
     for start in range(0, len(llrs), _BLOCK // 2):
-        block, seen, given = llrs[start : start + _BLOCK // 2], axes[2 * start :], precision[start:]
+        block = llrs[start : start + _BLOCK // 2]
+        seen = axes[2 * start :]
+        given = precision[start:]
         for i in range(2 * len(block)):
             positions[i] = seen[i] * scale
         for i in range(2 * len(block)):
@@ -171,13 +196,16 @@ def _llrs_by_symbol(
 @inlined
 def _add_priors(metrics: Array, priors: Array, labels: Array, row: Array) -> None:
     """Add to each level's metric the sizes of the LLRs that speak against its label."""
-    (side, bits), later = labels.shape, row[len(row) // 2 :]
+    side, bits = labels.shape
+    later = row[len(row) // 2 :]
     for bit in range(bits):
         for place in range(len(later)):
             at = np.uint64(2 * (place * bits + bit))
-            row[place], later[place] = priors[at], priors[at + np.uint64(1)]
+            row[place] = priors[at]
+            later[place] = priors[at + np.uint64(1)]
         for level in range(side):
-            metric, sign = metrics[level], _F(2 * labels[level, bit] - 1)
+            metric = metrics[level]
+            sign = _F(2 * labels[level, bit] - 1)
             for i in range(len(row)):
                 metric[i] += at_most(at_least(sign * row[i], _F(0)), _F(1e6))
 
@@ -186,9 +214,18 @@ def _add_priors(metrics: Array, priors: Array, labels: Array, row: Array) -> Non
 def _over_all_levels(positions: Array, precision: Array, priors: Array, labels: Array, work: Array) -> None:
     """Replace positions and their precision by the mean and the variance of their levels."""
     side, count = len(labels), len(positions)
-    least, best, total, first, second, metrics = work[0], work[1], work[2], work[3], work[4], work[5:]
+    least = work[0]
+    best = work[1]
+    total = work[2]
+    first = work[3]
+    second = work[4]
+    metrics = work[5:]
     for i in range(count):
-        best[i], least[i], total[i], first[i], second[i] = _nearest(positions[i], side), 0, 0, 0, 0
+        best[i] = _nearest(positions[i], side)
+        least[i] = 0
+        total[i] = 0
+        first[i] = 0
+        second[i] = 0
     for level in range(side):
         metric = metrics[level]
         for i in range(count):
@@ -206,7 +243,8 @@ def _over_all_levels(positions: Array, precision: Array, priors: Array, labels: 
     for level in range(side):
         metric = metrics[level]
         for i in range(count):
-            weight, away = decay(at_most(metric[i] - least[i], _DEPTH)), _F(level) - best[i]
+            weight = decay(at_most(metric[i] - least[i], _DEPTH))
+            away = _F(level) - best[i]
             total[i] += weight
             first[i] += weight * away
             second[i] += weight * away * away
@@ -234,11 +272,15 @@ def _over_six_levels(positions: Array, precision: Array, side: int, backs: Array
         backs[i] = decay(at_most(precision[i] * at_least(_F(2) - lean, _F(1)), _DEPTH))
         precision[i] = decay(at_most(precision[i] * lean, _DEPTH))
     for i in range(len(positions)):
-        one, back, middle = precision[i], backs[i], _middle(positions[i], side)
+        one = precision[i]
+        back = backs[i]
+        middle = _middle(positions[i], side)
         way = _F(1) if positions[i] < middle else _F(-1)
-        nearest, fall = middle - _F(0.5) * way, back * (one if abs(positions[i] - middle) < _F(0.5) else back)
+        nearest = middle - _F(0.5) * way
+        fall = back * (one if abs(positions[i] - middle) < _F(0.5) else back)
         behind = nearest if way > 0 else _F(side - 1) - nearest
-        odds, fall = one if one > _FAINT else _F(0), fall if fall > _FAINT else _F(0)
+        odds = one if one > _FAINT else _F(0)
+        fall = fall if fall > _FAINT else _F(0)
         two = odds * odds * fall if behind < _F(side - 2) else _F(0)
         three = two * odds * fall * fall if behind < _F(side - 3) else _F(0)
         back = back if behind > 0 else _F(0)
@@ -272,7 +314,9 @@ def _count_below(values: Array, count: int, limit: np.float32) -> int:
 @formula
 def _over_levels_that_count(held: Array, count: int, priors: Array, labels: Array, work: Array, weak: Array) -> None:
     """The same for the first two rows of `held`. A few weak places are gathered, and take a longer way alone."""
-    position, precision, side = held[0], held[1], len(labels)
+    position = held[0]
+    precision = held[1]
+    side = len(labels)
     searched = count if side > 2 else 0
     found = count if len(priors) else _count_below(precision, searched, _SHARP)
     few = found <= count // 4
@@ -280,7 +324,9 @@ def _over_levels_that_count(held: Array, count: int, priors: Array, labels: Arra
     if few:
         i = place = 0
         while place < found:
-            weak[place], rest[place], rest_sharpness[place] = i, position[i], precision[i]
+            weak[place] = i
+            rest[place] = position[i]
+            rest_sharpness[place] = precision[i]
             place += precision[i] < _SHARP
             i += 1
         _over_two_levels(position[:count], precision, side)
@@ -297,10 +343,15 @@ def _to_levels(
     seen: Array, channel: Array, inverse_variance: Array, side: int, positions: Array, precision: Array
 ) -> None:
     """Set the positions of all real parts and then of all imaginary ones, and their precision."""
-    count, middle, square = len(seen) // 2, _F((side - 1) / 2), _F(6 / (side * side - 1))
-    step, later, twin = np.sqrt(square), positions[count:], precision[count:]
+    count = len(seen) // 2
+    middle = _F((side - 1) / 2)
+    square = _F(6 / (side * side - 1))
+    step = np.sqrt(square)
+    later = positions[count:]
+    twin = precision[count:]
     for k in range(count):
-        a, b = channel[2 * k], channel[2 * k + 1]
+        a = channel[2 * k]
+        b = channel[2 * k + 1]
         precision[k] = gain = at_least(a * a + b * b, _F(1e-20))
         real, imaginary = product(seen[2 * k], seen[2 * k + 1], a, -b)
         scale = _F(1) / (gain * step)
@@ -312,10 +363,13 @@ def _to_levels(
 @formula
 def _from_levels(positions: Array, variances: Array, channel: Array, side: int, means: Array, spreads: Array) -> None:
     """The way back."""
-    count, middle, step = len(spreads), _F((side - 1) / 2), _F(np.sqrt(6 / (side * side - 1)))
+    count = len(spreads)
+    middle = _F((side - 1) / 2)
+    step = _F(np.sqrt(6 / (side * side - 1)))
     later, twin = positions[count:], variances[count:]
     for k in range(count):
-        a, b = channel[2 * k] * step, channel[2 * k + 1] * step
+        a = channel[2 * k] * step
+        b = channel[2 * k + 1] * step
         means[2 * k], means[2 * k + 1] = product(positions[k] - middle, later[k] - middle, a, b)
         spreads[k] = (variances[k] + twin[k]) * (a * a + b * b)
 
@@ -329,7 +383,8 @@ def posterior_moments(
     variance, has rows of one value or of one for each symbol. The constellation has unit energy, and is multiplied by
     `channel` unless that is empty. `priors` has the LLRs of all bits, or is empty.
     """
-    work, weak = aligned_zeros((len(labels) + 11, _ROW), _F), np.empty(_BLOCK, np.uint64)
+    work = aligned_zeros((len(labels) + 11, _ROW), _F)
+    weak = np.empty(_BLOCK, np.uint64)
     work[5].view(np.complex64)[:] = 1
     _posterior_moments(axes, precisions, channel, priors, labels, work[:6], work[6:], weak, means, spreads)
 
@@ -347,12 +402,15 @@ def _posterior_moments(
     means: Array,
     spreads: Array,
 ) -> None:
-    (side, bits), width, common = labels.shape, axes.shape[1], held[4]
+    side, bits = labels.shape
+    width = axes.shape[1]
+    common = held[4]
     for row in range(len(axes)):
         for k in range(min(width, _BLOCK) // 2):
             common[k] = precisions[row, 0]
         for start in range(0, width, _BLOCK):
-            seen, factor = axes[row, start : start + _BLOCK], channel[row, start:] if channel.shape[1] else held[5]
+            seen = axes[row, start : start + _BLOCK]
+            factor = channel[row, start:] if channel.shape[1] else held[5]
             inverse_variance = precisions[row, start // 2 :] if precisions.shape[1] > 1 else common
             _to_levels(seen, factor, inverse_variance, side, held[0], held[1])
             _over_levels_that_count(held, len(seen), priors[(row * width + start) * bits :], labels, work, weak)

@@ -53,7 +53,8 @@ def log_ratio(above: np.float32, below: np.float32) -> np.float32:
 def on_circle(half_turns: np.float32) -> tuple[np.float32, np.float32]:
     """Return the cosine and the sine of π·half_turns, for up to one and a half either way."""
     whole = np.rint(half_turns)
-    part, sign = half_turns - whole, _F(1) - _F(2) * abs(whole)
+    part = half_turns - whole
+    sign = _F(1) - _F(2) * abs(whole)
     square = part * part
     return sign + sign * square * _polynomial(_COSINE, square), sign * part * _polynomial(_SINE, square)
 

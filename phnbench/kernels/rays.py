@@ -41,12 +41,15 @@ def panel_gains(
 ) -> None:
     """Set a panel's complex gains for rows of rays. `beams` has each row's azimuth and zenith. All are in degrees."""
     for row in range(len(out)):
-        azimuth, zenith, target = azimuths[row], zeniths[row], out[row]
+        azimuth = azimuths[row]
+        zenith = zeniths[row]
+        target = out[row]
         aside, above = _cosines(beams[0, row], beams[1, row])
         # Two short loops keep the processor busier than one long one.
         for i in range(len(azimuth)):
             across, upwards = _cosines(azimuth[i], zenith[i])
-            target[2 * i], target[2 * i + 1] = _F(spacing) * (across - aside), _F(spacing) * (upwards - above)
+            target[2 * i] = _F(spacing) * (across - aside)
+            target[2 * i + 1] = _F(spacing) * (upwards - above)
         for i in range(len(azimuth)):
             first, angle = _dirichlet(_F(wide), target[2 * i])
             second, more = _dirichlet(_F(high), target[2 * i + 1])
@@ -58,7 +61,10 @@ def panel_gains(
 def ramps(slopes: Array, places: Array, gains: Array, out: Array) -> None:
     """out[r, n] = gains[r]·exp(j·slopes[r]·places[n])."""
     for row in range(len(out)):
-        slope, real, imaginary, target = slopes[row], gains[2 * row], gains[2 * row + 1], out[row]
+        slope = slopes[row]
+        real = gains[2 * row]
+        imaginary = gains[2 * row + 1]
+        target = out[row]
         for i in range(len(places)):
             cos, sin = cos_sin(slope * places[i])
             target[2 * i], target[2 * i + 1] = product(real, imaginary, cos, sin)

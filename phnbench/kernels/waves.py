@@ -39,7 +39,8 @@ def multiply_rows(values: Array, first: int, factors: Array, angles: Array, out:
     """
     for frame in range(len(out)):
         for symbol in range(out.shape[1]):
-            source, target = values[frame, symbol, 2 * first :], out[frame, symbol]
+            source = values[frame, symbol, 2 * first :]
+            target = out[frame, symbol]
             factor = factors[frame if len(factors) > 1 else 0, symbol if factors.shape[1] > 1 else 0]
             cos, sin = cos_sin(angles[frame * out.shape[1] + symbol])
             for i in range(len(target) // 2):
@@ -51,9 +52,11 @@ def multiply_rows(values: Array, first: int, factors: Array, angles: Array, out:
 def inverses(values: Array, out: Array) -> None:
     """out = conj(values)/max(|values|², 1e-20)."""
     for i in range(len(out) // 2):
-        real, imaginary = values[2 * i], values[2 * i + 1]
+        real = values[2 * i]
+        imaginary = values[2 * i + 1]
         scale = _F(1) / at_least(real * real + imaginary * imaginary, _F(1e-20))
-        out[2 * i], out[2 * i + 1] = real * scale, -imaginary * scale
+        out[2 * i] = real * scale
+        out[2 * i + 1] = -imaginary * scale
 
 
 @kernel
@@ -66,9 +69,11 @@ def powers(values: Array, out: Array) -> None:
 @kernel
 def soft_limit(values: Array, smoothness: float, out: Array) -> None:
     """out = values/(1 + |values|^2p)^(1/2p), through logarithms, so that no power overflows."""
-    p, one = _F(smoothness), _F(1)
+    p = _F(smoothness)
+    one = _F(1)
     for i in range(len(out) // 2):
-        real, imaginary = values[2 * i], values[2 * i + 1]
+        real = values[2 * i]
+        imaginary = values[2 * i + 1]
         level = p * log_ratio(at_least(real * real + imaginary * imaginary, _F(1e-30)), one)
         bend = at_least(level, _F(0)) + log_ratio(one + decay(at_most(abs(level), _F(80))), one)
         gain = decay(at_most(bend / (p + p), _F(80)))
@@ -86,8 +91,13 @@ def crosses(values: Array, others: Array, out: Array) -> None:
 def mix(weights: Array, first: Array, second: Array, third: Array, out: Array) -> None:
     """out = the weighted sum of three arrays, with three real weights for each row."""
     for row in range(len(out)):
-        a, b, c, target = first[row], second[row], third[row], out[row]
-        u, v, w = weights[0, row], weights[1, row], weights[2, row]
+        a = first[row]
+        b = second[row]
+        c = third[row]
+        target = out[row]
+        u = weights[0, row]
+        v = weights[1, row]
+        w = weights[2, row]
         for i in range(len(target)):
             target[i] = u * a[i] + v * b[i] + w * c[i]
 
@@ -106,7 +116,9 @@ def gaussians(uniforms: Array, variance: float, paired: bool, out: Array) -> Non
     The first half gives the radii and the second the angles. Unless they are `paired`, all real parts come first.
     """
     count = len(uniforms) // 2
-    angles, later, scale = uniforms[count:], out[count:], _F(-variance)
+    angles = uniforms[count:]
+    later = out[count:]
+    scale = _F(-variance)
     if paired:
         for i in range(count):
             out[2 * i], out[2 * i + 1] = _gaussian(uniforms[i], angles[i], scale)
@@ -120,7 +132,10 @@ def accumulate(steps: Array) -> None:
     """Replace rows of real steps by their running sums. Each sum waits for the last, so four rows go side by side."""
     last = len(steps) - 1
     for row in range(0, len(steps), 4):
-        a, b, c, d = steps[row], steps[min(row + 1, last)], steps[min(row + 2, last)], steps[min(row + 3, last)]
+        a = steps[row]
+        b = steps[min(row + 1, last)]
+        c = steps[min(row + 2, last)]
+        d = steps[min(row + 3, last)]
         sums = _F(0), _F(0), _F(0), _F(0)
         for i in range(len(a)):
             a[i], b[i], c[i], d[i] = sums = sums[0] + a[i], sums[1] + b[i], sums[2] + c[i], sums[3] + d[i]
@@ -132,7 +147,9 @@ def add_noise(clean: Array, noise: Array, deviation: float, symbols: Array, out:
     scale = _F(deviation)
     for frame in range(len(out)):
         for place in range(len(symbols)):
-            signal, draws, target = clean[frame, symbols[place]], noise[frame, symbols[place]], out[frame, place]
+            signal = clean[frame, symbols[place]]
+            draws = noise[frame, symbols[place]]
+            target = out[frame, place]
             for i in range(len(target)):
                 target[i] = signal[i] + scale * draws[i]
 
@@ -145,24 +162,48 @@ def convolve(bins: Array, taps: Array, first: int, out: Array) -> None:
 
 @kernel
 def _convolve(bins: Array, taps: Array, first: int, work: Array, out: Array) -> None:
-    size, count, length = bins.shape[1] // 2, out.shape[1] // 2, taps.shape[1] // 2
-    real, imaginary, sum_real, sum_imaginary, weights = work[0], work[1], work[2], work[3], work[4]
+    size = bins.shape[1] // 2
+    count = out.shape[1] // 2
+    length = taps.shape[1] // 2
+    real = work[0]
+    imaginary = work[1]
+    sum_real = work[2]
+    sum_imaginary = work[3]
+    weights = work[4]
     for row in range(len(out)):
         done = 0
         while done < count + length - 1:
             start = (first + done) % size
             run = min(size - start, count + length - 1 - done)
-            source, reals, imaginaries = bins[row, 2 * start :], real[done:], imaginary[done:]
+            source = bins[row, 2 * start :]
+            reals = real[done:]
+            imaginaries = imaginary[done:]
             for i in range(run):
                 reals[i], imaginaries[i] = source[2 * i], source[2 * i + 1]
             done += run
         for i in range(2 * length):
             weights[i] = taps[row, i]
         for tap in range(0, length, 4):
-            w, x, y = weights[2 * tap :], real[tap:], imaginary[tap:]
-            a0, b0, a1, b1, a2, b2, a3, b3 = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
+            w = weights[2 * tap :]
+            x = real[tap:]
+            y = imaginary[tap:]
+            a0 = w[0]
+            b0 = w[1]
+            a1 = w[2]
+            b1 = w[3]
+            a2 = w[4]
+            b2 = w[5]
+            a3 = w[6]
+            b3 = w[7]
             for k in range(count):
-                x0, x1, x2, x3, y0, y1, y2, y3 = x[k], x[k + 1], x[k + 2], x[k + 3], y[k], y[k + 1], y[k + 2], y[k + 3]
+                x0 = x[k]
+                x1 = x[k + 1]
+                x2 = x[k + 2]
+                x3 = x[k + 3]
+                y0 = y[k]
+                y1 = y[k + 1]
+                y2 = y[k + 2]
+                y3 = y[k + 3]
                 sum_real[k] += a0 * x0 + b0 * y0 + a1 * x1 + b1 * y1 + a2 * x2 + b2 * y2 + a3 * x3 + b3 * y3
                 sum_imaginary[k] += a0 * y0 - b0 * x0 + a1 * y1 - b1 * x1 + a2 * y2 - b2 * x2 + a3 * y3 - b3 * x3
         target = out[row]
@@ -174,14 +215,22 @@ def _convolve(bins: Array, taps: Array, first: int, work: Array, out: Array) -> 
 @kernel
 def sfc64(state: Array, out: Array) -> None:
     """Continue the stream of NumPy's SFC64 from its four words of state, without a call for each value."""
-    a, b, c, counter = state[0], state[1], state[2], state[3]
+    a = state[0]
+    b = state[1]
+    c = state[2]
+    counter = state[3]
     # With the counter in the second loop, the compiler rearranges the sums into twice the work.
     for i in range(len(out)):
         out[i] = counter + np.uint64(i)
     for i in range(len(out)):
         out[i] = value = a + b + out[i]
-        a, b, c = b ^ b >> np.uint64(11), c + (c << np.uint64(3)), (c << np.uint64(24) | c >> np.uint64(40)) + value
-    state[0], state[1], state[2], state[3] = a, b, c, counter + np.uint64(len(out))
+        a = b ^ b >> np.uint64(11)
+        b = c + (c << np.uint64(3))
+        c = (c << np.uint64(24) | c >> np.uint64(40)) + value
+    state[0] = a
+    state[1] = b
+    state[2] = c
+    state[3] = counter + np.uint64(len(out))
 
 
 @kernel
@@ -195,8 +244,10 @@ def turned_difference(
     for row in range(len(out)):
         stream = streams[rows[row]]
         for symbol in range(out.shape[1]):
-            wave, turn = waves[row, symbol], stream[2 * (starts[row] + symbol * period) :]
-            other, other_turn = others[row, symbol], stream[2 * (origin + symbol * period) :]
+            wave = waves[row, symbol]
+            turn = stream[2 * (starts[row] + symbol * period) :]
+            other = others[row, symbol]
+            other_turn = stream[2 * (origin + symbol * period) :]
             target = out[row, symbol]
             for i in range(len(target) // 2):
                 a, b = product(wave[2 * i], wave[2 * i + 1], turn[2 * i], turn[2 * i + 1])
@@ -210,10 +261,13 @@ def add_weighted(total: Array, rows: Array, gains: Array, shapes: Array, waves: 
     for row in range(len(waves)):
         for chain in range(total.shape[1]):
             for symbol in range(total.shape[2]):
-                target, wave = total[rows[row], chain, symbol], waves[row, symbol]
+                target = total[rows[row], chain, symbol]
+                wave = waves[row, symbol]
                 weights = gains[row, chain, min(symbol, gains.shape[2] - 1)]
                 for term in range(len(shapes)):
-                    shape, real, imaginary = shapes[term], weights[2 * term], weights[2 * term + 1]
+                    shape = shapes[term]
+                    real = weights[2 * term]
+                    imaginary = weights[2 * term + 1]
                     for i in range(len(shape)):
                         a, b = product(wave[2 * i], wave[2 * i + 1], real * shape[i], imaginary * shape[i])
                         target[2 * i], target[2 * i + 1] = target[2 * i] + a, target[2 * i + 1] + b
@@ -226,9 +280,12 @@ def interpolate(real: Array, imaginary: Array, table: Array, first: float, step:
     for i in range(len(out) // 2):
         place = first + i * step
         whole = int(place)
-        weights, a, b = table[int((place - whole) * (len(table) - 1) + 0.5)], real[whole:], imaginary[whole:]
+        weights = table[int((place - whole) * (len(table) - 1) + 0.5)]
+        a = real[whole:]
+        b = imaginary[whole:]
         x = y = _F(0)
         for tap in range(taps):
             x += weights[tap] * a[tap]
             y += weights[tap] * b[tap]
-        out[2 * i], out[2 * i + 1] = x, y
+        out[2 * i] = x
+        out[2 * i + 1] = y

@@ -40,7 +40,8 @@ def prefix_fits(symbols: Array, prefix: int) -> tuple[Array, Array]:
 
     `symbols` is (frames, channels, symbols, samples), from the start of the prefix. Both results are (frames, symbols).
     """
-    early, late = symbols[..., :prefix], symbols[..., -prefix:]
+    early = symbols[..., :prefix]
+    late = symbols[..., -prefix:]
     correlations = np.vecdot(early, late).sum(axis=1)
     energies = (power(early) + power(late)).sum(axis=(1, 3))
     return correlations, np.maximum(energies - 2 * np.abs(correlations), 0) / (prefix * symbols.shape[1])

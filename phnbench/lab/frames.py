@@ -38,7 +38,8 @@ def _record_type(link: Link, payload_bytes: int) -> np.dtype[np.void]:
 
 def write_frames(folder: Path, place: int, content: Content, plan: Plan, count: int) -> None:
     """Write a plan's first frames, a chunk at a time."""
-    environment, layout = content.environment, plan.layout
+    environment = content.environment
+    layout = plan.layout
     layout_file, frames_file = _files(folder, place)
     np.savez_compressed(
         layout_file,

@@ -45,7 +45,8 @@ def read_heads(tuner: Tuner, places: Array, offset_hz: float) -> Heads:
     window = _hann(round(table.half * tuner.step))
     instants = round(pieces.starts[0] + table.silence * tuner.step) + np.arange(len(window))
     quiet = pieces.axes[..., instants[0] : instants[-1] + 1]
-    quiet, step = quiet[:, :, 0] + 1j * quiet[:, :, 1], 2 * np.pi * offset_hz / tuner.rate_hz
+    quiet = quiet[:, :, 0] + 1j * quiet[:, :, 1]
+    step = 2 * np.pi * offset_hz / tuner.rate_hz
     dcs = quiet @ (window / window.sum())
     carriers = quiet @ (window / window.sum() * phasor(-step * (instants - instants.mean())))
     samples = tuner.tuned(pieces, count, offset_hz, dcs)
@@ -53,7 +54,8 @@ def read_heads(tuner: Tuner, places: Array, offset_hz: float) -> Heads:
     powers = power(bins[:, :, 0]).mean(axis=(1, 2), dtype=float)
     bins /= np.maximum(np.abs(bins).max(axis=(1, 2, 3), keepdims=True), 1e-30)
     # Neither the receiver's DC nor the transmitter's carrier is noise.
-    indices, window = np.arange(table.chips) - table.chips // 2, _hann(table.half)
+    indices = np.arange(table.chips) - table.chips // 2
+    window = _hann(table.half)
     is_clear = np.minimum(np.abs(indices), np.abs(indices + offset_hz * table.half / table.rate_hz)) > _SPREAD_BINS
     silent = power(to_frequency(samples[..., table.silence :] * window, table.chips))[..., is_clear]
     noises = silent.mean(axis=(1, 2), dtype=float) / np.mean(window**2)

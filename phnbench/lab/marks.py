@@ -60,7 +60,8 @@ def _delays(products: Array) -> Array:
     chips = products.shape[-1]
     products = products.reshape(len(products), -1, chips)
     coarse = power(scipy.fft.ifft(products, 2 * chips)).sum(axis=1).argmax(axis=-1) / 2
-    delays, slopes = (coarse + chips / 2) % chips - chips / 2, 2 * np.pi * (np.arange(chips) / chips - 0.5)
+    delays = (coarse + chips / 2) % chips - chips / 2
+    slopes = 2 * np.pi * (np.arange(chips) / chips - 0.5)
     derivatives = ((1j * slopes[:, None]) ** np.arange(3)).astype(np.complex64)
     for _ in range(3):
         value, first, second = np.unstack(products * phasor(delays[:, None, None] * slopes) @ derivatives, axis=-1)
@@ -78,24 +79,31 @@ class _Finder:
     """`offset_hz` follows the marks. A search starts from each of `centres_hz` anew."""
 
     def __init__(self, tuner: Tuner, centres_hz: Sequence[float]) -> None:
-        self.tuner, self.timetable, self._centres_hz, self.offset_hz = tuner, tuner.timetable, centres_hz, 0.0
+        self.tuner = tuner
+        self.timetable = tuner.timetable
+        self._centres_hz = centres_hz
+        self.offset_hz = 0.0
         # The channel that all marks are timed against, with its strongest path at a delay of 0.
         self.channel: Array | None = None
-        self.profile, self.saw_other_export = np.zeros(self.timetable.chips), False
+        self.profile = np.zeros(self.timetable.chips)
+        self.saw_other_export = False
         # How well each of the latest marks fitted, and its offset.
         self._recent = np.zeros((0, 2))
 
     def _candidates(self, start: float, count: int, centre_hz: float, swapped: bool) -> Iterator[_Candidate]:
         """Yield where a mark fits best in a block, for each offset near a centre."""
-        table, tuner = self.timetable, self.tuner
-        size, tuner.swapped = scipy.fft.next_fast_len(count + table.half), swapped
+        table = self.timetable
+        tuner = self.tuner
+        size = scipy.fft.next_fast_len(count + table.half)
+        tuner.swapped = swapped
         pieces = tuner.pieces(np.array([start]), size)
         means = np.nan_to_num(pieces.axes, copy=False).mean(axis=-1)
         samples = tuner.tuned(pieces, size, centre_hz, means[..., 0] + 1j * means[..., 1])[0]
         samples /= max(np.abs(samples).max(), 1e-30)
         local = uniform_filter1d(power(samples).sum(axis=0).astype(float), table.half, origin=-(table.half // 2))
         local = np.maximum(local[:count], 1e-3 * local.mean() + 1e-30) * table.half
-        bins, mark = scipy.fft.fft(samples), scipy.fft.fft(to_time(table.common, table.half), size)
+        bins = scipy.fft.fft(samples)
+        mark = scipy.fft.fft(to_time(table.common, table.half), size)
         reach = _reach_bins(tuner)
         for shift in np.rint(np.arange(-reach, reach + 0.1, 0.5) * size / table.half).astype(int):
             fits = power(scipy.fft.ifft(bins * np.roll(mark, shift).conj())[:, :count]).sum(axis=0) / local
@@ -111,7 +119,8 @@ class _Finder:
 
     def search(self, start: float) -> tuple[float, int] | None:
         """Return the place and the slot of a mark near the first one from a place on."""
-        tuner, table = self.tuner, self.timetable
+        tuner = self.tuner
+        table = self.timetable
         count = max(_BLOCK, 8 * table.half)
         # The first mark settles the order of I and Q. Swapping them mirrors the signal's centre.
         orders = (False, True) if self.channel is None else (tuner.swapped,)
@@ -126,7 +135,8 @@ class _Finder:
                 if fit < _CANDIDATE:
                     break
                 self.offset_hz, tuner.swapped, self._recent = offset_hz, swapped, self._recent[:0]
-                if found := self._slot_at(place):
+                found = self._slot_at(place)
+                if found:
                     return self._settled(place, found[1]), found[0]
                 is_whole = place + 2 * table.half * tuner.step < tuner.recording.count
                 self.saw_other_export |= fit > 4 * _CANDIDATE and is_whole
@@ -139,7 +149,8 @@ class _Finder:
 
     def _settled(self, place: float, turn: complex) -> float:
         """Take the offset from a mark that a search has found, and the channel from the recording's first."""
-        table, tuner = self.timetable, self.tuner
+        table = self.timetable
+        tuner = self.tuner
         self.offset_hz += float(self._hertz(turn))
         if self.channel is None:
             delay = _delays(read_heads(tuner, np.array([place]), self.offset_hz).first)[0]
@@ -150,10 +161,13 @@ class _Finder:
 
     def measure(self, places: Array, slots: Array) -> Marks:
         """Return expected marks, up to the first that is not there, or not at about the offset of those before."""
-        table, tuner, channel = self.timetable, self.tuner, cast(Array, self.channel)
+        table = self.timetable
+        tuner = self.tuner
+        channel = cast(Array, self.channel)
         heads = read_heads(tuner, places, self.offset_hz)
         second = heads.second * table.names[slots % table.slots, None].conj()
-        strong, later = _strong(scipy.fft.ifft(heads.first)), scipy.fft.ifft(second)
+        strong = _strong(scipy.fft.ifft(heads.first))
+        later = scipy.fft.ifft(second)
         turns = (later * strong.conj()).sum(axis=(1, 2))
         fits = power(turns) / (power(strong).sum(axis=(1, 2)) * power(later).mean(axis=(1, 2)) + 1e-30)
         delays = _delays(np.stack([heads.first, second], axis=1) * channel.conj())
@@ -187,7 +201,10 @@ class _Finder:
 
     def follow(self, place: float, slot: int) -> Iterator[Marks]:
         """Yield a mark and those that follow it, until one is missing."""
-        table, count, step, slots = self.timetable, 1, self.tuner.step, np.array([slot])
+        table = self.timetable
+        count = 1
+        step = self.tuner.step
+        slots = np.array([slot])
         while True:
             marks = self.measure(place + (table.start(slots) - table.start(slot)) * step, slots)
             if len(marks.places):
@@ -196,17 +213,23 @@ class _Finder:
                 return
             if len(slots) > 2:
                 step = float(np.median(np.diff(marks.places) / np.diff(table.start(slots))))
-            place, slot, count = marks.places[-1], slots[-1], min(2 * count, _MOST_AT_ONCE)
+            place = marks.places[-1]
+            slot = slots[-1]
+            count = min(2 * count, _MOST_AT_ONCE)
             slots = slot + 1 + np.arange(count)
 
     def preceding(self, place: float, slot: int, limit: float) -> list[Marks]:
         """Return the marks before one that a search found for being the strongest of its block, back to a limit."""
-        table, kept, found = self.timetable, (self.offset_hz, self._recent), list[Marks]()
+        table = self.timetable
+        kept = (self.offset_hz, self._recent)
+        found: list[Marks] = []
         while (before := place - (table.start(slot) - table.start(slot - 1)) * self.tuner.step) > limit:
             marks = self.measure(np.array([before]), np.array([slot - 1]))
             if not len(marks.places):
                 break
-            place, slot, found = marks.places[0], slot - 1, [marks, *found]
+            place = marks.places[0]
+            slot = slot - 1
+            found = [marks, *found]
         self.offset_hz, self._recent = kept
         return found
 
@@ -224,7 +247,8 @@ def _nothing_found(tuner: Tuner, centres_hz: Sequence[float]) -> str:
 
 def find_marks(tuner: Tuner, centres_hz: Sequence[float]) -> tuple[Marks, Array]:
     """Return all marks, and the channel's power over delay. The tuner is left with the order of I and Q."""
-    finder, parts = _Finder(tuner, centres_hz), list[Marks]()
+    finder = _Finder(tuner, centres_hz)
+    parts: list[Marks] = []
     start = -tuner.timetable.margin * tuner.step
     while found := finder.search(start):
         parts += [*finder.preceding(*found, start), *finder.follow(*found)]

@@ -31,9 +31,13 @@ class Meter:
     """Takes frames of the first receive chain, at the scale of unit received power."""
 
     def __init__(self, capture: Capture, noise_power: float) -> None:
-        self._tuner, self._table, self._noise_power = capture.tuner, capture.tuner.timetable, noise_power
+        self._tuner = capture.tuner
+        self._table = capture.tuner.timetable
+        self._noise_power = noise_power
         self._delay = phasor(-2 * np.pi * capture.early / self._table.symbol * self._table.link.subcarrier_indices)
-        self._sums, self._frames, self._disturbance = np.zeros((2, self._table.frame // 2 + 1)), 0, 0.0
+        self._sums = np.zeros((2, self._table.frame // 2 + 1))
+        self._frames = 0
+        self._disturbance = 0.0
 
     def _expected(self, sent: Array, channel: Array) -> Array:
         return to_time((sent * (channel * self._delay)).sum(axis=1), self._table.symbol)
@@ -47,13 +51,15 @@ class Meter:
 
     def add(self, windows: Array, sent: Array, channel: Array) -> None:
         """`sent` is (frames, layers, symbols, K), and `channel` a first estimate of (frames, layers, 1, K)."""
-        table, energies = self._table, power(sent).sum(axis=2, keepdims=True) + 0.1
+        table = self._table
+        energies = power(sent).sum(axis=2, keepdims=True) + 0.1
         for _ in range(_ROUNDS):
             turned = rotated(windows, -self._slow_phase(windows * self._expected(sent, channel).conj()))
             left = to_frequency(turned, table.link.subcarriers) * self._delay.conj() - (sent * channel).sum(axis=1)
             channel = smoothed_over_delay(channel + (left[:, None] * sent.conj()).sum(axis=2, keepdims=True) / energies)
         expected = self._expected(sent, channel)
-        products, strengths = windows * expected.conj(), power(expected)
+        products = windows * expected.conj()
+        strengths = power(expected)
         slow = self._slow_phase(products)
         errors = rotated(products, -slow) - strengths
         # Dividing by each sample's own power would keep its swings out of the phase, and would raise the noise.
@@ -81,16 +87,19 @@ class Meter:
         return self._disturbance / self._frames
 
     def spectrum(self) -> Spectrum:
-        table, tuner = self._table, self._tuner
+        table = self._table
+        tuner = self._tuner
         spacing_hz = table.rate_hz / table.frame
-        last, edges = max(int(tuner.bandwidth_hz / 4 / spacing_hz), 4), [2]
+        last = max(int(tuner.bandwidth_hz / 4 / spacing_hz), 4)
+        edges = [2]
         while edges[-1] < last:
             edges.append(
                 max(round(edges[-1] * 1.25), min(edges[-1] - (-_LEAST_AVERAGES // self._frames), 4 * edges[-1]))
             )
         edges[-1] = min(edges[-1], self._sums.shape[1])
         offsets = np.arange(edges[0], edges[-1]) * spacing_hz
-        counts, starts = np.diff(edges), np.subtract(edges[:-1], edges[0])
+        counts = np.diff(edges)
+        starts = np.subtract(edges[:-1], edges[0])
         total, floor = np.add.reduceat(self._sums[:, edges[0] : edges[-1]], starts, axis=1) / (counts * self._frames)
         doubt = 2 * floor * np.sqrt(4 / (counts * self._frames))
         # The increments' spectrum is averaged, which is flat for a free-running oscillator.

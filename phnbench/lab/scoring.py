@@ -43,7 +43,9 @@ class Measured(NamedTuple):
 
 def measure(capture: Capture, environment: Environment, senders: Mapping[int, SentFrames], turn: int) -> Measured:
     """Return the levels and the phase noise. `senders` has the frames for some of the `turn` places in a round."""
-    table, link, found = capture.tuner.timetable, environment.link, capture.found
+    table = capture.tuner.timetable
+    link = environment.link
+    found = capture.found
     known = np.flatnonzero(np.isin(found.numbers % turn, list(senders)))
     samples = np.clip(_MEASURED_SHARE * len(known) * table.frame, *_MEASURED_SAMPLES)
     chosen = evenly(known, max(int(samples / table.frame), 16))
@@ -65,14 +67,16 @@ def measure(capture: Capture, environment: Environment, senders: Mapping[int, Se
             source=capture.tuner.recording.name,
         )
     scale = (spent / arrived) ** 0.5
-    meter = Meter(capture, noise_power := max(capture.noise_power * scale**2, _LEAST_NOISE))
+    noise_power = max(capture.noise_power * scale**2, _LEAST_NOISE)
+    meter = Meter(capture, noise_power)
     for windows, numbers in groups(chosen):
         windows = windows * np.float32(scale)
         references = capture.bins(windows[:, :1].take(link.reference_indices, axis=2), link.fft_bins)
         sent = np.empty((len(numbers), link.layers, link.symbols_per_frame, link.subcarriers), np.complex64)
         channel = np.empty((len(numbers), link.layers, 1, link.subcarriers), np.complex64)
         for place in np.unique(numbers % turn).tolist():
-            rows, sender = numbers % turn == place, senders[place]
+            rows = numbers % turn == place
+            sender = senders[place]
             sent[rows] = sender.subcarriers(numbers[rows] // turn)
             estimate = ChannelEstimate.of(references[rows], None, environment, sender.layout)
             channel[rows] = estimate.channel.response[:, 0, :, :1]
@@ -114,13 +118,11 @@ class Bench:
         *,
         gmi: bool,
     ) -> None:
-        self._environment, self._measured, self._points, self._keep, self._gmi = (
-            environment,
-            measured,
-            points,
-            keep,
-            gmi,
-        )
+        self._environment = environment
+        self._measured = measured
+        self._points = points
+        self._keep = keep
+        self._gmi = gmi
         # A bench's channel holds still.
         self._as_scored = attrs.evolve(environment, channel=Awgn())
         self._senders = senders
@@ -131,7 +133,8 @@ class Bench:
         self.faults: dict[int, str] = {}
 
     def run(self, capture: Capture, turn: int, progress: Callable[[float, int], None]) -> None:
-        link, found = self._environment.link, capture.found
+        link = self._environment.link
+        found = capture.found
         wanted = np.flatnonzero(np.isin(found.numbers % turn, list(self.frames)))
         for group in in_groups(wanted, capture.tuner.timetable.frame * link.rx_chains):
             windows, faults = capture.windows(group)
@@ -149,7 +152,8 @@ class Bench:
             self._score(place, is_last=True)
 
     def _score(self, place: int, *, is_last: bool) -> None:
-        frames, environment = self.frames[place], self._environment
+        frames = self.frames[place]
+        environment = self._environment
         points = {
             key: point.plan for key, point in self._points.items() if point.place == place and key not in self.failures
         }
@@ -176,7 +180,8 @@ class Bench:
         environment = self._environment
         references = spectra.take(environment.link.reference_indices, axis=2)
         estimate = ChannelEstimate.of(references, None, environment, plan.layout)
-        told, data = plan.noise_power + self._measured.distortion, spectra.take(environment.link.symbol_indices, axis=2)
+        told = plan.noise_power + self._measured.distortion
+        data = spectra.take(environment.link.symbol_indices, axis=2)
         reception = Reception(environment, plan.layout, data, estimate, told, lambda: np.zeros(0))
         channel = ChannelMatrix(estimate.channel.response[..., :1, :] * np.float32(_CHANNEL_DOUBT))
         truths = truths_of(self._as_scored, plan.transmitter, plan.layout, sent, channel)

@@ -43,7 +43,8 @@ def _leak(marks: Marks, amplitudes: Array) -> tuple[Array, float] | None:
     It turns with the carrier from one silence to the next, and the receiver's DC does not. It is None unless it
     stands out.
     """
-    turns, changes = np.diff(marks.phasors), np.diff(marks.carriers / amplitudes[:, None], axis=0)
+    turns = np.diff(marks.phasors)
+    changes = np.diff(marks.carriers / amplitudes[:, None], axis=0)
     telling = np.flatnonzero(power(turns) > max(np.median(power(turns)) / 2, 1e-6)) if len(turns) else np.zeros(0, int)
     if len(telling) < 8:
         return None
@@ -74,23 +75,25 @@ class _Survey(NamedTuple):
 
 
 def _from_marks(marks: Marks, timing: Timing, tuner: Tuner) -> _Survey:
-    table, (own, following) = tuner.timetable, timing.marks
+    table = tuner.timetable
+    own, following = timing.marks
     # The last silence may lie beyond the recording.
     is_cut = marks.places + table.head * tuner.step > tuner.recording.count
     heard = np.where(is_cut, np.maximum(np.arange(len(is_cut)) - 1, 0), np.arange(len(is_cut)))
     marks = marks._replace(noises=marks.noises[heard], dcs=marks.dcs[heard], carriers=marks.carriers[heard])
     marks = marks._replace(phasors=marks.phasors[heard])
     levels_db = 10 * np.log10(np.maximum(marks.powers - marks.noises, 1e-3 * marks.powers + 1e-60))
-    levels, offsets = (
-        state_of(levels_db, _SMALL_LEVEL_DB),
-        state_of(marks.offsets_hz, _SMALL_OFFSET * table.link.spacing_hz),
-    )
+    levels = state_of(levels_db, _SMALL_LEVEL_DB)
+    offsets = state_of(marks.offsets_hz, _SMALL_OFFSET * table.link.spacing_hz)
     usual_db = float(np.median(levels.values))
     gains = 10 ** ((usual_db - levels.values) / 20)
     signal_power = 10 ** (usual_db / 10) * table.chips / table.half / table.boost
     amplitudes = signal_power**0.5 / gains
-    dcs, small_dc, leak_dbc = marks.dcs / amplitudes[:, None], _SMALL_DC, None
-    if found_leak := _leak(marks, amplitudes):
+    dcs = marks.dcs / amplitudes[:, None]
+    small_dc = _SMALL_DC
+    leak_dbc = None
+    found_leak = _leak(marks, amplitudes)
+    if found_leak:
         leak, leak_dbc = found_leak
         small_dc = max(small_dc, 10 ** (leak_dbc / 20) / 2)
         cycles = offsets.values * table.half / table.rate_hz
@@ -118,7 +121,9 @@ def _from_marks(marks: Marks, timing: Timing, tuner: Tuner) -> _Survey:
 
 def _from_prefixes(tuner: Tuner, found: Found) -> tuple[Array, Array]:
     """Return each frame's offset by its prefixes, which span a symbol, and their misfits."""
-    table, offsets, misfits = tuner.timetable, [], []
+    table = tuner.timetable
+    offsets = []
+    misfits = []
     for group in in_groups(np.arange(len(found.places)), table.frame * len(tuner.recording.channels)):
         correlations, own = prefix_fits(read_frames(tuner, found.rows(group))[0], table.prefix)
         turns = np.angle(np.exp(1j * np.angle(correlations)).sum(axis=1)) / (2 * np.pi)
@@ -132,9 +137,11 @@ def _refined(tuner: Tuner, found: Found, by_marks: State) -> tuple[Found, Array,
 
     The marks leave no doubt about whole spacings. A few frames show whether one offset serves all.
     """
-    count, small_hz = len(found.places), _SMALL_OFFSET * tuner.timetable.link.spacing_hz
+    count = len(found.places)
+    small_hz = _SMALL_OFFSET * tuner.timetable.link.spacing_hz
     offsets, misfits = _from_prefixes(tuner, found.rows(evenly(np.arange(count), _SAMPLED_FRAMES)))
-    state, departs = state_of(offsets, small_hz), np.zeros(count, bool)
+    state = state_of(offsets, small_hz)
+    departs = np.zeros(count, bool)
     if state.deviation > by_marks.deviation:
         return found, departs, misfits
     if by_marks.is_constant and state.is_constant and not state.departs(offsets).any():
@@ -156,7 +163,8 @@ def _most_misfit(misfits: Array, signal_power: float) -> float:
 
 
 def _notes(marks: Marks, timing: Timing, tuner: Tuner) -> list[str]:
-    table, notes = tuner.timetable, list(tuner.recording.notes)
+    table = tuner.timetable
+    notes = list(tuner.recording.notes)
     if tuner.swapped:
         notes.append("I and Q were swapped in the recording, or its spectrum was mirrored. That was undone.")
     if 0 < marks.slots[-1] < table.slots - 1 and timing.places[-1] < marks.places[-1]:

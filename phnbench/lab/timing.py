@@ -38,11 +38,13 @@ def _lengths(table: Timetable, slots: Array) -> Array:
 def _intact(marks: Marks, tuner: Tuner) -> Array:
     """Return whether no sample is lost between each mark and the next, by the clock that most of them agree on."""
     table = tuner.timetable
-    nominal, found = _lengths(table, marks.slots[:-1]) * tuner.step, np.diff(marks.places)
+    nominal = _lengths(table, marks.slots[:-1]) * tuner.step
+    found = np.diff(marks.places)
     follows = (np.diff(marks.slots) % table.slots == 1) & (np.abs(found - nominal) < _MOST_CLOCK_ERROR * nominal + 1)
     if not follows.any():
         return np.asarray(follows)
-    ratios, chip = found[follows] / nominal[follows], tuner.rate_hz / tuner.bandwidth_hz
+    ratios = found[follows] / nominal[follows]
+    chip = tuner.rate_hz / tuner.bandwidth_hz
     slips = np.abs(found - nominal * np.quantile(ratios, 0.5, weights=nominal[follows], method="inverted_cdf"))
     usual = 6 * np.median(slips[follows]) if follows.sum() > 8 else 0
     return np.asarray(follows & (slips < max(0.5, 0.1 * chip, usual)))
@@ -51,7 +53,8 @@ def _intact(marks: Marks, tuner: Tuner) -> Array:
 def _on_one_clock(marks: Marks, intact: Array, tuner: Tuner) -> Array:
     """Set the tuner's speed, and return the marks' places on lines of that slope: one for each unbroken stretch."""
     stretch = np.append(0, np.cumsum(~intact))
-    nominal, counts = np.append(0.0, np.cumsum(_lengths(tuner.timetable, marks.slots[:-1]))), np.bincount(stretch)
+    nominal = np.append(0.0, np.cumsum(_lengths(tuner.timetable, marks.slots[:-1])))
+    counts = np.bincount(stretch)
     across, down = (places - (np.bincount(stretch, places) / counts)[stretch] for places in (nominal, marks.places))
     step = across @ down / (across @ across) if intact.any() else tuner.step
     tuner.speed *= tuner.step / step
@@ -61,7 +64,8 @@ def _on_one_clock(marks: Marks, intact: Array, tuner: Tuner) -> Array:
 def _lost(marks: Marks, intact: Array, tuner: Tuner) -> int:
     """Return the frames that a break cost: as many as its slots say, and as its length can hold."""
     table = tuner.timetable
-    first, following = np.maximum(marks.slots[:-1], 1), marks.slots[1:]
+    first = np.maximum(marks.slots[:-1], 1)
+    following = marks.slots[1:]
     by_slots = np.where(
         first == table.slots - 1, np.maximum(following - 1, 0), (following - first - 1) % table.frames + 1
     )
@@ -72,10 +76,14 @@ def _lost(marks: Marks, intact: Array, tuner: Tuner) -> int:
 
 def timing_of(marks: Marks, tuner: Tuner) -> Timing:
     """Return the frames between two marks, or between one and the recording's edge. The tuner gets its speed."""
-    table, count, intact = tuner.timetable, tuner.recording.count, _intact(marks, tuner)
+    table = tuner.timetable
+    count = tuner.recording.count
+    intact = _intact(marks, tuner)
     starts = _on_one_clock(marks, intact, tuner)
-    step, last = tuner.step, len(starts) - 1
-    slack, length = table.prefix * step / 2, table.frame * step
+    step = tuner.step
+    last = len(starts) - 1
+    slack = table.prefix * step / 2
+    length = table.frame * step
     end = starts[-1] + table.head * step + length
     is_last_whole = end < count + slack < end + (2 * table.half + table.prefix) * step + 4
     is_first_whole = -slack < starts[0] - length < table.head * step

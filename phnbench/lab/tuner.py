@@ -114,9 +114,11 @@ class Tuner:
 
     def tuned(self, pieces: Pieces, count: int, offsets_hz: Array | float, dcs: Array) -> Array:
         """Return (pieces, channels, count). The offset's turn starts from 0 with each piece's own first sample."""
-        wanted, instants = count + 2 * self._guard, np.arange(pieces.axes.shape[-1])
+        wanted = count + 2 * self._guard
+        instants = np.arange(pieces.axes.shape[-1])
         samples = np.zeros((*pieces.axes.shape[:2], scipy.fft.next_fast_len(wanted, real=True)), np.complex64)
-        offsets_hz, turned_by = np.broadcast_to(offsets_hz, len(samples)), None
+        offsets_hz = np.broadcast_to(offsets_hz, len(samples))
+        turned_by = None
         for index, (axes, start) in enumerate(zip(pieces.axes, pieces.starts.tolist(), strict=True)):
             if offsets_hz[index] != turned_by:
                 turned_by = offsets_hz[index]

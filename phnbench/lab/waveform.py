@@ -43,7 +43,8 @@ def files_of_form(form: str, layers: int) -> list[str]:
 def _pieces(timetable: Timetable, senders: list[SentFrames]) -> Iterator[Array]:
     """Yield the waveform as (layers, samples), at the layouts' scale."""
     yield timetable.head_of(0)
-    count, size = timetable.frames // len(senders), max(_AT_ONCE // timetable.frame, 1)
+    count = timetable.frames // len(senders)
+    size = max(_AT_ONCE // timetable.frame, 1)
     for first in range(0, count, size):
         numbers = np.arange(first, min(first + size, count))
         frames = [timetable.samples_of(sender.subcarriers(numbers)) for sender in senders]
@@ -88,8 +89,10 @@ def write_waveform(
     """Write the files under names that end in .part. All frames share one scale, at which the peak is `PEAK`."""
     peak = energy = 0.0
     for powers in map(power, _pieces(timetable, list(senders.values()))):
-        peak, energy = max(peak, float(powers.max())), energy + float(powers.sum(dtype=float))
-    scale, digest = np.float32(PEAK / peak**0.5), hashlib.sha512()
+        peak = max(peak, float(powers.max()))
+        energy = energy + float(powers.sum(dtype=float))
+    scale = np.float32(PEAK / peak**0.5)
+    digest = hashlib.sha512()
     layers = timetable.link.layers
     with ExitStack() as stack:
         data = stack.enter_context((folder / f"{DATA}.part").open("wb"))

@@ -36,8 +36,12 @@ class Decoder:
     def __init__(
         self, blocks: Array, bits: int, iterations: int, run: Callable[[Array, Array, int], tuple[Array, Array, int]]
     ) -> None:
-        self.blocks, self.block_count, self.iterations = blocks, int(blocks.max()) + 1, iterations
-        self._bits, self._run, self._spent = bits, run, 0
+        self.blocks = blocks
+        self.block_count = int(blocks.max()) + 1
+        self.iterations = iterations
+        self._bits = bits
+        self._run = run
+        self._spent = 0
 
     def __repr__(self) -> str:
         return f"Decoder({self.block_count} code blocks, up to {self.iterations} iterations)"
@@ -50,7 +54,8 @@ class Decoder:
             skip: The blocks to leave out, (frames, blocks), such as those that have passed before.
             iterations: Fewer iterations than the link's, for a quick pass.
         """
-        given, shape = np.asarray(llrs), (*self.blocks.shape, self._bits)
+        given = np.asarray(llrs)
+        shape = (*self.blocks.shape, self._bits)
         if given.shape[1:] != shape or given.dtype.kind not in "fiu":
             raise ContractError(
                 f"the decoder got {given.dtype} of shape {given.shape}; give real LLRs of (frames, *{shape})"

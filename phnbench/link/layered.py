@@ -35,7 +35,8 @@ class ChannelMatrix:
         return list(map(KnownChannel, np.unstack(np.sqrt(power(self.response).sum(axis=1)), axis=1)))
 
     def detector(self, noise_power: float) -> Detector:
-        if not (detector := self._detectors.get(noise_power)):
+        detector = self._detectors.get(noise_power)
+        if not detector:
             detector = Detector(self.response, noise_power)
             if len(self._detectors) * self.response.size < _KEPT_VALUES:
                 self._detectors[noise_power] = detector

@@ -132,7 +132,8 @@ class Link:
         self._check_references()
 
     def _check_references(self) -> None:
-        references, symbols = self.reference_indices, self.symbols_per_frame
+        references = self.reference_indices
+        symbols = self.symbols_per_frame
         key = "dmrs_symbols" if self.channel_estimate == "dmrs" else "reference_symbol"
         if self.channel_estimate != "known" and not references:
             raise InputError("needs at least one symbol", key)

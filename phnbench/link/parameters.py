@@ -76,7 +76,8 @@ def _broken_limit(value: float, minimum: float | None, maximum: float | None, ab
 
 
 def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, plain)) if isinstance(plain := native(value), list | tuple) else plain
+    plain = native(value)
+    return tuple(map(_frozen, plain)) if isinstance(plain, list | tuple) else plain
 
 
 def _converter(own: Any) -> Any:

@@ -1,7 +1,6 @@
 """The paths of a batch of drops, and their frequency response."""
 
 import math
-from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -68,7 +67,8 @@ class Paths:
 
         With `matrices` it is (drops, rx chains, layers, K).
         """
-        if self.delays_s.shape[-1] != (count := matrices_of(self).shape[1]):
+        count = matrices_of(self).shape[1]
+        if self.delays_s.shape[-1] != count:
             raise InputError(f"there are {self.delays_s.shape[-1]} delays for {count} gains", "paths")
         gains = np.moveaxis(matrices_of(self), 1, -1)
         response = response_of(self.delays_s, gains.reshape(len(gains), -1, count), link)
@@ -102,10 +102,6 @@ def picked(paths: Paths, drops: Array | slice) -> Paths:
     return Paths(**{key: values[drops] for key, values in arrays_of(paths).items()})
 
 
-def concatenated(parts: Sequence[Paths]) -> Paths:
-    return Paths(**{key: np.concatenate([getattr(part, key) for part in parts]) for key in arrays_of(parts[0])})
-
-
 def scaled(paths: Paths, factors: Array) -> Paths:
     """Return paths times a factor for each drop, (drops, 1)."""
     if paths.matrices is None:
@@ -115,7 +111,8 @@ def scaled(paths: Paths, factors: Array) -> Paths:
 
 def _ramps(slopes: Array, places: Array, gains: Array) -> Array:
     shape = slopes.shape if slopes.shape == gains.shape else np.broadcast_shapes(slopes.shape, gains.shape)
-    result, factors = np.empty((*shape, len(places)), np.complex64), as_input(gains, np.complex64, shape)
+    result = np.empty((*shape, len(places)), np.complex64)
+    factors = as_input(gains, np.complex64, shape)
     rows = result.reshape(-1, len(places)).view(np.float32)
     ramps(as_input(slopes, float, shape), places, factors.view(np.float32), rows)
     return result
@@ -125,7 +122,8 @@ def response_of(delays_s: Array, gains: Array, link: Link) -> Array:
     """Return β_k as complex64 of (drops, rows, K), of delays (drops, taps) and gains (drops, rows, taps)."""
     # With k = first + side·a + b the exponential factors, and the sum over taps is a small matrix product.
     side = math.isqrt(link.subcarriers - 1) + 1
-    slopes, steps = (-2 * np.pi * link.spacing_hz) * delays_s[:, None], np.arange(side, dtype=float)
+    slopes = (-2 * np.pi * link.spacing_hz) * delays_s[:, None]
+    steps = np.arange(side, dtype=float)
     coarse = _ramps(slopes, side * steps - link.subcarriers // 2, gains)
     response: Array = coarse.mT @ _ramps(slopes, steps, np.ones(slopes.shape, np.complex64))
     return response.reshape(*response.shape[:2], -1)[..., : link.subcarriers]

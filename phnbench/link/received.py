@@ -65,7 +65,8 @@ class KnownChannel:
 
     def times_pilots(self, layout: Layout) -> Array:
         """Return β_k·p_k at a layout's pilot places. The last layout's are kept."""
-        if (kept := self._pilots) is None or kept[0] is not layout:
+        kept = self._pilots
+        if kept is None or kept[0] is not layout:
             places = layout.pilot_places
             self._pilots = kept = layout, read_only(self.response.take(places, axis=-1) * layout.pilots[:, places])
         return kept[1]
@@ -177,20 +178,25 @@ class Received:
 
     def equalised(self, phase: ArrayLike = 0.0) -> Array:
         """Return the sub-carriers over the channel, turned by a phase of (frames, symbols, 1), in one pass."""
-        rows, inverse = self.spectrum.shape[:2], self._get("channel").inverse
-        result, angles = np.empty((*rows, inverse.shape[2]), np.complex64), as_input(phase, np.float32, (*rows, 1))
+        rows = self.spectrum.shape[:2]
+        inverse = self._get("channel").inverse
+        result = np.empty((*rows, inverse.shape[2]), np.complex64)
+        angles = as_input(phase, np.float32, (*rows, 1))
         first = self.link.allocation.start
         multiply_rows(as_axes(self.spectrum), first, as_axes(inverse), angles, result.view(np.float32))
         return result
 
     def deconvolve(self, components: Array) -> Array:
         """Return Σ_u conj(Ω_u)·Y_(k+u) on the allocation, for components u = −U … U of (frames, symbols, 2U+1)."""
-        count, size = np.shape(components)[-1] if np.ndim(components) else 0, self.link.fft_bins
+        count = np.shape(components)[-1] if np.ndim(components) else 0
+        size = self.link.fft_bins
         if count % 2 == 0:
             raise InputError(f"has {count} on its last axis; the count must be odd, for u = −U … U", "components")
         if count <= _MOST_DIRECT_TAPS or count > size:
-            shape, first = self.subcarriers.shape, (self.link.allocation.start - count // 2) % size
-            taps, result = np.broadcast_to(components, (*shape[:-1], count)), np.empty(shape, np.complex64)
+            shape = self.subcarriers.shape
+            first = (self.link.allocation.start - count // 2) % size
+            taps = np.broadcast_to(components, (*shape[:-1], count))
+            result = np.empty(shape, np.complex64)
             bins, weights = (as_axes(array).reshape(-1, 2 * array.shape[-1]) for array in (self.spectrum, taps))
             convolve(bins, weights, first, result.reshape(-1, shape[-1]).view(np.float32))
             return result
@@ -232,7 +238,8 @@ class Received:
 
         A method of an object with other fields, or a function around other values, is computed anew.
         """
-        if (name := identity_of(prepare, self)) not in self._kept:
+        name = identity_of(prepare, self)
+        if name not in self._kept:
             value = prepare(self)
             if len(self._kept) >= _MOST_KEPT:
                 del self._kept[next(iter(self._kept))]

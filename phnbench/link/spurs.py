@@ -78,7 +78,8 @@ def _sinusoids(amplitudes: Array, steps: Array, samples: int) -> Array:
 
     The samples are cut into blocks. Each block has the same tones with other amplitudes, so all are one matrix product.
     """
-    block, precision = 4 * math.isqrt(samples), amplitudes.real.dtype
+    block = 4 * math.isqrt(samples)
+    precision = amplitudes.real.dtype
     at_blocks = np.exp(1j * np.outer(np.arange(0, samples, block), steps)).astype(amplitudes.dtype)
     inside = np.exp(-1j * np.outer(np.arange(block), steps)).astype(amplitudes.dtype)
     weights = (amplitudes[:, None] * at_blocks).reshape(-1, len(steps))

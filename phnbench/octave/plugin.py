@@ -79,7 +79,8 @@ class OctaveReceiver(Compensator):
 
     def _shared(self, received: Received) -> Variables:
         """Return the fields of `rx` that all frames share."""
-        layout, link = received.layout, received.link
+        layout = received.layout
+        link = received.link
         fields = {
             key: getattr(layout, key) for key in ("pilots", "data_energy", "data_amplitude", "is_data", "is_pilot")
         }
@@ -131,7 +132,8 @@ class OctaveReceiver(Compensator):
         return np.array(arrays)
 
     def compensate(self, received: Received) -> Array | Estimates:
-        shape, bits = received.link.shape[::-1], received.link.qam.bits
+        shape = received.link.shape[::-1]
+        bits = received.link.qam.bits
 
         def decode(variables: Variables) -> Variables:
             decoded = received.decoder.decode(
@@ -220,7 +222,8 @@ def components(module: str, file: str, text: str) -> tuple[type, type]:
     program()
 
     def subclass(title: str, base: type, **members: Any) -> type:
-        if taken := [key for key in header.parameters if hasattr(base, key) or key in (*members, "m_file")]:
+        taken = [key for key in header.parameters if hasattr(base, key) or key in (*members, "m_file")]
+        if taken:
             raise ContractError(f"the parameter {taken[0]!r} needs another name")
         fields = {key: _field(default, doc) for key, (default, doc) in header.parameters.items()}
         types = {key: _type_of(default) for key, (default, _) in header.parameters.items()}

@@ -32,7 +32,8 @@ Variables = dict[str, Any]
 
 
 def program() -> str:
-    if found := shutil.which("octave-cli") or shutil.which("octave"):
+    found = shutil.which("octave-cli") or shutil.which("octave")
+    if found:
         return found
     raise InputError(
         "a .m file needs GNU Octave, which is not on the PATH. Install it: `apt install octave`, `brew install "
@@ -54,7 +55,8 @@ class _Process:
 
     def __init__(self, path: Path) -> None:
         command = [program(), "--no-history", "--quiet", "--no-window-system", "--eval", _START]
-        self._home, self._token = Path(tempfile.mkdtemp(prefix="phnbench-octave-")), secrets.token_hex(8)
+        self._home = Path(tempfile.mkdtemp(prefix="phnbench-octave-"))
+        self._token = secrets.token_hex(8)
         shutil.copy(_SERVER, self._home)
         if function_name(path) != path.stem:
             shutil.copy(path, self._home / f"{function_name(path)}.m")
@@ -84,7 +86,8 @@ class _Process:
     def _listen(self) -> None:
         with cast(IO[bytes], self._child.stdout) as output:
             while raw := output.readline(2**16):
-                first, _, word = (line := raw.decode(errors="replace").strip()).partition(" ")
+                line = raw.decode(errors="replace").strip()
+                first, _, word = line.partition(" ")
                 if first == self._token:
                     self._words.put(word)
                 elif line:

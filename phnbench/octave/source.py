@@ -115,12 +115,15 @@ def _parameters(lines: list[str]) -> dict[str, tuple[Any, str]]:
 def header_of(text: str) -> Header:
     """Declarations are in lower case and in the first function, which tells them from help texts."""
     code = re.sub(r"(?ms)^\s*[%#]\{\s*$.*?^\s*[%#]\}\s*$", "", text)
-    if not (signature := _FUNCTION.match(re.sub(r"\.\.\..*\n|[%#].*", " ", code))):
+    signature = _FUNCTION.match(re.sub(r"\.\.\..*\n|[%#].*", " ", code))
+    if not signature:
         raise InputError("must start with a function of one frame that returns its estimates: function x = idea(rx)")
     first = "".join(re.split(r"(?m)^(?=[ \t]*function\b)", text)[:2])
-    declared, summary = collections.defaultdict[str, list[str]](list), ""
+    declared = collections.defaultdict[str, list[str]](list)
+    summary = ""
     for comment in map(str.strip, re.findall(r"(?m)^\s*(?:function[^%#\n]*)?[%#]+(.*)", first)):
-        if found := _DECLARATION.fullmatch(comment):
+        found = _DECLARATION.fullmatch(comment)
+        if found:
             declared[found[1].removesuffix("eter")].append(found[2].strip())
         elif not summary:
             summary = comment

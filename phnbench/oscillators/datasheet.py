@@ -16,7 +16,8 @@ def frequency(text: str, key: str) -> float:
     >>> frequency("10 GHz", ""), frequency("120k", ""), frequency("1E6", "")
     (10000000000.0, 120000.0, 1000000.0)
     """
-    if not (found := re.fullmatch(_FREQUENCY, text.strip().replace("E", "e").replace("_", ""))):
+    found = re.fullmatch(_FREQUENCY, text.strip().replace("E", "e").replace("_", ""))
+    if not found:
         raise InputError(f"{text!r} is no frequency; write it as 60e9 or 60GHz", key)
     return float(found[1]) * _PREFIXES[found[2]]
 
@@ -28,11 +29,15 @@ def typed_points(text: str) -> dict[str, Any]:
     {'offsets_hz': [10000.0, 1000000.0], 'levels_dbc_hz': [-90.0, -110.5],
      'spurs': [{'offset_hz': 2000000.0, 'level_dbc': -60.0}]}
     """
-    offsets, levels, spurs = [], [], []
+    offsets = []
+    levels = []
+    spurs = []
     for point in filter(str.strip, re.split("[,;]", re.sub("[−–]", "-", text))):
-        if not (found := re.fullmatch(rf"(.+)[=:]\s*({_NUMBER})\s*(?i:(dbc)(\s*/\s*hz)?)?\s*", point)):
+        found = re.fullmatch(rf"(.+)[=:]\s*({_NUMBER})\s*(?i:(dbc)(\s*/\s*hz)?)?\s*", point)
+        if not found:
             raise InputError(f"{point.strip()!r} is no point; write each as OFFSET=LEVEL, as in 10kHz=-90", "--points")
-        offset_hz, level = frequency(found[1], "--points"), float(found[2])
+        offset_hz = frequency(found[1], "--points")
+        level = float(found[2])
         if found[3] and not found[4]:
             spurs.append({"offset_hz": offset_hz, "level_dbc": level})
         else:

@@ -53,7 +53,9 @@ def lines_in(offsets_hz: Array, levels_db: Array, listed_hz: Sequence[float]) ->
     runs = np.flatnonzero(np.diff(above_db > _RAISED_DB)).reshape(-1, 2) + 1
     lines = []
     for first, end in runs.tolist():
-        points, with_feet, feet = slice(first, end), slice(first - 1, end + 1), [first - 1, end]
+        points = slice(first, end)
+        with_feet = slice(first - 1, end + 1)
+        feet = [first - 1, end]
         is_high = above_db[points].max() > _FAR_ABOVE_DB
         if not (is_high or listed_hz):
             continue

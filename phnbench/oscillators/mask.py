@@ -115,7 +115,8 @@ class Mask(SpectralOscillator):
 
     def tones(self, link: Link) -> Tones:
         found = [] if self.ignore_file_spurs else self._table_spurs + self._line_spurs(link)
-        if (count := len(self.spurs) + len(found)) > MAX_SPURS:
+        count = len(self.spurs) + len(found)
+        if count > MAX_SPURS:
             raise InputError(f"has {count:,} spurs; the limit is {MAX_SPURS:,}. ignore_file_spurs leaves a file's out")
         return Tones.of([*self.spurs, *found]).scaled(self.level_gain(link))
 
@@ -140,12 +141,15 @@ class Mask(SpectralOscillator):
             remarks.append(f"{verb} the table of spurs: {in_words(Tones.of(self._table_spurs))}")
         if lines:
             remarks.append(f"{verb} the trace's narrow lines as spurs: {in_words(Tones.of(lines))}")
-        if twice := len(self._spur_lines(link)) - len(lines):
+        twice = len(self._spur_lines(link)) - len(lines)
+        if twice:
             remarks.append(f"{twice} line(s) in the trace show a listed spur, and are not counted again")
         return remarks
 
     def continuation(self) -> str:
-        offsets, levels, floor = self.points.offsets_hz, self.points.levels_dbc_hz, self.points.floor_dbc_hz
+        offsets = self.points.offsets_hz
+        levels = self.points.levels_dbc_hz
+        floor = self.points.floor_dbc_hz
         return (
             f"below {hertz(offsets[0])} the level is held at {levels[0]:.1f} dBc/Hz, and above {hertz(offsets[-1])} at "
             f"{levels[-1] if floor is None else floor:.1f} dBc/Hz (floor_dbc_hz sets this)"
@@ -153,7 +157,8 @@ class Mask(SpectralOscillator):
 
     def doubts(self, offsets_hz: Array, powers: Array, noise: str) -> list[str]:
         """Return warnings about the file, and about the share of some noise that lies outside the measurement."""
-        offsets, levels = self.points.offsets_hz, self.points.levels_dbc_hz
+        offsets = self.points.offsets_hz
+        levels = self.points.levels_dbc_hz
         doubts = list(self.points.warnings)
         if self.points.floor_dbc_hz is None and levels[-1] > levels[offsets >= offsets[-1] / 10].min() + 6:
             doubts.append("the trace ends on a spur or a rising edge, whose level is held beyond it; set floor_dbc_hz")
@@ -173,7 +178,8 @@ class Mask(SpectralOscillator):
 
     def file_notes(self, link: Link) -> list[str]:
         """Return the notes on what was read, and on its carrier."""
-        notes, measured_hz = self.points.warnings + self.spur_remarks(link), self.points.carrier_hz
+        notes = self.points.warnings + self.spur_remarks(link)
+        measured_hz = self.points.carrier_hz
         if self.file and measured_hz is None:
             notes.append(
                 f"the file names no carrier, so it is taken as measured at {hertz(link.carrier_hz)}; set carrier_hz"

@@ -71,8 +71,10 @@ class Pll(SpectralOscillator):
         G(s) = A·(1 + s·T2)/(s²·(1 + s·T1)). With s in units of the loop's bandwidth, T2 = 1/T1 and A = T1.
         """
         margin = math.radians(self.phase_margin_deg)
-        t1, s = (1 - math.sin(margin)) / math.cos(margin), 1j * offsets_hz / self.loop_bandwidth_hz
-        numerator, denominator = t1 + s, s**2 * (1 + s * t1)
+        t1 = (1 - math.sin(margin)) / math.cos(margin)
+        s = 1j * offsets_hz / self.loop_bandwidth_hz
+        numerator = t1 + s
+        denominator = s**2 * (1 + s * t1)
         closed = power(numerator + denominator)
         return {"reference": power(numerator) / closed, "vco": power(denominator) / closed}
 
@@ -100,7 +102,8 @@ class Pll(SpectralOscillator):
         return tones
 
     def notes(self, link: Link) -> list[str]:
-        notes, output = list[str](), self._at_output(link)
+        notes: list[str] = []
+        output = self._at_output(link)
         for key, source in self._sources.items():
             with located(key):
                 # The loop shapes a mask, so its own doubts about the ICI do not apply.

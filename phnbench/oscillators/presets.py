@@ -53,7 +53,9 @@ def _example_1(level_dbc_hz: float, zeros_hz: tuple[float, float], pole_hz: floa
 class Tr38803At30(PoleZeroPreset):
     """TR 38.803, 6.1.10: the set for 29.55 GHz."""
 
-    kind, citation, carrier_hz = "tr38803-30ghz", _TR_38_803, 29.55e9
+    kind = "tr38803-30ghz"
+    citation = _TR_38_803
+    carrier_hz = 29.55e9
     model = _example_1(32, (550e3, 280e6), 1.6e6)
 
 
@@ -61,7 +63,9 @@ class Tr38803At30(PoleZeroPreset):
 class Tr38803At45(PoleZeroPreset):
     """TR 38.803, 6.1.10: the set for 45 GHz."""
 
-    kind, citation, carrier_hz = "tr38803-45ghz", _TR_38_803, 45e9
+    kind = "tr38803-45ghz"
+    citation = _TR_38_803
+    carrier_hz = 45e9
     model = _example_1(35.65, (451e3, 458e6), 1.54e6)
 
 
@@ -69,7 +73,9 @@ class Tr38803At45(PoleZeroPreset):
 class Tr38803At70(PoleZeroPreset):
     """TR 38.803, 6.1.10: the set for 70 GHz."""
 
-    kind, citation, carrier_hz = "tr38803-70ghz", _TR_38_803, 70e9
+    kind = "tr38803-70ghz"
+    citation = _TR_38_803
+    carrier_hz = 70e9
     model = _example_1(39.49, (396e3, 754e6), 1.55e6)
 
 
@@ -77,7 +83,9 @@ class Tr38803At70(PoleZeroPreset):
 class SetA(PoleZeroPreset):
     """R1-163984, set A, for 30 GHz."""
 
-    kind, citation, carrier_hz = "r1-163984-a", _R1_163984, 30e9
+    kind = "r1-163984-a"
+    citation = _R1_163984
+    carrier_hz = 30e9
     model = PoleZero(level_dbc_hz=-79.4, zeros_hz=(1.8e6, 2.2e6, 40e6), poles_hz=(0.1e6, 0.2e6, 8e6))
 
 
@@ -85,7 +93,9 @@ class SetA(PoleZeroPreset):
 class SetB(PoleZeroPreset):
     """R1-163984, set B, for 60 GHz."""
 
-    kind, citation, carrier_hz = "r1-163984-b", _R1_163984, 60e9
+    kind = "r1-163984-b"
+    citation = _R1_163984
+    carrier_hz = 60e9
     model = PoleZero(level_dbc_hz=-70, zeros_hz=(0.02e6, 6e6, 10e6), poles_hz=(0.005e6, 0.4e6, 0.6e6))
 
 
@@ -96,7 +106,8 @@ class FourPartPll(Preset):
     Each of `parts` is a slope k, a figure of merit in dB, a power in mW and a zero in Hz.
     """
 
-    citation, carrier_hz = _TR_38_803, 30e9
+    citation = _TR_38_803
+    carrier_hz = 30e9
     parts: ClassVar[tuple[tuple[int, float, float, float], ...]]
     loop_bandwidth_hz: ClassVar[float]
 
@@ -112,7 +123,8 @@ class FourPartPll(Preset):
 class Tr38803Ue(FourPartPll):
     """TR 38.803, 6.1.11: the terminal's PLL (model 1)."""
 
-    kind, loop_bandwidth_hz = "tr38803-ue", 187e3
+    kind = "tr38803-ue"
+    loop_bandwidth_hz = 187e3
     parts = ((2, -215, 10, math.inf), (1, -240, 20, 1e4), (2, -175, 20, 50.3e6), (3, -130, 20, math.inf))
 
 
@@ -120,7 +132,8 @@ class Tr38803Ue(FourPartPll):
 class Tr38803Bs(FourPartPll):
     """TR 38.803, 6.1.11: the base station's PLL (model 2)."""
 
-    kind, loop_bandwidth_hz = "tr38803-bs", 112e3
+    kind = "tr38803-bs"
+    loop_bandwidth_hz = 112e3
     parts = ((2, -240, 10, math.inf), (1, -245, 20, 1e4), (2, -187, 50, 8e6), (3, -130, 50, math.inf))
 
 

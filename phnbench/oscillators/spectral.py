@@ -75,7 +75,8 @@ class OrnsteinUhlenbeck(SpectralOscillator, FreeRunning):
 
     def _sampled_spectrum(self, offsets_hz: Array, link: Link) -> Array:
         # Samples of the process fold its spectrum, as Wiener's do. So the two agree as the loop opens.
-        decay, rate = 2 * math.pi * self.loop_bandwidth_hz, link.sample_rate_hz
+        decay = 2 * math.pi * self.loop_bandwidth_hz
+        rate = link.sample_rate_hz
         step = self.diffusion(link) / (2 * decay) * -math.expm1(-2 * decay / rate)
         ripple = 4 * math.exp(-decay / rate) * np.sin(np.pi * offsets_hz / rate) ** 2
         return np.asarray(step / rate / (math.expm1(-decay / rate) ** 2 + ripple))

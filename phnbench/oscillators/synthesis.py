@@ -77,14 +77,16 @@ def _principal_curves(
 
     This takes most of a synthesiser's set-up, and a worker meets the same oscillator in job after job.
     """
-    angles, roots = np.outer(turns, instants), np.tile(np.sqrt(powers), 2)
+    angles = np.outer(turns, instants)
+    roots = np.tile(np.sqrt(powers), 2)
     tones = roots[:, None] * np.vstack([-2 * np.sin(angles / 2) ** 2, np.sin(angles)])
     # Few components matter, so a random subspace finds them (Halko, Martinsson and Tropp, SIAM Review 53, 2011).
     span = np.linalg.qr(tones @ np.random.default_rng(0).standard_normal((len(instants), count + 16)))[0]
     left, strengths, right = np.linalg.svd(span.T @ tones, full_matrices=False)
     # LAPACK may give a component either sign, and the draws must not depend on that.
     signs = np.sign(np.take_along_axis(right, np.abs(right).argmax(axis=1)[:, None], axis=1))
-    left, right = span @ left * signs.T, right * signs
+    left = span @ left * signs.T
+    right = right * signs
     return strengths[:count, None] * right[:count], roots[: len(turns)] @ left[: len(turns), :count]
 
 
@@ -101,8 +103,10 @@ class _Transform:
             self._shape = 1, 2 * scipy.fft.next_fast_len(-(-least // 2), real=True)
         else:
             self._shape = min(((odd, 1 << (least // odd).bit_length()) for odd in _ODD_SIZES), key=math.prod)
-        (rows, columns), instants = self._shape, np.arange(samples)
-        self.size, self._order = rows * columns, instants % rows * columns + instants % columns
+        rows, columns = self._shape
+        instants = np.arange(samples)
+        self.size = rows * columns
+        self._order = instants % rows * columns + instants % columns
 
     def amplitudes(self, powers: Array) -> Array:
         """Return what `draw` takes, from the power in each bin up to half the rate."""
@@ -138,7 +142,8 @@ class Synthesiser:
         bins = offsets * size / rate_hz
         first, last = self._split.crossover_bins
         fast = np.sin(np.pi / 2 * np.clip((bins - first) / (last - first), 0, 1)) ** 4
-        nearest, fast_powers = np.rint(bins).astype(int), powers * fast
+        nearest = np.rint(bins).astype(int)
+        fast_powers = powers * fast
         self._bin_powers = np.bincount(nearest, fast_powers, size // 2 + 1)
         tones, tone_powers = self._take_spurs(bins, nearest, fast_powers)
         slow = bins < last
@@ -168,21 +173,26 @@ class Synthesiser:
         """Set `_start` and `_weights`, which map unit Gaussians to θ[0] and to each segment's share of `_shapes`."""
         segments = self._split.segments
         length = -(-self._samples // segments)
-        starts, nodes = length * np.arange(segments), chebyshev.chebpts1(_TERMS)
+        starts = length * np.arange(segments)
+        nodes = chebyshev.chebpts1(_TERMS)
         instants = (starts[:, None] + (nodes + 1) / 2 * length).ravel()
         curves, shared = _principal_curves(tuple(slow), tuple(slow_powers), tuple(instants), self._split.components)
         curves = curves.reshape(-1, segments, _TERMS)
         count = len(curves) + 1 + 2 * len(spurs)
-        self._start, weights = np.zeros(count), np.zeros((count, segments, _TERMS + 2 * len(spurs)))
+        self._start = np.zeros(count)
+        weights = np.zeros((count, segments, _TERMS + 2 * len(spurs)))
         self._start[: len(curves) + 1] = *shared, math.sqrt(max(slow_powers.sum() - shared @ shared, 0))
         weights[: len(curves), :, :_TERMS] = curves @ np.linalg.inv(chebyshev.chebvander(nodes, _TERMS - 1)).T
         shapes = [*chebyshev.chebvander(2 * np.arange(length) / length - 1, _TERMS - 1).T]
         for index, (turn, strength) in enumerate(zip(spurs, np.sqrt(spur_powers), strict=True)):
-            cos, sin = strength * np.cos(turn * starts), strength * np.sin(turn * starts)
-            row, column = len(curves) + 1 + 2 * index, _TERMS + 2 * index
+            cos = strength * np.cos(turn * starts)
+            sin = strength * np.sin(turn * starts)
+            row = len(curves) + 1 + 2 * index
+            column = _TERMS + 2 * index
             weights[row : row + 2, :, column : column + 2] = np.array([[cos, -sin], [sin, cos]]).mT
             shapes += [np.cos(turn * np.arange(length)), np.sin(turn * np.arange(length))]
-        self._weights, self._shapes = weights, np.array(shapes, np.float32)
+        self._weights = weights
+        self._shapes = np.array(shapes, np.float32)
 
     def draw(self, rng: np.random.Generator, frames: int) -> Array:
         """Return θ, (frames, samples), as float32. Its slow part starts within ±π."""

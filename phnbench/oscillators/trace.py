@@ -58,7 +58,8 @@ class Trace(Oscillator):
         if step not in self._splines:
             from scipy.signal import fftconvolve
 
-            phase, reach = self.phase, min(math.ceil(16 * step), len(self.phase) - 1)
+            phase = self.phase
+            reach = min(math.ceil(16 * step), len(self.phase) - 1)
             if step > 1:
                 taps = np.sinc(np.arange(-reach, reach + 1) / step) * np.kaiser(2 * reach + 1, 8)
                 phase = fftconvolve(np.pad(phase, reach, "reflect", reflect_type="odd"), taps / taps.sum(), "valid")
@@ -76,14 +77,16 @@ class Trace(Oscillator):
         return np.asarray(phase * self.level_gain(link) ** 0.5)
 
     def notes(self, link: Link) -> list[str]:
-        name, seconds = Path(self.file).name, len(self.phase) / self.sample_rate_hz
+        name = Path(self.file).name
+        seconds = len(self.phase) / self.sample_rate_hz
         if not self.frames(link):
             frame_s = link.frame_samples / link.sample_rate_hz
             raise InputError(f"{name} lasts {seconds:.3g} s, and a frame {frame_s:.3g} s; check sample_rate_hz", "file")
         notes = []
         if self.sample_rate_hz < link.sample_rate_hz:
             notes.append(f"{name} has no phase noise above {hertz(self.sample_rate_hz / 2)}, half its rate.")
-        if abs(drift_hz := (self.phase[-1] - self.phase[0]) / (2 * np.pi * seconds)) > 0.01 * link.spacing_hz:
+        drift_hz = (self.phase[-1] - self.phase[0]) / (2 * np.pi * seconds)
+        if abs(drift_hz) > 0.01 * link.spacing_hz:
             notes.append(
                 f"{name} drifts as a carrier offset of {hertz(abs(drift_hz))} would, and that is replayed too."
             )

@@ -77,10 +77,12 @@ def _sinr(model: str, terms: Terms) -> tuple[list[dict[str, object]], list[Claim
     rows: list[dict[str, object]] = []
     gaps: dict[tuple[str, str, int], Estimate] = {}
     for snr_db in range(0, 41, 5):
-        bounds, error = terms.bounds(snr_db), pb.power(terms.interference + terms.noise(snr_db))
+        bounds = terms.bounds(snr_db)
+        error = pb.power(terms.interference + terms.noise(snr_db))
         inverse = error / pb.power(terms.signal).mean(axis=0)
         for band in (_NEAR, _FAR):
-            chosen, place = _band(terms, band), {"model": model, "snr_db": snr_db}
+            chosen = _band(terms, band)
+            place = {"model": model, "snr_db": snr_db}
             measured = Estimate.exact(1).over(Estimate.mean(inverse[:, chosen].mean(axis=1)))
             rows.append(place | {"scheme": f"{band.split()[0]}, simulated"} | columns("sinr_db", measured.decibels()))
             for kind in ("bound", "approximation"):
@@ -112,7 +114,10 @@ def _sinr(model: str, terms: Terms) -> tuple[list[dict[str, object]], list[Claim
 
 
 def moments_and_sinr(study: Study) -> list[Finding]:
-    moment_rows, sinr_rows, moment_claims, sinr_claims = [], [], [], []
+    moment_rows = []
+    sinr_rows = []
+    moment_claims = []
+    sinr_claims = []
     for model, flat_centre in MODELS.items():
         terms = Terms(flat_centre, 1024 if study.quick else 8192)
         rows, claims = _moments(model, terms)
@@ -124,8 +129,10 @@ def moments_and_sinr(study: Study) -> list[Finding]:
     moments, sinr = pd.DataFrame(moment_rows), pd.DataFrame(sinr_rows)
     marked = np.unique(np.geomspace(12, 511, 16).round())
     shown = moments[(moments["k"] > 0) & (moments["k"].isin(marked) | ~moments["scheme"].str.endswith("simulated"))]
-    power, gain = Measure("power_db", "Power", "Second moment (dB)"), Measure("sinr_db", "SINR", "SINR (dB)")
-    styles, places = _styles("signal", "interference", "noise"), _styles("near", "far")
+    power = Measure("power_db", "Power", "Second moment (dB)")
+    gain = Measure("sinr_db", "SINR", "SINR (dB)")
+    styles = _styles("signal", "interference", "noise")
+    places = _styles("near", "far")
     return [
         Finding(
             "moments",

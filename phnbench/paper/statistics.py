@@ -16,7 +16,9 @@ def delta(study: Study) -> Finding:
     sample = pb.sample("three-path", 8192 if study.quick else 16384)
     components = np.fft.fft(pb.phasor(sample.phase[:, 0]), norm="forward")
     statistics = pb.operating_point("three-path", 20).phase_statistics
-    rows, conditions, styles = [], [], {}
+    rows = []
+    conditions = []
+    styles = {}
     for slot, (name, signs) in enumerate(_SERIES.items()):
         styles[f"{name}, closed form"] = Style.at(2 * slot)._replace(marker="", dashes="")
         styles[f"{name}, simulated"] = Style.at(2 * slot)._replace(dashes=(0, 1))

@@ -16,13 +16,18 @@ class Terms:
     def __init__(self, flat_centre: int, frames: int) -> None:
         self._overrides = {"channel.flat_centre": flat_centre}
         sample = pb.sample("three-path", frames, overrides=self._overrides)
-        layout, self._centre = DESIGN.transmitter.layout(sample.link), sample.link.subcarriers // 2
+        layout = DESIGN.transmitter.layout(sample.link)
+        self._centre = sample.link.subcarriers // 2
         self._statistics = pb.operating_point("three-path", 20).phase_statistics
-        self._chi, self._mu = DESIGN.estimator.chi(self._statistics), self._statistics.mu(0, DESIGN.components)
-        self._data, self._energy = layout.is_data[0], pb.power(layout.pilots).sum()
+        self._chi = DESIGN.estimator.chi(self._statistics)
+        self._mu = self._statistics.mu(0, DESIGN.components)
+        self._data = layout.is_data[0]
+        self._energy = pb.power(layout.pilots).sum()
         self.subcarriers = sample.link.subcarrier_indices[self._data]
-        channel, rotation = sample.channel[:, 0].astype(complex), np.exp(1j * sample.phase[:, 0].astype(float))
-        self._at_centre, self._noise = channel[0, self._centre], sample.noise[:, 0]
+        channel = sample.channel[:, 0].astype(complex)
+        rotation = np.exp(1j * sample.phase[:, 0].astype(float))
+        self._at_centre = channel[0, self._centre]
+        self._noise = sample.noise[:, 0]
         self._components = np.fft.fft(rotation, norm="forward")[:, DESIGN.estimator.inner]
         sent = layout.fill(sample.symbols)[:, 0] * channel
         self._clean = pb.to_frequency(pb.to_time(sent) * rotation)
@@ -48,7 +53,8 @@ class Terms:
 
     def lemma(self) -> list[Claim]:
         """Test Lemma 1 on what the estimator makes of the reference signal alone, without noise."""
-        estimate, upsilon = self._estimate(self._reference) / self._at_centre, DESIGN.estimator.upsilon
+        estimate = self._estimate(self._reference) / self._at_centre
+        upsilon = DESIGN.estimator.upsilon
         # χ is by definition the part of the error that follows the components, so it is measured on this channel.
         chi = np.vecdot(self._components, estimate - self._components) / self._mu
         residual = estimate - (1 + chi.mean()) * self._components

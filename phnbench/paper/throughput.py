@@ -141,7 +141,9 @@ def _claims(curves: Curves, grid: list[int]) -> list[Claim]:
 def throughput(study: Study) -> Finding:
     grid = [1, 2, 4, 8, 12, 20, 40] if study.quick else [0, 1, 2, 3, 4, 6, 8, 10, 13, 16, 20, 26, 32, 40]
     energies = [0.04, 0.1, 0.25] if study.quick else [0.04, 0.07, 0.12, 0.2, 0.3]
-    runs, rows, claims = _simulated(study, grid, energies), [], []
+    runs = _simulated(study, grid, energies)
+    rows = []
+    claims = []
     for model in MODELS:
         curves = _curves(runs, model, grid)
         claims += [(model, claim) for claim in _claims(curves, grid)]
@@ -151,7 +153,8 @@ def throughput(study: Study) -> Finding:
                 place | {"U": u} | columns("throughput", Estimate.mean(throughputs))
                 for u, throughputs in zip(grid, values, strict=True)
             ]
-    table, measure = pd.DataFrame(rows), Measure("throughput", "Throughput", "Throughput (bit/s/Hz)")
+    table = pd.DataFrame(rows)
+    measure = Measure("throughput", "Throughput", "Throughput (bit/s/Hz)")
     charts = [
         Chart(f"{model}, {snr} dB", curve, "U", measure, _STYLES)
         for (model, snr), curve in table.groupby(["model", "snr_db"])

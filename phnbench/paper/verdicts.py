@@ -78,7 +78,8 @@ class Claim(NamedTuple):
     reason: str = ""
 
     def row(self, model: str) -> dict[str, str]:
-        outcome, evidence = verdict(self.conditions), "; ".join(map(str, self.conditions)) + "."
+        outcome = verdict(self.conditions)
+        evidence = "; ".join(map(str, self.conditions)) + "."
         if outcome in ("partly", "fails"):
             evidence = f"{evidence} {self.reason}".strip()
         return {

@@ -148,7 +148,8 @@ class Fingerprinter:
     def _of_class(self, cls: type) -> Code:
         code = Code()
         for base in cls.__mro__:
-            if is_framework(home := base.__module__) or home.partition(".")[0] in sys.stdlib_module_names:
+            home = base.__module__
+            if is_framework(home) or home.partition(".")[0] in sys.stdlib_module_names:
                 continue
             code.add(self._of_module(home))
             if getattr(sys.modules.get(home), base.__qualname__, None) is not base or not code.parts:
@@ -170,7 +171,8 @@ class Fingerprinter:
         for module, source in sources.items():
             file = "/".join(Path(source.path).parts[-module.count(".") - 1 - source.is_package :])
             code.parts[CODE + file] = digest(source.text)
-            if values := plain_globals(module):
+            values = plain_globals(module)
+            if values:
                 code.parts[GLOBAL + file] = f"<{_digest_of_values(values)}>"
             if not is_as_imported(module, source):
                 code.unseen.add(f"was imported before {file} was last saved")

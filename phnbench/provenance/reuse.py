@@ -26,7 +26,7 @@ class Reuse(NamedTuple):
 
 def _state_of(folder: Path) -> list[tuple[str, object]]:
     """Return what shows a change to a folder's files: their digests, or for large ones the size and the time."""
-    state = list[tuple[str, object]]()
+    state: list[tuple[str, object]] = []
     for file in filter(Path.is_file, itertools.islice(files_in(folder), _MOST_FILES)):
         status = file.stat()
         is_small = status.st_size <= _MOST_BYTES
@@ -38,13 +38,15 @@ class Reuser:
     """`remembered` has what the store knows of curves by name. `unfinished` gathers what it must keep of this run."""
 
     def __init__(self, remembered: Mapping[str, Parts], command: str) -> None:
-        self._remembered, self._command = remembered, command
+        self._remembered = remembered
+        self._command = command
         self.unfinished: dict[str, Parts] = {}
 
     def of(self, label: str, name: str, code: Code, plugins: tuple[Any, ...]) -> Reuse:
         """`name` stands for the curve's link, seed and parts; `code` and `plugins` cover its link too."""
         files = DataFiles(FILES + name, self._remembered.get(FILES + name, {}), code.modules, named_files(*plugins))
-        if unseen := code.unseen | files.unseen:
+        unseen = code.unseen | files.unseen
+        if unseen:
             return Reuse(files, self._command, not_reused(label, unseen))
         in_octave = [cls for cls in classes_in(plugins) if issubclass(cls, OctaveReceiver | OctaveScheme)]
         if not in_octave:

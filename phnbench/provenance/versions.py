@@ -22,9 +22,10 @@ def versions() -> dict[str, str]:
 
 
 def require_versions(wanted: dict[str, str], found: dict[str, str]) -> None:
-    if wrong := [
+    wrong = [
         f"{name} {found.get(name)} in place of {version}"
         for name, version in wanted.items()
         if found.get(name) != version
-    ]:
+    ]
+    if wrong:
         raise RunError(f"a worker has other versions: {', '.join(wrong)}. Install the same versions on all machines")

@@ -52,7 +52,8 @@ def plot(budget: Budget, manifest: Manifest, request: Request) -> Axes:
 
 
 def write_budget_page(folder: Folder, budget: Budget, manifest: Manifest) -> None:
-    styles, sections = scheme_styles(manifest.cases), []
+    styles = scheme_styles(manifest.cases)
+    sections = []
     for (title, rows), case in zip(budget_links(budget.table), manifest.cases, strict=True):
         section = Section(title, lead=sentence(rows), remarks=[meaning(rows), f"The link: {case.summary}."])
         section.drawings += _drawings(budget, title, case, styles)

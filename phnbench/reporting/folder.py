@@ -18,7 +18,9 @@ class Folder:
     """
 
     def __init__(self, path: Path, *, indexed: bool = False, workers: int | None = 1) -> None:
-        self.path, self._indexed, self.workers = path, indexed, workers
+        self.path = path
+        self._indexed = indexed
+        self.workers = workers
         index = path / _INDEX
         self._earlier = set(index.read_text(errors="replace").splitlines()) if indexed and index.is_file() else set()
         self._written: list[str] = []
@@ -42,7 +44,8 @@ class Folder:
         return name
 
     def write(self, name: str, content: str | bytes) -> None:
-        target, data = self.path / name, content.encode(errors="replace") if isinstance(content, str) else content
+        target = self.path / name
+        data = content.encode(errors="replace") if isinstance(content, str) else content
         draft = target.with_name(f".{target.name}.part")
         try:
             target.parent.mkdir(parents=True, exist_ok=True)

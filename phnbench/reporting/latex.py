@@ -86,7 +86,8 @@ def _blocks(least: list[float], named: int) -> Iterator[list[int]]:
 
 def _widths(least: list[float], wanted: list[float]) -> list[float]:
     """Give each column its least, and share out the rest to those whose cells would else break."""
-    room, lacking = _COLUMN - _BETWEEN * (len(least) - 1), sum(wanted) - sum(least)
+    room = _COLUMN - _BETWEEN * (len(least) - 1)
+    lacking = sum(wanted) - sum(least)
     share = min(max(room - sum(least), 0) / (lacking or 1), 1)
     return [(low + share * (high - low)) * min(room / sum(least), 1) for low, high in zip(least, wanted, strict=True)]
 
@@ -97,7 +98,8 @@ def _pages(rows: list[list[str]], widths: list[float]) -> list[list[list[str]]]:
     for row in rows:
         tall = max(math.ceil(_width(cell) / width) for cell, width in zip(row, widths, strict=True))
         if pages[-1] and lines + tall > _MOST_LINES:
-            pages, lines = [*pages, []], 0
+            pages = [*pages, []]
+            lines = 0
         pages[-1].append(row)
         lines += tall
     return pages
@@ -121,7 +123,8 @@ def _tabular(title: str, lines: list[list[str]], widths: list[float], formulas: 
 
 def as_latex(title: str, header: list[str], rows: list[list[str]], formulas: Collection[str] = ()) -> str:
     """A table that is too wide or too long becomes several. The labels among `formulas` keep their mathematics."""
-    least, wanted = [], []
+    least = []
+    wanted = []
     for name, *cells in zip(header, *rows, strict=True):
         words = [word for cell in (name, *cells) for word in ([cell] if cell in formulas else cell.split())]
         least.append(max(min(max(map(_width, words), default=0), _LONGEST_WORD), 5) + 0.5)

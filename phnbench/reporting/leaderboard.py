@@ -18,7 +18,8 @@ from phnbench.store.manifest import formulas_of
 
 
 def write_leaderboard(folder: Folder, analysis: Analysis) -> None:
-    every, styles = list(standings(analysis)), scheme_styles(analysis.cases)
+    every = list(standings(analysis))
+    styles = scheme_styles(analysis.cases)
     table = overall(every)
     write_tables(folder, analysis)
     note = (
@@ -31,7 +32,8 @@ def write_leaderboard(folder: Folder, analysis: Analysis) -> None:
     shown = Table.of(table.rename(columns=lambda name: name.replace("_", " ").capitalize()))
     brief = Table(shown.header[:4], [row[:4] for row in shown.rows])
     write_table(folder, "leaderboard", table, {"": brief}, formulas=formulas_of(analysis.cases))
-    lead, curves = Section("Overall", lead=first_places(every, "links"), remarks=[note]), Section("Curves")
+    lead = Section("Overall", lead=first_places(every, "links"), remarks=[note])
+    curves = Section("Curves")
     if len(table):
         caption = "Each scheme's rank: its mean over the scenarios, and the range over the links."
         lead.drawings.append(Drawing("ranks", caption, partial(ranks, table, every, styles), ["ranks"]))

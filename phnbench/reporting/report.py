@@ -45,7 +45,8 @@ _THROUGHPUT = (
 
 
 def write_report(folder: Folder, analysis: Analysis) -> None:
-    groups, styles = by_scenario(analysis), scheme_styles(analysis.cases)
+    groups = by_scenario(analysis)
+    styles = scheme_styles(analysis.cases)
     sections = [*answers(analysis, styles), *rankings(analysis), *evidence(analysis, styles)]
     sections += provenance(folder, analysis.manifests)
     write_page(folder, "Phase-noise compensation on " + ", ".join(groups), sections)
@@ -63,7 +64,8 @@ def answers(analysis: Analysis, styles: Mapping[str, Style], *, brief: bool = Fa
 
     A brief sweep draws its leading schemes alone.
     """
-    if unfinished := analysis.results.table["status"].isin(["partial", "not reached"]).sum():
+    unfinished = analysis.results.table["status"].isin(["partial", "not reached"]).sum()
+    if unfinished:
         yield Section(
             "Incomplete",
             lead=f"This run is incomplete: {unfinished} points are not finished. The same command resumes it.",
@@ -72,11 +74,13 @@ def answers(analysis: Analysis, styles: Mapping[str, Style], *, brief: bool = Fa
         scenario.name: scenario.description for manifest in analysis.manifests for scenario in manifest.scenarios
     }
     for name, group in by_scenario(analysis).items():
-        first, is_sweep = group[0], len(group) > 1
+        first = group[0]
+        is_sweep = len(group) > 1
         section = Section(
             name if is_sweep else first.panel.title, lead=(Sweep(group) if is_sweep else first).headline()
         )
-        drawings, middle = section.drawings, _middle(group)
+        drawings = section.drawings
+        middle = _middle(group)
         if "recording" in first.figures:
             drawings += gallery.recording_drawings(first, styles)
         if "gaps" in first.figures:
@@ -105,10 +109,12 @@ def rankings(analysis: Analysis) -> Iterator[Section]:
         else:
             listings: list[tuple[str, str | Table]] = [("The winner at each point", winners(group))]
             listings += [(standing.panel.title, standing.table()) for standing in group]
-            section = Section(name, 3, tables=[(sweep := Sweep(group)).table()], listings=listings, remarks=remarks)
+            sweep = Sweep(group)
+            section = Section(name, 3, tables=[sweep.table()], listings=listings, remarks=remarks)
             if sweep.optima:
                 listings.insert(0, ("Each scheme's ranks", section.tables[0]))
-                section.paragraphs, section.tables = [f"This is {sweep.optima.caption}."], [sweep.optima.table()]
+                section.paragraphs = [f"This is {sweep.optima.caption}."]
+                section.tables = [sweep.optima.table()]
             yield section
     yield Section(
         "How to read it",
@@ -117,25 +123,29 @@ def rankings(analysis: Analysis) -> Iterator[Section]:
     tracebacks = [
         (f"Traceback of {label} on {name}", text) for (name, label), text in analysis.results.failures.items()
     ]
-    if notes := [*analysis.results.notes, *exceptions(analysis.results.table)]:
+    notes = [*analysis.results.notes, *exceptions(analysis.results.table)]
+    if notes:
         yield Section("Notes", bullets=notes, listings=list(tracebacks))
 
 
 def evidence(analysis: Analysis, styles: Mapping[str, Style]) -> Iterator[Section]:
     results = analysis.results
     for name, group in by_scenario(analysis).items():
-        swept, measure = list(group[0].panel.case.swept), group[0].panel.case.rate_name
+        swept = list(group[0].panel.case.swept)
+        measure = group[0].panel.case.rate_name
         shown = [*swept, "scheme", "snr_db", "frames", *group[0].point_columns]
         rows, pairs = (table[table["scenario"] == name] for table in (results.table, results.comparisons))
         drawings = gallery.chart_drawings(group, styles, group[0].other_measures, _MORE_FACETS)
         section = Section(f"More measures: {name}", drawings=list(drawings))
         section.listings.append(("Every point (results.csv)", Table.of(rows[shown].head(_LISTED_ROWS))))
-        if len(close := pairs[~pairs["significant"].astype(bool)]):
+        close = pairs[~pairs["significant"].astype(bool)]
+        if len(close):
             title = f"The {len(close)} of {len(pairs)} paired differences that are not significant (comparisons.csv)"
             columns = [*swept, "snr_db", "scheme_a", "scheme_b", "frames", f"{measure}_difference", "p_holm"]
             section.listings.append((title, Table.of(close[columns].head(_LISTED_ROWS))))
         yield section
-        if middle := _middle(group):
+        middle = _middle(group)
+        if middle:
             yield Section(f"Why: {middle.panel.title}", 3, drawings=list(gallery.view_drawings(middle, styles)))
 
 

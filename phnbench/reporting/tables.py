@@ -34,7 +34,8 @@ def _joined(all_standings: list[Standing]) -> Table:
     rows = []
     for standing in all_standings:
         table = standing.table()
-        header, target = list[str](), ""
+        header: list[str] = []
+        target = ""
         for name in table.header:
             target = name if name.startswith("SNR for") else target
             header.append(f"{name}, {target}" if name.startswith(("Gap", "Net gap", "Back-off", "At sat")) else name)
@@ -55,10 +56,12 @@ def write_tables(folder: Folder, analysis: Analysis) -> None:
     results = analysis.results
     for file, (_, text) in resolved_files(folder, analysis.manifests).items():
         folder.write(file, text)
-    every, formulas = list(standings(analysis)), formulas_of(analysis.cases)
+    every = list(standings(analysis))
+    formulas = formulas_of(analysis.cases)
     rows = dict(links(results.table, swept_keys(analysis.panels)))
     pairs = dict(links(results.comparisons, swept_keys(analysis.panels)))
-    points, differences = {}, {}
+    points = {}
+    differences = {}
     for standing in every:
         link = standing.panel.title
         if link in rows:
@@ -75,8 +78,9 @@ def write_tables(folder: Folder, analysis: Analysis) -> None:
         formulas,
     )
     write_table(folder, "comparisons", results.comparisons, differences, None, formulas)
-    sweeps = {name: Sweep(group).optima for name, group in by_scenario(analysis).items() if len(group) > 1}
-    if sweeps := {name: optima for name, optima in sweeps.items() if optima}:
+    found = {name: Sweep(group).optima for name, group in by_scenario(analysis).items() if len(group) > 1}
+    sweeps = {name: optima for name, optima in found.items() if optima}
+    if sweeps:
         best = pd.concat([optima.best_values() for optima in sweeps.values()], ignore_index=True)
         compact = {f"{name}: {optima.caption}": optima.table() for name, optima in sweeps.items()}
         write_table(

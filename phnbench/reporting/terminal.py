@@ -40,7 +40,9 @@ def _console(*, stderr: bool = False) -> Console:
 class _Pulse:
     """What is being done, and when the user last heard of it."""
 
-    stage, heard, users = "working", 0.0, 0
+    stage = "working"
+    heard = 0.0
+    users = 0
 
 
 def stage(doing: str) -> None:
@@ -61,7 +63,9 @@ def heartbeat(*, shown: bool = True) -> Iterator[None]:
             if now - _Pulse.heard > min(_QUIET_SECONDS + (now - started) / 20, 60):
                 notify(f"Still {_Pulse.stage}, after {now - started:.0f} s.")
 
-    _Pulse.stage, _Pulse.heard, _Pulse.users = "working", started, 1
+    _Pulse.stage = "working"
+    _Pulse.heard = started
+    _Pulse.users = 1
     threading.Thread(target=beat, daemon=True).start()
     try:
         yield
@@ -92,7 +96,8 @@ def progress_bar(doing: str = "Simulating", *, shown: bool) -> Iterator[Callable
     columns = (rich.progress.BarColumn(), rich.progress.TaskProgressColumn(), rich.progress.TimeElapsedColumn())
     console = _console(stderr=True)
     # A log gets a line at each tenth, since it cannot be redrawn.
-    logged, tenths = shown and not console.is_terminal, 0
+    logged = shown and not console.is_terminal
+    tenths = 0
     with rich.progress.Progress(doing, *columns, console=console, disable=logged or not shown) as bar:
         task = bar.add_task("")
 

@@ -36,7 +36,9 @@ class Adaptation:
     def __init__(
         self, settings: Settings, record: CaseRecord, curves_at: Callable[[Settings], list[PlannedCurve]]
     ) -> None:
-        self.record, self._curves_at, self._curves = record, curves_at, dict[int, list[PlannedCurve]]()
+        self.record = record
+        self._curves_at = curves_at
+        self._curves: dict[int, list[PlannedCurve]] = {}
         self._ladder = settings.ladder()
         self._codes = [cast(Code, at_mcs.code) for at_mcs in self._ladder]
         rungs = [
@@ -45,7 +47,9 @@ class Adaptation:
         ]
         self._search = Search(rungs, settings.targets[0])
         tables = sorted({code.table for code in self._codes})
-        record.adapts, record.information_loss, record.targets = True, [], record.targets[:1]
+        record.adapts = True
+        record.information_loss = []
+        record.targets = record.targets[:1]
         # Searches through other tables are not of the same link, although they start at the same MCS.
         record.parts = record.parts | {"code.mcs_table": tables if len(tables) > 1 else tables[0]}
         record.summary = summary(self._ladder[0].environment, adapted_tables=tables)
@@ -64,7 +68,8 @@ class Adaptation:
 
     def _point(self, scheme: int, place: int, mcs: int) -> PointRecord:
         """Return a point at an MCS. A listed SNR is the one at an amplifier's saturation, so back-off costs SNR."""
-        curve, snr_db = self._curve(scheme, mcs), self.record.schemes[scheme].points[place].snr_db
+        curve = self._curve(scheme, mcs)
+        snr_db = self.record.schemes[scheme].points[place].snr_db
         backoff_db = curve.point(snr_db).emission.get("backoff_db", 0)
         return curve.point(round(snr_db - backoff_db, 9) if backoff_db else snr_db)
 
@@ -86,17 +91,20 @@ class Adaptation:
     def take(self, store: Store) -> None:
         """Read that round's counts, and settle the points whose search has ended."""
         for scheme, place, mcs, whole in list(self._wanted()):
-            point, trials = self._point(scheme, place, mcs), self.searches[scheme, place]
+            point = self._point(scheme, place, mcs)
+            trials = self.searches[scheme, place]
             errors = _errors(store, self._case(self._curve(scheme, mcs), whole=whole), point)
             trials[mcs] = Trial(errors, whole or bool(point.status))
             if point.status == "failed":
                 self._settle(scheme, place, mcs, unmet=False)
             elif not self._search.wanted(trials):
-                best, ran = self._search.best(trials), [tried for tried in trials if trials[tried].errors.frames]
+                best = self._search.best(trials)
+                ran = [tried for tried in trials if trials[tried].errors.frames]
                 self._settle(scheme, place, min(ran, default=0) if best is None else best, unmet=best is None)
 
     def _settle(self, scheme: int, place: int, mcs: int, *, unmet: bool) -> None:
-        point, (order, payload_bits) = self._point(scheme, place, mcs), self._search.rungs[mcs]
+        point = self._point(scheme, place, mcs)
+        order, payload_bits = self._search.rungs[mcs]
         code = self._codes[mcs]
         self.record.schemes[scheme].points[place] = attrs.evolve(
             point,

@@ -56,7 +56,8 @@ class Agenda:
         )
         self._curves = curves
         self.points: dict[str, Progress] = {}
-        self._store, self._measure = store, curves[0].case.measure
+        self._store = store
+        self._measure = curves[0].case.measure
         self._searches: dict[str, _Searching] = {}
         self._seconds = _TASK_SECONDS
         for curve in curves:
@@ -77,7 +78,8 @@ class Agenda:
         return progress
 
     def _advance(self, progress: Progress) -> None:
-        prefix, key = progress.prefix, progress.site.key
+        prefix = progress.prefix
+        key = progress.site.key
         while not prefix.stop_reason and (
             record := self._store.get(key, prefix.batches, prefix.frames_in(prefix.batches), gmi=self.job.gmi)
         ):
@@ -86,7 +88,8 @@ class Agenda:
                 progress.cells.add(record.frame_errors())
         progress.issued = max(progress.issued, prefix.batches)
         for point in progress.records if progress.failed else ():
-            point.status, point.reason = "failed", progress.failures[prefix.batches]
+            point.status = "failed"
+            point.reason = progress.failures[prefix.batches]
 
     def _search(self) -> None:
         """Take each search as far as the counts allow. A scheme that fails is not searched any further."""
@@ -102,10 +105,12 @@ class Agenda:
                     for snr_db, point in sorted(searching.points.items())
                 ]
                 step = searching.search.step(measured, {record.snr_db for record in records if record.status})
-                searching.done, searching.over = max(searching.done, min(step.done, 0.95)), not step.frames
+                searching.done = max(searching.done, min(step.done, 0.95))
+                searching.over = not step.frames
                 for snr_db, frames in step.frames.items():
                     for curve in searching.curves:
-                        if not (record := curve.point(snr_db)).status:
+                        record = curve.point(snr_db)
+                        if not record.status:
                             searching.points[snr_db] = progress = self._enter(curve, record)
                             record.quota = progress.prefix.quota = frames
                             self._advance(progress)
@@ -164,7 +169,8 @@ class Agenda:
             frames = due[0].prefix.frames_in(number)
             for point in due:
                 point.issued += 1
-            if sites := tuple(p.site for p in due if not self._store.get(p.site.key, number, frames, gmi=self.job.gmi)):
+            sites = tuple(p.site for p in due if not self._store.get(p.site.key, number, frames, gmi=self.job.gmi))
+            if sites:
                 batches.append(Batch(number, frames, sites))
                 budget -= len(sites) * self._seconds
             # Another agenda may have stored a batch of the same point, and no delivery will then tell of it.

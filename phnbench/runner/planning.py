@@ -84,7 +84,8 @@ class Planned:
         affected: dict[tuple[str, str], dict[str, None]] = {}
         for name, parts in self.fingerprints().items():
             scenario, _, label = json.loads(name)
-            if changes := differences(store.fingerprint(name) or parts, parts):
+            changes = differences(store.fingerprint(name) or parts, parts)
+            if changes:
                 affected.setdefault((scenario, "; ".join(changes[:4])), {})[label] = None
         return [
             f"{scenario}: the stored results of {', '.join(labels)} no longer apply, because {why}"
@@ -142,7 +143,8 @@ def described_only(scenario: Scenario, command: str, registry: Registry) -> Mani
 class _Planner:
     def __init__(self, registry: Registry, out: Path | None, *, with_points: bool) -> None:
         self._with_points = with_points
-        self._out, self._models = out, dict[str, Record]()
+        self._out = out
+        self._models: dict[str, Record] = {}
         remembered = peek(
             out, lambda store: store.fingerprints(FILES) | store.fingerprints(UNFINISHED), dict[str, Parts]()
         )
@@ -295,12 +297,15 @@ class _Planner:
         except (Exception, SystemExit):
             return attrs.evolve(point, status="failed", reason=traceback.format_exc()), ""
         if built.choices:
-            point.key, point.choices = digest([point.key, built.choices]), built.choices
+            point.key = digest([point.key, built.choices])
+            point.choices = built.choices
         if built.model:
             # Training need not be repeatable, so the counts are filed under the model that it gave.
-            model = Record.of_model(model_name := name_for(built.model.span), built.model)
+            model_name = name_for(built.model.span)
+            model = Record.of_model(model_name, built.model)
             contents = {key: hashlib.sha256(array.tobytes()).hexdigest() for key, array in model.arrays().items()}
-            point.key, point.training_seconds = digest([point.key, contents]), built.model.seconds
+            point.key = digest([point.key, contents])
+            point.training_seconds = built.model.seconds
             self._models[point.key] = self._models[model_name] = model
         record_built(point, built, environment)
         return point, ""
@@ -322,10 +327,12 @@ def _caveats(curve: PlannedCurve) -> list[str]:
 def record_built(point: PointRecord, built: Plan, environment: Environment) -> None:
     link = environment.link
     point.chosen = {str(name): _plain(value) for name, value in built.parameters.items()}
-    point.given, point.designed_with = list(built.compensator.needs), list(built.designed_with)
+    point.given = list(built.compensator.needs)
+    point.designed_with = list(built.designed_with)
     if is_layered(built.compensator) and link.rx_chains > 1:
         point.given.append(ALL_CHAINS)
-    point.symbols, point.domain = int(built.layout.is_data.sum()) * link.layers, built.layout.domain
+    point.symbols = int(built.layout.is_data.sum()) * link.layers
+    point.domain = built.layout.domain
     point.emission = built.emission.figures if built.emission else {}
     if environment.block:
         point.code_rate = environment.block.own_rate(point.symbols * link.qam.bits)

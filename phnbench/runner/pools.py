@@ -124,7 +124,9 @@ class Cluster(Borrowed):
                 self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"cannot reach a dask scheduler at {address} ({error})", "--scheduler") from None
-        self._killed, self._notify, self._told = distributed.KilledWorker, notify, False
+        self._killed = distributed.KilledWorker
+        self._notify = notify
+        self._told = False
         self._empty_since: float | None = None
         super().__init__(self._client.get_executor(pure=False), 1)
         try:
@@ -147,7 +149,9 @@ class Cluster(Borrowed):
 
     def check(self) -> None:
         if self._threads():
-            self._had_workers, self._empty_since, self._told = True, None, False
+            self._had_workers = True
+            self._empty_since = None
+            self._told = False
             return
         self._empty_since = self._empty_since or time.monotonic()
         waited = time.monotonic() - self._empty_since

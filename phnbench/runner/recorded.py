@@ -39,7 +39,10 @@ class RecordedRun:
     def __init__(
         self, scenario: Scenario, registry: Registry, export: Export, capture: Capture, *, measured: bool
     ) -> None:
-        self._scenario, self._registry, self._export, self._capture = scenario, registry, export, capture
+        self._scenario = scenario
+        self._registry = registry
+        self._export = export
+        self._capture = capture
         self._settings = settings = scenario.cases[0].settings
         self._designed_for = self._environment = settings.environment
         self._sent = {label_of(scheme): self._as_sent(scheme) for scheme in settings.scheme}
@@ -77,16 +80,16 @@ class RecordedRun:
 
     def plan(self, snrs: list[float], command: str) -> None:
         """Build every scheme at the SNRs that noise is added for, or else at the recording's own."""
-        own_db, tuner = -10 * math.log10(self.measured.noise_power), self._capture.tuner
-        reached, beyond = (
-            [snr_db for snr_db in snrs if snr_db <= own_db],
-            [snr_db for snr_db in snrs if snr_db > own_db],
-        )
+        own_db = -10 * math.log10(self.measured.noise_power)
+        tuner = self._capture.tuner
+        reached = [snr_db for snr_db in snrs if snr_db <= own_db]
+        beyond = [snr_db for snr_db in snrs if snr_db > own_db]
         if snrs and not reached:
             raise InputError(f"noise can only be added, and the recording has {own_db:.1f} dB", "--snr-db")
         self.manifest = described_only(self._scenario, command, self._registry)
         (case,) = self.manifest.cases
-        found, leak_dbc = self._capture.found, self._capture.leak_dbc
+        found = self._capture.found
+        leak_dbc = self._capture.leak_dbc
         case.capture = {
             "start_sample": round(self._capture.start_sample, 2),
             "offset_hz": round(float(np.quantile(found.offsets_hz, 0.5, method="lower")), 1),
@@ -100,8 +103,13 @@ class RecordedRun:
         case.parts["recording"] = name = digest(
             [case.capture, self.measured.scale, self._environment.assumed != self._designed_for.assumed]
         )
-        case.auto, case.breakdown, case.fixed_channel, case.flat, case.amplified = False, False, True, False, False
-        case.information_loss, case.notes = [], list(self._capture.notes)
+        case.auto = False
+        case.breakdown = False
+        case.fixed_channel = True
+        case.flat = False
+        case.amplified = False
+        case.information_loss = []
+        case.notes = list(self._capture.notes)
         case.notes += [
             f"{label} would now send other frames than the export has. Its receiver is scored on those that were sent."
             for label, sent in self._sent.items()
@@ -117,26 +125,27 @@ class RecordedRun:
         case.spectra |= both_ends_spectrum(self._designed_for, np.array(offsets))
         for scheme, record in zip(self._settings.scheme, case.schemes, strict=True):
             for snr_db in reached or [round(own_db, 2)]:
-                record.points.append(
-                    point := PointRecord(snr_db=snr_db, key=digest([name, record.label, record.parts, snr_db]))
-                )
+                point = PointRecord(snr_db=snr_db, key=digest([name, record.label, record.parts, snr_db]))
+                record.points.append(point)
                 self._build(scheme, point, 10 ** (-snr_db / 10) if reached else self.measured.noise_power)
 
     def _build(self, scheme: Scheme, point: PointRecord, noise_power: float) -> None:
-        if not isinstance(sent := self._sent[label_of(scheme)], Match):
+        sent = self._sent[label_of(scheme)]
+        if not isinstance(sent, Match):
             point.status, point.reason = sent
             return
         try:
             plan = attrs.evolve(self._at(sent, point.snr_db), noise_power=noise_power)
         except (Exception, SystemExit):
-            point.status, point.reason = "failed", traceback.format_exc()
+            point.status = "failed"
+            point.reason = traceback.format_exc()
             return
         record_built(point, plan, self._environment)
         self._points[point.key] = Point(sent.place, plan)
 
     def score(self, store: Store, progress: Callable[[float, int], None]) -> None:
         (case,) = self.manifest.cases
-        records = list[Record]()
+        records: list[Record] = []
 
         def keep(key: str, batch: int, tally: Tally) -> None:
             records.append(Record.of(key, batch, tally))
@@ -160,13 +169,15 @@ class RecordedRun:
             if point.key in bench.failures:
                 point.status, point.reason = "failed", bench.failures[point.key]
             elif not point.frames:
-                point.status, point.reason = "declined", "the recording has no whole frame of it"
+                point.status = "declined"
+                point.reason = "the recording has no whole frame of it"
         store.save(self.manifest)
 
     def _account(self, case: CaseRecord, faults: Mapping[int, str]) -> None:
         """Record how many frames were used, why the others were not, and the offset and the level over time."""
         capture = self._capture
-        left_out, found = capture.left_out + Counter(faults.values()), capture.found
+        left_out = capture.left_out + Counter(faults.values())
+        found = capture.found
         used = np.delete(found.places, list(faults))
         total = len(used) + left_out.total()
         case.capture |= {"frames_found": total, "frames_used": len(used), "left_out": dict(left_out.most_common())}
@@ -179,7 +190,8 @@ class RecordedRun:
                 f"{np.ptp(20 * np.log10(found.gains)):.1f} dB. Each frame is used with the median of its neighbours."
             )
         times, offsets, levels = capture.timeline
-        table, tuner = capture.tuner.timetable, capture.tuner
+        table = capture.tuner.timetable
+        tuner = capture.tuner
         following = times * tuner.rate_hz + table.head * tuner.step
         nearest = used[np.searchsorted(used, following - table.head).clip(max=len(used) - 1)]
         is_used = np.abs(nearest - following) < table.head
@@ -187,7 +199,8 @@ class RecordedRun:
 
     def _simulated_evm_db(self, recorded: int) -> dict[str, float]:
         """Return each point's EVM on the scenario's own link."""
-        environment, plans = self._environment, {key: point.plan for key, point in self._points.items()}
+        environment = self._environment
+        plans = {key: point.plan for key, point in self._points.items()}
         frames = max(
             min(recorded, 2 * environment.batch_frames),
             min(int(_SIMULATED_SHARE * recorded), 16 * environment.batch_frames),

@@ -39,7 +39,8 @@ class _Task:
 
 class Scheduler:
     def __init__(self, planned: Planned, store: Store, pool: Pool) -> None:
-        self._pool, self._modules = pool, planned.modules
+        self._pool = pool
+        self._modules = planned.modules
         self._save, self._saved = partial(store.save, planned.manifest), time.monotonic()
         groups: dict[str, list[PlannedCurve]] = {}
         for curve in planned.curves:
@@ -97,7 +98,8 @@ class Scheduler:
             return None if self._running and self._retries[0].deaths >= _SUSPECT else self._retries.popleft()
         for ahead in (0, slots - 1):
             for token, agenda in self._open.items():
-                if batches := agenda.next_task(ahead):
+                batches = agenda.next_task(ahead)
+                if batches:
                     return _Task(token, batches)
         return None
 
@@ -143,7 +145,8 @@ class Scheduler:
         return not all(points[site.key].done for batch in task.batches for site in batch.sites)
 
     def _after_death(self, task: _Task) -> None:
-        agenda, deaths = self._agendas[task.token], task.deaths + self._pool.deaths_per_error
+        agenda = self._agendas[task.token]
+        deaths = task.deaths + self._pool.deaths_per_error
         if deaths == _GUILTY:
             text = "The worker process died whenever it ran this scheme: a crash, an exit, or too little memory."
             failures = [Failure(site.key, batch.number, text) for batch in task.batches for site in batch.sites]

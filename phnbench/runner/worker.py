@@ -124,7 +124,9 @@ class _OneThread:
     """Holds BLAS to one thread while any task runs. The limit is the process's, so the last task out lifts it."""
 
     def __init__(self) -> None:
-        self._lock, self._tasks, self._limits = threading.Lock(), 0, contextlib.ExitStack()
+        self._lock = threading.Lock()
+        self._tasks = 0
+        self._limits = contextlib.ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
@@ -169,7 +171,10 @@ def work(token: str, parcel: Parcel | None, batches: list[Batch]) -> Delivery | 
         job = _job(token, parcel)
     if job is None:
         return None
-    plans, records, failures, seconds = _plans(token), list[Record](), list[Failure](), 0.0
+    plans = _plans(token)
+    records: list[Record] = []
+    failures: list[Failure] = []
+    seconds = 0.0
     with ONE_THREAD, watching():
         for number, frames, sites in batches:
             if len(plans) * job.environment.link.frame_samples * job.environment.link.layers > KEPT_SAMPLES:

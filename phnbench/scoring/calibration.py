@@ -23,7 +23,8 @@ def misstatement(counts: Array, bit_errors: float) -> str:
 
     `bit_errors` are those of the compensator's values.
     """
-    (right, wrong), bits = counts.sum(axis=0).T, counts.sum()
+    right, wrong = counts.sum(axis=0).T
+    bits = counts.sum()
     if bits < _LEAST_BITS:
         return ""
     by_frame = counts.sum(axis=1)

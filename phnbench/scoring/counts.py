@@ -30,16 +30,21 @@ class Counter:
     """Counts the errors of estimates of one truth."""
 
     def __init__(self, truth: Truth) -> None:
-        self._truth, layout = truth, truth.layout
+        self._truth = truth
+        layout = truth.layout
         self._scale = np.repeat(np.abs(layout.data_scale) / truth.link.qam.spacing, 2, axis=-1)
         self._uses = layout.is_data.sum(axis=0).astype(np.float32)
-        self._places, self._space = int(np.count_nonzero(layout.is_data)), counting_space(len(self._uses))
+        self._places = int(np.count_nonzero(layout.is_data))
+        self._space = counting_space(len(self._uses))
 
     def __call__(self, values: Array, noise_power: float) -> tuple[dict[str, Array], Array]:
         """Return the measures of each frame, and the sum over the frames of |error|² at each of the K places."""
-        truth, (weights, mean_gain) = self._truth, self._regression
-        rows, profile = np.empty((len(_Totals._fields), len(values))), np.zeros(values.shape[2], np.float32)
-        side, totals = truth.link.qam.side, _Totals(*rows)
+        truth = self._truth
+        weights, mean_gain = self._regression
+        rows = np.empty((len(_Totals._fields), len(values)))
+        profile = np.zeros(values.shape[2], np.float32)
+        side = truth.link.qam.side
+        totals = _Totals(*rows)
         if not count_errors(as_axes(values), self._scale, truth.levels, side, weights, self._space, rows, profile):
             raise ContractError("compensate() returned estimates that are not finite (NaN or infinity)", "finite")
         measures = {
@@ -63,7 +68,8 @@ class Counter:
     @cached_property
     def _even_energy(self) -> float:
         """The data's energy, if the kernel's weighted sum is just that times Σ |β_k|²·|error|²; or else 0."""
-        truth, layout = self._truth, self._truth.layout
+        truth = self._truth
+        layout = self._truth.layout
         if layout.domain == "time" or truth.channel.gain.shape[1] > 1 or truth.link.rx_chains > 1:
             return 0
         energies = layout.data_energy[layout.is_data]
@@ -72,13 +78,12 @@ class Counter:
     @cached_property
     def _regression(self) -> tuple[Array, Array]:
         """Each place's gain g and its weight on |error|² for the fit's a, (2, frames or 1, K), and g's mean."""
-        truth, uses = self._truth, self._uses
+        truth = self._truth
+        uses = self._uses
         if truth.layout.domain == "time":
             return np.ones((2, 1, len(uses)), np.float32), np.ones(1, np.float32)
-        gain, energy = (
-            truth.channel.gain[: 1 if truth.is_fixed else None],
-            truth.layout.data_energy.sum(axis=0) / np.maximum(uses, 1),
-        )
+        gain = truth.channel.gain[: 1 if truth.is_fixed else None]
+        energy = truth.layout.data_energy.sum(axis=0) / np.maximum(uses, 1)
         gains, intercepts = weights = np.empty((2, len(gain), len(energy)), np.float32)
         np.multiply(gain[:, 0] if gain.shape[1] == 1 else gain.mean(axis=1), energy, out=gains)
         mean = np.maximum(gains @ uses / self._places, 1e-20)

@@ -37,14 +37,17 @@ def _ideal_snr(truth: Truth, noise_power: float) -> tuple[Array, Array]:
     It has the true channel, and noise alone. A frame that spreads its symbols can have the mean gain at each place. One
     that is mapped in an unknown way may also be made for a fixed channel's best sub-carriers.
     """
-    layout, gain = truth.layout, truth.gain
+    layout = truth.layout
+    gain = truth.gain
     if truth.own_mapping and truth.is_fixed:
         gain = gain.max(axis=-1, keepdims=True)
     elif truth.own_mapping or layout.domain == "time":
         gain = gain.mean(axis=-1, keepdims=True)
-    energy, places = layout.data_energy, layout.is_data.astype(float)
+    energy = layout.data_energy
+    places = layout.is_data.astype(float)
     if gain.shape[1] == 1 and (energy == energy[0]).all():
-        energy, places = energy[:1], places.sum(axis=0)
+        energy = energy[:1]
+        places = places.sum(axis=0)
     return (gain * (energy / noise_power)).reshape(len(gain), -1), places.ravel()
 
 
@@ -63,10 +66,13 @@ def refuse_decoded_bits(counts: Array, truths: Sequence[Truth], noise_power: flo
     """
     counts = np.concatenate([counts, counts.sum(axis=0, keepdims=True)])
     ideal = np.sum([ideal_unknown_bits(truth, noise_power) for truth in truths], axis=0)
-    ideal, found, bits = np.append(ideal, ideal.sum()), unknown_bits(counts), counts.sum(axis=(1, 2))
+    ideal = np.append(ideal, ideal.sum())
+    found = unknown_bits(counts)
+    bits = counts.sum(axis=(1, 2))
     # An entropy from counts reads low by less than a bit for each size that is counted.
     chance = 2 * _SIGMAS * np.sqrt(np.clip(bits - ideal, 0, ideal)) + counts.shape[1]
-    if (excess := ideal - found - chance).max() > 0:
+    excess = ideal - found - chance
+    if excess.max() > 0:
         worst = excess.argmax()
         raise ContractError(
             f"the output leaves {found[worst]:,.0f} of {bits[worst]:,} bits unknown where an ideal receiver leaves "

@@ -159,7 +159,10 @@ def layers_of(returned: object, link: Link, frames: int) -> list[object]:
 
 def checked_output(returned: object, link: Link, layout: Layout, frames: int) -> Output:
     shape = (frames, *link.shape)
-    values, variances, llrs, gain = returned, None, None, None
+    values = returned
+    variances = None
+    llrs = None
+    gain = None
     if isinstance(returned, Estimates):
         values = returned.values
         if returned.variances is not None:

@@ -30,7 +30,9 @@ class Scorer:
     """Scores the frames of one layout in one chunk. Truths, outputs and channels are listed by layer."""
 
     def __init__(self, truths: Sequence[Truth], *, gmi: bool) -> None:
-        self.truths, self.coding, self._gmi = truths, truths[0].coding, gmi
+        self.truths = truths
+        self.coding = truths[0].coding
+        self._gmi = gmi
         self._weighted = list(map(WeightedError, truths))
         self._only_counter = Counter(truths[0]) if truths[0].link.rx_chains == 1 else None
 
@@ -38,11 +40,14 @@ class Scorer:
         self, outputs: Sequence[Output], channels: Sequence[KnownChannel], noise_power: float, *, watched: bool = False
     ) -> Scores:
         """The receiver's channels serve for the LLRs. If `watched`, those are searched for decoded bits."""
-        measures, profiles, llrs = dict[str, Array](), [], []
+        measures: dict[str, Array] = {}
+        profiles = []
+        llrs = []
         for truth, output, channel, weighted in zip(self.truths, outputs, channels, self._weighted, strict=True):
             # After a detector, the error follows the layer's SINR, which changes with the SNR.
             count = self._only_counter or Counter(truth._replace(channel=channel))
-            (found, profile), stated = count(output.upright, noise_power), self._stated_llrs(output)
+            found, profile = count(output.upright, noise_power)
+            stated = self._stated_llrs(output)
             found["weight"] = weighted.weights
             if "weighted_error" not in found:
                 found["weighted_error"] = weighted(output.values)
@@ -87,7 +92,8 @@ class Scorer:
 
 def _axes(truth: Truth) -> tuple[Array, Array]:
     """Return the levels that the LLRs' last axis stands for, and which of them are data."""
-    levels, is_data = truth.levels, truth.layout.is_data
+    levels = truth.levels
+    is_data = truth.layout.is_data
     return (levels[..., ::2], is_data) if truth.link.qam.bits == 1 else (levels, is_data.repeat(2, axis=-1))
 
 

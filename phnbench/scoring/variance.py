@@ -76,7 +76,9 @@ def _maximum(slopes_at: Callable[[Array], _Slopes], start: Array, floor: float, 
 
     `slopes_at` may pass over a NaN, and `slopes` is its answer at the start. A step that turns back is halved.
     """
-    place, last, reach = start, np.zeros(start.shape), np.full(start.shape, _LONGEST_STEP)
+    place = start
+    last = np.zeros(start.shape)
+    reach = np.full(start.shape, _LONGEST_STEP)
     moving = np.ones(start.shape[1:], bool)
     for _ in range(_MOST_STEPS):
         slope, curvature = slopes.of_tilt_alone
@@ -87,7 +89,8 @@ def _maximum(slopes_at: Callable[[Array], _Slopes], start: Array, floor: float, 
         step = np.clip(step, -reach, reach)
         step[1] = np.clip(place[1] + step[1], 0, np.maximum(place[0] + step[0] - floor, 0)) - place[1]
         step[0] = np.maximum(np.clip(step[0] - slopes.coupling * step[1], -reach[0], reach[0]), floor - place[0])
-        place, last = np.where(moving, place + step, place), step
+        place = np.where(moving, place + step, place)
+        last = step
         moving &= (np.abs(step[0]) > _SETTLED) | (step[1] ** 2 * curvature > np.maximum(_SETTLED**2 * curvature, 1))
         if not moving.any():
             break
@@ -113,11 +116,14 @@ def fitted_profile(positions: Array, gains: Array, side: int, noise_power: float
     Both arrays are float32 of (frames, symbols, 2K). A gain over the error's power is a position's precision.
     """
     frames, symbols, count = positions.shape
-    floor, mean_gains = float(np.log(max(noise_power, _LEAST_VARIANCE))), _mean_gains(gains)
-    tried, latest = np.zeros((2, frames, symbols)), np.zeros((5, frames, symbols))
+    floor = float(np.log(max(noise_power, _LEAST_VARIANCE)))
+    mean_gains = _mean_gains(gains)
+    tried = np.zeros((2, frames, symbols))
+    latest = np.zeros((5, frames, symbols))
 
     def each(place: Array) -> Array:
-        in_null, at_mean = np.exp(place[0] - place[1]), np.exp(place[0])
+        in_null = np.exp(place[0] - place[1])
+        at_mean = np.exp(place[0])
         rows = np.array([in_null, at_mean, np.broadcast_to(mean_gains, at_mean.shape)]).reshape(3, -1)
         slopes = variance_slopes(positions.reshape(-1, count), gains.reshape(-1, count), rows, side)
         return slopes.reshape(5, frames, symbols)
@@ -130,7 +136,8 @@ def fitted_profile(positions: Array, gains: Array, side: int, noise_power: float
 
     start = np.multiply.outer([floor, 0], np.ones((frames, 1)))
     pooled = _maximum(together, start, floor, together(start))
-    share, at_pooled = np.count_nonzero(gains[0], axis=-1) / max(np.count_nonzero(gains[0]), 1), _Slopes(*latest)
+    share = np.count_nonzero(gains[0], axis=-1) / max(np.count_nonzero(gains[0]), 1)
+    at_pooled = _Slopes(*latest)
     pulls = np.array([_pull(at_pooled.level, at_pooled.level_level, share), _pull(*at_pooled.of_tilt_alone, share)])
 
     def drawn_in(place: Array, slopes: Array) -> _Slopes:

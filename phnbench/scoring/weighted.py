@@ -10,8 +10,10 @@ class WeightedError:
     """`weights` has each frame's Σ |β_k|² over its data, where a spread frame's data meets the mean gain."""
 
     def __init__(self, truth: Truth) -> None:
-        self._truth, self._gain = truth, truth.gain
-        layout, gain = truth.layout, self._gain
+        self._truth = truth
+        self._gain = truth.gain
+        layout = truth.layout
+        gain = self._gain
         uses = layout.is_data.astype(np.float32)
         if layout.domain == "time":
             uses = np.broadcast_to(uses.mean(axis=-1, keepdims=True), uses.shape)
@@ -20,7 +22,8 @@ class WeightedError:
 
     def __call__(self, values: Array) -> Array:
         """Return each frame's Σ |β_k|²·|error|². A spread frame's error goes back to the sub-carriers first."""
-        truth, layout = self._truth, self._truth.layout
+        truth = self._truth
+        layout = self._truth.layout
         errors = np.zeros(values.shape, np.complex64)
         with np.errstate(over="ignore", invalid="ignore"):
             np.subtract(values * layout.data_scale, truth.points, out=errors, where=layout.is_data)

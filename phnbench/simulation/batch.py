@@ -26,7 +26,8 @@ from phnbench.simulation.tally import Tally
 from phnbench.statistics.moments import Moments
 
 # A fixed channel's throughput comes from its profile. A random channel's only makes a figure.
-_PROFILED_BATCHES = {True: 64, False: 8}
+_PROFILED_IF_FIXED = 64
+_PROFILED_IF_RANDOM = 8
 _K = TypeVar("_K")
 
 
@@ -41,7 +42,8 @@ def is_watched(plan: Plan, chunk: int) -> bool:
 
 def _views(reception: Reception, output: Output) -> dict[str, Array]:
     """Return what a report draws of a point: its frame, and some of the first layer before and after compensation."""
-    first, layout = reception.of_frames(slice(4)), reception.layout
+    first = reception.of_frames(slice(4))
+    layout = reception.layout
     before = first.layer_spectra()[0][..., reception.environment.link.allocation] * first.layer_channels[0].inverse
     return {
         "before": some_points(to_time(before) if layout.domain == "time" else before, layout),
@@ -70,18 +72,22 @@ class Ledger:
         scores = score(outputs, reception.layer_channels, plan.noise_power, watched=is_watched(plan, chunk))
         self.scores.append(scores)
         frames = len(reception.spectrum)
-        if (multiplications := declared_multiplications(plan, handover)) is not None:
+        multiplications = declared_multiplications(plan, handover)
+        if multiplications is not None:
             scores.measures["multiplications"] = np.full(frames, multiplications)
-        if decoder := handover.given[0].get("decoder"):
+        decoder = handover.given[0].get("decoder")
+        if decoder:
             scores.measures["decoder_iterations"] = np.full(frames, iterations_spent(decoder) / frames)
         if chunk == 0:
             self.arrays = _views(reception, outputs[0])
-            if (lookahead := lookahead_symbols(plan, reception.environment)) is not None:
+            lookahead = lookahead_symbols(plan, reception.environment)
+            if lookahead is not None:
                 self.arrays["lookahead"] = np.array([lookahead])
             if plan.emission:
                 self.arrays |= {"peaks_db": plan.emission.peaks_db, "spectrum": plan.emission.spectrum}
             self.remarks = remarks_on(plan, handover, outputs[0], coded=bool(score.coding))
-            if wrong := score.misstatement(outputs, scores):
+            wrong = score.misstatement(outputs, scores)
+            if wrong:
                 self.remarks.append(wrong)
             if "determinism" not in waivers_of(plan) and remembers(plan, reception.environment):
                 self.remarks.append(REMEMBERS)
@@ -110,7 +116,7 @@ def simulate(
     stopwatch = Stopwatch()
     ledgers = {name: Ledger(stopwatch) for name in plans}
     failures: dict[_K, str] = {}
-    for draws in chunks(environment, frames, batch * environment.batch_frames, at_once=environment.chunks_at_once):
+    for draws in chunks(environment, frames, batch * environment.batch_frames):
         chain = Chain(draws)
         alive = sorted((name for name in plans if name not in failures), key=lambda name: plans[name].signal)
         for _, names in itertools.groupby(alive, key=lambda name: plans[name].signal):
@@ -124,5 +130,5 @@ def simulate(
                     ledgers[name].add(plan, sent.receive(plan.noise_power), score, draws.index)
                 except (Exception, SystemExit):
                     failures[name] = traceback.format_exc()
-    profiled = batch < _PROFILED_BATCHES[bool(environment.channel.fixed)]
+    profiled = batch < (_PROFILED_IF_FIXED if environment.channel.fixed else _PROFILED_IF_RANDOM)
     return {name: failures.get(name) or ledgers[name].tally(profiled=profiled) for name in plans}

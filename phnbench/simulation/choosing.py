@@ -25,7 +25,8 @@ def candidates_of(scheme: Scheme, link: Link) -> tuple[Values, dict[str, list[An
     """Return the values that the scenario gives for a scheme's candidates, and the candidates of the other names."""
     named = scheme.candidates(link)
     lists = {name: native(values) for name, values in named.items()} if isinstance(named, Mapping) else {"": None}
-    given, left_open = {}, {}
+    given = {}
+    left_open = {}
     for name, values in lists.items():
         value = getattr(scheme, name, None)
         if value is not None and value != "auto":
@@ -34,7 +35,8 @@ def candidates_of(scheme: Scheme, link: Link) -> tuple[Values, dict[str, list[An
             left_open[name] = list(dict.fromkeys(map(native, values)))
         else:
             raise ContractError('candidates() must return lists of numbers or words by name, as in {"pilots": [4, 8]}')
-    if (count := math.prod(map(len, left_open.values()))) > MOST_CANDIDATES:
+    count = math.prod(map(len, left_open.values()))
+    if count > MOST_CANDIDATES:
         raise ContractError(f"candidates() names {count:,} combinations, and the limit is {MOST_CANDIDATES:,}")
     return given, left_open
 
@@ -50,7 +52,10 @@ class Chooser:
     """
 
     def __init__(self, environment: Environment, choices: Choices, build: Build, built: Scheme | None) -> None:
-        self._environment, self._choices, self._build, self._built = environment, choices, build, built
+        self._environment = environment
+        self._choices = choices
+        self._build = build
+        self._built = built
         self.used: Choices = {}
         self.own: Values = {}
 
@@ -68,7 +73,8 @@ class Chooser:
 
     def _best(self, scheme: Scheme, name: str, candidates: Mapping[str, Sequence[Any]]) -> Values:
         """Return the best candidate. If none can run that is the first, which will then say why."""
-        target, sizes = self._environment.target, [len(values) for values in candidates.values()]
+        target = self._environment.target
+        sizes = [len(values) for values in candidates.values()]
         trial = Trial(self._environment, target or 0.1)
         entrants: dict[tuple[Place, int], Entrant | None] = {}
 

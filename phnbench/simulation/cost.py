@@ -22,8 +22,10 @@ _PROBE_SER = 1e-2
 
 def declared_multiplications(plan: Plan, handover: Handover) -> float | None:
     """Return them for a symbol on all layers. A class that receives in its own way inherits no count."""
-    compensator, rounds = plan.compensator, tuple(map(rounds_spent, handover.inputs))
-    if (last := plan.kept.get("multiplications")) and last[0] == rounds:
+    compensator = plan.compensator
+    rounds = tuple(map(rounds_spent, handover.inputs))
+    last = plan.kept.get("multiplications")
+    if last and last[0] == rounds:
         return cast(float | None, last[1])
     owner = next(vars(cls) for cls in type(compensator).__mro__ if vars(cls).keys() & {"compensate", "multiplications"})
     counts: list[Any] = [None]
@@ -52,10 +54,12 @@ def _probe(plan: Plan, environment: Environment) -> Reception:
 
 
 def _measured_lookahead(plan: Plan, environment: Environment) -> int:
-    frame, indices = _probe(plan, environment), environment.link.symbol_indices
+    frame = _probe(plan, environment)
+    indices = environment.link.symbol_indices
     disturbed = np.arange(max(len(indices) - _MOST_DISTURBED, 1), len(indices))
     noise = complex_normal(stream(0, 0, "probe"), frame.spectrum[0, :, 0].shape)
-    intact, farthest = estimates_of(plan, joined([frame]), {}), 0
+    intact = estimates_of(plan, joined([frame]), {})
+    farthest = 0
     for symbols in np.array_split(disturbed, -(-len(disturbed) // environment.chunk_frames)):
         reception = joined([frame] * len(symbols))
         # The symbol is lost altogether, so that not even a decoder hides the change.

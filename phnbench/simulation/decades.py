@@ -46,12 +46,15 @@ def bands_of(oscillator: Oscillator, link: Link) -> list[Oscillator]:
 
 def _error(plan: Plan, environment: Environment) -> float:
     """Return the energy of the error before equalising, so that deep fades do not drown the rest."""
-    link, layout, total = environment.link, plan.layout, 0.0
+    link = environment.link
+    layout = plan.layout
+    total = 0.0
     for draws in chunks(environment, max(_SAMPLES // link.frame_samples, _LEAST_FRAMES)):
         sent = Chain(draws).send(plan.transmitter, layout)
         reception = sent.receive(plan.noise_power)
         handover = Handover.to(plan.compensator, reception, plan.kept)
-        if "decoder" in (given := handover.given[0]):
+        given = handover.given[0]
+        if "decoder" in given:
             # A receiver that stops once its blocks pass would leave more error in easy frames than in hard ones.
             given["decoder"] = never_passing(given["decoder"])
         outputs = handover.outputs_of(plan.compensator)

@@ -52,8 +52,10 @@ class Handover:
     """
 
     def __init__(self, reception: Reception, needs: Collection[str], kept: dict[Any, Any], *, layered: bool) -> None:
-        self.reception, self.layered = reception, layered
-        link, layout = reception.environment.link, reception.layout
+        self.reception = reception
+        self.layered = layered
+        link = reception.environment.link
+        layout = reception.layout
         if layered:
             self.given: list[dict[str, Any]] = [self._side_information(needs, None) | {"detector": reception.detector}]
             self.inputs: list[Received] = [LayeredReceived(link, layout, reception.spectrum, self.given[0], kept)]
@@ -73,7 +75,9 @@ class Handover:
 
     def checked(self, returned: list[object]) -> list[Output]:
         """Return each layer's output."""
-        link, layout, frames = self.reception.environment.link, self.reception.layout, len(self.reception.spectrum)
+        link = self.reception.environment.link
+        layout = self.reception.layout
+        frames = len(self.reception.spectrum)
         layers = layers_of(returned[0], link, frames) if self.layered else returned
         return [
             checked_output(values, link, frame, frames) for values, frame in zip(layers, layout.layers, strict=True)
@@ -84,7 +88,8 @@ class Handover:
 
     def _side_information(self, needs: Collection[str], layer: int | None) -> dict[str, Any]:
         """Return what is declared, and no more: of one layer, or else of all chains."""
-        reception, environment = self.reception, self.reception.environment
+        reception = self.reception
+        environment = self.reception.environment
         sources: dict[str, Callable[[], Any]] = {
             "channel": lambda: reception.estimate.channel if layer is None else reception.layer_channels[layer],
             "channel_variance": lambda: read_only(reception.estimate.variance),
@@ -97,7 +102,8 @@ class Handover:
         return {name: sources[name]() for name in needs}
 
     def _reference(self) -> Reference:
-        environment, seen = self.reception.environment, self.reception.estimate.seen
+        environment = self.reception.environment
+        seen = self.reception.estimate.seen
         sent = reference_symbols(environment.link, self.reception.layout.low_peak_references)
         estimate = partial(_estimate, environment, sent, self.layered)
         if self.layered:
@@ -105,7 +111,8 @@ class Handover:
         return Reference(sent=sent[0], spectrum=seen[:, 0], estimate=estimate)
 
     def _decoder(self) -> Decoder:
-        environment, link = self.reception.environment, self.reception.environment.link
+        environment = self.reception.environment
+        link = self.reception.environment.link
         if not environment.code:
             raise Declined(NO_DECODER)
         mapping = mapping_of(environment, self.reception.layout)
@@ -114,7 +121,8 @@ class Handover:
 
 
 def _estimate(environment: Environment, sent: Array, layered: bool, symbols: Array) -> Array:
-    link, given = environment.link, np.asarray(symbols, np.complex64)
+    link = environment.link
+    given = np.asarray(symbols, np.complex64)
     chains = [link.rx_chains] if layered else []
     shape = (*chains, len(link.reference_indices), link.subcarriers)
     if given.shape[1:] != shape:

@@ -73,7 +73,9 @@ class _Trainer:
 
     def __init__(self, environment: Environment, stored: Callable[[Span], Model | None], read: set[str]) -> None:
         self.model: Model | None = None
-        self._environment, self._stored, self._read = environment, stored, read
+        self._environment = environment
+        self._stored = stored
+        self._read = read
 
     def __call__(
         self, train: Callable[[OperatingPoint], Mapping[str, Any]], point: OperatingPoint, span: Span
@@ -81,7 +83,8 @@ class _Trainer:
         if self.model:
             raise ContractError("build() calls point.trained() twice; return all the arrays from one call")
         self._read.add("training_frames")
-        if (model := self._stored(span)) is None:
+        model = self._stored(span)
+        if model is None:
             started = process_seconds()
             found = train(operating_point(self._environment, sum(span) / 2, self._read, span=span) if span else point)
             arrays = {str(key): np.array(value) for key, value in found.items()} if isinstance(found, Mapping) else {}
@@ -149,9 +152,12 @@ def make_plan(
     `model` is the point's trained one, or finds that for a span of SNRs. `choices` has what was chosen for the scheme
     before, and takes what is chosen now.
     """
-    link, read, chooser = environment.link, set[str](), _chooser(scheme, environment, choices)
+    link = environment.link
+    read = set[str]()
+    chooser = _chooser(scheme, environment, choices)
     trainer = _Trainer(environment, model if callable(model) else lambda _: model, read)
-    built = scheme.build(point := operating_point(environment, snr_db, read, trainer, chooser=chooser))
+    point = operating_point(environment, snr_db, read, trainer, chooser=chooser)
+    built = scheme.build(point)
     if not (
         isinstance(built, tuple)
         and len(built) in (2, 3)
@@ -163,7 +169,8 @@ def make_plan(
     transmitter, compensator = end_of(first, Transmitter, point), end_of(second, Compensator, point)  # type: ignore[type-abstract]
     _check_needs(scheme, compensator)
     layout = fitted(transmitter.layout(link), link)
-    layout = _LAYOUTS.setdefault(name := digest(layout), layout)
+    name = digest(layout)
+    layout = _LAYOUTS.setdefault(name, layout)
     check_energy(transmitter, layout, link)
     if layout.domain not in compensator.domains:
         raise Declined(
@@ -221,7 +228,8 @@ def _probed(transmitter: Transmitter, layout: Layout, link: Link) -> tuple[Array
 
     A frame's is taken beside the standard mapping of the same data, so that the data's own spread drops out.
     """
-    rng, energy = stream(0, 0, "probe"), np.zeros(link.shape)
+    rng = stream(0, 0, "probe")
+    energy = np.zeros(link.shape)
     spent = np.full(max(16, _PROBE_PLACES // energy.size), layout.subcarrier_energy().mean(dtype=float))
     for index in range(len(spent)):
         symbols = link.qam.symbols(rng.integers(link.qam.side, size=(1, link.shape[0], 2 * link.subcarriers)))
@@ -234,7 +242,8 @@ def _probed(transmitter: Transmitter, layout: Layout, link: Link) -> tuple[Array
 
 def check_energy(transmitter: Transmitter, layout: Layout, link: Link) -> None:
     """Refuse a frame that spends more than Es in a symbol, or more than the mask on a sub-carrier."""
-    energy, slack = layout.subcarrier_energy(), _ROUNDING
+    energy = layout.subcarrier_energy()
+    slack = _ROUNDING
     if maps_its_own_way(transmitter):
         # Its own mapping may do anything to the layout, so the energy is measured, to six standard errors.
         energy, frames = _probed(transmitter, layout, link)

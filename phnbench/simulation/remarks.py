@@ -30,7 +30,8 @@ class _Altered(KnownChannel):
     def __init__(self, channel: KnownChannel, first: int) -> None:
         later = np.arange(channel.response.shape[1])[:, None] >= first
         self._response = np.where(later, 2j * channel.response[..., ::-1], channel.response)
-        self.inverse, self.was_read = channel.inverse, False
+        self.inverse = channel.inverse
+        self.was_read = False
 
     @property
     def response(self) -> Array:  # type: ignore[override]
@@ -73,7 +74,8 @@ def waivers_of(plan: Plan) -> dict[str, str]:
 
 
 def remarks_on(plan: Plan, handover: Handover, output: Output, *, coded: bool) -> list[str]:
-    decided, stated = output.is_decided(plan.noise_power), output.own_llrs is not None
+    decided = output.is_decided(plan.noise_power)
+    stated = output.own_llrs is not None
     found = {
         DECIDED: decided,
         UNSURE: decided and coded and not stated,

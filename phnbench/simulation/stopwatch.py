@@ -58,15 +58,20 @@ class Stopwatch:
     def __init__(self) -> None:
         if hasattr(time, "pthread_getcpuclockid"):
             _SIMULATING[threading.get_ident()] = time.pthread_getcpuclockid(threading.get_ident())
-        self._children, self.seconds = _children(), 0.0
+        self._children = _children()
+        self.seconds = 0.0
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        in_children, others = _seconds_of(self._children), _other_threads()
-        wall, in_thread, in_process = time.perf_counter(), time.thread_time(), process_seconds()
+        in_children = _seconds_of(self._children)
+        others = _other_threads()
+        wall = time.perf_counter()
+        in_thread = time.thread_time()
+        in_process = process_seconds()
         yield
         in_process = process_seconds() - in_process
-        in_thread, wall = time.thread_time() - in_thread, time.perf_counter() - wall
+        in_thread = time.thread_time() - in_thread
+        wall = time.perf_counter() - wall
         in_process -= sum(now - others.get(thread, now) for thread, now in _other_threads().items())
         if in_thread < _BUSY * wall:
             self._children = _children()

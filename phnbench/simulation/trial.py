@@ -46,7 +46,8 @@ class Trial:
     def __init__(self, environment: Environment, target: float) -> None:
         tx, rx = environment.assumed
         self.environment = attrs.evolve(environment, tx=tx, rx=rx, seed=0, branch=(_BRANCH,), quiet=False)
-        self._link, self._target = environment.link, target
+        self._link = environment.link
+        self._target = target
 
     @property
     def is_affordable(self) -> bool:
@@ -60,20 +61,23 @@ class Trial:
         if self.environment.code:
             wanted, least = _FAILURES / self._target, _FEWEST_FAILURES / self._target
         else:
-            wanted, least = _SYMBOL_ERRORS / self._target / (math.prod(link.shape) * link.layers), 0
+            wanted = _SYMBOL_ERRORS / self._target / (math.prod(link.shape) * link.layers)
+            least = 0
         affordable = min(max(wanted, _LEAST_SAMPLES / samples, 2 * _LEAST_FRAMES), _MOST_SAMPLES / samples)
         return round(min(max(affordable, least, _LEAST_FRAMES), _MOST_FRAMES))
 
     @property
     def start_db(self) -> float:
         """About the SNR that the target needs in white noise, with pilots."""
-        if code := self.environment.code:
+        code = self.environment.code
+        if code:
             return float(capacity_snr_db(self._link.qam.bits * float(code.target_rate))) + 3
         return 10 * math.log10(self._link.qam.awgn_snr(self._target)) + 1
 
     def _snr_db(self, entrant: Entrant, net_snr_db: float) -> float:
         """Return the SNR that an entrant gets once it has paid for its back-off, and uncoded also for its pilots."""
-        bits, snr_db = self._link.qam.bits, net_snr_db - entrant.backoff_db
+        bits = self._link.qam.bits
+        snr_db = net_snr_db - entrant.backoff_db
         if self.environment.code:
             return snr_db
         return snr_db + float(capacity_snr_db(bits * entrant.layout.is_data.mean()) - capacity_snr_db(bits))
@@ -115,11 +119,14 @@ class Trial:
         if "decoder" in handover.given[0]:
             # A receiver that stops once its blocks pass would not show how much it has to spare.
             handover.given[0]["decoder"] = never_passing(handover.given[0]["decoder"])
-        outputs, score = handover.outputs_of(entrant.compensator), Scorer(sent.truths, gmi=False)
-        channels, block = handover.reception.layer_channels, self.environment.block
+        outputs = handover.outputs_of(entrant.compensator)
+        score = Scorer(sent.truths, gmi=False)
+        channels = handover.reception.layer_channels
+        block = self.environment.block
         if not block:
             return score(outputs, channels, noise_power).measures["symbol_errors"]
-        information, bits = score.information(outputs, channels, noise_power), self._link.qam.bits
+        information = score.information(outputs, channels, noise_power)
+        bits = self._link.qam.bits
         rate = block.own_rate(int(entrant.layout.is_data.sum()) * self._link.layers * bits)
         blocks = mapping_of(self.environment, entrant.layout).blocks
         return margins_db(information.reshape(len(information), -1), blocks.ravel(), bits, rate)

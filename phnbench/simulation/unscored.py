@@ -52,8 +52,12 @@ def unscored_frames(
         )
     if part < 0:
         raise InputError(f"must be 0 or more, not {part}", "part")
-    apart, layout = attrs.evolve(environment, branch=(int(part),)), fitted(transmitter.layout(link), link)
-    receptions, points, responses, tx_phases = [], [], [], []
+    apart = attrs.evolve(environment, branch=(int(part),))
+    layout = fitted(transmitter.layout(link), link)
+    receptions = []
+    points = []
+    responses = []
+    tx_phases = []
     for draws in chunks(apart, count):
         sent = Chain(draws).send(transmitter, layout)
         start = draws.index * environment.chunk_frames
@@ -61,7 +65,8 @@ def unscored_frames(
         points.append(draws.data_for(layout)[1])
         responses.append(draws.responses)
         tx_phases.append(draws.windows(draws.tx_phase[..., draws.tx_margin :])[..., link.symbol_indices, :])
-    reception, symbols = attrs.evolve(joined(receptions), environment=environment), np.concatenate(points)
+    reception = attrs.evolve(joined(receptions), environment=environment)
+    symbols = np.concatenate(points)
     reception = reception if spread is None else attrs.evolve(reception, noise_power=noise_power)
     channel = np.concatenate(responses)
     channel = channel[..., link.symbol_indices, :] if channel.shape[3] > 1 else channel
@@ -74,12 +79,14 @@ def unscored_frames(
 
     withheld = {"true_phase"} if environment.code else {"true_phase", "decoder"}
     withheld |= OF_ALL_CHAINS.keys() if link.rx_chains > 1 and not layered else set()
-    (received, *_) = Handover(reception, set(SIDE_INFORMATION) - withheld, {}, layered=layered).inputs
+    received, *_ = Handover(reception, set(SIDE_INFORMATION) - withheld, {}, layered=layered).inputs
     tx_phase = np.concatenate(tx_phases)
     if layered:
         phase = reception.pair_phases()
         tx_phase = np.broadcast_to(tx_phase, (count, link.layers, *tx_phase.shape[2:]))
     else:
         channel = channel[:, 0, 0] if link.rx_chains == 1 else reception.first_layer_through(channel)
-        symbols, phase, tx_phase = symbols[:, 0], reception.layer_phase(0), tx_phase[:, 0]
+        symbols = symbols[:, 0]
+        phase = reception.layer_phase(0)
+        tx_phase = tx_phase[:, 0]
     return Frames(received=received, symbols=symbols, channel=channel, phase=phase, tx_phase=tx_phase, run=run)

@@ -61,9 +61,14 @@ def backwards(coded: bool) -> None:
 
 def _calls(coded: bool) -> list[Callable[[], object]]:
     """The short ones are in the middle, where the two processes meet and may both compile one."""
-    ones, qam = np.ones((2, 2, 32), np.float32), Qam(16)
-    values, out, totals = ones.view(np.complex64), np.zeros_like(ones), np.ones((6, 2))
-    axes, rows, levels = as_axes(values), as_axes(values[0]), ones.astype(np.uint8)
+    ones = np.ones((2, 2, 32), np.float32)
+    qam = Qam(16)
+    values = ones.view(np.complex64)
+    out = np.zeros_like(ones)
+    totals = np.ones((6, 2))
+    axes = as_axes(values)
+    rows = as_axes(values[0])
+    levels = ones.astype(np.uint8)
     firsts = as_input([0, 0], int)
     calls: list[Callable[[], object]] = [
         lambda: count_errors(axes, ones[0], levels, 4, ones, counting_space(16), totals, out[0, 0, :16]),

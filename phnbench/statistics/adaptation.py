@@ -71,7 +71,8 @@ class Search(NamedTuple):
         best = self.best(trials)
         if best is None:
             return 0, most
-        bits, high = self.rungs[best].payload_bits, intervals[best][1]
+        bits = self.rungs[best].payload_bits
+        high = intervals[best][1]
         if high <= self.target:
             return bits * (1 - high), most
         if rate_interval(Moments.of(np.zeros(trials[best].errors.frames)), 1)[1] > self.target:
@@ -87,10 +88,13 @@ class Search(NamedTuple):
         probed = [mcs for mcs in possible if mcs in trials and not trials[mcs].whole]
         # A probe without a verdict counts as meeting the target until its full run.
         likely = max([likely, *(self.rungs[mcs].payload_bits * (1 - self.target) for mcs in probed)])
-        if untried := [mcs for mcs in possible if mcs not in trials and self.rungs[mcs].payload_bits > likely]:
+        untried = [mcs for mcs in possible if mcs not in trials and self.rungs[mcs].payload_bits > likely]
+        if untried:
             return untried[len(untried) // 2], False
-        sure = 0 if (best := self.best(trials)) is None else self._goodput(best, trials[best])
-        if promising := [mcs for mcs in probed if self.rungs[mcs].payload_bits > sure]:
+        best = self.best(trials)
+        sure = 0 if best is None else self._goodput(best, trials[best])
+        promising = [mcs for mcs in probed if self.rungs[mcs].payload_bits > sure]
+        if promising:
             return promising[-1], True
         if best is None and missed and not trials[min(missed)].whole:
             return min(missed), True

@@ -50,7 +50,8 @@ class Cells:
         count = (cells[-1] // _CELLS + 1) * _CELLS
         added = np.array([np.bincount(cells, errors, count), np.bincount(cells, minlength=count)], float)
         added[:, : self._sums.shape[1]] += self._sums
-        self._sums, self._waiting = added, []
+        self._sums = added
+        self._waiting = []
 
 
 @lru_cache(maxsize=16)
@@ -74,7 +75,8 @@ def resampled(points: Sequence[Mapping[int, Cells]], trials: Array, bursts: Arra
     totals = np.zeros((2 * len(points), REPLICATES))
     for place, sums in sorted(blocks.items()):
         totals += sums.reshape(-1, _CELLS) @ _weights(1, *place)
-    (errors, frames), unseen = totals.reshape(2, len(points), -1), _weights(0)[0]
+    errors, frames = totals.reshape(2, len(points), -1)
+    unseen = _weights(0)[0]
     rates: Array = np.array([errors, errors + bursts[:, None] * unseen]) / ((frames + unseen) * trials[:, None])
     return rates.clip(max=1)
 

@@ -125,7 +125,8 @@ def _bend(points: Sequence[Measured], rates: Array, index: int, target: float, q
     if (np.diff(snrs) <= 0).any():
         return 0.0
     grid = np.linspace(points[index].snr_db, points[index + 1].snr_db, 201)
-    cubic, wanted = PchipInterpolator(snrs, quality(rates[used]))(grid), quality(np.array(target))
+    cubic = PchipInterpolator(snrs, quality(rates[used]))(grid)
+    wanted = quality(np.array(target))
     return float(np.interp(wanted, cubic, grid) - np.interp(wanted, np.linspace(cubic[0], cubic[-1], len(grid)), grid))
 
 
@@ -149,7 +150,8 @@ def crossings(
 def _crossing(
     points: Sequence[Measured], replicated: Array, target: float, quality: Quality, *, cubic: bool
 ) -> Crossing:
-    index, snrs = last_above(points, target), np.array([point.snr_db for point in points])
+    index = last_above(points, target)
+    snrs = np.array([point.snr_db for point in points])
     lower, upper = replicated
     replicates = np.array(
         [
@@ -161,10 +163,8 @@ def _crossing(
     # A point without errors is placed at one error, and one without successes at one. The interval takes no such
     # liberty.
     least = 1 / np.array([point.errors.frames * point.trials for point in points])
-    rates, pair = (
-        np.clip([point.rate for point in points], least, np.maximum(1 - least, least)),
-        slice(index, index + 2),
-    )
+    rates = np.clip([point.rate for point in points], least, np.maximum(1 - least, least))
+    pair = slice(index, index + 2)
     met = [place for place in range(index + 1, len(points)) if rates[place] <= target]
     if not met:
         return Crossing("not reached", math.nan, replicates, 0, frames)

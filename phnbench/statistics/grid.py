@@ -54,7 +54,9 @@ class _Round:
     """Comparisons on one number of frames."""
 
     def __init__(self, shortfalls: Shortfalls, frames: int, pivot_db: float, highest_db: float) -> None:
-        self._shortfalls, self._frames, self._highest_db = shortfalls, frames, highest_db
+        self._shortfalls = shortfalls
+        self._frames = frames
+        self._highest_db = highest_db
         self.pivot_db = pivot_db
         self._at_pivot: dict[Place, float] = {}
 
@@ -64,7 +66,8 @@ class _Round:
 
     def ranked(self, places: Sequence[Place]) -> list[Place]:
         """Return some places, the best at the pivot first."""
-        if new := [place for place in places if place not in self._at_pivot]:
+        new = [place for place in places if place not in self._at_pivot]
+        if new:
             self._at_pivot.update(zip(new, self._shortfalls(new, self.pivot_db, self._frames), strict=True))
         return sorted(places, key=lambda place: (self._at_pivot[place], place))
 

@@ -67,7 +67,8 @@ class MarginSearch:
         if not gaps:
             return [float(np.clip(0, self.lowest_db, self.highest_db))]
         low, high = self._bracket(gaps)
-        if stale := [shift for shift in (low, high) if shift in gaps and gaps[shift].frames < frames]:
+        stale = [shift for shift in (low, high) if shift in gaps and gaps[shift].frames < frames]
+        if stale:
             return stale
         step = max(max(gaps) - min(gaps), _FIRST_STEP_DB)
         if math.isinf(high):
@@ -87,7 +88,8 @@ class MarginSearch:
             if math.isinf(low):
                 return Margin("below", math.nan, math.nan, math.nan, doubt)
             return Margin("above", math.nan, low, math.inf, doubt)
-        shares, wanted = _share(np.array([gaps[low].value, gaps[high].value])), _share(self.loss_db)
+        shares = _share(np.array([gaps[low].value, gaps[high].value]))
+        wanted = _share(self.loss_db)
         weight = float((wanted - shares[0]) / (shares[1] - shares[0]))
         mixed = (1 - weight) * _share(gaps[low].replicates) + weight * _share(gaps[high].replicates)
         least, most = limits(mixed[0], mixed[1], gaps[low].frames)
@@ -100,11 +102,14 @@ class MarginSearch:
     def _shift_at(self, gaps: Mapping[float, Gap], low: float, share: float) -> float:
         """Return where the curve through all the gaps, made to rise away from the bracket, has a share."""
         shifts = np.array(sorted(gaps))
-        shares, split = _share(np.array([gaps[shift].value for shift in shifts])), int(np.sum(shifts <= low))
+        shares = _share(np.array([gaps[shift].value for shift in shifts]))
+        split = int(np.sum(shifts <= low))
         shares[:split] = np.minimum.accumulate(shares[:split][::-1])[::-1]
         shares[split:] = np.maximum.accumulate(shares[split:])
-        powers, after = 10 ** (shifts / 10), int(np.clip(np.searchsorted(shares, share), 1, len(shifts) - 1))
-        if (rise := shares[after] - shares[after - 1]) <= 0:
+        powers = 10 ** (shifts / 10)
+        after = int(np.clip(np.searchsorted(shares, share), 1, len(shifts) - 1))
+        rise = shares[after] - shares[after - 1]
+        if rise <= 0:
             return -math.inf if share <= shares[after] else math.inf
         power = powers[after - 1] + (share - shares[after - 1]) / rise * (powers[after] - powers[after - 1])
         return 10 * math.log10(power) if power > 0 else -math.inf

@@ -22,7 +22,8 @@ class Difference(NamedTuple):
 
 def _discordant(frames: int, first_alone: int, second_alone: int) -> Difference:
     """Test the frames that only one of two got wrong. The interval holds that of Bonett and Price."""
-    mean, count = (first_alone - second_alone) / frames, first_alone + second_alone
+    mean = (first_alone - second_alone) / frames
+    count = first_alone + second_alone
     adjusted = (first_alone - second_alone) / (frames + 2)
     half_width = ndtri(1 - LEVEL / 2) * math.sqrt(((count + 2) / (frames + 2) - adjusted**2) / (frames + 2))
     p_value = min(2 * bdtr(min(first_alone, second_alone), count, 0.5), 1)
@@ -41,7 +42,8 @@ class Pairs:
 
     def add(self, rates: Array, present: Array) -> None:
         """Take in some frames, as (points, frames). `present` is 1 where a point ran the frame, and else both are 0."""
-        clean, shared = np.where(rates == 0, present, 0), present @ present.T
+        clean = np.where(rates == 0, present, 0)
+        shared = present @ present.T
         self._frames += shared
         self._sums += rates @ present.T
         self._squares += rates**2 @ present.T

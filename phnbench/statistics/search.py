@@ -57,7 +57,8 @@ class Search:
         """Return what to simulate next, given the points so far in their order, and the SNRs that cannot be had."""
         have = {point.snr_db: point.errors.frames for point in points}
         untried = [snr_db for snr_db in self.rungs if snr_db not in have and snr_db not in declined]
-        if first := [snr_db for snr_db in untried if snr_db in self.rungs[:_COMMON_RUNGS]] or untried[: not points]:
+        first = [snr_db for snr_db in untried if snr_db in self.rungs[:_COMMON_RUNGS]] or untried[: not points]
+        if first:
             return Step(dict.fromkeys(first, self._frames(_FIRST_FRAMES)), 0)
         steps = [self._towards(target, points, declined) for target in self.targets if points]
         wanted: dict[float, int] = {}
@@ -71,7 +72,8 @@ class Search:
         if index == len(points) - 1:
             return self._upwards(target, points, declined)
         after = points[index + 1]
-        if after.errors.frames < (telling := self._frames(_TELLING_ERRORS / (target * after.trials))):
+        telling = self._frames(_TELLING_ERRORS / (target * after.trials))
+        if after.errors.frames < telling:
             return Step({after.snr_db: min(4 * after.errors.frames, telling)}, 0)
         if index < 0:
             lower = [
@@ -95,7 +97,8 @@ class Search:
 
     def _is_wide(self, target: float, before: Measured, after: Measured) -> bool:
         """Whether the curve may bend too much or step between two points, or one is too far off to tell much."""
-        width, tolerance = after.snr_db - before.snr_db, self.stop.tolerance_db
+        width = after.snr_db - before.snr_db
+        tolerance = self.stop.tolerance_db
         too_high = rate_interval(before.errors, before.trials)[0] > min(4 * target, (1 + target) / 2)
         too_low = rate_interval(after.errors, after.trials)[1] < target / 4
         if before.design != after.design and width > tolerance:
@@ -115,17 +118,20 @@ class Search:
         found = crossing(points, target, self.quality, cubic=False)
         # A gap has the open replicates of two crossings, so each must have far fewer than its own interval allows.
         below, above = np.isinf(found.replicates).mean(axis=1) > _OPEN_REPLICATES
-        low, high = -math.inf if below else found.interval[0], math.inf if above else found.interval[1]
+        low = -math.inf if below else found.interval[0]
+        high = math.inf if above else found.interval[1]
         width = pair[1].snr_db - pair[0].snr_db
         outer = [pair[0].snr_db - width] if below and index == 0 else []
         if above and index == len(points) - 2:
             outer.append(pair[1].snr_db + width)
-        if outer := [snr_db for snr_db in outer if snr_db not in declined]:
+        outer = [snr_db for snr_db in outer if snr_db not in declined]
+        if outer:
             return Step(dict.fromkeys(outer, most // 4 + 1), 0)
         thin = [point for point in points[index + 2 :] if point.errors.frames < most]
         if above and thin:
             return Step({thin[0].snr_db: min(2 * thin[0].errors.frames, most)}, 0)
-        top, beyond_db = points[-1], points[-1].snr_db - pair[0].snr_db
+        top = points[-1]
+        beyond_db = points[-1].snr_db - pair[0].snr_db
         can_climb = top.errors.total and beyond_db < _FARTHEST_DB and top.snr_db + beyond_db not in declined
         if above and most >= self.stop.max_frames and can_climb:
             return Step({top.snr_db + beyond_db: most}, 0)

@@ -39,7 +39,8 @@ class Store:
     """Made by `writing` or `reading`."""
 
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
-        self._db, self.path = connection, path
+        self._db = connection
+        self.path = path
         self._run: int | None = None
 
     def add(self, records: Iterable[Record]) -> None:
@@ -57,7 +58,8 @@ class Store:
 
     def get(self, key: str, batch: int, frames: int, *, gmi: bool = False) -> Record | None:
         query = "SELECT * FROM batches WHERE key = ? AND batch = ? AND frames = ?"
-        if (row := self._db.execute(query, (key, batch, frames)).fetchone()) is None:
+        row = self._db.execute(query, (key, batch, frames)).fetchone()
+        if row is None:
             return None
         record = Record(*row[:-1])
         if not (isinstance(record.errors, bytes) and isinstance(record.views, bytes) and record.checksum == row[-1]):

@@ -51,7 +51,8 @@ def _up_to_format_4(case: dict[str, Any]) -> None:
 def _with_stated_prefix(resolved: str) -> str:
     """Return a scenario that still means the link that ran. Up to format 3, an absent prefix was always endless."""
     scenario = tomllib.loads(resolved)
-    link, swept = scenario["link"], "".join(scenario.get("sweep", ()))
+    link = scenario["link"]
+    swept = "".join(scenario.get("sweep", ()))
     if link.keys() & {"cyclic_prefix_samples", "cyclic_prefix_s"}:
         return resolved
     if "resource_blocks" not in link and "resource_blocks" not in swept:

@@ -77,7 +77,8 @@ class Record(NamedTuple):
         if not self.views:
             return {}
         header, _, data = zlib.decompress(self.views).partition(b"\n")
-        arrays, offset = {}, 0
+        arrays = {}
+        offset = 0
         for name, dtype, shape in json.loads(header):
             arrays[name] = np.frombuffer(data, dtype, int(np.prod(shape)), offset).reshape(shape)
             offset += arrays[name].nbytes

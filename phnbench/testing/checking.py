@@ -53,7 +53,8 @@ def assert_conforms(
         f"{outcome.component}: {outcome.name}: {outcome.problem}": outcome
         for outcome in check(component, plugins=plugins, keys=keys)
     }
-    if failed := [text for text, outcome in found.items() if not outcome.passed]:
+    failed = [text for text, outcome in found.items() if not outcome.passed]
+    if failed:
         raise AssertionError(
             "\n".join([*failed, *(outcome.name for outcome in found.values() if isinstance(outcome, Tried))])
         )

@@ -70,7 +70,8 @@ def check_channel(sheet: Checklist, channel: Channel) -> None:
 
     link = _link_for(channel)
     powers = _check_draws(sheet, draw, fixed=channel.fixed)
-    if (stated := channel.mean_power(link)) is not None:
+    stated = channel.mean_power(link)
+    if stated is not None:
         sheet.require(
             "own statistics",
             abs(powers.mean() - stated) <= _SIGMAS * stats.sem(powers) + 0.01 * stated,
@@ -86,7 +87,8 @@ def check_oscillator(sheet: Checklist, oscillator: Oscillator) -> None:
         return np.asarray(drawn - drawn[:, :1])
 
     _check_draws(sheet, lambda seed, frames: phase(seed, frames)[:, -1], fixed=False)
-    if (stated := oscillator.increment_variance(samples, _LINK)) is not None:
+    stated = oscillator.increment_variance(samples, _LINK)
+    if stated is not None:
         sheet.require("shape", np.shape(stated) == (samples,), f"increment_variance() must return {samples} values")
         squares = phase(0, 8192) ** 2
         for lag in (1, 8, 64, samples - 1) if np.shape(stated) == (samples,) else ():
@@ -100,7 +102,8 @@ def check_oscillator(sheet: Checklist, oscillator: Oscillator) -> None:
     offsets, levels = measured_spectrum(oscillator, _LINK, 4096, 256)
     # Above this, a sampled process may fold its spectrum.
     shown = offsets < _LINK.sample_rate_hz / 8
-    if (target := oscillator.spectrum(offsets[shown], _LINK)) is not None:
+    target = oscillator.spectrum(offsets[shown], _LINK)
+    if target is not None:
         error = np.median(10 * np.log10((levels[shown] + 1e-30) / (target + 1e-30)))
         sheet.require(
             "own statistics",

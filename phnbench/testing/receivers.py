@@ -107,9 +107,11 @@ class _Trial:
     """A few frames through a plan, or some of them alone."""
 
     def __init__(self, plan: Plan, environment: Environment, frames: slice | None = None) -> None:
-        self.plan, self.draws = plan, Draws(environment, 0, _FRAMES)
+        self.plan = plan
+        self.draws = Draws(environment, 0, _FRAMES)
         sent = Chain(self.draws).send(plan.transmitter, plan.layout, phase_noise=plan.scheme.phase_noise)
-        self._score, self._reception = Scorer(sent.truths, gmi=True), sent.receive(plan.noise_power)
+        self._score = Scorer(sent.truths, gmi=True)
+        self._reception = sent.receive(plan.noise_power)
         if frames:
             self._reception = self._reception.of_frames(frames)
         self.handover = Handover.to(plan.compensator, self._reception, {} if frames else plan.kept)
@@ -123,7 +125,8 @@ class _Trial:
         return self.outputs[0]
 
     def measures(self) -> dict[str, Array]:
-        channels, watched = self._reception.layer_channels, is_watched(self.plan, 0)
+        channels = self._reception.layer_channels
+        watched = is_watched(self.plan, 0)
         return self._score(self.outputs, channels, self.plan.noise_power, watched=watched).measures
 
     def misstatement(self) -> str:
@@ -157,7 +160,8 @@ def check_scheme(sheet: Checklist, scheme: Scheme) -> None:
 
 
 def _on_a_noisy_link(sheet: Checklist, scheme: Scheme, environment: Environment) -> None:
-    plan, again = make_plan(scheme, environment, 25), make_plan(scheme, environment, 25)
+    plan = make_plan(scheme, environment, 25)
+    again = make_plan(scheme, environment, 25)
     sheet.waivers |= waivers_of(plan)
     energy = plan.layout.subcarrier_energy()
     sheet.require(
@@ -166,7 +170,8 @@ def _on_a_noisy_link(sheet: Checklist, scheme: Scheme, environment: Environment)
         f"a symbol spends only {energy.mean():.3g} Es, which handicaps the scheme; with_data() shares out the rest",
     )
     trial = _Trial(plan, environment)
-    draws, received = trial.draws, trial.handover.inputs[0]
+    draws = trial.draws
+    received = trial.handover.inputs[0]
     inputs = [received.spectrum, received.samples, draws.channel.response, plan.layout.pilots, draws.symbols]
     copies = [values.copy() for values in inputs]
     trial.measures()
@@ -200,11 +205,13 @@ def _on_a_noisy_link(sheet: Checklist, scheme: Scheme, environment: Environment)
 
 
 def _on_a_clean_link(sheet: Checklist, scheme: Scheme, setting: _Setting) -> None:
-    link, environment = setting.link, _environment(setting, Ideal(), 0.05)
+    link = setting.link
+    environment = _environment(setting, Ideal(), 0.05)
     plan = make_plan(scheme, environment, 70)
     if isinstance(plan.compensator, Inverse) and maps_its_own_way(plan.transmitter):
         return
-    problem = _unrecovered(trial := _Trial(plan, environment))
+    trial = _Trial(plan, environment)
+    problem = _unrecovered(trial)
     advice = "; divide by the channel, keep the layout's scale and order, and mind the conjugates"
     if keeps_superimposed_pilots(trial.output):
         advice = f": it {SUPERIMPOSED}"
@@ -216,7 +223,8 @@ def _on_a_clean_link(sheet: Checklist, scheme: Scheme, setting: _Setting) -> Non
         # Here a tenth of the bits are wrong, and a code of rate 1/2 mends them.
         _Trial(make_plan(scheme, environment, 2 * link.qam.bits + 1), environment).measures()
         sheet.note(RULE)
-    trial = _Trial(plan := make_plan(scheme, environment, 28), environment)
+    plan = make_plan(scheme, environment, 28)
+    trial = _Trial(plan, environment)
     floor = _FRAMES * plan.noise_power * power(plan.layout.data_scale).sum()
     sheet.require(
         "unbiased estimates",
@@ -224,7 +232,8 @@ def _on_a_clean_link(sheet: Checklist, scheme: Scheme, setting: _Setting) -> Non
         "the estimates have less error than the noise, which would flatter EVM and throughput; return the equalised "
         "values and not decisions",
     )
-    if (llrs := trial.output.own_llrs) is not None or trial.output.variances is not None:
+    llrs = trial.output.own_llrs
+    if llrs is not None or trial.output.variances is not None:
         sheet.require(
             "own LLRs" if llrs is not None else "own variances",
             trial.measures()["gmi"].sum() > 0.9 * _FRAMES * plan.layout.is_data.sum() * link.qam.bits,
@@ -237,8 +246,10 @@ def _on_a_clean_link(sheet: Checklist, scheme: Scheme, setting: _Setting) -> Non
 
 def _unrecovered(trial: _Trial) -> str:
     """Return what is wrong with frames that had no noise, if anything."""
-    measures, count = trial.measures(), _FRAMES * len(trial.outputs) * trial.plan.layout.is_data.sum()
-    wrong, error = measures["symbol_errors"].sum(), measures["error_energy"].sum() / count
+    measures = trial.measures()
+    count = _FRAMES * len(trial.outputs) * trial.plan.layout.is_data.sum()
+    wrong = measures["symbol_errors"].sum()
+    error = measures["error_energy"].sum() / count
     if not wrong and error < 1e-3:
         return ""
     return f"without noise {wrong} of {count} symbols are wrong and the mean squared error is {error:.2g}"
@@ -250,19 +261,22 @@ class _Moving(Channel):
 
     def draw(self, rng: np.random.Generator, drops: int, link: Link) -> Paths:
         turn_hz = 0.3 / (2 * np.pi) * link.sample_rate_hz / link.symbol_samples
-        delays_s, dopplers_hz = [0, 1 / link.sample_rate_hz], [turn_hz, -2 * turn_hz]
+        delays_s = [0, 1 / link.sample_rate_hz]
+        dopplers_hz = [turn_hz, -2 * turn_hz]
         return Paths(delays_s=delays_s, gains=[1, 0.1], dopplers_hz=dopplers_hz, tuned_hz=0)
 
 
 def _on_a_moving_link(sheet: Checklist, scheme: Scheme, setting: _Setting) -> None:
     """A scheme may be meant for links at rest alone, so what goes wrong here is advice and not a failure."""
     # With so long a prefix the channel moves between the symbols, and causes next to no ICI within them.
-    symbols, prefix = max(setting.link.symbols_per_frame, 4), 31 * setting.link.fft_bins
+    symbols = max(setting.link.symbols_per_frame, 4)
+    prefix = 31 * setting.link.fft_bins
     link = attrs.evolve(setting.link, symbols_per_frame=symbols, cyclic_prefix_samples=prefix)
     environment = attrs.evolve(_environment(setting._replace(link=link), Ideal(), 0), channel=_Moving(flat_centre=8))
     on_trial = Checklist()
     with on_trial.attempt(), contextlib.suppress(Declined):
-        trial = _Trial(plan := make_plan(scheme, environment, 70), environment)
+        plan = make_plan(scheme, environment, 70)
+        trial = _Trial(plan, environment)
         stale = reads_first_symbol_only(plan, trial.handover, trial.output)
         on_trial.require("read", not stale, f"it {FIRST_SYMBOL}")
         if not (maps_its_own_way(plan.transmitter) or sheet.problems.get("clean recovery")):
@@ -279,7 +293,8 @@ def _on_layers(sheet: Checklist, scheme: Scheme, setting: _Setting) -> None:
     matrices = ((1, 0.3j), (-0.2, 0.9), (0.4, -0.5)), ((0.05, 0), (0.02j, -0.03), (0, 0.04))
     channel = Taps(delays_s=(0, 1 / link.sample_rate_hz), matrices=matrices, flat_centre=8)
     environment = attrs.evolve(_environment(setting._replace(link=link), Ideal(), 0), channel=channel)
-    on_trial, is_required = Checklist(), False
+    on_trial = Checklist()
+    is_required = False
     with on_trial.attempt():
         try:
             plan = make_plan(scheme, environment, 70)

@@ -62,7 +62,8 @@ class Checklist:
         return sum(bool(problem) and not self._is_waived(name) for name, problem in self.problems.items())
 
     def checks(self, component: str) -> list[Check]:
-        if wrong := [name for name in self.waivers if not self._is_waived(name)]:
+        wrong = [name for name in self.waivers if not self._is_waived(name)]
+        if wrong:
             self.note("waivers", f"{wrong[0]!r} cannot be waived, or has no reason. These can: {', '.join(_WAIVABLE)}")
         found = [Check(component, *item) for item in self.problems.items()]
         found += [Advice(component, *item) for item in self.advice.items()]

@@ -54,13 +54,19 @@ class Bounds:
     """
 
     def __init__(self, point: OperatingPoint, design: ReferenceDesign, chi: complex | None = None) -> None:
-        link, statistics, gain = point.link, point.phase_statistics, point.channel_gain
+        link = point.link
+        statistics = point.phase_statistics
+        gain = point.channel_gain
         self.design = design
-        self._link, self._statistics, self._noise = link, statistics, point.noise_power
+        self._link = link
+        self._statistics = statistics
+        self._noise = point.noise_power
         self._estimator = design.estimator
         data = np.abs(link.subcarrier_indices) > design.guard
         self.subcarriers: Array = link.subcarrier_indices[data]
-        self._gain, self._centre, self._peak = gain[data], float(gain[link.subcarriers // 2]), float(gain.max())
+        self._gain = gain[data]
+        self._centre = float(gain[link.subcarriers // 2])
+        self._peak = float(gain.max())
         self._reference_energy = design.energy_fraction * link.subcarriers
         self._data_energy = link.capped((link.subcarriers - self._reference_energy) / len(self.subcarriers))
         self._mu = float(statistics.mu(0, design.components))
@@ -81,7 +87,8 @@ class Bounds:
 
     def _typical(self, chi: complex) -> tuple[float, float]:
         """Return the interference and the noise that do not depend on the sub-carrier."""
-        estimate, data = self._estimate_power(chi), self._peak * self._data_energy
+        estimate = self._estimate_power(chi)
+        data = self._peak * self._data_energy
         interference = self._centre * data * max(estimate - abs(1 + chi) ** 2 * self._mu**2, 0)
         return interference, self._estimate_noise * (data + self._noise) + self._centre * estimate * self._noise
 
@@ -119,7 +126,8 @@ class Bounds:
 
     def best_energy_fraction(self) -> float:
         """Return the Er/Es at which C^aprx is stationary for this χ, whatever the mask."""
-        total, estimate = self._link.subcarriers, self._centre * self._estimate_power(self.chi)
+        total = self._link.subcarriers
+        estimate = self._centre * self._estimate_power(self.chi)
         received = self._peak * total + len(self.subcarriers) * self._noise
         noise = self._estimator.noise_gain * self._noise
         # Ξ is quadratic in Er, so this is the paper's root, written with Ξ(0) and Ξ(Es) so that nothing cancels.

@@ -92,7 +92,8 @@ class ReferenceScheme(Scheme):
             yield components, half + 2 * components if self.guard is None else self.guard
 
     def _with_best_energy(self, point: OperatingPoint, design: ReferenceDesign) -> Bounds:
-        link, energies = point.link, power(np.array(design.sequence))
+        link = point.link
+        energies = power(np.array(design.sequence))
         mask = link.power_mask or math.inf
         most = min(mask * energies.sum() / energies.max() / link.subcarriers, _MOST_FRACTION)
         if self.rs_energy_fraction is not None:
@@ -136,7 +137,8 @@ class ReferenceScheme(Scheme):
             length = carrying(self.rs_energy_fraction or bounds.best_energy_fraction())
         longest = max(tried)
         outcomes = [attempt(length) for length in lengths if length <= longest]
-        if designs := [outcome for outcome in outcomes if isinstance(outcome, Bounds)]:
+        designs = [outcome for outcome in outcomes if isinstance(outcome, Bounds)]
+        if designs:
             return _best(designs)
         raise next(outcome for outcome in reversed(outcomes) if isinstance(outcome, Declined))
 

@@ -75,10 +75,11 @@ def test_a_breakdown_is_drawn_changes_no_count_and_resumes(folder):
     assert broken_down.table.equals(plain.table)
     assert broken_down.simulated_frames == 2 * 5 * 64
     assert "quiet_gap_db" not in plain.ranking
-    assert "with ideal oscillators" in (folder / "out/figures/test-gaps.svg").read_text()
+    assert "pilots and tracking noise" in (folder / "out/figures/test-gaps.svg").read_text()
     assert pb.report("out").ranking.quiet_gap_db.equals(broken_down.ranking.quiet_gap_db)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "keys", "cause"),
     [

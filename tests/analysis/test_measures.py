@@ -42,6 +42,7 @@ def test_the_snr_needed_follows_a_curve_that_bends_between_coarse_points():
     assert row.snr_needed_db_low < needed < row.snr_needed_db_high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "count"), [(8192, 16), (1024, 32), (16, 65536)])
 def test_the_throughput_of_a_fixed_channel_lies_in_its_interval(size, count):
     given = scenario("no-phn", link={"subcarriers": size}, snr_db=10, count=count, sweep={"seed": list(range(20))})

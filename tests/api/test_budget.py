@@ -39,6 +39,7 @@ def found(tmp_path_factory):
     return given, budget(given, out=tmp_path_factory.mktemp("budget"), figures=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", [CPE, SMOOTHER], ids=["cpe-only", "phase-smoother"])
 def test_an_oscillator_shifted_by_its_margin_costs_the_loss_on_another_seed(found, scheme):
     row = found[1].table.set_index("scheme").loc[scheme["kind"]]
@@ -46,6 +47,7 @@ def test_an_oscillator_shifted_by_its_margin_costs_the_loss_on_another_seed(foun
     assert loss_on_another_seed(link(scheme), rx=wiener(row.margin_db)) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.slow
 def test_so_it_does_on_a_coded_link_with_one_end_shifted():
     given = coded(CPE, oscillator={"tx": wiener(-10), "rx": WIENER}, stop=STOP)
     margin = budget(given, end="rx", loss_db=0.8).table.margin_db[0]
@@ -55,12 +57,14 @@ def test_so_it_does_on_a_coded_link_with_one_end_shifted():
 def test_it_leads_with_a_sentence_and_says_when_the_pilots_alone_cost_too_much(found):
     table = found[1].table
     assert table.status.tolist() == ["reached", "reached", "pilots alone cost more than the loss"]
+    spare, short = (table.loc[row, ["margin_db", "margin_db_low", "margin_db_high"]] for row in (0, 1))
     assert found[1].headline == (
-        f"phase-smoother has {table.margin_db[0]:.1f} dB to spare; cpe-only needs {-table.margin_db[1]:.1f} dB less "
-        "phase noise; <costly> loses more than 1 dB to its pilots alone."
+        "phase-smoother has {:.1f} dB ({:.1f} to {:.1f}) to spare; ".format(*spare)
+        + "cpe-only needs {0:.1f} dB ({2:.1f} to {1:.1f}) less phase noise; ".format(*-short)
+        + "<costly> loses more than 1 dB to its pilots alone."
     )
     page = (found[1].out / "report.html").read_text()
-    assert page.index("dB to spare") < page.index("<img") < page.index("<table")
+    assert page.index(") to spare") < page.index("<img") < page.index("<table")
     assert "<costly>" not in page
     assert pd.read_csv(found[1].out / "budget.csv").margin_db.tolist()[:2] == pytest.approx(table.margin_db[:2])
 
@@ -80,6 +84,7 @@ def test_after_cpe_removal_each_decade_leaves_its_share_of_the_ici(found):
     assert rows.share.tolist() == pytest.approx(ici / ici.sum(), abs=0.03)
 
 
+@pytest.mark.slow
 def test_it_resumes_and_does_not_depend_on_the_workers_or_the_other_schemes(found):
     given, first = found
     assert budget(given, out=first.out, figures=True).simulated_frames == 0
@@ -87,6 +92,7 @@ def test_it_resumes_and_does_not_depend_on_the_workers_or_the_other_schemes(foun
     pd.testing.assert_frame_equal(alone, first.table[1:2].reset_index(drop=True))
 
 
+@pytest.mark.slow
 def test_a_plugins_oscillator_is_shifted_although_it_wraps_its_phase(found):
     @attrs.frozen
     class Walk(pb.Oscillator):
@@ -121,6 +127,7 @@ def test_the_command_refuses_what_has_no_budget(path, folder, words, message):
     assert not (folder / "reports").exists()
 
 
+@pytest.mark.slow
 def test_a_receiver_with_the_decoder_is_not_charged_for_slow_noise_that_it_follows():
     """It follows about five cosine modes here, so an ideal smoother leaves 5 % of its error below the spacing."""
     shared = environment(coded("turbo-smoother"))

@@ -9,6 +9,7 @@ import phnbench as pb
 from helpers import command, process
 
 
+@pytest.mark.slow
 def test_a_new_package_registers_and_passes_its_own_tests(folder):
     assert command("new", "my-idea", "--out", "ideas").returncode == 0
     package = folder / "ideas/my-idea"

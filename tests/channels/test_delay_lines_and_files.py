@@ -148,6 +148,7 @@ def test_too_many_elements_are_refused(folder):
         FileChannel(file="paths.npz")
 
 
+@pytest.mark.slow
 @settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(["mat", "npz"]), st.lists(st.tuples(st.integers(0, 700), st.integers(0, 255)), max_size=3))
 def test_a_damaged_file_is_read_or_refused(folder, form, edits):

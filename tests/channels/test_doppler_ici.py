@@ -30,6 +30,7 @@ def measured_ici_db(channel, link=LINK, **keys):
     return 10 * np.log10(pb.power(rest).sum() / pb.power(frames.received.spectrum).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spacings", [0.002, 0.055, 0.25])
 @pytest.mark.parametrize(
     "link", [{}, {"symbols_per_frame": 1, "cyclic_prefix_samples": "endless"}, {"layers": 2, "rx_chains": 3}]
@@ -50,6 +51,7 @@ def test_it_adds_to_the_distortion_of_impairments():
     assert found == pytest.approx(10 * np.log10(lost(0.055 * CIRCLE).mean() + 2 * 0.05**2), abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layers", [1, 2])
 @pytest.mark.parametrize(
     ("channel", "beam"), [({"kind": "cdl", "model": "D"}, (0, 81.5)), ({"kind": "cdl", "model": "A"}, (27.3, 91.3))]

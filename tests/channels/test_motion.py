@@ -38,6 +38,7 @@ def test_the_receiver_is_tuned_to_the_specular_ray_of_tdl_d_at_seven_tenths_of_t
     assert (abs(found - share - (1 - share) * j0(angle) * np.exp(-0.7j * angle)) < 4 * error).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "keys", "across"), [("cdl", {"model": "D"}, 0.989), ("uma", {}, 0.9735)])
 def test_the_direct_ray_has_the_shift_of_its_angle_to_the_heading_and_the_receiver_takes_it_off(kind, keys, across):
     # `across` is the sine of the zenith of arrival: 81.5° in CDL-D, and 23.5 m up over 100 m in UMa.

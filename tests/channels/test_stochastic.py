@@ -34,6 +34,7 @@ def ray_statistics(channel, drops):
     return found | {"bf_gain_rel_db": 10 * np.log10(beamformed.sum(axis=1))}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("los", [True, False])
 def test_uma_quartiles_are_within_ten_percent_of_sionnas(los):
     found = ray_statistics(Uma(los=los), 20000)

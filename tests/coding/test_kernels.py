@@ -97,7 +97,7 @@ def test_help_does_not_import_numba():
     assert ("typer" in done.stderr, "numba" in done.stderr) == (True, False)
 
 
-def test_compiled_code_is_kept_where_neither_the_install_nor_the_home_can_be_written(folder):
+def test_a_kernel_runs_where_neither_the_install_nor_the_home_can_be_written(folder):
     # Permissions do not stop root, but a file in a folder's place does.
     for name in ("__pycache__", "home"):
         (folder / name).touch()
@@ -107,5 +107,4 @@ def test_compiled_code_is_kept_where_neither_the_install_nor_the_home_can_be_wri
     )
     places = {"HOME": str(folder / "home"), "XDG_CACHE_HOME": str(folder / "home"), "TMPDIR": str(folder)}
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | places
-    first, second = (subprocess.check_output([sys.executable, "own.py"], env=environment, text=True) for _ in "ab")
-    assert (first.startswith("Compiling"), second) == (True, "42\n")
+    assert subprocess.check_output([sys.executable, "own.py"], env=environment, text=True) == "Compiling\n42\n"

@@ -111,6 +111,7 @@ def test_a_point_that_does_not_fit_is_declined_with_empty_figures():
     assert "no room" in table.note[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled())
 @without_trials()
 def test_a_bundled_scenario_runs_and_so_does_its_resolved_form(name):

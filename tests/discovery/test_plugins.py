@@ -19,6 +19,7 @@ def test_a_broken_plugin_or_a_taken_name_is_reported_and_stops_nothing(folder):
     assert counts(results) == counts(run(scenario("cpe-only")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decorator", ["", "@__import__('attrs').frozen\n"])
 def test_a_class_without_a_file_runs_on_several_workers_and_is_never_stale(folder, decorator):
     (folder / "mine.py").write_text(PLUGIN)
@@ -33,6 +34,7 @@ def test_a_class_without_a_file_runs_on_several_workers_and_is_never_stale(folde
     assert int(lines[5]) > 2 * expected
 
 
+@pytest.mark.slow
 def test_any_object_that_a_scripts_class_uses_reaches_the_workers(folder):
     code = (
         PLUGIN.replace("* GAIN", "* gain() * TABLE.gain[0] * float(SPLINE(0.5)) * float(SHARE)")

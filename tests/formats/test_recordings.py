@@ -165,6 +165,7 @@ TRACES = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.sampled_from([*FILES, *TRACES]),
@@ -210,6 +211,7 @@ def test_a_doubtful_trace_is_refused(folder, text, cause):
         read_phase(Path("a.csv"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_hz", [64e6, 256e6, 700e6])
 def test_a_trace_of_a_walk_at_any_rate_does_what_that_oscillator_does(folder, rate_hz):
     np.save("walk.npy", np.cumsum(np.random.default_rng(0).normal(0, (1e5 / rate_hz) ** 0.5, int(rate_hz * 1e-2))))

@@ -34,6 +34,7 @@ def bussgang(output, given=GAUSSIAN):
     return gain, db(np.mean(np.abs(gain * given) ** 2) / np.mean(np.abs(output - gain * given) ** 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("frame", "values"), REFERENCE.items(), ids=str)
 def test_rapp_has_the_reference_values(frame, values):
     waveform, modulation, papr_db = frame

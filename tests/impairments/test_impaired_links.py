@@ -51,6 +51,7 @@ def test_a_strangers_three_lines_run_are_checked_and_are_fingerprinted(folder):
     assert run(given, plugins=["clip.py"], out="out").simulated_frames == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", ["tx", "rx"])
 @pytest.mark.parametrize(
     ("result", "cause"), [("samples * np.nan", "not finite"), ("samples[..., 1:]", "shape"), ("0 * samples", "zeros")]
@@ -120,6 +121,7 @@ def test_no_worker_count_or_further_scheme_changes_a_count():
     assert counts(run(given)) == among[:1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("modulation", ["qpsk", "pi/2-bpsk"])
 def test_every_scheme_decodes_through_a_real_radio(modulation):
     kinds = [entry["kind"] for entry in pb.available()["schemes"] if entry["kind"] != "pair"]

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import phnbench
 from phnbench.kernels.caching import COMPILED_FOLDERS
 
@@ -43,6 +45,7 @@ def test_a_kernel_is_compiled_again_when_its_helper_changes(folder):
     assert printed(folder) == ["compiled", "0.878"]
 
 
+@pytest.mark.slow
 def test_the_process_that_compiles_a_kernel_rounds_as_those_that_load_it(folder):
     compiling, loading = printed(folder, SOFT_DECISIONS), printed(folder, SOFT_DECISIONS)
     assert len(compiling) == 2

@@ -8,7 +8,7 @@ import sigmf
 from scipy.io import loadmat
 
 import phnbench as pb
-from helpers import MATRICES, PLUGIN, command, frames, run
+from helpers import MATRICES, PLUGIN, command, frames, leader, run
 from radio import TAPS, VARIANCE, on_a_bench, played, received, saved
 
 SCHEMES = ("cpe-only", "nr-ptrs", "sinusoidal-rs", "phase-smoother")
@@ -32,6 +32,7 @@ def starts(sent):
     ]
 
 
+@pytest.mark.slow
 def test_the_waveform_is_valid_sigmf_below_full_scale_and_the_same_in_each_form(sent):
     recording = sigmf.fromfile(sent / "waveform.sigmf-meta")
     recording.validate()
@@ -51,6 +52,7 @@ def test_the_waveform_itself_has_no_errors(sent):
     assert table.evm_db["cpe-only"] < -50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("snr_db", "radio"),
     [
@@ -92,6 +94,7 @@ def test_the_measured_spectrum_is_the_radios_and_a_mask_reads_it(sent, folder, s
     assert pb.oscillator("out/phase-noise.csv").level_dbc_hz == pytest.approx(spectrum.level_dbc_hz.tolist())
 
 
+@pytest.mark.slow
 def test_schemes_are_told_the_scenarios_oscillators_unless_the_measured_ones_are_asked_for(sent, folder):
     name, wrong = (
         saved(*received(sent, snr_db=25)),
@@ -104,7 +107,7 @@ def test_schemes_are_told_the_scenarios_oscillators_unless_the_measured_ones_are
 
 def test_added_noise_gives_curves_a_ranking_and_a_report_that_can_be_rebuilt(sent, folder):
     done = command("score", sent, saved(*received(sent, snr_db=35)), "--out", "out", "--snr-db", "12,15", 18, 21, 40)
-    assert (done.returncode, " is first: it needs" in done.stdout) == (0, True), done.stderr
+    assert (done.returncode, leader(done.stdout)) == (0, "phase-smoother"), done.stderr
     assert set(json.loads((folder / "out/capture.json").read_text())) >= {
         "start_sample",
         "offset_hz",
@@ -127,6 +130,7 @@ def test_swapped_i_and_q_is_mended(sent, folder):
     assert any("swapped" in note for note in swapped.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [1, 37, 2500])
 def test_clipping_dropped_samples_and_a_cut_end_cost_only_their_frames(sent, folder, lost):
     (samples, rate), at = received(sent, ppm=11), starts(sent)

@@ -54,6 +54,7 @@ SPOILERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", SPOILERS)
 def test_a_fault_costs_only_the_frames_that_it_touches(sent, clean, folder, fault):
     samples, rate, expected = clean
@@ -65,6 +66,7 @@ def test_a_fault_costs_only_the_frames_that_it_touches(sent, clean, folder, faul
     assert capture["snr_db"] == pytest.approx(25, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("snr_db", "variance"), [(8, VARIANCE), (35, VARIANCE), (35, 10 * VARIANCE)])
 def test_a_sound_recording_loses_under_one_frame_in_a_hundred(sent, folder, snr_db, variance):
     capture = score(sent, saved(*received(sent, snr_db=snr_db, variance=variance, loops=3))).capture

@@ -136,6 +136,7 @@ def test_each_chain_has_its_own_impairments():
     assert evm_db == pytest.approx([-20, -20 - 6.02], abs=0.15)
 
 
+@pytest.mark.slow
 def test_no_worker_count_changes_a_count():
     given_ = layered("cpe-only", "nr-ptrs", separate="both", channel="umi", count=70, snr_db=12)
     assert counts(run(given_, workers=2)) == counts(run(given_))

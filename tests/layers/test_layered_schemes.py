@@ -39,6 +39,7 @@ def rates(given, **overrides):
     return run(given, overrides=overrides).table.set_index("scheme").bler
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "link",
     [{}, {"layers": 1, "rx_chains": 2, "fft_size": 640}, {"channel_estimate": "dmrs", "separate_oscillators": "both"}],
@@ -97,6 +98,7 @@ def test_a_phase_for_each_chain_and_the_standards_ports_undo_what_separate_oscil
     assert max(own.max() for own in found.values()) < 0.02
 
 
+@pytest.mark.slow
 def test_with_ideal_oscillators_our_receivers_do_not_lead_the_bound():
     strongly_mixed = {"kind": "taps", "delays_s": [0], "matrices": [[[1, 0.7], [0.6, 1]]]}
     schemes = [{"kind": kind, "pilots": 2} for kind in ("turbo-smoother", "phase-smoother")]
@@ -121,6 +123,7 @@ def test_only_a_receiver_that_outdoes_the_bounds_detector_gets_a_note_on_that():
     assert [note.split()[1] for note in notes if "LMMSE detector, so" in note] == ["pair"]
 
 
+@pytest.mark.slow
 def test_a_budget_and_a_report_are_made_of_a_link_with_layers(folder):
     given = layered("nr-ptrs", "no-phn", separate="both", link={"subcarriers": 128}, stop=frames(32), snr_db=[10, 14])
     assert np.isfinite(pb.budget(given, loss_db=3, workers=1, progress=False, figures=False).table.margin_db[0])

@@ -41,23 +41,31 @@ def test_a_plugin_that_builds_on_another_runs_on_workers_and_is_fingerprinted_wi
     assert run(given, **options).table.ser[0] > 0.9
 
 
-def test_a_model_for_a_range_is_trained_once_on_frames_over_that_range(folder):
-    log = folder / "log"
+ONCE = """\
+import numpy as np
 
-    def train(point):
-        frames = point.training_frames("comb-pilots", 64)
-        data = frames.received.layout.is_data
-        errors = pb.power(frames.compensate("zero-forcing") - frames.received.layout.fill(frames.symbols))[:, data]
-        with log.open("a") as file:
-            print(*10 * np.log10([errors[:8].mean(), errors[-8:].mean()]), file=file)
-        return {"gain": 1}
+import phnbench as pb
 
-    class Once(pb.Scheme):
-        def build(self, point):
-            point.trained(train, snr_db=(5, 25))
-            return "comb-pilots", "common-phase"
 
-    given = scenario(snr_db="auto", oscillator={}, count=64, target_ser=0.01)
+def train(point):
+    frames = point.training_frames("comb-pilots", 64)
+    data = frames.received.layout.is_data
+    errors = pb.power(frames.compensate("zero-forcing") - frames.received.layout.fill(frames.symbols))[:, data]
+    print("trained", *10 * np.log10([errors[:8].mean(), errors[-8:].mean()]))
+    return {"gain": 1}
+
+
+class Once(pb.Scheme):
+    def build(self, point):
+        point.trained(train, snr_db=(5, 25))
+        return "comb-pilots", "common-phase"
+"""
+
+
+def test_a_model_for_a_range_is_trained_once_on_frames_over_that_range(folder, capsys):
+    (folder / "once.py").write_text(ONCE)
+    given = scenario("once", snr_db="auto", oscillator={}, count=64, target_ser=0.01)
     for _ in range(2):
-        assert len(run(given, schemes=[Once], out="out").table) > 2
-    assert list(map(float, log.read_text().split())) == pytest.approx([-5, -25], abs=0.4)
+        assert len(run(given, plugins=["once.py"], out="out").table) > 2
+    printed = capsys.readouterr().out.removeprefix("trained")
+    assert list(map(float, printed.split())) == pytest.approx([-5, -25], abs=0.4)

@@ -176,6 +176,7 @@ def test_it_may_return_variances_or_llrs_and_use_the_decoder(folder):
     assert results.table.decoder_iterations.min() >= 1
 
 
+@pytest.mark.slow
 @needs_octave
 @pytest.mark.parametrize(
     ("line", "cause"),
@@ -214,6 +215,7 @@ def test_a_file_that_is_no_receiver_is_named(folder, text, cause):
     assert cause in command("check", "idea", "--plugin", *saved(text)).stderr
 
 
+@pytest.mark.slow
 @needs_octave
 @pytest.mark.skipif(not psutil.LINUX, reason="only Linux ends a child with its parent")
 def test_a_busy_octave_does_not_outlive_a_killed_run(folder):

@@ -62,6 +62,7 @@ def test_presets_have_their_published_levels(kind, carrier_hz, levels, degrees):
     assert spectrum.rms_phase_deg == pytest.approx(degrees, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("oscillator", ["tr38803-70ghz", "tr38803-ue", "r1-163984-b", SLOPE, SPUR, STEEP])
 @pytest.mark.parametrize("samples", [50, 1024, 15344, 61376])
 def test_increments_have_the_variance_of_the_integral(oscillator, samples):

@@ -9,6 +9,7 @@ import phnbench as pb
 EVM_DB = {15e3: -26.48, 60e3: -27.42, 120e3: -28.68, 240e3: -30.95, 480e3: -34.32, 960e3: -38.37}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spacing_hz", EVM_DB)
 def test_one_oscillator_gives_the_evm_of_r1_163984(spacing_hz):
     link = {"carrier_hz": 30e9, "spacing_hz": spacing_hz, "subcarriers": 1200, "fft_size": 2048, "modulation": "64qam"}

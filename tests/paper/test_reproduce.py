@@ -30,6 +30,7 @@ def test_a_missing_measurement_proves_nothing_and_a_reason_needs_a_broken_condit
     ]
 
 
+@pytest.mark.slow
 def test_the_quick_reproduction_shows_that_the_same_rule_can_hold_and_fail(folder):
     assert command("reproduce", "--quick", "--out", "out").returncode == 0
     claims = pd.read_csv("out/claims.csv").set_index(["id", "model"]).verdict

@@ -33,6 +33,7 @@ def test_a_plugin_that_starts_a_program_is_simulated_again(folder, call):
     assert any("starts another program" in note for note in found[1].notes)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
 def test_a_changed_library_is_simulated_again(folder, path):
     plugin(folder, "return ctypes.CDLL('./gain.so').gain()")

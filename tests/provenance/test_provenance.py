@@ -38,6 +38,7 @@ def write_plugin(folder, way):
     return folder / "data/deep/gain.txt"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("way", "workers"), [*((way, 1) for way in WAYS), ("once", 2)])
 def test_counts_follow_a_file_however_the_plugin_reads_it(folder, way, workers):
     file, seen = write_plugin(folder, way), []
@@ -69,6 +70,7 @@ def test_a_file_that_changes_during_a_run_stops_it(folder):
             run(scenario("mine"), plugins=["mine.py"], executor=executor)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["mine.GAIN = gain", "mine.configure(gain)", "mine.TABLE['g'] = gain"])
 def test_a_global_that_a_script_sets_is_never_stale_and_reaches_the_workers(folder, change):
     lines = "GAIN = 1\nTABLE = {'g': 1}\ndef configure(gain):\n    global GAIN\n    GAIN = gain"
@@ -98,6 +100,7 @@ def test_what_cannot_be_seen_is_named_and_not_reused(folder, line, gain, cause):
     assert all(sum(f"mine {cause}" in note for note in results.notes) == 1 for results in runs)
 
 
+@pytest.mark.slow
 def test_counts_follow_a_module_whose_name_is_computed(folder):
     (folder / "mine.py").write_text(PLUGIN.replace("* GAIN", "* __import__('my_' + 'gain'.lower()).GAIN"))
     (folder / "small.toml").write_text(SMALL_TOML)

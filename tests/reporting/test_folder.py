@@ -82,6 +82,7 @@ def test_slow_work_says_what_it_is(monkeypatch, capsys):
     assert "Still building the schemes" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "size", "symbols"), [("cpe-only", 262144, 16), ("rs-ls", 32768, 14)])
 def test_the_largest_frames_run_in_three_gigabytes(folder, kind, size, symbols):
     keys = [

@@ -39,6 +39,7 @@ def axes_of(results, *name, **keys):
     return axes
 
 
+@pytest.mark.slow
 def test_every_figure_of_the_report_goes_on_the_users_axes_with_the_legend_clear_of_them(results, out):
     files = {re.sub(r"^a-b-|-\d+$", "", path.stem) for path in out.glob("sweep/figures/*.svg")}
     assert len(files) > 12
@@ -87,6 +88,7 @@ def test_a_budget_draws_its_figures_too():
     assert [title.split()[0] for title in titles] == ["Shift", "Offset", "Share"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_tables_fit_a_column_of_two(results, out, folder):
     labels = ["<a>_|b & 50% \\x $", "[x] Ω", "m" * 40]
@@ -114,9 +116,9 @@ def test_a_sweep_names_each_schemes_best_value_and_tests_its_neighbours(folder):
     assert (best.scheme, best.best, best.figure) == ("cpe-only", needed.idxmin(), pytest.approx(needed.min()))
     assert {best.best, best.unclear, best.neighbours_worse} == {12, 13, False}
     printed = " ".join(command("report", "out", "--no-figures").stdout.split())
-    assert "Scheme 1 12 13 100 Neighbours worse" in printed
-    assert f"{needed.min():.2f}*" in printed
-    assert f"is {best.best} for cpe-only ({best.unclear} not significantly worse)" in printed
+    assert "Scheme 1 12 13 100 Others worse" in printed
+    assert re.search(rf"{needed.min():.2f}±\d\.\d\d\*", printed)
+    assert "is undecided between 12 and 13 for cpe-only" in printed
     run(given | {"sweep": {"scheme.cpe-only.pilots": [1, 12, 100]}}, out="out")
     assert pd.read_csv("out/sweep.csv")[["best", "neighbours_worse"]].to_numpy().tolist() == [[12, True]]
 

@@ -50,6 +50,7 @@ def test_a_curve_goes_through_its_stated_crossing():
     assert needed_db not in np.asarray(line.get_xdata())[line.get_markevery()]
 
 
+@pytest.mark.slow
 def test_adapting_runs_are_compared_at_their_shared_snrs_and_one_target(folder):
     run(coded("phase-smoother", snr_db=[5, 10], **ADAPTING), out="a")
     run(coded(CPE, snr_db=[5, 10, 25], **ADAPTING), out="b")

@@ -28,6 +28,7 @@ def out(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_labels_stay_text_in_every_file(out):
     assert [path.name for path in out.parent.iterdir()] == ["out"]
     assert all(set(path.stem) <= set("abcdefghijklmnopqrstuvwxyz0123456789-") for path in out.glob("*/*"))
@@ -51,6 +52,7 @@ def test_each_figure_and_table_comes_in_three_forms(out):
     assert len(list(out.glob("tables/*"))) == 2 * len(list(out.glob("*.csv"))) == 8
 
 
+@pytest.mark.slow
 def test_a_helper_process_changes_no_byte_of_the_report(out, folder, monkeypatch):
     monkeypatch.setattr(loky, "cpu_count", lambda: 2)
     here = mock.Mock(wraps=saving.files_of)
@@ -68,6 +70,7 @@ def test_a_figure_is_saved_although_its_helper_dies(folder):
     assert b"<svg" in (folder / "figures/empty.svg").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_page_draws_every_figure_offline_and_fits_a_phone(out):
     playwright = pytest.importorskip("playwright.sync_api")
     found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)

@@ -46,6 +46,7 @@ def cluster(folder):
         yield address, add_workers
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_counts(folder, cluster):
     address, add_workers = cluster
     workers = add_workers(2)
@@ -63,6 +64,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_counts(folder, cluster):
         assert counts(running.result(120)) == counts(run(given, plugins=["mine.py"]))
 
 
+@pytest.mark.slow
 def test_a_worker_with_other_versions_is_named(folder, cluster):
     address, add_workers = cluster
     (folder / "older.py").write_text("import scipy\nscipy.__version__ = '1.1'")
@@ -71,6 +73,7 @@ def test_a_worker_with_other_versions_is_named(folder, cluster):
         run(scenario("no-phn"), scheduler=address)
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
     monkeypatch.setattr(pools, "_CONNECT_SECONDS", 1)
     with socket.socket() as unused:
@@ -79,6 +82,7 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
             run(scenario("no-phn"), scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
 
 
+@pytest.mark.slow
 def test_a_worker_whose_installed_plugin_differs_is_refused(folder, cluster):
     address, add_workers = cluster
     for place, gain in (("here", 1), ("there", 2)):
@@ -96,6 +100,7 @@ def test_a_worker_whose_installed_plugin_differs_is_refused(folder, cluster):
     assert "a worker has other code for the plugin module installed" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_scheme_that_kills_the_only_worker_fails_alone(folder):
     (folder / "mine.py").write_text(PLUGIN.replace("* GAIN", "* os._exit(3)"))
     options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -104,6 +109,7 @@ def test_a_scheme_that_kills_the_only_worker_fails_alone(folder):
     assert results.table.status.tolist() == ["failed", "ok"]
 
 
+@pytest.mark.slow
 def test_a_cluster_with_no_workers_left_says_so(folder, cluster, monkeypatch):
     address, add_workers = cluster
     add_workers(1)
@@ -113,6 +119,7 @@ def test_a_cluster_with_no_workers_left_says_so(folder, cluster, monkeypatch):
         run(scenario("mine"), plugins=["mine.py"], scheduler=address)
 
 
+@pytest.mark.slow
 def test_a_budget_on_a_cluster_is_the_local_one(cluster):
     address, add_workers = cluster
     add_workers(1)

@@ -22,6 +22,7 @@ def adapted(out):
     return run(coded(*SCHEMES, **AUTO), out=out, figures=True)
 
 
+@pytest.mark.slow
 def test_it_finds_what_a_sweep_of_every_mcs_finds_in_a_fraction_of_the_frames(adapted):
     swept = run(coded(*SCHEMES, **AUTO | {"code": {"mcs": 0}, "sweep": {"code.mcs": list(range(29))}}))
     met = swept.table.query("bler <= 0.1").sort_values("goodput").groupby(["scheme", "snr_db"]).last()

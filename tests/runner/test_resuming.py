@@ -110,6 +110,7 @@ def test_a_worker_that_dies_once_changes_no_count(folder):
     assert counts(run(given, plugins=["mine.py"], workers=2)) == counts(run(given, plugins=["mine.py"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_resumes_to_the_counts_of_an_unbroken_one(folder, stop):
     (folder / "small.toml").write_text(SMALL_TOML, "utf-8")
@@ -127,6 +128,7 @@ def test_a_stopped_run_resumes_to_the_counts_of_an_unbroken_one(folder, stop):
     assert pd.read_csv("out/results.csv")[COUNTS].to_numpy().tolist() == unbroken[COUNTS].to_numpy().tolist()
 
 
+@pytest.mark.slow
 def test_a_full_disk_gets_a_message_and_loses_nothing(folder):
     (folder / "small.toml").write_text(SMALL_TOML, "utf-8")
     before = counts(run("small.toml", out="out"))
@@ -163,6 +165,7 @@ def test_local_workers_stop_cleanly_with_tasks_still_waiting():
     assert all(future.done() for future in futures)
 
 
+@pytest.mark.slow
 def test_workers_get_every_field_of_an_oscillator_without_slots(folder):
     np.save("phase.npy", np.random.default_rng(0).normal(0, 0.01, 200_000).cumsum())
     ends = {

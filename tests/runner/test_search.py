@@ -25,6 +25,7 @@ def searched(*schemes, **keys):
     return scenario(*schemes, **{"snr_db": "auto", "stop": {}} | keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [4, 16, 64, 256, 1024])
 def test_the_bound_lands_within_a_tenth_of_a_decibel_of_the_closed_form(order):
     link = {"subcarriers": 256, "modulation": f"{order}qam"}
@@ -53,6 +54,7 @@ def test_a_floor_is_recognised_with_few_frames_and_a_distant_crossing_is_found()
     assert row.snr_needed_db == pytest.approx(24.8, abs=1)
 
 
+@pytest.mark.slow
 def test_counts_do_not_depend_on_workers_order_company_or_what_is_stored(folder):
     given = searched(
         "rs-ls", "phase-smoother", "no-phn", channel="uma", target_ser=[0.03, 0.01], stop={"max_frames": 900}
@@ -64,6 +66,7 @@ def test_counts_do_not_depend_on_workers_order_company_or_what_is_stored(folder)
     assert (run(given, out="out").simulated_frames, counts(pb.report("out"))) == (0, expected)
 
 
+@pytest.mark.slow
 def test_a_search_that_is_stopped_says_so_and_resumes(folder):
     (folder / "small.toml").write_text(SMALL_TOML, "utf-8")
     words = ["run", "small.toml", "--out", "out", "--no-figures", "--set", "snr_db=auto", "--set", "target_ser=0.2"]

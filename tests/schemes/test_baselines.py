@@ -23,6 +23,7 @@ def test_a_de_ici_filter_of_one_tap_is_the_common_phase(keys):
     assert filtered[1:] == turned[1:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "link"),
     [(scheme, NR) for scheme in (bundled.NrPtrs, bundled.LiCpe, bundled.NrDeIci, bundled.NrDftS)]

@@ -9,6 +9,7 @@ def assert_agrees(row, expected, error, margin=0.03):
     assert abs(row.ser - expected) <= 4 * np.hypot(standard_error(row), error) + margin * expected, row
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", reference.SER)
 def test_every_scheme_matches_the_reference_ser(name):
     expected = reference.SER[name]

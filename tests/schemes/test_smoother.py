@@ -30,6 +30,7 @@ def test_it_comes_within_a_fraction_of_a_decibel_of_the_bound(name, modulation, 
     assert 0 < run(name, overrides=overrides | {"scheme": ["phase-smoother", "no-phn"]}).ranking.gap_db[1] < gap_db
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("snr_db", "rounds"), [(34, 8), (34, 50), (60, 8)])
 def test_it_has_no_floor_at_high_snr_or_with_many_rounds(snr_db, rounds):
     overrides = {"link.modulation": "64qam", "snr_db": snr_db, "stop": frames(4096)}

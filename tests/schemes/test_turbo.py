@@ -11,6 +11,7 @@ def rates(given, **overrides):
     return run(given, overrides=overrides).table.set_index("scheme").bler
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("modulation", "rate", "variance", "snr_db", "gap_db"),
     [("16qam", 0.643, 1e5, 8.6, 0.2), ("256qam", 0.75, 1e5, 20.4, 0.55), ("64qam", 0.65, 1e6, 13.4, 0.75)],
@@ -27,6 +28,7 @@ def test_it_does_as_well_as_the_bound_with_a_little_more_snr(modulation, rate, v
     assert rates("uma-los-coded", **link, snr_db=snr_db + gap_db + 0.1, scheme=[BLIND])["blind"] <= bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimate", ["known", "estimated", "dmrs"])
 @pytest.mark.parametrize(("offset", "variance"), [(0.1, 1e5), (-0.5, 1e6), (1, 1e5), (-2, 0)])
 def test_a_carrier_offset_does_not_matter(estimate, offset, variance):
@@ -91,6 +93,7 @@ def test_on_a_spread_frame_it_is_near_the_bound_where_interpolation_is_not(frame
     assert rates("uma-los-coded", **link, snr_db=9.3, scheme=schemes).tolist() == [0, pytest.approx(1, abs=0.3)]
 
 
+@pytest.mark.slow
 def test_it_does_not_take_distortion_for_phase():
     floor = {"impairment.tx": {"kind": "evm-floor", "evm_percent": 20}, "stop": frames(96)}
     bound = rates("uma-los-coded", **floor, snr_db=10.3, scheme="no-phn")["no-phn"]

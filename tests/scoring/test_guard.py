@@ -43,6 +43,7 @@ def in_white_noise(*schemes, iterations=12, **keys):
     return run(coded("no-phn", *schemes, **keys))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("iterations", [6, 12, 150])
 def test_nothing_that_is_ranked_leads_the_bound_in_white_noise(iterations):
     ways = ("honest", "variances", "values", "llrs", "faint llrs")

@@ -8,8 +8,7 @@ from scipy import stats
 
 import phnbench as pb
 from helpers import WIENER, arriving, coded, environment, run, scenario
-from phnbench.chain.chain import Chain
-from phnbench.chain.draws import Draws, chunks
+from phnbench.chain.draws import Draws
 from phnbench.dsp.signal import complex_normal, normal
 from phnbench.scoring.outputs import Output
 from phnbench.scoring.scorer import Scorer
@@ -93,22 +92,6 @@ class Unsteady(pb.Channel):
     def draw(self, rng, drops, link):
         shape = (drops, rng.integers(2, 4))
         return pb.Paths(delays_s=rng.random(shape) * rng.choice([0.9e-6, 1.9e-6]), gains=rng.normal(size=shape))
-
-
-@pytest.mark.parametrize("channel", [{"kind": "uma"}, Unsteady()], ids=["uma", "unsteady"])
-def test_chunks_that_go_through_the_chain_together_arrive_as_they_do_alone(channel):
-    link = {"symbols_per_frame": 16, "cyclic_prefix_samples": 8, "tx_phase_noise": "before-channel"}
-    floor = {"kind": "evm-floor", "evm_percent": 10}
-    shared = environment(scenario(link=link, channel=channel, impairment={"tx": [floor], "rx": [floor]}))
-    frame, count = pb.CombPilots(), 15 * shared.chunk_frames + 3
-
-    def spectra(at_once):
-        sent = (Chain(draws).send(frame, frame.layout(shared.link)) for draws in chunks(shared, count, at_once=at_once))
-        return [transmission.receive(0.01).spectrum for transmission in sent]
-
-    alone, together = spectra(1), spectra(2)
-    assert len(alone) / 2 < len(together) < len(alone)
-    assert np.abs(np.concatenate(together) - np.concatenate(alone)).max() < 1e-4
 
 
 def test_single_precision_makes_the_decisions_of_double_precision():

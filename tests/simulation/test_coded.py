@@ -186,6 +186,7 @@ def test_the_command_refuses_a_wrong_code_in_one_line(folder):
     assert (done.returncode, done.stderr.count("\n"), "is 64qam" in done.stderr) == (2, 1, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("code", "size"), [({"mcs": 22}, 48), ({"mcs": 0, "mcs_table": 3}, 1024), ({"mcs": 7}, 512)])
 def test_misstating_the_variance_gains_nothing_in_white_noise(code, size):
     schemes = [

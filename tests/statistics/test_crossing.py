@@ -36,6 +36,7 @@ def test_cells_stay_few_and_do_not_depend_on_the_batches():
     assert cells(errors).sums.shape[1] < 3000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "step"), [(64, 0.5), (256, 0.25), (256, 2), (1024, 1)])
 def test_the_gaps_interval_covers_a_known_gap(count, step):
     rng, covered, snrs = np.random.default_rng(0), [], np.arange(-2, 4.1, step)

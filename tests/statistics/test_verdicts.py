@@ -44,6 +44,7 @@ def test_the_search_is_unbiased_on_a_steep_curve(needed_db, spread_db, frames):
     assert np.mean(found) == pytest.approx(needed_db, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spread_db", "frames"), [(0.1, 16), (0.1, 64), (1, 64), (4, 128)])
 def test_the_scheme_that_is_a_little_worse_is_seldom_named_the_winner(spread_db, frames):
     rng, wrong = np.random.default_rng(0), []
@@ -79,6 +80,7 @@ def test_a_budget_claims_only_what_its_interval_shows():
     assert sentence(row).startswith("a is undecided")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frames", [64, 256])
 def test_a_margins_interval_holds_the_truth(frames):
     rng, covered = np.random.default_rng(0), []

@@ -74,6 +74,7 @@ BROKEN = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", BUILT_IN)
 def test_every_built_in_conforms(kind):
     assert [check for check in pb.check(kind) if check.problem] == []

@@ -9,7 +9,9 @@ from phnbench.text import hertz
 
 def is_absolute(frequencies: Array, title: str) -> bool:
     """Whether the frequencies lie in a narrow band, or crowd towards one that is far from 0."""
-    low, high, steps = frequencies.min(), frequencies.max(), np.diff(np.unique(frequencies))
+    low = frequencies.min()
+    high = frequencies.max()
+    steps = np.diff(np.unique(frequencies))
     crowded = steps.min() < 1e-3 * low and steps.max() > 30 * steps.min()
     widest = 1.1 if "offset" in title.lower() else 1.5
     return bool(low >= 1e5 and (high < widest * low or (crowded and high < 10 * low)))

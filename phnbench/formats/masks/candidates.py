@@ -61,11 +61,13 @@ class Candidate:
 
     def carrier(self) -> list[tuple[float, int]]:
         """Return the carrier that a column or this trace's title gives, with its line."""
-        columns, first = self.columns, self.lines[0]
+        columns = self.columns
+        first = self.lines[0]
         if columns.carrier is not None:
             unit = headers.offset_unit(columns.titles[columns.carrier], [])
             values = columns.offsets(columns.carrier, unit)[self.rows]
-            if len(values := values[values > 0]):
+            values = values[values > 0]
+            if len(values):
                 if np.ptp(values) > 0.01 * values[0]:
                     raise refusal(first, "the carrier changes within the trace; sort the rows by carrier")
                 return [(float(values[0]), first.number)]
@@ -79,12 +81,12 @@ class Candidate:
             self._refuse_other_axes()
         if not self.columns.stated.quantity:
             self._refuse_other_quantities()
-        offsets, levels = (
-            self.columns.offsets(self.offset, self.unit)[self.rows],
-            self.columns.values[self.level, self.rows],
-        )
-        known, trace = ~np.isnan(offsets) & ~np.isnan(levels) & (offsets != 0), Trace(offsets, levels)
-        if skipped := [line.number for line, used in zip(self.lines, known, strict=True) if not used]:
+        offsets = self.columns.offsets(self.offset, self.unit)[self.rows]
+        levels = self.columns.values[self.level, self.rows]
+        known = ~np.isnan(offsets) & ~np.isnan(levels) & (offsets != 0)
+        trace = Trace(offsets, levels)
+        skipped = [line.number for line, used in zip(self.lines, known, strict=True) if not used]
+        if skipped:
             trace.warnings.append(
                 f"{len(skipped)} row(s) with no value or an offset of 0 were left out, the first on line {skipped[0]}"
             )
@@ -96,7 +98,8 @@ class Candidate:
         if len(np.unique(offsets)) < 2:
             raise refusal(self.lines[0], "a trace needs at least two points")
         used, offsets = self._one_sideband(offsets, carrier_hz, trace)
-        lines, offsets = [line for line, is_used in zip(lines, used, strict=True) if is_used], offsets[used]
+        lines = [line for line, is_used in zip(lines, used, strict=True) if is_used]
+        offsets = offsets[used]
         levels = self._in_dbc_hz(levels[used], offsets, lines, carrier_hz, trace)
         steps = np.diff(offsets, prepend=offsets[0]) * np.sign(np.median(np.sign(np.diff(offsets))) or 1)
         for wrong, cause in (
@@ -109,7 +112,8 @@ class Candidate:
                 raise refusal(lines[int(wrong.argmax())], cause)
         trace.offsets_hz, groups, repeats = np.unique(offsets, return_inverse=True, return_counts=True)
         trace.levels_dbc_hz = np.bincount(groups, levels) / repeats
-        if (differing := ~np.isclose(levels, trace.levels_dbc_hz[groups])).any():
+        differing = ~np.isclose(levels, trace.levels_dbc_hz[groups])
+        if differing.any():
             trace.warnings.append(
                 f"an offset has two levels on line {lines[int(differing.argmax())].number}; their mean is used"
             )
@@ -161,7 +165,8 @@ class Candidate:
         )
 
     def _refuse_other_axes(self) -> None:
-        title, values = self.columns.titles[self.offset], self.columns.values[self.offset, self.rows]
+        title = self.columns.titles[self.offset]
+        values = self.columns.values[self.offset, self.rows]
         if _COUNTS_TIME.search(title) and not re.search(r"(?i)hz|freq|offset", title):
             raise refusal(self.lines[0], f"the column {title!r} counts time or samples: a time trace, and no spectrum")
         # The title may be that of the whole trace, with the levels' own logarithm in it.
@@ -170,7 +175,9 @@ class Candidate:
             raise refusal(self.lines[0], f"the column {title!r} must hold offsets in Hz")
 
     def _refuse_other_quantities(self) -> None:
-        unit, first, title = self._unit_text.lower(), self.lines[0], self.columns.titles[self.level]
+        unit = self._unit_text.lower()
+        first = self.lines[0]
+        title = self.columns.titles[self.level]
         if _ABSOLUTE.search(unit) and "dbc" not in unit:
             raise refusal(
                 first, "the levels are absolute (dBm or the like): a power spectrum, not phase noise in dBc/Hz"
@@ -192,7 +199,8 @@ class Candidate:
 
     def _one_sideband(self, frequencies: Array, carrier_hz: float | None, trace: Trace) -> tuple[Array, Array]:
         """Return which points to use, and the distance of each from the carrier."""
-        first, offsets = self.lines[0], frequencies
+        first = self.lines[0]
+        offsets = frequencies
         is_relative = "dbc" in self._unit_text.lower() or quantity_of(self._unit_text)
         is_narrow = 0 < frequencies.max() < 1.5 * frequencies.min() and _is_even(frequencies)
         if is_narrow and not (is_relative and carrier_hz):
@@ -223,7 +231,8 @@ class Candidate:
         self, levels: Array, offsets: Array, lines: list[Line], carrier_hz: float | None, trace: Trace
     ) -> Array:
         text = self._unit_text
-        if not (quantity := quantity_of(text)):
+        quantity = quantity_of(text)
+        if not quantity:
             if re.search(r"(?i)\bdsb\b|double.?side", text):
                 trace.warnings.append("the levels hold both sidebands, and were lowered by 3 dB to dBc/Hz")
                 return np.asarray(levels - 10 * np.log10(2))
@@ -245,14 +254,17 @@ class Candidate:
         return quantity.to_dbc_hz(levels, offsets, carrier_hz or 1)
 
     def _add_doubts(self, trace: Trace) -> None:
-        unit, offsets, header = self._unit_text.lower(), trace.offsets_hz, self.columns.table.header
+        unit = self._unit_text.lower()
+        offsets = trace.offsets_hz
+        header = self.columns.table.header
         if _is_even(offsets) and "dbc" not in unit and not quantity_of(self._unit_text):
             trace.warnings.append(
                 "the axis is evenly spaced and no unit is named: this may be a spectrum in dBm and not a mask"
             )
         if not self.unit and not any(cell.unit for cell in self.columns.cells[self.offset]):
             trace.remarks.append("no unit is named, so the offsets are taken as Hz")
-            if stray := headers.stray_unit(header):
+            stray = headers.stray_unit(header)
+            if stray:
                 trace.warnings.append(f"the offsets are taken as Hz, although {stray.text[:40]!r} names another unit")
             elif offsets[-1] < 1e3:
                 trace.warnings.append(f"the offsets have no unit and end at {offsets[-1]:g}; they are taken as Hz")

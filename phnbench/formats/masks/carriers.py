@@ -32,7 +32,8 @@ def _carriers(lines: list[Line], separator: str, decimal: str) -> Iterator[tuple
             text = (
                 ";".join(line.texts) if separator == "," and not re.search(r"[:=]\s*\d+,\d", line.text) else line.text
             )
-            if not (match := pattern.search(text)) or (match[3] and not re.fullmatch(r"(?i)[kmgt]?hz|[kmg]", match[3])):
+            match = pattern.search(text)
+            if not match or (match[3] and not re.fullmatch(r"(?i)[kmgt]?hz|[kmg]", match[3])):
                 continue
             if _NOT_THE_CARRIER.search(text[: match.start()]) or re.match(r"\s*(to|-|\.\.+)\s*\d", text[match.end() :]):
                 continue

@@ -28,7 +28,8 @@ class Columns:
     """A table's numbers, without their units, as (columns, rows)."""
 
     def __init__(self, table: TextTable, stated: Stated) -> None:
-        self.table, self.stated = table, stated
+        self.table = table
+        self.stated = stated
         width = min(max(len(row.cells) for row in table.rows), _MAX_COLUMNS)
         if width * len(table.rows) > _MAX_CELLS:
             raise refusal(table.rows[0], f"the table spans over {_MAX_CELLS:,} cells, which is the limit")

@@ -30,14 +30,16 @@ def name(table: TextTable) -> str:
 
 def offset_unit(title: str, header: list[Line]) -> str | None:
     """Return the unit that a column's title names, or else the nearest line about the offsets."""
-    if match := FREQUENCY_UNIT.search(re.sub(r"(?i)(freq\w*|offset|\bf) */ *", r"\1 ", title)):
+    match = FREQUENCY_UNIT.search(re.sub(r"(?i)(freq\w*|offset|\bf) */ *", r"\1 ", title))
+    if match:
         return match[0]
     above = wording(header)
     for distance, line in enumerate(reversed(above)):
         # "Frequency (MHz),6800" is a setting, but "Offset (kHz),25,85" heads its columns with numbers.
         heads = not has_number(line) or (distance == 0 and not re.match(r"(?i)\W*freq[a-z]*\W*[kmg]?hz", line.text))
         for text in (line.text, *line.texts[:1]) if heads else ():
-            if match := _OFFSET_TITLE.fullmatch(text):
+            match = _OFFSET_TITLE.fullmatch(text)
+            if match:
                 return match[1]
         about_offsets = re.search(r"(?i)unit|offset|x.?axis", line.text) or (
             distance < 2 and re.search(r"(?i)db|noise", line.text)

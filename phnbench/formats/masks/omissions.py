@@ -28,7 +28,8 @@ def _looks_like_a_point(line: Line, row: Line, *, below: bool) -> bool:
 
 def omitted(rows: list[Line], others: list[Line]) -> list[Line]:
     """Return such lines among `others`, between the rows or next to them."""
-    first, last = rows[0], rows[-1]
+    first = rows[0]
+    last = rows[-1]
     found = [
         line
         for line in others
@@ -37,7 +38,8 @@ def omitted(rows: list[Line], others: list[Line]) -> list[Line]:
     by_number = {line.number: line for line in others}
     for start, step in ((first.number, -1), (last.number, 1)):
         for number in itertools.count(start + step, step):
-            if (line := by_number.get(number)) is None:
+            line = by_number.get(number)
+            if line is None:
                 break
             if _looks_like_a_point(line, first, below=step > 0):
                 found.append(line)

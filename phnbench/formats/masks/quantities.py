@@ -57,12 +57,14 @@ def quantity_of(text: str) -> Quantity | None:
     """
     lower = text.lower()
     in_db = "db" in lower
-    if (band := re.search(r"dbc ?(?:/|per|in) ?\(?(\d+(?:\.\d+)?)? ?([km]?)hz", lower)) and (band[1] or band[2]):
+    band = re.search(r"dbc ?(?:/|per|in) ?\(?(\d+(?:\.\d+)?)? ?([km]?)hz", lower)
+    if band and (band[1] or band[2]):
         width_hz = float(band[1] or 1) * {"": 1, "k": 1e3, "m": 1e6}[band[2]]
         return Quantity("L", True, False, width_hz**-0.5) if width_hz not in (0, 1) else None
     if "dbc" in lower:
         return None
-    if unit := _UNIT.search(text):
+    unit = _UNIT.search(text)
+    if unit:
         base = unit[2].lower()
         scale = _PREFIXES[unit[1]] * next((size for angle, size in ANGLES.items() if re.fullmatch(angle, base)), 1)
         # Some write L(f) itself in rad²/Hz.
@@ -73,7 +75,8 @@ def quantity_of(text: str) -> Quantity | None:
         root = True
     elif re.search(r"1 ?/ ?hz|psd", lower):
         root = False
-    if symbol := next((symbol for symbol, name in _NAMES.items() if re.search(name, lower)), None):
+    symbol = next((symbol for symbol, name in _NAMES.items() if re.search(name, lower)), None)
+    if symbol:
         is_density = re.search(r"(?<![a-z])s[_ \\]?(y|nu|ν|f|phi|φ)", lower)
         return Quantity(symbol, in_db, False if root is None and is_density else root)
     if not in_db and re.search(r"\bl\W?\(f|ssb|phase.?noise", lower) and re.search(r"1 ?/ ?hz|\blin(ear)?\b", lower):

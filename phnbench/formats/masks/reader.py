@@ -39,7 +39,8 @@ def read_mask(
     ignore_spurs: bool = False,
 ) -> Trace:
     """Return trace `number`, from 1, or the likeliest. `carrier_hz` replaces the file's own in a conversion."""
-    raw, wanted = read_bytes(path, MAX_BYTES), _Wanted(number, carrier_hz, stated, ignore_spurs)
+    raw = read_bytes(path, MAX_BYTES)
+    wanted = _Wanted(number, carrier_hz, stated, ignore_spurs)
     # What overflows is refused as no level or no offset.
     with located(source=str(path)), np.errstate(all="ignore"):
         if workbooks.is_workbook(raw):
@@ -80,7 +81,8 @@ def _from_json(text: str, wanted: _Wanted) -> Trace:
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid JSON: {error}") from None
     trace = _from_rewritten(lines, wanted)
-    if floor := re.search(r"(?im)^(?=\w*floor)\w*;(-\d{1,3}(?:\.\d+)?)$", lines):
+    floor = re.search(r"(?im)^(?=\w*floor)\w*;(-\d{1,3}(?:\.\d+)?)$", lines)
+    if floor:
         trace.floor_dbc_hz = float(floor[1])
     return trace
 
@@ -120,7 +122,8 @@ def _from_workbook(raw: bytes, wanted: _Wanted) -> Trace:
 
 
 def _choose(sheets: list[Sheet], wanted: _Wanted) -> Trace:
-    number, carrier_hz = wanted.number, wanted.carrier_hz
+    number = wanted.number
+    carrier_hz = wanted.carrier_hz
     offered = sorted(
         ((sheet, candidate) for sheet in sheets for candidate in sheet.candidates),
         key=lambda pair: pair[1].role == Role.OTHER,

@@ -26,7 +26,9 @@ def points_in(text: str) -> Points | None:
     >>> points_in("typ. -90 dBc/Hz @ 10 kHz offset\\nat 1 MHz: < -110 dBc/Hz").table
     '10 kHz;-90 dBc/Hz\\n1 MHz;-110 dBc/Hz'
     """
-    rewritten, spurs, count = [], [], 0
+    rewritten = []
+    spurs = []
+    count = 0
     for _, line in numbered_lines(text) if re.search(r"(?i)\d\s?dbc", text) else ():
         if len(line) > MAX_LINE:
             return None

@@ -59,8 +59,9 @@ def _joined(tables: list[TextTable]) -> list[TextTable]:
 
 
 def _candidates(tables: list[Columns], sheet: str, stated: Stated, spurs: list[SpurColumn]) -> list[Candidate]:
-    found = list[Candidate]()
-    unit, level_unit = None, ""
+    found: list[Candidate] = []
+    unit = None
+    level_unit = ""
     for columns in (columns for columns in tables if len(columns.table.rows) > 1):
         table = columns.table
         caption = headers.caption(table)
@@ -106,7 +107,8 @@ def _check_ends(chosen: Candidate) -> None:
                 and re.match(r"\W{0,2}\d", line.text)
             ):
                 raise refusal(line, "this is not an offset and a level")
-    if (count := headers.declared_count(table)) and count > len(table.rows):
+    count = headers.declared_count(table)
+    if count and count > len(table.rows):
         raise refusal(table.rows[-1], f"the file announces {count} points and ends after {len(table.rows)}")
 
 
@@ -125,7 +127,10 @@ def _set_carrier(trace: Trace, found: list[tuple[float, int]]) -> None:
 class Sheet:
     def __init__(self, text: str, stated: Stated, name: str = "") -> None:
         tables, self.others, self.separator = find_tables(text, stated)
-        self.name, self.text, self.stated, self.tables = name, text, stated, _joined(tables)
+        self.name = name
+        self.text = text
+        self.stated = stated
+        self.tables = _joined(tables)
         numbers = [Columns(table, stated) for table in self.tables]
         is_narrowed = bool(stated.lines or stated.has_columns)
         # The stated columns and lines are the trace's, and the spurs may lie outside them.
@@ -154,7 +159,8 @@ class Sheet:
 
     def spurs(self, chosen: Candidate, carrier_hz: float | None) -> dict[float, float]:
         """Return the spurs of a trace, which may be on another sheet. Where traces take turns with them, its own."""
-        found, traces = self.spur_columns, sorted({candidate.lines[0].number for candidate in self.candidates})
+        found = self.spur_columns
+        traces = sorted({candidate.lines[0].number for candidate in self.candidates})
         if len(found) > 1 and len(traces) > 1:
             starts = np.array([column.columns.table.rows[0].number for column in found])
             owners = np.searchsorted(traces, starts, "right") - (starts[0] >= traces[0])
@@ -166,7 +172,8 @@ class Sheet:
 
     def trace(self, chosen: Candidate, carrier_hz: float | None, settings: list["Sheet"]) -> Trace:
         """Return a candidate's trace. `settings` are further sheets that may name the carrier."""
-        lines, in_column = chosen.lines, chosen.carrier()
+        lines = chosen.lines
+        in_column = chosen.carrier()
         named = carriers.in_lines(self.others, lines[0].number, self.separator, chosen.columns.decimal)
         # One frequency in a title may be anything, but titles that each name another are carriers.
         is_plain = chosen.columns.carrier is not None or len({*map(carriers.in_title, chosen.columns.titles)}) > 2
@@ -183,7 +190,8 @@ class Sheet:
         if self.name:
             place += f" of sheet {self.name!r}"
         trace.remarks.insert(0, f"{len(trace.offsets_hz)} points {span}, {place}")
-        if left_out := omitted(lines, self.others):
+        left_out = omitted(lines, self.others)
+        if left_out:
             trace.warnings.append(
                 f"{len(left_out)} line(s) that look like points are commented out or incomplete and were left out, "
                 f"the first on line {left_out[0].number}: {left_out[0].text[:40]!r}"
@@ -192,7 +200,8 @@ class Sheet:
         used = {columns.table.rows[0].number for columns in read}
         near = range(lines[0].number - 3, lines[-1].number + 4)
         unused = [table.rows[0] for table in self.tables if table.rows[0].number not in used]
-        if left := [row for row in unused if _has_level(row) or row.number in near]:
+        left = [row for row in unused if _has_level(row) or row.number in near]
+        if left:
             trace.warnings.append(
                 f"the numbers from line {left[0].number} on are not part of a trace and were left out"
             )

@@ -23,7 +23,9 @@ class SpurColumn(NamedTuple):
 
     def spurs(self, unit: str | None, carrier_hz: float | None, separator: str) -> dict[float, float]:
         """Return the levels by their offsets. `unit` is the trace's, for offsets that name none."""
-        columns, titles, rows = self.columns, self.columns.titles, self.columns.table.rows
+        columns = self.columns
+        titles = self.columns.titles
+        rows = self.columns.table.rows
         named = [place for place, title in enumerate(titles) if re.search(r"(?i)offset|freq|(?<!/)hz", title)]
         offset = max((place for place in named if place < self.level), default=next(iter(named), self.level - 1))
         if re.search(r"(?i)db[ (]?[mwvf]", titles[self.level]):

@@ -19,7 +19,7 @@ def is_timelab(text: str) -> bool:
 
 def as_table(text: str) -> str:
     """Return the shown bins of all stages, and the carrier, as the text of a table."""
-    points = list[tuple[float, float]]()
+    points: list[tuple[float, float]] = []
     try:
         for block in re.split(r"(?m)^(?=[A-Z])", text):
             if block.startswith("FPN "):

@@ -35,7 +35,8 @@ def _unpacked(stream: Any, target: Path, most_bytes: int) -> Path:
 
 def members(path: Path, start: bytes, scratch: Path) -> dict[str, Extent]:
     """Return an archive's files by their paths, without the hidden ones that macOS adds."""
-    most_bytes, found = max(_MOST_RATIO * path.stat().st_size, _ANY_SIZE), {}
+    most_bytes = max(_MOST_RATIO * path.stat().st_size, _ANY_SIZE)
+    found = {}
     if start.startswith(b"PK"):
         with zipfile.ZipFile(path) as folder:
             files = folder.infolist()

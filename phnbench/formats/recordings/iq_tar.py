@@ -16,7 +16,8 @@ _TYPES = ("int8", "int16", "int32", "float32", "float64")
 def read_iq_tar(description: Extent, members: Mapping[str, Extent]) -> Recording:
     root = ElementTree.fromstring(description.read(MOST_TEXT_BYTES), forbid_dtd=True)
     fields = {element.tag: (element.text or "").strip() for element in root}
-    if missing := [key for key in ("Samples", "Format", "DataType", "DataFilename") if key not in fields]:
+    missing = [key for key in ("Samples", "Format", "DataType", "DataFilename") if key not in fields]
+    if missing:
         raise InputError(f"its XML has no {missing[0]}")
     if fields["Format"] == "real":
         raise InputError(REAL)
@@ -27,8 +28,10 @@ def read_iq_tar(description: Extent, members: Mapping[str, Extent]) -> Recording
     data = next((member for name, member in members.items() if name.rpartition("/")[2] == fields["DataFilename"]), None)
     if data is None:
         raise InputError(f"its samples, {fields['DataFilename']:.100}, are missing or empty")
-    dtype, channels = np.dtype(fields["DataType"]).newbyteorder("<"), int(fields.get("NumberOfChannels") or 1)
-    recording, stated = interleaved(data, dtype, channels), int(fields["Samples"])
+    dtype = np.dtype(fields["DataType"]).newbyteorder("<")
+    channels = int(fields.get("NumberOfChannels") or 1)
+    recording = interleaved(data, dtype, channels)
+    stated = int(fields["Samples"])
     is_cut = recording.count < stated
     return attrs.evolve(
         recording,

@@ -15,13 +15,16 @@ from phnbench.kernels.compiling import Array
 # Functions that return a variable's real part, and any imaginary one.
 Planes = tuple[Callable[[], Array], Callable[[], Array] | None]
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_COMPRESSED, _STRUCT, _NUMERIC = 15, 2, range(6, 16)
+_COMPRESSED = 15
+_STRUCT = 2
+_NUMERIC = range(6, 16)
 _MOST_VARIABLES, _MOST_RATIO, _PIECE = 1000, 200, 2**16
 
 
 def _elements(within: Extent, order: str) -> Iterator[tuple[int, Extent]]:
     """Yield the type and the data of each element."""
-    place, end = within.offset, within.offset + within.size
+    place = within.offset
+    end = within.offset + within.size
     while place + 8 <= end:
         kind, size = struct.unpack(order + "II", Extent(within.path, place, 8).read(8))
         if not kind:
@@ -49,7 +52,8 @@ def _arrays(matrix: Extent, order: str, field: str = "") -> Iterator[tuple[str, 
     parts = list(itertools.islice(_elements(matrix, order), _MOST_VARIABLES))
     kind = struct.unpack(order + "I", parts[0][1].read(4))[0] & 0xFF if parts else 0
     if kind == _STRUCT:
-        (length,), names = struct.unpack(order + "I", parts[3][1].read(4)), parts[4][1].read(_PIECE)
+        (length,) = struct.unpack(order + "I", parts[3][1].read(4))
+        names = parts[4][1].read(_PIECE)
         for start, (_, inner) in zip(range(0, len(names), length), parts[5:], strict=False):
             yield from _arrays(inner, order, names[start : start + length].split(b"\0")[0].decode("latin-1"))
     elif kind in _NUMERIC and parts[3][1].size:
@@ -60,8 +64,10 @@ def _arrays(matrix: Extent, order: str, field: str = "") -> Iterator[tuple[str, 
 
 def large_variables(path: Path, scratch: Path) -> dict[str, Planes]:
     """Return the numeric variables. Compressed ones are unpacked into a folder."""
-    whole, found = Extent.whole(path), dict[str, Planes]()
-    if (mark := whole.read(128)[126:]) not in (b"IM", b"MI"):
+    whole = Extent.whole(path)
+    found: dict[str, Planes] = {}
+    mark = whole.read(128)[126:]
+    if mark not in (b"IM", b"MI"):
         raise InputError("is large, and of an old version; save it with the option '-v6' or '-v7'")
     order = "<" if mark == b"IM" else ">"
     elements = _elements(Extent(path, 128, whole.size - 128), order)

@@ -42,8 +42,10 @@ def _recording(path: Path, form: str | None, channels: int, scratch: Path) -> Re
     def beside(name: str) -> Extent | None:
         return Extent.whole(path.with_name(name)) if os.path.isfile(path.parent / name) else None  # noqa: PTH113
 
-    file, suffix = Extent.whole(path), path.suffix.lower()
-    start, form = file.read(1024), form or _BY_SUFFIX.get(suffix)
+    file = Extent.whole(path)
+    suffix = path.suffix.lower()
+    start = file.read(1024)
+    form = form or _BY_SUFFIX.get(suffix)
     if suffix in (META, DATA) and (meta := file if suffix == META else beside(path.stem + META)):
         return read_sigmf(meta, path.stem, beside)
     if suffix == COLLECTION:
@@ -67,7 +69,8 @@ def _recording(path: Path, form: str | None, channels: int, scratch: Path) -> Re
 
 
 def _with_rate(recording: Recording, rate_hz: float | None) -> Recording:
-    stated, notes = recording.rate_hz if 0 < (recording.rate_hz or 0) < math.inf else None, recording.notes
+    stated = recording.rate_hz if 0 < (recording.rate_hz or 0) < math.inf else None
+    notes = recording.notes
     if rate_hz is not None and not 0 < rate_hz < math.inf:
         raise InputError(f"must be above 0, not {rate_hz}", "--sample-rate-hz")
     if not (rate_hz or stated):

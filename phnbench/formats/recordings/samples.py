@@ -86,7 +86,8 @@ class Recording:
     def axes(self, start: int, count: int) -> Array:
         """Return float32 of (channels, I and Q, count), with 0 outside the recording. Integers' full scale is 1."""
         axes = np.zeros((len(self.channels), 2, count), np.float32)
-        first, end = max(start, 0), min(start + count, self.count)
+        first = max(start, 0)
+        end = min(start + count, self.count)
         if first >= end:
             return axes
         inside = axes[..., first - start : end - start]
@@ -134,10 +135,8 @@ def interleaved(data: Extent, dtype: np.dtype, channels: int) -> Recording:
     notes = ("The recording ends within a sample, so it was cut off or has another format.",) if left else ()
 
     def rows_of(rows: slice) -> Array:
-        first, values = (
-            data.offset + 2 * channels * dtype.itemsize * rows.start,
-            2 * channels * (rows.stop - rows.start),
-        )
+        first = data.offset + 2 * channels * dtype.itemsize * rows.start
+        values = 2 * channels * (rows.stop - rows.start)
         return np.fromfile(data.path, dtype, values, offset=first).reshape(-1, 2 * channels)
 
     return attrs.evolve(of_columns(rows_of, count), notes=notes)
@@ -149,7 +148,8 @@ def side_by_side(recordings: list[Recording]) -> Recording:
     if len({(one.dtype.str[1:], one.rate_hz, one.polar) for one in recordings}) > 1:
         raise InputError("the recordings of the chains differ in their sample rates or their formats")
     notes = dict.fromkeys(note for one in recordings for note in one.notes)
-    if len(counts := {one.count for one in recordings}) > 1:
+    counts = {one.count for one in recordings}
+    if len(counts) > 1:
         notes[
             f"The chains have from {min(counts):,} to {max(counts):,} samples, and are taken as starting together."
         ] = None

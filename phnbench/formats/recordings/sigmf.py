@@ -24,7 +24,8 @@ def _document(file: Extent) -> Any:
 
 def _required(beside: Beside, name: str) -> Extent:
     name = name.replace("\\", "/").rpartition("/")[2]
-    if (found := beside(name)) is None:
+    found = beside(name)
+    if found is None:
         raise InputError(f"its samples, {name}, are missing or empty")
     return found
 
@@ -36,7 +37,8 @@ def read_sigmf(meta: Extent, stem: str, beside: Beside) -> Recording:
     field = described.get_global_field
     if not field("core:datatype"):
         raise InputError("its description has no core:datatype under global")
-    dtype, data = component_type(field("core:datatype")), _required(beside, field("core:dataset", stem + DATA))
+    dtype = component_type(field("core:datatype"))
+    data = _required(beside, field("core:dataset", stem + DATA))
     header, *later = [capture.get("core:header_bytes", 0) for capture in described.get_captures()] or [0]
     if any(later):
         raise InputError("has headers between its captures; save the samples alone")

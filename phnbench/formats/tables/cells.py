@@ -38,7 +38,8 @@ def cell_of(text: str) -> Cell | None:
     >>> cell_of("1.259 kHz"), cell_of("N/A"), cell_of("Offset")
     (Cell(digits='1.259', unit='kHz'), Cell(digits='', unit=''), None)
     """
-    if (match := _CELL.fullmatch(text)) and match[1][-1] != ",":
+    match = _CELL.fullmatch(text)
+    if match and match[1][-1] != ",":
         return Cell(match[1], match[2] or "")
     return Cell("", "") if _MISSING.fullmatch(text) else None
 

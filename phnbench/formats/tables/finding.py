@@ -27,7 +27,8 @@ def _restore_empty_cells(rows: list[Line]) -> None:
     """Move a row whose first cells are empty back under its columns."""
     full = min(rows, key=lambda row: row.indent)
     for place, row in enumerate(rows):
-        if (empty := row.indent - full.indent) and empty + len(row.cells) == len(full.cells):
+        empty = row.indent - full.indent
+        if empty and empty + len(row.cells) == len(full.cells):
             rows[place] = row._replace(texts=[""] * empty + row.texts, cells=[*[Cell("", "")] * empty, *row.cells])
 
 
@@ -58,7 +59,9 @@ def find_tables(text: str, stated: Stated, *, sideways: bool = True) -> tuple[li
 
     rows = {separator: rows_with(separator) for separator in _SEPARATORS}
     separator = max(_SEPARATORS, key=rows.__getitem__ if any(rows.values()) else cells_with)
-    tables, others, header = list[TextTable](), list[Line](), list[Line]()
+    tables: list[TextTable] = []
+    others: list[Line] = []
+    header: list[Line] = []
     for line in turned(split(numbered, separator)):
         if not line.is_row:
             if tables and not header:

@@ -113,17 +113,20 @@ def _unwrapped(line: str) -> str:
     """Return the row that a line's only cell holds, as when a spreadsheet has saved a file that it did not split."""
     if not (line.startswith('"') and (cells := re.fullmatch(r'"((?:[^"]++|"")*+)"([,;\t]\D*)?', line))):
         return line
-    row, rest = cells[1], cells[2] or ""
+    row = cells[1]
+    rest = cells[2] or ""
     # Beside a remark, only another separator shows that the first cell is a whole row.
     return row.replace('""', '"') if not re.search(r"\w", rest) or (";" in row and rest[0] == ",") else line
 
 
 def numbered_lines(text: str) -> list[tuple[int, str]]:
     """Return the lines with their numbers, with a quoted header that spans several joined into one."""
-    if (count := text.count("\n")) > _MAX_LINES:
+    count = text.count("\n")
+    if count > _MAX_LINES:
         raise InputError(f"has {count:,} lines; the limit is {_MAX_LINES:,}")
     lines = _plain(text).split("\n")
-    numbered, index = [], 0
+    numbered = []
+    index = 0
     while index < len(lines):
         last = index
         if lines[index].count('"') % 2 and re.search(r'(^|[,;\t ])"[^"]*$', lines[index]):

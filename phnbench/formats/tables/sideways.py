@@ -41,7 +41,8 @@ def _holds_levels(line: Line, head: Line, offsets: list[float]) -> bool:
     negative = [text.startswith("-") for text in texts]
     if not label:
         return len(texts) == len(offsets) > 2 and all(negative)
-    if cell := cell_of(label):
+    cell = cell_of(label)
+    if cell:
         return magnitude(cell) > np.nanmax(offsets) and all(negative)
     # Two settings above each other, such as "Range,10,100" and "Level,-3,-5", are no table.
     names_offsets = re.search(r"(?i)offset|freq|hz|^f_?m?\b", head.text) or not _parts(head)[0]
@@ -51,9 +52,11 @@ def _holds_levels(line: Line, head: Line, offsets: list[float]) -> bool:
 
 def in_columns(lines: list[Line]) -> list[Line]:
     """Return the lines with each such table turned. Its new lines have the number of its first row of levels."""
-    turned, index = list[Line](), 0
+    turned: list[Line] = []
+    index = 0
     while index < len(lines):
-        head, rows = lines[index], list[Line]()
+        head = lines[index]
+        rows: list[Line] = []
         index += 1
         if not (turned and turned[-1].is_row and head.is_row) and (offsets := _offsets(head)):
             for line in lines[index : index + _MAX_ROWS]:

@@ -94,7 +94,8 @@ def with_advice(error: InputError, text: str) -> InputError:
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if re.search(r"\w", line)]
     if not lines:
         return error
-    at = int(place[1]) if (place := re.search(r"line (\d+)", error.key)) else 1
+    place = re.search(r"line (\d+)", error.key)
+    at = int(place[1]) if place else 1
     nearest = min(range(len(lines)), key=lambda index: abs(lines[index][0] - at))
     start = max(min(nearest - 2, len(lines) - _SHOWN_LINES), 0)
     shown = dict([lines[0], *lines[start : start + _SHOWN_LINES]])

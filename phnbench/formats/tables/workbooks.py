@@ -26,7 +26,8 @@ def _cells_without_value(raw: bytes) -> int:
             names = archive.namelist()
             if not any(re.fullmatch(r"(?i)xl[/\\]workbook\.\w+|content\.xml", name) for name in names):
                 raise zip_refusal(names, AS_CSV)
-            if (size := sum(member.file_size for member in archive.infolist())) > MAX_UNPACKED_BYTES:
+            size = sum(member.file_size for member in archive.infolist())
+            if size > MAX_UNPACKED_BYTES:
                 raise InputError(f"unpacks to {size:,} bytes; the limit is {MAX_UNPACKED_BYTES:,}")
             count = 0
             for name in (name for name in names if name.endswith(".xml")):

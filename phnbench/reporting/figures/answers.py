@@ -33,7 +33,8 @@ def _parts(axes: Axes, place: int, quiet_db: float, whole_db: float, color: Any)
 
 def gaps(standing: Standing, styles: Mapping[str, Style], ax: Axes | None = None) -> Axes:
     """Draw each scheme's gap with its interval, best first, and its two parts if they are known."""
-    rows, (column, name) = standing.ranked, _axis_name(standing)
+    rows = standing.ranked
+    column, name = _axis_name(standing)
     limit = float(rows[0]["limit_gap_db"])
     quiet = pd.Series(
         [row.get("quiet_net_gap_db") if pd.notna(row["net_gap_db"]) else None for row in rows], dtype=float
@@ -47,7 +48,8 @@ def gaps(standing: Standing, styles: Mapping[str, Style], ax: Axes | None = None
     axes = row_axes(ax, standing.title, {row["scheme"]: styles[row["scheme"]] for row in rows}, legend)
     values = pd.Series([row[column] if row["status"] == "reached" else np.nan for row in rows], dtype=float)
     known = pd.concat([values, quiet]).dropna() if values.notna().any() else pd.Series([0.0, 1.0])
-    low, high = min(known.min(), 0) if column == "net_gap_db" else known.min() - 1, known.max()
+    low = min(known.min(), 0) if column == "net_gap_db" else known.min() - 1
+    high = known.max()
     span = max(high - low, 0.2)
     for place, (row, value) in enumerate(zip(rows, values, strict=True)):
         style = styles[row["scheme"]]
@@ -89,12 +91,15 @@ COSTS = {
 
 def cost(standing: Standing, styles: Mapping[str, Style], of: str = "time", ax: Axes | None = None) -> Axes:
     """Draw the gap against a cost, for the schemes that have both; if none has a gap, their error rates."""
-    (column, name), (across, title) = _axis_name(standing), COSTS[of]
+    column, name = _axis_name(standing)
+    across, title = COSTS[of]
     costed = [row for row in standing.ranked if pd.notna(row[across])]
     rows = [row for row in costed if row["status"] in MET and pd.notna(row[column])]
     if not rows:
         rate = standing.panel.case.rate_name
-        rows, column, name = costed, f"{rate}_at_top", f"{rate.upper()} at the highest SNR"
+        rows = costed
+        column = f"{rate}_at_top"
+        name = f"{rate.upper()} at the highest SNR"
     entries: dict[str, Style | Line2D] = {row["scheme"]: styles[row["scheme"]]._replace(dashes=(0, 1)) for row in rows}
     is_unbeaten = [bool(pd.notna(unbeaten := row[f"unbeaten_in_{of}"]) and unbeaten) for row in rows]
     if any(is_unbeaten):
@@ -116,10 +121,8 @@ def cost(standing: Standing, styles: Mapping[str, Style], of: str = "time", ax: 
 def ranks(overall: pd.DataFrame, every: list[Standing], styles: Mapping[str, Style], ax: Axes | None = None) -> Axes:
     axes = row_axes(ax, "Ranks over all links", {label: styles[label] for label in overall["scheme"]}, {})
     for place, (label, mean) in enumerate(zip(overall["scheme"], overall["mean_rank"], strict=True)):
-        its_ranks, style = (
-            [row["rank"] for link in every for row in link.ranked if row["scheme"] == label],
-            styles[label],
-        )
+        its_ranks = [row["rank"] for link in every for row in link.ranked if row["scheme"] == label]
+        style = styles[label]
         axes.plot([min(its_ranks), max(its_ranks)], [place, place], color=style.color, linewidth=0.8)
         axes.plot(mean, place, markersize=5.5, **style.dot)
     axes.set_xlabel("Rank")

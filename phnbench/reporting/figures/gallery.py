@@ -53,7 +53,8 @@ def chart_drawings(
     standings: list[Standing], styles: Styles, measures: Sequence[Measure], most: int | None = MAX_FACETS
 ) -> Iterator[Drawing]:
     """Yield the curves of some measures, each for the `most` first facets. At one SNR, they run along the sweep."""
-    name, sweep = standings[0].panel.case.scenario, Sweep(standings)
+    name = standings[0].panel.case.scenario
+    sweep = Sweep(standings)
     table = results_table([standing.panel for standing in standings])
     table["link"] = [
         standing.panel.title for standing in standings for curve in standing.panel.curves.values() for _ in curve.points
@@ -70,7 +71,8 @@ def chart_drawings(
         figure = f"{measure.column}-sweep" if key else measure.column
         for title, facet in sweep.facets([key]) if key else [("", [standing]) for standing in standings]:
             links = [standing.panel.title for standing in facet]
-            if (rows := table[table["link"].isin(links)])[measure.column].notna().any():
+            rows = table[table["link"].isin(links)]
+            if rows[measure.column].notna().any():
                 draw: Callable[..., Axes] = partial(_over_snr, facet[0], measure, styles, table, needed)
                 if key:
                     title += worded("", {"snr_db": rows["snr_db"].iloc[0]})
@@ -81,10 +83,12 @@ def chart_drawings(
 
 def gap_drawings(standings: list[Standing], styles: Styles, most: int | None = MAX_FACETS) -> Iterator[Drawing]:
     """Yield what each scheme costs in SNR, or in goodput: on one link, or over a sweep."""
-    case, sweep = standings[0].panel.case, Sweep(standings)
+    case = standings[0].panel.case
+    sweep = Sweep(standings)
     if sweep.rows.empty:
         return
-    (column, measure), keys = sweep.cost, list(map(str, sweep.values))
+    column, measure = sweep.cost
+    keys = list(map(str, sweep.values))
     what = _WHAT.get(column, measure.partition(" (")[0])
 
     def bars(standings: list[Standing], caption: str, word: str) -> list[Drawing]:
@@ -143,8 +147,10 @@ def cost_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
 
 
 def recording_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
-    panel, name = standing.panel, standing.panel.case.scenario
-    if len(rows := results_table([panel]).dropna(subset="evm_db")):
+    panel = standing.panel
+    name = standing.panel.case.scenario
+    rows = results_table([panel]).dropna(subset="evm_db")
+    if len(rows):
         rows = rows[rows["snr_db"] == rows["snr_db"].max()].sort_values("evm_db")
         caption = "The EVM in the recording, with its 95 % interval, and on the scenario's simulated link at that SNR."
         yield _of(
@@ -160,7 +166,8 @@ def recording_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
 
 
 def view_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
-    panel, title = standing.panel, standing.title
+    panel = standing.panel
+    title = standing.title
     snr_db, points = views.telling_points(standing)
     at = f"at {snr_db:g} dB"
     if len(points) > _MOST_VIEWED:
@@ -182,7 +189,8 @@ def view_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
         styles,
         panel.case.layers,
     )
-    if emitted := {label: point.arrays for label, point in points.items() if "peaks_db" in point.arrays}:
+    emitted = {label: point.arrays for label, point in points.items() if "peaks_db" in point.arrays}
+    if emitted:
         caption = "The share of the symbols whose peak exceeds the mean power by so much, before the impairments."
         yield _of(standing, "papr", caption, emission.peaks, title, emitted, styles)
         caption = "The transmitter's spectrum after its impairments. Symbols are taken one by one, without their edges."

@@ -26,7 +26,8 @@ def masks(
     axes = column_axes(ax, title, "Offset from the carrier (Hz)", y_label, entries)
     axes.plot(*spectrum, linewidth=1.8, **_OWN.line)
     for index, (label, curve) in enumerate(rows.groupby("scheme", sort=False)):
-        line, noise = styles[str(label)].line, curve.dropna(subset="level_dbc_hz")
+        line = styles[str(label)].line
+        noise = curve.dropna(subset="level_dbc_hz")
         axes.plot(noise["offset_hz"], noise["level_dbc_hz"], markevery=(0.03 * index, 0.2), **line)
         if spurs[0]:
             axes.plot(curve["offset_hz"], curve["spur_dbc"], **styles[str(label)].dot)
@@ -40,7 +41,8 @@ def masks(
 def gaps(
     title: str, rows: pd.DataFrame, margins: pd.DataFrame, styles: Mapping[str, Style], ax: Axes | None = None
 ) -> Axes:
-    loss, found = margins["loss_db"].iloc[0], margins["margin_db"].dropna()
+    loss = margins["loss_db"].iloc[0]
+    found = margins["margin_db"].dropna()
     entries = {label: styles[label] for label in margins["scheme"] if (rows["scheme"] == label).any()}
     axes = column_axes(ax, title, "Shift of the phase noise (dB)", "Net gap (dB)", entries)
     rows = rows[np.isfinite(rows["net_gap_db"])]

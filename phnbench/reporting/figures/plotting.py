@@ -56,7 +56,8 @@ def draw_one(drawings: Iterable[Drawing], title: str, request: Request) -> Axes:
         filed = {slug(key.removesuffix("_db")): key for key in found}
         name = request.figure or next(iter(found))
         draw = found[choose("figure", filed.get(name, name), found)]
-    if (axes := request.axes) is None:
+    axes = request.axes
+    if axes is None:
         import matplotlib.pyplot as plt
 
         axes = plt.subplots(layout="constrained")[1]
@@ -73,10 +74,8 @@ def _drawings(standing: Standing, every: list[Standing], styles: Mapping[str, St
     case = standing.panel.case
     if not any(curve.measured for curve in standing.panel.curves.values()):
         return
-    group, measures = (
-        [other for other in every if other.panel.case.scenario == case.scenario],
-        (*standing.main_measures, *standing.other_measures, *_MEASURES),
-    )
+    group = [other for other in every if other.panel.case.scenario == case.scenario]
+    measures = (*standing.main_measures, *standing.other_measures, *_MEASURES)
     yield from gallery.chart_drawings([standing], styles, measures)
     if "gaps" in standing.figures:
         yield from gallery.gap_drawings([standing], styles)

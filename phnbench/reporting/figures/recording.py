@@ -31,8 +31,10 @@ def evms(title: str, rows: pd.DataFrame, styles: Mapping[str, Style], ax: Axes |
 
 def timeline(title: str, lines: list[list[float]], ax: Axes | None = None) -> Axes:
     """Draw each mark's offset and level over time, and cross those whose frame was left out."""
-    times_ms, offsets_khz = 1e3 * np.array(lines[0]), np.array(lines[1]) / 1e3
-    levels_db, is_used = np.array(lines[2]), np.array(lines[3], bool)
+    times_ms = 1e3 * np.array(lines[0])
+    offsets_khz = np.array(lines[1]) / 1e3
+    levels_db = np.array(lines[2])
+    is_used = np.array(lines[3], bool)
     looks = {"offset": Style("#0173b2", "o", ""), "level": Style("#de8f05", "s", ""), "no frame used": _LEFT_OUT}
     axes = column_axes(ax, title, "Time (ms)", "Offset (kHz)", looks)
     if ax is None:
@@ -47,6 +49,7 @@ def timeline(title: str, lines: list[list[float]], ax: Axes | None = None) -> Ax
     # The offset takes the upper half, and the level the lower.
     low, high = axes.get_ylim()
     axes.set_ylim(2 * low - high, high)
-    low, high = min(beside.get_ylim()[0], -0.5), max(beside.get_ylim()[1], 0.5)
+    low = min(beside.get_ylim()[0], -0.5)
+    high = max(beside.get_ylim()[1], 0.5)
     beside.set_ylim(low, 2 * high - low)
     return axes

@@ -47,7 +47,7 @@ def _rendered(drawings: Sequence[Drawing], workers: int | None) -> list[Files]:
     if multiprocessing.current_process().daemon:
         # A worker of the user's own pool may have no children.
         helpers = 0
-    futures = list[Future[Files]]()
+    futures: list[Future[Files]] = []
     with theme(), closing(Processes(helpers)) as pool:
         for drawing in drawings:
             figure = _figure(drawing)

@@ -25,14 +25,17 @@ def along(
     sweep: Sweep, title: str, standings: list[Standing], styles: Mapping[str, Style], ax: Axes | None = None
 ) -> Axes:
     """Draw the gap at some of its points against the swept key that has the most values."""
-    key, (column, name) = str(sweep.values.columns[0]), sweep.cost
+    key = str(sweep.values.columns[0])
+    column, name = sweep.cost
     places = {value: place for place, value in enumerate(sweep.values[key].unique().tolist())}
-    rows, every = met_rows(sweep, standings), met_rows(sweep, sweep.standings)
+    rows = met_rows(sweep, standings)
+    every = met_rows(sweep, sweep.standings)
     if not sweep.is_numeric:
         rows, every = (table.assign(**{key: table[key].map(places)}) for table in (rows, every))
     axes = curves(rows, key, Measure(column, "", name), title, styles, every, ax)
     if not sweep.is_numeric or len(places) <= 5:
-        across, ticks = Quantity.of(key, places), list(places if sweep.is_numeric else places.values())
+        across = Quantity.of(key, places)
+        ticks = list(places if sweep.is_numeric else places.values())
         labels = [wrapped(across.number(value), max(48 // len(places), 4), 1) for value in places]
         axes.set_xticks(ticks, labels, parse_math=False)
         axes.xaxis.set_minor_locator(NullLocator())
@@ -44,7 +47,8 @@ def winners(
     sweep: Sweep, title: str, standings: list[Standing], styles: Mapping[str, Style], ax: Axes | None = None
 ) -> Axes:
     """Draw the first scheme at each pair of values of two swept keys, with its gap."""
-    keys, (column, _) = list(map(str, sweep.values))[:2], sweep.cost
+    keys = list(map(str, sweep.values))[:2]
+    column, _ = sweep.cost
     columns, lines = (sweep.values[key].unique().tolist() for key in keys)
     across, down = Quantity.of(keys[0], columns), Quantity.of(keys[1], lines)
     met = [standing for standing in standings if standing.ranked and standing.ranked[0]["status"] != "not reached"]
@@ -52,7 +56,9 @@ def winners(
     entries = {row["scheme"]: styles[row["scheme"]]._replace(dashes=(0, 1)) for row in firsts}
     axes = column_axes(ax, title, across.title, wrapped(down.title, 34, 1), entries)
     for standing, row in zip(met, firsts, strict=True):
-        x, y, style = columns.index(row[keys[0]]), lines.index(row[keys[1]]), styles[row["scheme"]]
+        x = columns.index(row[keys[0]])
+        y = lines.index(row[keys[1]])
+        style = styles[row["scheme"]]
         axes.add_patch(Rectangle((x - 0.48, y - 0.48), 0.96, 0.96, color=style.color, alpha=0.22, linewidth=0))
         roomy = len(columns) <= 8 and len(lines) <= 7
         axes.plot(x, y + 0.17 if roomy else y, markersize=5.5, **style.dot)

@@ -122,7 +122,8 @@ class BySnr(Standing):
 
     def _at_top(self, *, short: bool) -> list[Cells]:
         """Return the columns on each scheme's highest SNR."""
-        case, rows = self.panel.case, self.rows[0]
+        case = self.panel.case
+        rows = self.rows[0]
         if case.auto:
             return [("Floor", [at_top(row) if row["status"] == "not reached" else "" for row in rows])]
         tops = {row["top_snr_db"] for row in rows if pd.notna(row["top_snr_db"])}

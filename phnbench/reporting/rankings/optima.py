@@ -62,10 +62,12 @@ class Optima:
     """The best values of one swept key. `groups` has the other keys' values, and the points that share them."""
 
     def __init__(self, key: str, groups: list[tuple[Mapping[str, Any], list[Standing]]], *, is_numeric: bool) -> None:
-        self._key, self._groups = key, groups
+        self._key = key
+        self._groups = groups
         values = dict.fromkeys(standing.panel.case.swept[key] for _, group in groups for standing in group)
         self.values = sorted(values) if is_numeric else list(values)
-        self._quantity, self._first = Quantity.of(key, self.values), groups[0][1][0]
+        self._quantity = Quantity.of(key, self.values)
+        self._first = groups[0][1][0]
 
     def _line(self, scheme: str, held: Mapping[str, Any], entries: dict[Any, _Entry]) -> _Line:
         costs = {value: entries[value].cost for value in self.values if value in entries}
@@ -102,7 +104,8 @@ class Optima:
 
     def _cells(self, line: _Line) -> Iterator[str]:
         for value in self.values:
-            if not (entry := line.entries.get(value)):
+            entry = line.entries.get(value)
+            if not entry:
                 yield ""
             elif math.isnan(entry.figure):
                 yield "misses" if entry.row["status"] == "not reached" else entry.row["status"]
@@ -146,7 +149,8 @@ class Optima:
 
     def sentence(self) -> str:
         """Name the best values, if they are few enough for a sentence."""
-        lines, clauses = [line for line in self.lines if line.best is not None], []
+        lines = [line for line in self.lines if line.best is not None]
+        clauses = []
         if not 0 < len(lines) <= _MOST_NAMED:
             return ""
         for line in lines:

@@ -206,7 +206,8 @@ class Standing(ABC):
         header, rows = self.table()
         if len(header) <= _MOST_COLUMNS or _FIRST_COST not in header:
             return [Table(header, rows)]
-        cut, name = header.index(_FIRST_COST), header.index("Scheme")
+        cut = header.index(_FIRST_COST)
+        name = header.index("Scheme")
         second = [[row[name], *row[cut:]] for row in (header, *rows)]
         return [Table(header[:cut], [row[:cut] for row in rows]), Table(second[0], second[1:])]
 
@@ -217,9 +218,13 @@ class Standing(ABC):
     def paper_points(self, points: pd.DataFrame) -> Table:
         """Return the link's rows of results.csv in the few columns that fit a paper."""
         name = self.panel.case.rate_name
-        column, title, form = "evm_db", "EVM (dB)", ".1f"
+        column = "evm_db"
+        title = "EVM (dB)"
+        form = ".1f"
         if self.panel.case.payload_bits:
-            column, title, form = "goodput", "Goodput (bit/s/Hz)", ".2f"
+            column = "goodput"
+            title = "Goodput (bit/s/Hz)"
+            form = ".2f"
         cells = [
             [row["scheme"], f"{row['snr_db']:g}", number(row[name], ".2g") or row["status"], number(row[column], form)]
             for row in points.to_dict("records")

@@ -53,7 +53,8 @@ def winners(every: list[Standing]) -> Table:
     """Return the first scheme on each link and the first of another family, with their net gap or else their rate."""
     rows = []
     for standing in every:
-        ranked, rival = standing.ranked, _rival(standing)
+        ranked = standing.ranked
+        rival = _rival(standing)
         cells = [cell for row in ranked[: rival + 1 : rival or 1] for cell in (row["scheme"], _result(row))]
         verdict = yes_or_unclear(_leads(standing)) if rival else ""
         rows.append([standing.panel.title, standing.targets[0], *[*cells, "", "", "", ""][:4], verdict])
@@ -153,7 +154,8 @@ class Sweep:
         if list(self.values) != [self._backoff_key]:
             return ""
         reached = [(row, s.panel) for s in self.standings for row in s.ranked if row["status"] == "reached"]
-        rows, crossings = {}, {}
+        rows = {}
+        crossings = {}
         for row, panel in sorted(reached, key=lambda pair: pair[0]["saturated_snr_db"]):
             if row["scheme"] not in rows:
                 rows[row["scheme"]] = row
@@ -199,7 +201,8 @@ class Sweep:
 
     def _groups(self, free: list[str]) -> list[tuple[Mapping[str, Any], list[Standing]]]:
         """Return each combination of the swept keys but some, with its points."""
-        held, groups = [str(key) for key in self.values if key not in free], dict[tuple[Any, ...], list[Standing]]()
+        held = [str(key) for key in self.values if key not in free]
+        groups: dict[tuple[Any, ...], list[Standing]] = {}
         for standing in self.standings:
             groups.setdefault(tuple(standing.panel.case.swept.get(key) for key in held), []).append(standing)
         return [(dict(zip(held, values, strict=True)), group) for values, group in groups.items()]
@@ -235,7 +238,8 @@ class Sweep:
 
     def table(self) -> Table:
         """Return a row for each scheme, in the order of its mean rank."""
-        (column, name), cells = self.cost, []
+        column, name = self.cost
+        cells = []
         for label, its_rows in sorted(self.rows.groupby("scheme"), key=lambda pair: pair[1]["rank"].mean()):
             reached = its_rows[its_rows["status"] != "not reached"]
             costs = reached.dropna(subset=column).sort_values(column).to_dict("records")

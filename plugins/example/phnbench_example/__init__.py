@@ -13,7 +13,8 @@ class RefinedCommonPhase(pb.Compensator):
     needs = ("channel",)
 
     def compensate(self, received: pb.Received) -> pb.Array:
-        layout, equalised = received.layout, received.equalise(received.subcarriers)
+        layout = received.layout
+        equalised = received.equalise(received.subcarriers)
 
         def turned_back(known: pb.Array) -> pb.Array:
             angle = np.angle(np.vecdot(received.channel * known, received.subcarriers))

@@ -39,7 +39,8 @@ class BasisFit(TrackingReceiver):
 
     def _basis(self, received: pb.Received) -> tuple[pb.Array, float]:
         """Return the modes as rows of cosines' weights, each at its prior size; and the variance that lies beyond."""
-        size, prior = received.link.fft_bins, received.phase_statistics.mode_variances
+        size = received.link.fft_bins
+        prior = received.phase_statistics.mode_variances
         modes = min(self.modes, size)
         rows = np.diag(np.sqrt(prior[:modes]))
         if self.basis == "karhunen-loeve" and modes > 1:
@@ -51,7 +52,8 @@ class BasisFit(TrackingReceiver):
         return rows.astype(np.float32), max(float(prior[1:].sum() - np.sum(rows[1:] ** 2)), 0) / size
 
     def compensate(self, received: pb.Received) -> pb.Array:
-        link, (basis, beyond) = received.link, received.once(self._basis)
+        link = received.link
+        basis, beyond = received.once(self._basis)
         turned = pb.rotated(samples_of(link, received.spectrum), -common_phases(received))
         expected = received.at_pilots()[1]
         noise = np.maximum(received.noise_power + received.channel_variance + beyond, 1e-6)[..., None] / 2

@@ -67,14 +67,17 @@ class PhaseSearch(pb.Compensator):
         _FROM_PILOTS.check(layout, link)
 
     def _design(self, received: pb.Received) -> tuple[float, int]:
-        link, noise = received.link, max(received.noise_power, 1e-7)
+        link = received.link
+        noise = max(received.noise_power, 1e-7)
         across = noise / 2 / _efficiency(link.qam, noise)
         step = step_variance(received.phase_statistics, link.fft_bins, across) * link.fft_bins / link.subcarriers
         # A window of L samples leaves across/L + step·L/12.
         return step, min(self.window or max(round(math.sqrt(12 * across / step)), 5), link.subcarriers) | 1
 
     def compensate(self, received: pb.Received) -> pb.Array:
-        link, layout, (step, window) = received.link, received.layout, received.once(self._design)
+        link = received.link
+        layout = received.layout
+        step, window = received.once(self._design)
         samples = _FROM_PILOTS.compensate(received)
         noise = mmse_weights(received)[1] + received.channel_variance + step * window / 12 + 1e-7
         pilot_energy = pb.power(layout.pilots).max()
@@ -83,7 +86,8 @@ class PhaseSearch(pb.Compensator):
         tests = (offsets * np.minimum(_DEVIATIONS * np.sqrt(prior), np.pi / 4) * (1 + 2 / self.test_phases)).astype(
             np.float32
         )
-        scaled, scores = samples * layout.data_scale, []
+        scaled = samples * layout.data_scale
+        scores = []
         for test in tests:
             likelihoods = (
                 _log_likelihood(scaled * pb.phasor(-test), link.qam, noise / layout.data_energy.max()) * layout.is_data

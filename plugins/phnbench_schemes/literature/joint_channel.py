@@ -20,7 +20,8 @@ _REFINEMENTS = "How often the channel is estimated again from the decided data"
 
 
 def _from_decisions(received: pb.Received, channel: pb.Array, subcarriers: pb.Array) -> pb.Array:
-    amplitude, noise = channel * received.layout.data_amplitude, received.noise_power + received.channel_variance
+    amplitude = channel * received.layout.data_amplitude
+    noise = received.noise_power + received.channel_variance
     inverse = 1 / np.maximum(pb.power(amplitude), 1e-20)
     decisions = received.link.qam.soft_decide(subcarriers * amplitude.conj() * inverse, noise * inverse)
     return from_data(received, channel, subcarriers, *decisions)
@@ -40,8 +41,10 @@ class JointFit(TrackingReceiver):
     def estimate(self, received: pb.Received) -> tuple[pb.Array, pb.Array]:
         """Return its own channel, and the sub-carriers without phase noise that go with it."""
         received = narrowed(received)
-        estimated, prior = bool(received.link.reference_indices), received.phase_statistics.mode_variances
-        view, smoother = View.of(received), cosine_smoother(received.link, prior, received.noise_power)
+        estimated = bool(received.link.reference_indices)
+        prior = received.phase_statistics.mode_variances
+        view = View.of(received)
+        smoother = cosine_smoother(received.link, prior, received.noise_power)
         channel = from_references(received, view, prior, received.noise_power) if estimated else view.channel
         subcarriers = tracked(received, view._replace(channel=channel), prior, self.rounds, smoother)
         for _ in range(self.refinements * estimated):

@@ -35,7 +35,8 @@ class _State:
     """Frames on their way through the layers."""
 
     def __init__(self, received: pb.Received) -> None:
-        self.received, self.start = received, common_phases(received)
+        self.received = received
+        self.start = common_phases(received)
         self.turned = received.samples * pb.phasor(-self.start)
         self.modes = np.zeros(self.turned.shape, np.float32)
         self.decided = received.subcarriers
@@ -51,7 +52,10 @@ class _State:
 
     def features(self, noise: float) -> pb.Array:
         """Return them as (features, frames, symbols, N), with decisions that assume a power of noise and ICI."""
-        link, layout, channel, seen = self.received.link, self.received.layout, self.received.channel, self.subcarriers
+        link = self.received.link
+        layout = self.received.layout
+        channel = self.received.channel
+        seen = self.subcarriers
         gain = np.maximum(pb.power(channel) * layout.data_energy, 1e-20)
         decided, variance = link.qam.soft_decide(self.received.equalise(seen) * layout.data_scale, noise / gain)
         self.undecided = np.mean(variance * gain * layout.is_data, axis=-1, keepdims=True)
@@ -98,7 +102,8 @@ def _pull(state: _State, weights: pb.Array, noises: pb.Array) -> pb.Array:
 
     It shows in what becomes of a little more noise, which the same frames get for a second pass.
     """
-    received, probed = state.received, _State(state.received)
+    received = state.received
+    probed = _State(state.received)
     probe = np.sqrt(noises[-1] / 100) * pb.phasor(np.random.default_rng(0).uniform(-np.pi, np.pi, state.modes.shape))
     probed.turned = probed.turned + probe
     probed.run(weights, noises)
@@ -117,10 +122,13 @@ def _training_frames(link: pb.Link, symbols: int) -> int:
 def _train(point: pb.OperatingPoint, frame: pb.Transmitter, layers: int, symbols: int) -> dict[str, pb.Array]:
     link = point.link
     frames = point.training_frames(frame, _training_frames(link, symbols))
-    received, state, bands = frames.received, _State(frames.received), _bands(link.fft_bins)
+    received = frames.received
+    state = _State(frames.received)
+    bands = _bands(link.fft_bins)
     sent = received.channel * received.layout.fill(frames.symbols)
     target = scipy.fft.dct(_wanted_phase(frames, state).astype(np.float32), norm="ortho")
-    weights, noises = np.zeros((layers, _FEATURES, bands[-1] + 1), np.float32), np.zeros(layers)
+    weights = np.zeros((layers, _FEATURES, bands[-1] + 1), np.float32)
+    noises = np.zeros(layers)
     for layer in range(layers):
         noises[layer] = max(np.median(pb.power(state.subcarriers - sent).mean(axis=-1)), 1e-7)
         features = state.features(float(noises[layer]))

@@ -73,7 +73,8 @@ class BlockFit(pb.Compensator):
     def compensate(self, received: pb.Received) -> pb.Array:
         rows = received.once(lambda first: self._rows(first.layout))
         sources = rows[:, None] - np.arange(-self.components, self.components + 1)
-        pilots, seen = received.layout.pilots, received.spectrum.take(received.link.allocation.start + rows, axis=-1)
+        pilots = received.layout.pilots
+        seen = received.spectrum.take(received.link.allocation.start + rows, axis=-1)
         if received.channel.shape[1] == 1 and received.once(_is_same_in_all_symbols):
             components = shared_least_squares(received.channel[:, 0].take(sources, axis=-1) * pilots[0, sources], seen)
         else:

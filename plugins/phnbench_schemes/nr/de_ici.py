@@ -33,13 +33,16 @@ class DeIciFilter(PortReceiver):
     components: int = pb.param(2, "The filter has taps −U … U", minimum=0, maximum=64, symbol="U")
 
     def check(self, layout: pb.Layout, link: pb.Link) -> None:
-        if (count := _fewest_pilots(layout)) < 2 * self.components + 1:
+        count = _fewest_pilots(layout)
+        if count < 2 * self.components + 1:
             raise pb.Declined(
                 f"{2 * self.components + 1} taps need as many pilots, and a symbol has {count}", "components"
             )
 
     def _taps(self, port: Port) -> pb.Array:
-        link, layout, reach = port.link, port.layout, self.components
+        link = port.link
+        layout = port.layout
+        reach = self.components
         places = layout.pilot_places
         # Beyond the allocation's edge the neighbours are the FFT's own bins.
         bins = (link.allocation.start + places[:, None] + np.arange(-reach, reach + 1)) % link.fft_bins
@@ -49,7 +52,8 @@ class DeIciFilter(PortReceiver):
         taps = least_squares(*(np.concatenate(np.unstack(array, axis=1), axis=2) for array in (seen, port.expected)))
         # The filter undoes a rotation, which has unit energy. The fit's own gain is noisy, and shrunk by the noise.
         taps /= np.sqrt(np.maximum(pb.power(taps).sum(axis=-1, keepdims=True), 1e-30))
-        if (bare := ~layout.is_pilot.any(axis=-1)).any():
+        bare = ~layout.is_pilot.any(axis=-1)
+        if bare.any():
             taps[:, bare, reach] = pb.phasor(
                 -interpolated_phases(link, layout, port.correlations.sum(axis=1))[:, bare, 0]
             )

@@ -70,7 +70,8 @@ def _groups(received: pb.Received) -> tuple[pb.Array, pb.Array, pb.Array, Lines]
 class NrDftS(pb.Scheme):
     """DFT-s-OFDM with the PT-RS groups of Rel-15. Its DFT's first bin lies in the centre, where NR has it lowest."""
 
-    kind, citation = "nr-dft-s", TS_38_211
+    kind = "nr-dft-s"
+    citation = TS_38_211
     family = "pilot-interpolation"
 
     groups: Literal[2, 4, 8, "auto"] = pb.param("auto", GROUPS)

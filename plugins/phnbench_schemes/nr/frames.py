@@ -73,7 +73,8 @@ class PtrsFrame(SlotFrame):
     It is sent on the first layer, and on the second too where the transmitter's oscillators are separate.
     """
 
-    kind, citation = "ptrs", TS_38_211
+    kind = "ptrs"
+    citation = TS_38_211
 
     frequency_density: Literal[2, 4] = pb.param(2, "PT-RS in every K-th resource block", symbol="K")
     dmrs_type: Literal[1, 2] = pb.param(1, "The DM-RS configuration type")
@@ -86,11 +87,13 @@ class PtrsFrame(SlotFrame):
             raise pb.InputError("DM-RS type 1 has PT-RS on ports 1000 to 1003", "port")
 
     def layout(self, link: pb.Link) -> pb.Layout:
-        blocks, density = link.subcarriers // 12, self.frequency_density
+        blocks = link.subcarriers // 12
+        density = self.frequency_density
         if not blocks:
             raise pb.Declined("PT-RS needs at least one resource block of 12 sub-carriers")
         signs = self.signs(_USUAL_DMRS_SYMBOL if link.reference_index is None else link.reference_index, 12 * blocks)
-        dmrs, offsets = (signs[::2] + 1j * signs[1::2]) / 2**0.5, _OFFSETS[self.dmrs_type]
+        dmrs = (signs[::2] + 1j * signs[1::2]) / 2**0.5
+        offsets = _OFFSETS[self.dmrs_type]
         pilots = np.zeros((link.layers, 1, link.subcarriers), complex)
         for layer in range(ptrs_ports(link)):
             first = offsets[(self.port - 1000 + layer) % len(offsets)][self.element_offset]
@@ -108,7 +111,8 @@ class PtrsFrame(SlotFrame):
 class GroupFrame(SlotFrame):
     """PT-RS for DFT-s-OFDM: groups of samples before the DFT, at the corner of the data's constellation."""
 
-    kind, citation = "ptrs-groups", TS_38_211
+    kind = "ptrs-groups"
+    citation = TS_38_211
 
     time_density: Literal[1, 2] = pb.param(1, "PT-RS on every L-th symbol", symbol="L")
     groups: Literal[2, 4, 8] = pb.param(8, "Groups in a symbol")
@@ -133,7 +137,8 @@ class GroupFrame(SlotFrame):
             raise pb.Declined(
                 f"NR's DFT-s-OFDM has one layer (TS 38.211, 6.3.1.4), and the link has {link.layers}", "link"
             )
-        places, symbols = self.places(link.subcarriers), self.symbols(link)
+        places = self.places(link.subcarriers)
+        symbols = self.symbols(link)
         if link.subcarriers < 3 * len(places):
             raise pb.Declined(f"{len(places)} pilots leave too little of {link.subcarriers} samples for data", "groups")
         if not symbols.any():

@@ -73,7 +73,8 @@ class ThroughPorts(pb.Compensator):
         self.receiver.check(layout.layers[0], link)
 
     def _corrected(self, port: Port, spectra: pb.Array) -> pb.Array:
-        link, factors = port.link, self.receiver.correction(port)[:, None].astype(np.complex64)
+        link = port.link
+        factors = self.receiver.correction(port)[:, None].astype(np.complex64)
         if factors.shape[-1] == 1:
             return np.asarray(spectra[..., link.allocation] * factors)
         return subcarriers_of(link, samples_of(link, spectra) * factors)
@@ -98,10 +99,8 @@ class ThroughPorts(pb.Compensator):
         )
         layers = np.empty((*spectra.shape[:3], link.subcarriers), np.complex64)
         for layer in ports:
-            port, served = (
-                _port(received, layer, spectra[:, [layer]], scales[:, [layer]]),
-                slice(layer, None, len(ports)),
-            )
+            port = _port(received, layer, spectra[:, [layer]], scales[:, [layer]])
+            served = slice(layer, None, len(ports))
             layers[:, served] = self._corrected(port, spectra[:, served])
         return np.asarray(layers / scales)
 

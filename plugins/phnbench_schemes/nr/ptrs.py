@@ -44,14 +44,16 @@ class CpeInterpolation(PortReceiver):
     keep_mean: bool = pb.param(False, _KEEP_MEAN)
 
     def _phase(self, port: Port, lines: Lines) -> pb.Array:
-        link, correlation = port.link, port.correlations.sum(axis=1)
+        link = port.link
+        correlation = port.correlations.sum(axis=1)
         phase = lines(measured_phases(link, port.layout, correlation)[0]).reshape(len(correlation), -1, link.fft_bins)
         if self.keep_mean:
             phase += interpolated_phases(link, port.layout, correlation) - phase.mean(axis=-1, keepdims=True)
         return phase
 
     def compensate(self, received: pb.Received) -> pb.Array:
-        link, lines = received.link, received.once(lambda first: _lines(first.link, first.layout))
+        link = received.link
+        lines = received.once(lambda first: _lines(first.link, first.layout))
         phase = self._phase(Port.of(received), lines)
         return received.equalise(subcarriers_of(link, pb.rotated(samples_of(link, received.spectrum), -phase)))
 

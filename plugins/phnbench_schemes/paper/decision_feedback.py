@@ -65,7 +65,9 @@ class FeedbackFit(pb.Compensator):
         return estimates
 
     def _soft_symbols(self, received: pb.Received, estimates: pb.Array) -> pb.Array:
-        layout, places, strength = received.layout, received.layout.pilot_places, pb.power(received.channel)
+        layout = received.layout
+        places = received.layout.pilot_places
+        strength = pb.power(received.channel)
         misfit = pb.power(estimates[..., places] - layout.pilots[:, places]) * strength[..., places]
         noise = np.average(
             misfit, axis=-1, weights=np.broadcast_to(layout.is_pilot[:, places], misfit.shape), keepdims=True
@@ -89,7 +91,8 @@ class FeedbackFit(pb.Compensator):
 
     def _fit(self, received: pb.Received, expected: pb.Array) -> pb.Array:
         """Solve Y_k = Σ Ω_u·expected_(k−u). Both sides of the normal equations are spectra of products in time."""
-        inner, size = np.arange(-self.components, self.components + 1), received.link.fft_bins
+        inner = np.arange(-self.components, self.components + 1)
+        size = received.link.fft_bins
         samples = pb.to_time(expected, size)
         lags = (inner[:, None] - inner + size // 2) % size - size // 2
         correlation = scipy.fft.rfft(pb.power(samples))[..., : np.abs(lags).max() + 1]
@@ -99,12 +102,14 @@ class FeedbackFit(pb.Compensator):
         matched = scipy.fft.fft(samples, overwrite_x=True)[..., inner, None]
         identity = np.eye(len(inner), dtype=np.float32)
         if self.fit == "lmmse":
-            prior, noise = received.once(self._prior), self._disturbance(received, self.components)
+            prior = received.once(self._prior)
+            noise = self._disturbance(received, self.components)
             return np.linalg.solve(prior @ normal + noise * identity, prior @ matched)[..., 0]
         return np.linalg.solve(normal + 1e-6 * identity, matched)[..., 0]
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
-        size, unknowns = link.fft_bins, 2 * self.components + 1
+        size = link.fft_bins
+        unknowns = 2 * self.components + 1
         deciding = cost.soft_decisions(link) if self.decisions == "soft" else 2 * link.subcarriers
         fitting = 4 * link.subcarriers + 2.5 * cost.fft(size) + 6 * size + cost.solve(unknowns)
         one = deciding + fitting + cost.filtering(link, self.components) + cost.equalising(link)

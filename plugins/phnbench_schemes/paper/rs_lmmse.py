@@ -62,7 +62,8 @@ class ReferenceLmmse(ReferenceReceiver):
         return components, np.sum(weights * cross, axis=(2, 3)).real[..., None]
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
-        unknowns, outer = 2 * self.components + 1, 2 * half_width(layout)
+        unknowns = 2 * self.components + 1
+        outer = 2 * half_width(layout)
         observed = unknowns + outer
         fitting = 4.0 * observed * (observed + unknowns + 1)
         if self.channel_aware:

@@ -31,7 +31,8 @@ class ReferenceLs(ReferenceReceiver):
         return received.equalise(received.deconvolve(components / gain))
 
     def _prepare(self, received: pb.Received) -> tuple[pb.Array, complex]:
-        sequence, statistics = sent_sequence(received.layout), received.phase_statistics
+        sequence = sent_sequence(received.layout)
+        statistics = received.phase_statistics
         estimator = pb.theory.least_squares(sequence, self.components)
         gain = (1 + estimator.chi(statistics)) * float(statistics.mu(0, self.components))
         return (estimator.solver.T / np.linalg.norm(sequence)).astype(np.complex64), gain

@@ -64,14 +64,16 @@ class PilotInterpolation(pb.Compensator):
 
     def _variances(self, received: pb.Received) -> tuple[pb.Array, pb.Array]:
         """Return var(θ_a − θ_b) between the pilots, and from them to every sample."""
-        link, places = received.link, received.layout.pilot_places
+        link = received.link
+        places = received.layout.pilot_places
         variance = received.phase_statistics.increment_variance
         lags = np.abs(places[:, None] - np.arange(link.subcarriers)) * link.fft_bins / link.subcarriers
         towards = np.interp(lags, np.arange(len(variance)), variance)
         return towards[:, places], towards
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
-        count, size = cost.pilots(layout), link.subcarriers
+        count = cost.pilots(layout)
+        size = link.subcarriers
         between = size if self.interpolation == "linear" else cost.solve(count, real=True) + count * size
         return cost.despreading(link, self.equaliser) + 4 * count + between + 4 * size
 

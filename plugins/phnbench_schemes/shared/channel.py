@@ -11,12 +11,14 @@ _REFERENCE_ROUNDS = 3
 
 def from_references(received: pb.Received, view: View, prior: pb.Array, noise_power: float) -> pb.Array:
     """Return the channel of reference symbols that are rid of their ICI: their phase and channel are fitted in turn."""
-    link, reference = received.link, received.reference
+    link = received.link
+    reference = received.reference
     places = np.flatnonzero(reference.sent[0])
     turned = (samples_of(link, reference.spectrum) if view.references is None else view.references).reshape(
         -1, link.fft_bins
     )
-    sent, modes = np.tile(reference.sent[:, places], (len(reference.spectrum), 1)), np.zeros(turned.shape, np.float32)
+    sent = np.tile(reference.sent[:, places], (len(reference.spectrum), 1))
+    modes = np.zeros(turned.shape, np.float32)
     for _ in range(_REFERENCE_ROUNDS):
         expected = np.zeros((len(turned), link.subcarriers), np.complex64)
         expected[:, places] = pb.smoothed_over_delay(subcarriers_of(link, turned)[:, places] / sent) * sent

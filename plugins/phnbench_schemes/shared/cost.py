@@ -54,7 +54,8 @@ def despreading(link: pb.Link, equaliser: str) -> float:
 
 def pilot_modes(link: pb.Link, layout: pb.Layout, modes: float) -> float:
     """One fit of the phase's modes to the pilots, with two spectra for their slopes; and turning the samples back."""
-    size, count = link.fft_bins, pilots(layout)
+    size = link.fft_bins
+    count = pilots(layout)
     return 2 * fft(size) + 8 * size + 8 * count * modes + fit(2 * count, modes, real=True) + modes * size
 
 
@@ -67,7 +68,8 @@ def smoothing_round(link: pb.Link, step: float | None = None) -> float:
 
 def smoothing(link: pb.Link, layout: pb.Layout, rounds: float, step: float | None = None) -> float:
     """The phase smoother from its pilots on."""
-    size, modes = link.fft_bins, min(_USUAL_PILOT_MODES, pilots(layout))
+    size = link.fft_bins
+    modes = min(_USUAL_PILOT_MODES, pilots(layout))
     start = 2 * fft(size) + 6 * size + common_phase(layout) + pilot_modes(link, layout, modes)
     return start + rounds * smoothing_round(link, step) + equalising(link)
 
@@ -86,7 +88,10 @@ def refining_channel(link: pb.Link) -> float:
 
 def joint_smoothing(link: pb.Link, rounds: float) -> float:
     """The same for all chains. A round is one set of decisions, and a fit in four steps of conjugate gradients."""
-    size, count, chains, layers = link.fft_bins, link.subcarriers, link.rx_chains, link.layers
+    size = link.fft_bins
+    count = link.subcarriers
+    chains = link.rx_chains
+    layers = link.layers
     streams = chains + layers * link.tx_before_channel
     step = streams * (3 * fft(size) + 4 * size) + 4 * count * chains * (chains + 2 * layers)
     detecting = count * (8 * layers**2 * chains + 4 * layers**3 + 4 * layers * chains**2) + layers * soft_decisions(

@@ -70,7 +70,8 @@ def echoes_of(link: pb.Link, channel: pb.Array, prior: pb.Array, both: pb.Array,
     """Return the symbols whose echoes matter, of a channel as `Received` has it."""
     if not link.tx_before_channel:
         return None
-    size, symbols = link.fft_bins, link.shape[0]
+    size = link.fft_bins
+    symbols = link.shape[0]
     # The power beside the delay 0 gives a bound, which spares a flat channel the transforms.
     gains = np.vecdot(channel[:, 0], channel[:, 0]).real / link.subcarriers
     scattered = gains - pb.power(channel[:, 0].mean(axis=-1))
@@ -117,7 +118,9 @@ class _Model:
     """What ψ adds to the samples, about the sub-carriers as they would arrive without phase noise."""
 
     def __init__(self, echoes: Echoes, link: pb.Link, decided: pb.Array, noise: pb.Array) -> None:
-        self._response, self._profile, self._size = echoes.response, echoes.profile, link.fft_bins
+        self._response = echoes.response
+        self._profile = echoes.profile
+        self._size = link.fft_bins
         sent = decided * echoes.channel.conj() / (pb.power(echoes.channel) + noise)
         self._sent = np.tile(samples_of(link, sent), 2)
         self.arriving = samples_of(link, sent * echoes.channel)
@@ -176,10 +179,12 @@ def echo_step(
         found: The cosine modes of the phase by which the samples were turned back.
     """
     model = _Model(echoes, link, decided, noise)
-    explained, modes = model.added(echoes.modes), echoes.modes
+    explained = model.added(echoes.modes)
+    modes = echoes.modes
     signal = np.maximum(pb.power(model.arriving).mean(axis=-1, keepdims=True), 1e-12)
     mean, variance = _given_turn(echoes, found, noise / (2 * signal))
-    stiffness, curvature = noise / (2 * variance), echoes.spread * signal
+    stiffness = noise / (2 * variance)
+    curvature = echoes.spread * signal
     for _ in range(STEPS):
         left = samples_of(link, misfit - subcarriers_of(link, explained))
         gradient = model.onto_modes(left) - stiffness * (modes - mean)

@@ -94,7 +94,8 @@ class Start(NamedTuple):
 
 def channel_terms(layout: pb.Layout, channel: pb.Array) -> dict[str, pb.Array]:
     """Return the fields of `Symbols` that follow from the channel."""
-    places, rows = layout.pilot_places, len(channel) * len(layout.pilots)
+    places = layout.pilot_places
+    rows = len(channel) * len(layout.pilots)
     amplitude = (channel * layout.data_amplitude.astype(np.complex64)).reshape(rows, -1)
     pilots = (channel.take(places, axis=-1) * layout.pilots[:, places]).reshape(rows, -1)
     signal = _energy(amplitude) + _energy(pilots) * (len(places) / amplitude.shape[1])
@@ -103,7 +104,8 @@ def channel_terms(layout: pb.Layout, channel: pb.Array) -> dict[str, pb.Array]:
 
 def from_pilots(received: pb.Received, view: View, prior: pb.Array, noise_power: float, smoother: Smoother) -> Symbols:
     """Return all symbols of the frames with the phase that their pilots show."""
-    link, terms = received.link, channel_terms(received.layout, view.channel)
+    link = received.link
+    terms = channel_terms(received.layout, view.channel)
     common = common_phases(received, view).reshape(-1, 1)
     modes, phase_variance = pilot_start(received, view, pb.rotated(terms["pilots"], common), prior, noise_power)
     return started(link, view, terms, Start(common, modes, phase_variance), noise_power, smoother)
@@ -113,11 +115,13 @@ def started(
     link: pb.Link, view: View, terms: dict[str, pb.Array], start: Start, noise_power: float, smoother: Smoother
 ) -> Symbols:
     """Return the symbols, turned back by a first estimate of their phase."""
-    samples, (common, modes, phase_variance) = view.samples.reshape(-1, link.fft_bins), start
+    samples = view.samples.reshape(-1, link.fft_bins)
+    common, modes, phase_variance = start
     modes *= -1
     back = modes.copy()
     back[:, :1] -= common * link.fft_bins**0.5
-    turned, strength = pb.rotated(samples, phase_of(back, link.fft_bins)), pooled(pb.power(samples), smoother.stride)
+    turned = pb.rotated(samples, phase_of(back, link.fft_bins))
+    strength = pooled(pb.power(samples), smoother.stride)
     strength *= 1 / np.maximum(_mean(strength), 1e-20)
     held = np.zeros(strength.shape, np.float32)
     held[:, : modes.shape[1]] = modes
@@ -136,7 +140,8 @@ def started(
 def tracked(received: pb.Received, view: View, prior: pb.Array, rounds: int, smoother: Smoother) -> pb.Array:
     """Return the sub-carriers without their phase noise, and not yet equalised: from the pilots on, by decisions."""
     symbols = from_pilots(received, view, prior, received.noise_power, smoother).with_echoes(received, view.channel)
-    result, rows = symbols.subcarriers, np.arange(len(symbols.phase_variance))
+    result = symbols.subcarriers
+    rows = np.arange(len(symbols.phase_variance))
     for _ in range(rounds):
         after, moving, measured = one_round(symbols, received, smoother)
         symbols = after._replace(noise_power=_unexplained(symbols, measured, received))
@@ -147,7 +152,8 @@ def tracked(received: pb.Received, view: View, prior: pb.Array, rounds: int, smo
         if not moving.any():
             break
         if not moving.all():
-            symbols, rows = symbols.rows(np.flatnonzero(moving)), rows[moving]
+            symbols = symbols.rows(np.flatnonzero(moving))
+            rows = rows[moving]
     return result.reshape(received.subcarriers.shape)
 
 
@@ -197,7 +203,10 @@ def one_round(symbols: Symbols, received: pb.Received, smoother: Smoother, prior
 
 def smoothed_on(symbols: Symbols, decided: pb.Array, undecided: pb.Array, link: pb.Link, smoother: Smoother) -> Round:
     """Smooth the phase, given the posterior means of the sub-carriers and the mean of their variances."""
-    turned, seen, noise, noise_power = symbols.turned, symbols.subcarriers, symbols.noise, symbols.noise_power
+    turned = symbols.turned
+    seen = symbols.subcarriers
+    noise = symbols.noise
+    noise_power = symbols.noise_power
     size, count = turned.shape[-1], seen.shape[-1]
     alpha = np.minimum(undecided / noise, MOST_SHARE)
     # A symbol's own misfit corrects the noise that was expected, so a wrong model or channel slows it and no more.
@@ -212,7 +221,8 @@ def smoothed_on(symbols: Symbols, decided: pb.Array, undecided: pb.Array, link: 
     echoes = symbols.echoes
     gain = _energy(in_time) * symbols.signal * (alpha**2 + followed_share**2)
     if echoes:
-        rows, earlier = echoes.rows, pb.rotated(echoes.explained, in_time[echoes.rows])
+        rows = echoes.rows
+        earlier = pb.rotated(echoes.explained, in_time[echoes.rows])
         turned[rows] += earlier
         misfit = subcarriers_of(link, turned[rows]) - (decided[rows] - alpha[rows] * seen[rows]) / (1 - alpha[rows])
         found = -smoother.cosine_modes((symbols.modes + step)[rows], size)

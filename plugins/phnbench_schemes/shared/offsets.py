@@ -13,7 +13,8 @@ import scipy.fft
 import phnbench as pb
 from phnbench_schemes.shared.view import View, samples_of, subcarriers_of
 
-_PARTS, _WHOLE = 4, range(-2, 3)
+_PARTS = 4
+_WHOLE = range(-2, 3)
 _FINE_STEP = 1 / 8
 # The logarithm of the likelihood ratio that makes an offset credible.
 _EVIDENCE = 5
@@ -91,11 +92,16 @@ def usual_misfit(received: pb.Received) -> float:
 
 def _tuned(received: pb.Received, frames: pb.Array) -> View:
     """Return some frames without their likeliest offset."""
-    link, layout, samples = received.link, received.layout, samples_of(received.link, received.spectrum[frames])
-    channel, references, offsets = received.channel[frames], None, None
+    link = received.link
+    layout = received.layout
+    samples = samples_of(received.link, received.spectrum[frames])
+    channel = received.channel[frames]
+    references = None
+    offsets = None
     if link.reference_indices:
         reference = received.reference
-        places, references = np.flatnonzero(reference.sent[0]), samples_of(link, reference.spectrum[frames])
+        places = np.flatnonzero(reference.sent[0])
+        references = samples_of(link, reference.spectrum[frames])
         sent = reference.sent[:, places].conj()
         offsets = _search(
             link, references, places, lambda seen: np.square(pb.power(scipy.fft.ifft(seen * sent))).sum(axis=(-2, -1))
@@ -111,8 +117,10 @@ def _tuned(received: pb.Received, frames: pb.Array) -> View:
 
 def acquired(received: pb.Received, usual: float) -> View:
     """Return the frames without their carrier offset. A `pilot_misfit` below `usual` shows that there is none."""
-    layout, view = received.layout, View.of(received)
-    count, (left, before) = layout.is_pilot.sum(), _misfit(layout, *received.at_pilots())
+    layout = received.layout
+    view = View.of(received)
+    count = layout.is_pilot.sum()
+    left, before = _misfit(layout, *received.at_pilots())
     frames = np.flatnonzero((left > usual * _freedom(layout)) | (-count * np.log(before) < _EVIDENCE))
     if not len(frames):
         return view

@@ -39,14 +39,17 @@ def pilot_slopes(
     the same CPE. The data need not be known: how a mode moves a pilot's bin follows from the received neighbours.
     `spectrum` is the samples' transform, if that is at hand.
     """
-    link, size = received.link, received.link.fft_bins
-    order, centres = np.arange(count), link.allocation.start + received.layout.pilot_places
+    link = received.link
+    size = received.link.fft_bins
+    order = np.arange(count)
+    centres = link.allocation.start + received.layout.pilot_places
     # A cosine of the DCT shifts the spectrum by half a bin, up and down, for each step of its order.
     whole = scipy.fft.fft(turned, norm="ortho") if spectrum is None else spectrum
     half = scipy.fft.fft(turned * _half_a_bin(size), norm="ortho", overwrite_x=True)
 
     def at(steps: pb.Array) -> pb.Array:
-        values, bins = np.empty((*turned.shape[:-1], count, len(centres)), np.complex64), centres + steps[:, None] // 2
+        values = np.empty((*turned.shape[:-1], count, len(centres)), np.complex64)
+        bins = centres + steps[:, None] // 2
         values[..., ::2, :] = whole.take(bins[::2], axis=-1, mode="wrap")
         values[..., 1::2, :] = half.take(bins[1::2], axis=-1, mode="wrap")
         return values
@@ -66,11 +69,14 @@ def pilot_start(
 ) -> tuple[pb.Array, pb.Array]:
     """Return the LMMSE estimate of the lowest modes from the pilots alone, and the variance left in the phase."""
     size = received.link.fft_bins
-    turned, spectrum = view.samples.reshape(-1, size), view.spectrum.reshape(-1, size)
+    turned = view.samples.reshape(-1, size)
+    spectrum = view.spectrum.reshape(-1, size)
     shown = prior[:MOST_PILOT_MODES] * (2 * pb.power(received.layout.pilots).sum(axis=-1).max() / size)
     count = min(max(int(np.sum(shown > _FAINT * noise_power)), _FEWEST_MODES), expected.shape[-1], size)
-    deviation, unmodelled = np.sqrt(prior[:count]), float(prior[count:].sum()) / size
-    noise, modes = max(noise_power + unmodelled, 1e-6) / 2, np.zeros((len(turned), count), np.float32)
+    deviation = np.sqrt(prior[:count])
+    unmodelled = float(prior[count:].sum()) / size
+    noise = max(noise_power + unmodelled, 1e-6) / 2
+    modes = np.zeros((len(turned), count), np.float32)
     for again in range(1 + bool(prior[1:].sum() / size > _LINEAR)):
         samples = pb.rotated(turned, phase_of(-modes, size)) if again else turned
         slopes, misfit = pilot_slopes(received, samples, expected, count, None if again else spectrum)

@@ -19,18 +19,22 @@ def pilot_correlation(received: pb.Received, view: View | None = None) -> pb.Arr
 
 def require_pilots(layout: pb.Layout, count: int = 1) -> None:
     """Decline a frame with fewer pilots than `count` in any symbol."""
-    if (least := layout.is_pilot.sum(axis=-1).min()) < count:
+    least = layout.is_pilot.sum(axis=-1).min()
+    if least < count:
         raise pb.Declined(f"the compensator needs {count} or more pilots in every symbol, and the frame has {least}")
 
 
 def measured_phases(link: pb.Link, layout: pb.Layout, correlation: pb.Array) -> tuple[pb.Array, pb.Array]:
     """Return the unwrapped CPE of the symbols that show it, and their places in the frame."""
     has_pilots = layout.is_pilot.any(axis=-1)
-    angles, places = np.angle(correlation[..., has_pilots]), link.symbol_indices[has_pilots]
-    if references := link.reference_indices:
+    angles = np.angle(correlation[..., has_pilots])
+    places = link.symbol_indices[has_pilots]
+    references = link.reference_indices
+    if references:
         # The channel's estimate holds each reference symbol's own CPE, so what is left of it there is 0.
         at = np.searchsorted(places, references)
-        angles, places = np.insert(angles, at, 0, axis=-1), np.insert(places, at, references)
+        angles = np.insert(angles, at, 0, axis=-1)
+        places = np.insert(places, at, references)
     return np.unwrap(angles).astype(np.float32), places
 
 

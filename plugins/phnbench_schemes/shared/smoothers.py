@@ -46,9 +46,11 @@ def smoothing_step(
     A step leaves about the share of its own size that the smoother follows. A second is taken where that counts.
     """
     stiffness = noise / prior
-    follows, gradient = np.reciprocal(1 + stiffness), scipy.fft.dct(error, norm="ortho")
+    follows = np.reciprocal(1 + stiffness)
+    gradient = scipy.fft.dct(error, norm="ortho")
     gradient -= stiffness * modes
-    step, followed = follows * gradient, follows.sum(axis=-1, keepdims=True)
+    step = follows * gradient
+    followed = follows.sum(axis=-1, keepdims=True)
     descent = _dot(gradient, step)
     in_time, weighted, held, length = _along(step, descent, weights, stiffness)
     wanted = (length * descent * followed > 2 * NEGLIGIBLE * subcarriers**2 * noise)[:, 0]
@@ -113,7 +115,8 @@ def on_grid(step: Step, stride: int) -> Smoother:
 
 def cosine_smoother(link: pb.Link, prior: pb.Array, noise_power: float) -> Smoother:
     """Return the smoother on the coarsest grid that costs next to nothing: in noise it follows only the slow modes."""
-    size, stride = len(prior), 1
+    size = len(prior)
+    stride = 1
     followed = prior**2 / (prior + noise_power / 2) / size
 
     def loss(stride: int) -> float:

@@ -28,8 +28,10 @@ class _Family(NamedTuple):
 @lru_cache(maxsize=8)
 def _family(size: int, used: int) -> _Family:
     edges = np.unique(np.append(2 ** np.arange(0, np.log2(size), 0.5), [used, size]).round().astype(int))
-    centres, counts = np.sqrt(edges[:-1] * (edges[1:] - 1)), np.diff(edges)
-    knees, levels = 2.0 ** np.arange(-1, np.log2(used)), 10 ** np.arange(-2, 10, 0.2)
+    centres = np.sqrt(edges[:-1] * (edges[1:] - 1))
+    counts = np.diff(edges)
+    knees = 2.0 ** np.arange(-1, np.log2(used))
+    levels = 10 ** np.arange(-2, 10, 0.2)
     shapes = 1 / (1 + np.square(centres / knees[:, None]))
     ratios = np.multiply.outer(levels, np.vstack([shapes, shapes**2])).reshape(-1, len(centres))
     seen = edges[:-1] < used
@@ -51,7 +53,8 @@ def _learning_step(
 ) -> tuple[pb.Array, pb.Array, pb.Array]:
     """Work as `smoothing_step` does, on the rows of whole frames, with a prior that is learnt for each frame."""
     # Wrong decisions lie on the allocation alone, so the noise is white only well inside it.
-    symbols, used = link.shape[0], max(link.subcarriers // 2, 2)
+    symbols = link.shape[0]
+    used = max(link.subcarriers // 2, 2)
     family = _family(modes.shape[1], used)
     seen = np.square(modes[:, :used] + scipy.fft.dct(error, norm="ortho")[:, :used])
     bands = np.add.reduceat(seen / noise, family.starts, axis=-1).reshape(-1, symbols, len(family.starts))

@@ -28,19 +28,24 @@ class Loop(ABC):
     """The frames that are being worked on. `open` has their places in the batch, and `gaining` which still move."""
 
     def __init__(self, received: pb.Received, *, blind: bool) -> None:
-        self._received, link, view = received, received.link, self._acquired(received, blind=blind)
+        self._received = received
+        link = received.link
+        view = self._acquired(received, blind=blind)
         if blind:
-            noise_power, self._floor = USUAL_ICI, LEAST_NOISE
+            noise_power = USUAL_ICI
+            self._floor = LEAST_NOISE
             prior = np.append(1, 6 / np.pi**2 * USUAL_ICI / np.arange(1, link.fft_bins) ** 2).astype(np.float32)
             prior *= link.fft_bins
             self._smoother = learning_smoother(link)
         else:
             noise_power = received.noise_power
             prior = with_small_offset(received.phase_statistics.mode_variances, noise_power)
-            self._smoother, self._floor = cosine_smoother(link, prior, noise_power), max(noise_power, LEAST_NOISE)
+            self._smoother = cosine_smoother(link, prior, noise_power)
+            self._floor = max(noise_power, LEAST_NOISE)
         if link.reference_indices:
             view = view._replace(channel=from_references(received, view, prior, noise_power))
-        self.open, self._channel = np.arange(len(view.samples)), view.channel
+        self.open = np.arange(len(view.samples))
+        self._channel = view.channel
         self.symbols = symbols = self._from_pilots(view, prior, noise_power)
         if not blind:
             self.symbols = symbols.with_echoes(received, view.channel)
@@ -119,7 +124,8 @@ class OfdmLoop(Loop):
         return self.symbols.points()
 
     def refine_channel(self, priors: pb.Array | None) -> None:
-        received, symbols = self._received, self.symbols
+        received = self._received
+        symbols = self.symbols
         if received.link.reference_indices:
             in_rounds = cost.refining_channel(received.link) / cost.smoothing_round(received.link)
             received.count_rounds(len(symbols.signal) * in_rounds)
@@ -137,9 +143,11 @@ class SpreadLoop(Loop):
         return View.of(received)
 
     def _from_pilots(self, view: View, prior: pb.Array, noise_power: float) -> Symbols:
-        received, link = self._received, self._received.link
+        received = self._received
+        link = self._received.link
         channel = np.broadcast_to(view.channel, received.subcarriers.shape).reshape(-1, link.subcarriers)
-        self._belief, noise_power = spread.uninformed(received.layout, len(view.samples)), max(noise_power, LEAST_NOISE)
+        self._belief = spread.uninformed(received.layout, len(view.samples))
+        noise_power = max(noise_power, LEAST_NOISE)
         # The pilots are of no help to the equaliser before their phase is known.
         unknown = spread.Belief(np.zeros_like(channel), np.ones((len(channel), 1), np.float32))
         seen = spread.equalised(received.subcarriers.reshape(channel.shape), channel, noise_power, unknown)
@@ -162,7 +170,8 @@ class SpreadLoop(Loop):
         self.gaining |= self._frames(self._belief.variance < 0.95 * before).any(axis=(1, 2))
 
     def _points(self) -> tuple[pb.Array, pb.Array]:
-        symbols, layout = self.symbols, self._received.layout
+        symbols = self.symbols
+        layout = self._received.layout
         means, variance = spread.equalised(symbols.subcarriers, symbols.amplitude, symbols.noise, self._belief)
         points = (self._frames(means) - layout.pilots) * layout.data_scale
         variances = self._frames(variance) / np.maximum(layout.data_energy, 1e-20)

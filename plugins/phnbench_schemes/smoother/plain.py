@@ -30,7 +30,8 @@ def one_round(
         pilots: β_k·p_k; 0 at the data.
         mode_variances: The prior of the phase's cosine modes.
     """
-    size, signal = len(samples), np.mean(np.abs(gains) ** 2 + np.abs(pilots) ** 2)
+    size = len(samples)
+    signal = np.mean(np.abs(gains) ** 2 + np.abs(pilots) ** 2)
 
     # Decide softly, in the noise and the ICI that is still expected. A decision follows its own input by the share α.
     noise = noise_power + phase_variance * signal
@@ -41,12 +42,14 @@ def one_round(
     noise = max(misfit, (noise + noise_power) / 2)
 
     # Each sample shows the phase's error, times its own power, in noise of this variance.
-    turned, weights = samples * np.exp(-1j * phase), np.abs(samples) ** 2 / np.mean(np.abs(samples) ** 2)
+    turned = samples * np.exp(-1j * phase)
+    weights = np.abs(samples) ** 2 / np.mean(np.abs(samples) ** 2)
     error = np.imag(turned * np.fft.ifft(decided, norm="ortho").conj()) / signal / (1 - alpha)
     error_variance = (noise_power + noise * alpha / (1 - alpha)) / signal / 2
 
     # Smooth: the cosine modes of least mean squared error. The result follows the decisions by the share γ.
-    cosines, stiffness = scipy.fft.dct(np.eye(size), norm="ortho", axis=0), error_variance / mode_variances
+    cosines = scipy.fft.dct(np.eye(size), norm="ortho", axis=0)
+    stiffness = error_variance / mode_variances
     normal = cosines * weights @ cosines.T + np.diag(stiffness)
     phase = cosines.T @ np.linalg.solve(normal, cosines @ (error + weights * phase))
     gamma = np.mean(1 / (1 + stiffness)) / 2

@@ -45,16 +45,21 @@ def equalised(subcarriers: pb.Array, channel: pb.Array, noise: pb.Array | float,
 
 def pilot_start(received: pb.Received, seen: Belief, prior: pb.Array) -> tuple[Start, pb.Array]:
     """Return the LMMSE estimate of the phase from the equalised pilots, and each frame's mean misfit on them."""
-    link, layout, places = received.link, received.layout, received.layout.pilot_places
-    pilots, has_pilots = layout.pilots[:, places], layout.is_pilot.any(axis=-1)
+    link = received.link
+    layout = received.layout
+    places = received.layout.pilot_places
+    pilots = layout.pilots[:, places]
+    has_pilots = layout.is_pilot.any(axis=-1)
     products = seen.means[:, places].reshape(-1, *pilots.shape) * pilots.conj()
     angles = np.unwrap(np.angle(products.sum(axis=-1)[:, has_pilots])).astype(np.float32)
     common = linear_interpolation(angles, link.symbol_indices[has_pilots], link.symbol_indices)[..., None]
     products = pb.rotated(products, -common)
     misfit = pb.power(products - pb.power(pilots)) / np.maximum(pb.power(pilots), 1e-20)
 
-    count, size = min(MOST_PILOT_MODES, len(places) + 2, link.fft_bins), link.fft_bins
-    orders, instants = np.arange(count)[:, None], places / link.subcarriers + 0.5 / size
+    count = min(MOST_PILOT_MODES, len(places) + 2, link.fft_bins)
+    size = link.fft_bins
+    orders = np.arange(count)[:, None]
+    instants = places / link.subcarriers + 0.5 / size
     cosines = np.cos(np.pi * orders * instants) * np.sqrt(np.where(orders, 2, 1) / size)
     beyond = float(prior[count:].sum()) / size
     energies = np.tile(pb.power(pilots), (len(products), 1))
@@ -74,9 +79,13 @@ def one_round(
     `symbols.amplitude` is the channel alone.
     """
     count_round(symbols, received)
-    layout, channel, noise = received.layout, symbols.amplitude, symbols.noise
-    frames, seen = len(channel) // len(layout.pilots), equalised(symbols.subcarriers, channel, noise, prior)
-    amplitude, pilots = np.tile(layout.data_amplitude, (frames, 1)), np.tile(layout.pilots, (frames, 1))
+    layout = received.layout
+    channel = symbols.amplitude
+    noise = symbols.noise
+    frames = len(channel) // len(layout.pilots)
+    seen = equalised(symbols.subcarriers, channel, noise, prior)
+    amplitude = np.tile(layout.data_amplitude, (frames, 1))
+    pilots = np.tile(layout.pilots, (frames, 1))
     means, variances = received.link.qam.soft_decide(seen.means - pilots, seen.variance, priors, channel=amplitude)
     alpha = np.minimum(variances.mean(axis=-1, keepdims=True) / seen.variance, MOST_SHARE)
     extrinsic = Belief((means + pilots - alpha * seen.means) / (1 - alpha), seen.variance * alpha / (1 - alpha))

@@ -43,11 +43,14 @@ class TurboReceiver(TrackingReceiver):
         return (SpreadLoop if received.layout.domain == "time" else OfdmLoop)(narrowed(received), blind=self.blind)
 
     def compensate(self, received: pb.Received) -> pb.Estimates:
-        decoder, loop = received.decoder, self._loop(received)
+        decoder = received.decoder
+        loop = self._loop(received)
         loop.smooth(_FIRST_ROUNDS, None)
         loop.refine_channel(None)
         values, llrs = loop.demapped()
-        spans, latest, priors = received.once(_spans), llrs, llrs
+        spans = received.once(_spans)
+        latest = llrs
+        priors = llrs
         passed = np.zeros((len(values), decoder.block_count), bool)
         for _ in range(self.passes):
             extrinsic, fresh = decoder.decode(latest, skip=passed)
@@ -55,7 +58,8 @@ class TurboReceiver(TrackingReceiver):
             if not len(going):
                 break
             loop.keep(going)
-            earlier, priors = priors, extrinsic[going]
+            earlier = priors
+            priors = extrinsic[going]
             priors *= _TRUST
             # A block that has passed keeps its certain bits, which serve the others as pilots.
             _copy_blocks(earlier, going, priors, passed[going], spans)

@@ -48,17 +48,16 @@ class Model:
     def __init__(
         self, link: pb.Link, oscillators: Oscillators, channel: pb.Array, signal: pb.Array, precision: pb.Array
     ) -> None:
-        self._link, self._oscillators, self._channel, self._signal, self._precision = (
-            link,
-            oscillators,
-            channel,
-            signal,
-            precision,
-        )
+        self._link = link
+        self._oscillators = oscillators
+        self._channel = channel
+        self._signal = signal
+        self._precision = precision
         self._deviations = oscillators.deviations[:, None]
         self._arriving = samples_of(link, 1j * times(channel, signal))
         if len(oscillators.before):
-            self._leaving, self._adjoint = samples_of(link, 1j * signal), channel.conj().swapaxes(1, 2)
+            self._leaving = samples_of(link, 1j * signal)
+            self._adjoint = channel.conj().swapaxes(1, 2)
 
     def _change(self, modes: pb.Array) -> pb.Array:
         after, before, _, cosines = self._oscillators[:4]
@@ -102,22 +101,27 @@ class Model:
 
     def fit(self, misfit: pb.Array, modes: pb.Array, places: pb.Array, weight: float) -> Fit:
         covariances = self._covariances(places, weight)
-        step, residual = np.zeros_like(modes), self._gradient(misfit) - modes
-        direction, before = step, np.ones(1, np.float32)
+        step = np.zeros_like(modes)
+        residual = self._gradient(misfit) - modes
+        direction = step
+        before = np.ones(1, np.float32)
         for index in range(_MOST_STEPS):
             guess = (covariances @ residual.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1)
             descent = _dot(residual, guess)
             is_open = (descent > 2 * _SETTLED * self._link.layers * len(places) * weight) | (index == 0)
             if not is_open.any():
                 break
-            direction, before = guess + descent / before * direction, descent
+            direction = guess + descent / before * direction
+            before = descent
             curvature = self._gradient(self._change(direction)) + direction
             length = is_open * descent / _dot(direction, curvature)
-            step, residual = step + length * direction, residual - length * curvature
+            step = step + length * direction
+            residual = residual - length * curvature
         return Fit(step, *self._what_is_left(covariances))
 
     def _what_is_left(self, covariances: pb.Array) -> tuple[pb.Array, pb.Array]:
-        pairs, deviations = self._oscillators.pairs, self._oscillators.deviations
+        pairs = self._oscillators.pairs
+        deviations = self._oscillators.deviations
         in_phase = np.einsum("fmab,am,bm->fab", covariances, deviations, deviations) / self._link.fft_bins
         variances = np.einsum("rla,fab,rlb->frl", pairs, in_phase, pairs) + self._oscillators.unfitted
         error_power = (variances * pb.power(self._channel[..., 0, :]).mean(axis=-1)).sum(axis=2).mean(axis=1)

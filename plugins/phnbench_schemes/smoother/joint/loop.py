@@ -52,9 +52,14 @@ class JointLoop:
     """It works as a `Loop` does. It searches for no carrier offset, and keeps the link's estimate of the channel."""
 
     def __init__(self, received: pb.Received) -> None:
-        link, layout, frames = received.link, received.layout, len(received.spectrum)
-        self._link, self._layout, self._oscillators = link, layout, received.once(oscillators_of)
-        self._floor, self.open = max(received.noise_power, _LEAST_NOISE), np.arange(frames)
+        link = received.link
+        layout = received.layout
+        frames = len(received.spectrum)
+        self._link = link
+        self._layout = layout
+        self._oscillators = received.once(oscillators_of)
+        self._floor = max(received.noise_power, _LEAST_NOISE)
+        self.open = np.arange(frames)
         self._count_rounds = received.count_rounds
         self._detector = pb.Detector(received.channel, self._floor)
         ici = max(1 - float(received.phase_statistics.mu(0, 0)), 0)
@@ -73,7 +78,9 @@ class JointLoop:
 
     def _turn_back(self, signal: pb.Array | None) -> None:
         """Take off the phase. The ICI from before the channel is that of the best guess of the `signal`."""
-        state, link, (after, before, _, cosines, deviations, *_) = self._state, self._link, self._oscillators
+        state = self._state
+        link = self._link
+        after, before, _, cosines, deviations, *_ = self._oscillators
         modes = state.first + state.modes * deviations[:, None]
         clean = subcarriers_of(link, state.samples * pb.phasor(phases_at(-after, modes, cosines)))
         turns = np.ones((len(clean), 1, 1, 1), np.complex64)
@@ -86,9 +93,12 @@ class JointLoop:
 
     def _fit(self, means: pb.Array, energies: pb.Array, *, on_pilots: bool = False) -> None:
         """Fit the phases to a signal that is known up to `energies`, and estimate each layer anew."""
-        state, link, places = self._state, self._link, self._layout.pilot_places
+        state = self._state
+        link = self._link
+        places = self._layout.pilot_places
         self._count_rounds(len(means) * link.shape[0])
-        channel, noise = state.channel, state.noise_power + np.float32(self._oscillators.unfitted)
+        channel = state.channel
+        noise = state.noise_power + np.float32(self._oscillators.unfitted)
         detector = pb.Detector(channel, noise, energies)
         shrunk = detector.weights * (energies / (energies + detector.variances))[:, :, None]
         precision = times(channel[:, :, :, None], shrunk)
@@ -99,13 +109,12 @@ class JointLoop:
         signal = means * state.turns + times(shrunk, misfit)
         if on_pilots:
             # The ICI on a pilot comes from data that is not decided yet, so the slopes are those of its estimate.
-            model, weight = Model(link, self._oscillators, channel, signal, precision * self._layout.is_pilot), 1.0
+            model = Model(link, self._oscillators, channel, signal, precision * self._layout.is_pilot)
+            weight = 1.0
         else:
             places = np.arange(0, link.subcarriers, max(link.subcarriers // _SAMPLED_PLACES, 1) | 1)
-            model, weight = (
-                Model(link, self._oscillators, channel, means * state.turns, precision),
-                link.subcarriers / len(places),
-            )
+            model = Model(link, self._oscillators, channel, means * state.turns, precision)
+            weight = link.subcarriers / len(places)
         step, unknowns, error_power = model.fit(misfit, state.modes, places, weight)
         self._state = state._replace(modes=state.modes + step, error_power=error_power)
         self._turn_back(signal * state.turns.conj())
@@ -120,8 +129,10 @@ class JointLoop:
         )
 
     def _round(self, priors: pb.Array | None) -> None:
-        state, layout = self._state, self._layout
-        seen, variances = state.seen - layout.layer_pilots, np.maximum(state.variances, 1e-9)
+        state = self._state
+        layout = self._layout
+        seen = state.seen - layout.layer_pilots
+        variances = np.maximum(state.variances, 1e-9)
         decided, spreads = self._link.qam.soft_decide(seen, variances, priors, channel=layout.data_amplitude)
         shares = layout.is_data / np.maximum(layout.is_data.sum(axis=-1, keepdims=True), 1).astype(np.float32)
         weights = shares / variances
@@ -144,7 +155,8 @@ class JointLoop:
         start = self._state.modes
         for _ in range(rounds):
             self._round(priors)
-        state, (_, _, pairs, _, deviations, *_) = self._state, self._oscillators
+        state = self._state
+        _, _, pairs, _, deviations, *_ = self._oscillators
         by_way = np.einsum("rlo,fosm->frlsm", pairs, (state.modes - start) * deviations[:, None])
         moved = np.square(by_way).sum(axis=-1).mean(axis=(1, 2)).max(axis=1) / self._link.fft_bins
         self.moving = moved > STUCK * (state.noise_power + state.error_power).ravel()
@@ -155,7 +167,8 @@ class JointLoop:
 
     def estimates(self) -> tuple[pb.Array, pb.Array]:
         """Return the layers as the harness's detector finds them, and their variances."""
-        state, weights = self._state, self._detector.weights[self.open]
+        state = self._state
+        weights = self._detector.weights[self.open]
         values = self._layout.without_pilots(times(weights, state.clean) * state.turns.conj())
         return values, self._plain_variances(state.noise_power + state.error_power)
 

@@ -41,8 +41,10 @@ class Oscillators(NamedTuple):
 
 
 def oscillators_of(received: pb.Received) -> Oscillators:
-    link, noise = received.link, max(received.noise_power, 1e-6)
-    (tx, rx), size = received.phase_statistics.ends, link.fft_bins
+    link = received.link
+    noise = max(received.noise_power, 1e-6)
+    tx, rx = received.phase_statistics.ends
+    size = link.fft_bins
     own_rx = link.rx_chains if link.rx_oscillators > 1 else 0
     own_tx = link.tx_oscillators if link.tx_before_channel else 0
     shared = [end for end, count in ((rx, own_rx), (tx, own_tx)) if not count]
@@ -55,14 +57,16 @@ def oscillators_of(received: pb.Received) -> Oscillators:
     variances[:, 0] = size * np.minimum(starts + increments[:, -1], 1)
 
     turns = scipy.linalg.block_diag(np.ones((1, 1)), np.eye(own_rx), np.eye(own_tx)).astype(np.float32)
-    after, before = turns[1 : 1 + own_rx] + turns[0] if own_rx else turns[:1], turns[1 + own_rx :]
+    after = turns[1 : 1 + own_rx] + turns[0] if own_rx else turns[:1]
+    before = turns[1 + own_rx :]
     pairs = np.broadcast_to(after[:, None] + (before if own_tx else 0), (link.rx_chains, link.layers, len(turns)))
     on_a_way = pairs[0, 0] @ variances
     followed = on_a_way**2 / (on_a_way + noise / 2 / link.rx_chains) / size
     count = min(int(np.sum(np.cumsum(followed[::-1]) > NEGLIGIBLE * noise)) + 1, _MOST_MODES, size)
     orders = np.arange(count)[:, None]
     cosines = np.cos(np.pi * orders * (np.arange(size) + 0.5) / size) * np.sqrt(np.where(orders, 2, 1) / size)
-    deviations, unfitted = np.sqrt(variances[:, :count], dtype=np.float32), float(on_a_way[count:].sum() / size)
+    deviations = np.sqrt(variances[:, :count], dtype=np.float32)
+    unfitted = float(on_a_way[count:].sum() / size)
     return Oscillators(after, before, pairs, cosines.astype(np.float32), deviations, unfitted, increments, starts)
 
 
@@ -71,7 +75,10 @@ def first_phases(received: pb.Received, oscillators: Oscillators, noise: float) 
 
     Separate oscillators start together and part slowly, so each symbol's guess is the next one's start.
     """
-    link, layout, places, pairs = received.link, received.layout, received.layout.pilot_places, oscillators.pairs
+    link = received.link
+    layout = received.layout
+    places = received.layout.pilot_places
+    pairs = oscillators.pairs
     seen = received.subcarriers.take(places, axis=-1)
     ways = received.channel.take(places, axis=-1) * layout.layer_pilots[..., places]
     symbols = np.flatnonzero(layout.is_pilot.any(axis=-1))
@@ -80,9 +87,11 @@ def first_phases(received: pb.Received, oscillators: Oscillators, noise: float) 
     lags = np.abs(np.diff(instants, prepend=link.reference_index or 0))
     phases = np.zeros((len(seen), pairs.shape[-1]))
     starts = np.zeros_like(oscillators.starts) if link.reference_indices else oscillators.starts
-    covariance, found = np.diag(starts + 1e-9), list[pb.Array]()
+    covariance = np.diag(starts + 1e-9)
+    found: list[pb.Array] = []
     for symbol, lag in zip(symbols, lags, strict=True):
-        expected, precision = phases.copy(), np.linalg.inv(covariance + np.diag(oscillators.increments[:, lag]))
+        expected = phases.copy()
+        precision = np.linalg.inv(covariance + np.diag(oscillators.increments[:, lag]))
         for step in range(_PILOT_STEPS * (1 if found else 2)):
             turned = ways[..., symbol, :] * pb.phasor(np.einsum("rlo,fo->frl", pairs, phases))[..., None]
             if not step:
