@@ -1,6 +1,5 @@
 import gc
 
-import attrs
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
@@ -83,15 +82,6 @@ def test_streams_do_not_overlap():
         ]
     correlation = np.corrcoef([values.ravel() for values in series])
     assert np.abs(correlation - np.eye(12)).max() < 4.5 / series[0].size ** 0.5
-
-
-@attrs.frozen
-class Unsteady(pb.Channel):
-    """Chunks that differ in their number of paths, and in the symbols that those reach."""
-
-    def draw(self, rng, drops, link):
-        shape = (drops, rng.integers(2, 4))
-        return pb.Paths(delays_s=rng.random(shape) * rng.choice([0.9e-6, 1.9e-6]), gains=rng.normal(size=shape))
 
 
 def test_single_precision_makes_the_decisions_of_double_precision():
