@@ -108,7 +108,7 @@ def test_schemes_are_told_the_scenarios_oscillators_unless_the_measured_ones_are
 def test_added_noise_gives_curves_a_ranking_and_a_report_that_can_be_rebuilt(sent, folder):
     done = command("score", sent, saved(*received(sent, snr_db=35)), "--out", "out", "--snr-db", "12,15", 18, 21, 40)
     assert done.returncode == 0, done.stderr
-    assert leader(done.stdout) == pd.read_csv("out/ranking.csv").query("rank == 1").scheme.item()
+    assert leader(done.stdout) == pd.read_csv("out/ranking.csv").query("rank == 1").scheme.iloc[0]
     assert set(json.loads((folder / "out/capture.json").read_text())) >= {
         "start_sample",
         "offset_hz",
