@@ -69,7 +69,7 @@ class Chain:
     def send(self, transmitter: Transmitter, layout: Layout, *, phase_noise: bool = True) -> "Transmission":
         """Take a frame as far as the noise."""
         draws = self.draws
-        link = self.draws.link
+        link = draws.link
         levels, points = draws.data_for(layout)
         sent = mapped(transmitter, layout, points, link)
         emission = emission_of(draws.environment.impairments, transmitter, layout, link)
@@ -84,7 +84,7 @@ class Chain:
     def propagated(self, sent: Array, degree: int, *, phase_noise: bool) -> Array:
         """Return the spectrum after both oscillators and the channel, whose movement has polynomials up to `degree`."""
         draws = self.draws
-        link = self.draws.link
+        link = draws.link
         is_delayed = phase_noise and link.tx_before_channel
         may_fuse = not (self.plain or degree or (phase_noise and link.tx_oscillators > 1))
         if may_fuse and self._propagation.acts_on_each_subcarrier(with_tx_phase=is_delayed):
@@ -101,7 +101,7 @@ class Chain:
         whole = draws.environment.chunk_frames
         rows = samples if len(samples) == whole else np.resize(samples, (whole, *samples.shape[1:]))
         chains = rows.reshape(-1, *rows.shape[2:])
-        impaired = front_end(lambda role: draws.stream(f"{end} {role}", 0), chains, draws.link)
+        impaired = front_end(lambda role: draws.stream(f"{end} {role}"), chains, draws.link)
         return impaired.reshape(rows.shape)[: len(samples)]
 
     @cached_property
@@ -191,7 +191,7 @@ class Transmission:
     def _after_fft(self, noise_power: float, receiver: FrontEnd | None) -> list[Array]:
         """Return the spectra of the scheme's own symbols and of the reference symbols."""
         chain = self._chain
-        link = self._chain.draws.link
+        link = chain.draws.link
         parts = link.symbol_indices, np.array(link.reference_indices, int)
         if not (chain.plain or receiver):
             clean = self._spectrum(self._degree(noise_power))

@@ -1,4 +1,4 @@
-"""The random draws of some chunks of frames, made once and used by every scheme and SNR."""
+"""The random draws of a chunk of frames, made once and used by every scheme and SNR."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,7 +10,7 @@ import numpy as np
 from phnbench.chain.environment import Environment, draw_phase, stream
 from phnbench.coding.mapping import Mapping
 from phnbench.coding.transport import TransportBlock
-from phnbench.dsp.signal import Array, complex_normal, end_to_end, phasor, random_words, read_only, stacked
+from phnbench.dsp.signal import Array, complex_normal, phasor, random_words, read_only, stacked
 from phnbench.link.interfaces import Oscillator
 from phnbench.link.layout import Layout
 from phnbench.link.link import Link
@@ -53,7 +53,7 @@ def _tx_margin(paths: Paths, link: Link) -> int:
 
 
 class Data:
-    """The data of `frames` frames, from the first of chunk `index`.
+    """The data of the first `frames` frames of chunk `index`.
 
     Whole chunks are always drawn, so a frame does not depend on how many others are used. After the axis of the frames,
     arrays have one for the layers, the receive chains, or an end's oscillators.
@@ -65,15 +65,13 @@ class Data:
         self.frames = frames
         self.link = environment.link
 
-    def stream(self, role: str, first_frame: int) -> np.random.Generator:
-        """Return that of the chunk which starts at one of these frames."""
-        index = self.index + first_frame // self.environment.chunk_frames
-        return stream(self.environment.seed, index, role, *self.environment.branch)
+    def stream(self, role: str) -> np.random.Generator:
+        """Return this chunk's random stream for one role."""
+        return stream(self.environment.seed, self.index, role, *self.environment.branch)
 
     def _drawn(self, role: str, draw: Callable[[np.random.Generator], Array]) -> Array:
-        """Return a row for each frame, of those that `draw` makes for a chunk."""
-        starts = range(0, self.frames, self.environment.chunk_frames)
-        return end_to_end([draw(self.stream(role, start)) for start in starts])[: self.frames]
+        """Return a row for each frame, of those that `draw` makes for the whole chunk."""
+        return draw(self.stream(role))[: self.frames]
 
     def _octets(self, role: str, *shape: int) -> Array:
         count = self.environment.chunk_frames * math.prod(shape)

@@ -24,11 +24,6 @@ def stacked(chains: Sequence[Array]) -> Array:
     return chains[0][:, None] if len(chains) == 1 else np.stack(chains, axis=1)
 
 
-def end_to_end(parts: Sequence[Array]) -> Array:
-    """Return arrays joined on their first axis. One alone is not copied."""
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
 def power(values: Array) -> Array:
     """Return |values|², without the square root that `abs` would take."""
     if type(values) is np.ndarray and values.dtype == np.complex64 and values.flags.c_contiguous:
