@@ -1,5 +1,3 @@
-from functools import partial
-
 import numpy as np
 import pytest
 from scipy.fft import idct
@@ -7,9 +5,9 @@ from scipy.fft import idct
 import phnbench as pb
 from helpers import AS_THE_PAPER, WIENER, frames, qam_ser, run, scenario
 from phnbench_schemes.shared import feedback
-from phnbench_schemes.shared.smoothers import on_grid, smoothing_step
+from phnbench_schemes.shared.smoothers import cosine_smoother
 from phnbench_schemes.shared.view import View
-from phnbench_schemes.smoother import plain
+from plain_round import one_round
 
 
 @pytest.mark.parametrize(
@@ -61,17 +59,17 @@ def test_it_beats_decision_feedback_with_a_wrong_variance(factor):
 
 
 @pytest.mark.parametrize("snr_db", [10, 18])
-def test_the_tuned_round_is_the_plain_one(snr_db):
+def test_a_round_gives_the_solution_of_the_normal_equations(snr_db):
     received = pb.frames(
         scenario(channel={"kind": "tdl", "normalise": "drop"}), snr_db, pb.CombPilots(pilots=8, pilot_energy=1), 6
     ).received
     link, layout, prior = received.link, received.layout, received.phase_statistics.mode_variances
-    smoother = on_grid(partial(smoothing_step, prior=prior, subcarriers=link.subcarriers), 1)
+    smoother = cosine_smoother(link, prior)
     before = feedback.from_pilots(received, View.of(received), prior, received.noise_power, smoother)
     after = feedback.one_round(before, received, smoother).symbols
     phases, better = (-idct(symbols.modes, norm="ortho") for symbols in (before, after))
     for row, channel in enumerate(received.channel[:, 0]):
-        phase, seen, variance = plain.one_round(
+        phase, seen, variance = one_round(
             before.turned[row] * np.exp(1j * phases[row]),
             phases[row],
             before.subcarriers[row],
@@ -82,7 +80,7 @@ def test_the_tuned_round_is_the_plain_one(snr_db):
             noise_power=received.noise_power,
             mode_variances=prior,
         )
-        # The tuned one solves by one or two steps of conjugate gradients, which may leave 0.3 % of the noise.
+        # The receiver solves by one or two steps of conjugate gradients, which may leave 0.3 % of the noise.
         assert np.mean((phase - better[row]) ** 2) < 0.003 * received.noise_power < np.mean((phase - phases[row]) ** 2)
         assert pb.power(seen - after.subcarriers[row]).mean() < 0.003 * received.noise_power
         assert variance == pytest.approx(after.phase_variance[row, 0], rel=1e-3)

@@ -44,7 +44,7 @@ class JointFit(TrackingReceiver):
         estimated = bool(received.link.reference_indices)
         prior = received.phase_statistics.mode_variances
         view = View.of(received)
-        smoother = cosine_smoother(received.link, prior, received.noise_power)
+        smoother = cosine_smoother(received.link, prior)
         channel = from_references(received, view, prior, received.noise_power) if estimated else view.channel
         subcarriers = tracked(received, view._replace(channel=channel), prior, self.rounds, smoother)
         for _ in range(self.refinements * estimated):

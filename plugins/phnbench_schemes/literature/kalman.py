@@ -16,14 +16,12 @@ from phnbench_schemes.shared.feedback import ROUNDS, tracked
 from phnbench_schemes.shared.narrow import narrow_link, narrowed
 from phnbench_schemes.shared.phase_modes import step_variance
 from phnbench_schemes.shared.pilots import TrackingReceiver
-from phnbench_schemes.shared.smoothers import Smoother
+from phnbench_schemes.shared.smoothers import Change, Smoother
 from phnbench_schemes.shared.view import View
 
 
-def kalman_step(
-    error: pb.Array, weights: pb.Array, noise: pb.Array, phase: pb.Array, step: float
-) -> tuple[pb.Array, pb.Array, pb.Array]:
-    """Return the change of a phase that walks with the variance `step`, twice, and the share that follows the noise.
+def kalman_step(error: pb.Array, weights: pb.Array, noise: pb.Array, phase: pb.Array, step: float) -> Change:
+    """Return the change of a phase that walks with the variance `step` from sample to sample.
 
     Each sample of `error` is its weight times the phase's error, plus noise of variance weight·`noise`. The forward
     filter and the backward pass of Rauch, Tung and Striebel are the two sweeps that solve one tridiagonal system, and
@@ -37,7 +35,7 @@ def kalman_step(
     diagonal = weights + 1e-6 + links + np.roll(links, 1, axis=1)
     solved = dptsv(diagonal.ravel(), -links.ravel()[:-1], (error + pulls - np.roll(pulls, 1, axis=1)).ravel())[2]
     change = solved.reshape(rows, size).astype(np.float32)
-    return change, change, (1 / np.sqrt(1 + 4 * stiffness) + 0.5 / size).astype(np.float32)
+    return Change(change, change, (1 / np.sqrt(1 + 4 * stiffness) + 0.5 / size).astype(np.float32))
 
 
 @attrs.frozen

@@ -2,7 +2,7 @@
 
 Each side hands the other only what it has learnt by itself. A soft decision follows its own input by a share α, and
 the smoother follows the decisions by a share γ; both are taken out again, so that no sample's noise comes back to it
-as evidence. `smoother/plain.py` has the round in plain NumPy.
+as evidence.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from phnbench_schemes.shared.echoes import STEPS, Echoes, echo_step, echoes_of
 from phnbench_schemes.shared.fitting import MOST_SHARE
 from phnbench_schemes.shared.phase_modes import phase_of, pilot_start
 from phnbench_schemes.shared.pilots import common_phases
-from phnbench_schemes.shared.smoothers import Smoother, pooled
+from phnbench_schemes.shared.smoothers import Change, Smoother
 from phnbench_schemes.shared.view import View, samples_of, subcarriers_of
 
 ROUNDS = "The most rounds for a symbol; each stops when its phase has settled"
@@ -64,7 +64,7 @@ class Symbols(NamedTuple):
         return Symbols(**arrays, echoes=self.echoes and self.echoes.among(chosen))
 
     def with_echoes(self, received: pb.Received, channel: pb.Array) -> "Symbols":
-        """Return them ready to follow the transmitter's phase in a channel's echoes."""
+        """Return the symbols, ready to follow the transmitter's phase in a channel's echoes."""
         statistics = received.phase_statistics
         priors = statistics.ends[0].mode_variances, statistics.mode_variances
         echoes = echoes_of(received.link, channel, *priors, max(received.noise_power, LEAST_NOISE))
@@ -121,7 +121,7 @@ def started(
     back = modes.copy()
     back[:, :1] -= common * link.fft_bins**0.5
     turned = pb.rotated(samples, phase_of(back, link.fft_bins))
-    strength = pooled(pb.power(samples), smoother.stride)
+    strength = pb.power(samples)
     strength *= 1 / np.maximum(_mean(strength), 1e-20)
     held = np.zeros(strength.shape, np.float32)
     held[:, : modes.shape[1]] = modes
@@ -203,39 +203,67 @@ def one_round(symbols: Symbols, received: pb.Received, smoother: Smoother, prior
 
 def smoothed_on(symbols: Symbols, decided: pb.Array, undecided: pb.Array, link: pb.Link, smoother: Smoother) -> Round:
     """Smooth the phase, given the posterior means of the sub-carriers and the mean of their variances."""
-    turned = symbols.turned
     seen = symbols.subcarriers
-    noise = symbols.noise
     noise_power = symbols.noise_power
-    size, count = turned.shape[-1], seen.shape[-1]
-    alpha = np.minimum(undecided / noise, MOST_SHARE)
+    expected = symbols.noise
+    bins_per_subcarrier = link.fft_bins / link.subcarriers
+
+    # A decision follows its own input by the share α.
+    alpha = np.minimum(undecided / expected, MOST_SHARE)
+
     # A symbol's own misfit corrects the noise that was expected, so a wrong model or channel slows it and no more.
-    measured = noise + (_energy(seen - decided) + undecided - noise) / (1 - alpha)
-    noise = np.maximum(measured, (noise + noise_power) / 2)
-    scale = size / count / symbols.signal
-    error = pb.phase_error(samples_of(link, decided), turned)
+    measured = expected + (_energy(seen - decided) + undecided - expected) / (1 - alpha)
+    noise = np.maximum(measured, (expected + noise_power) / 2)
+
+    # Each sample shows the phase's error, times its own power, in the noise and the decisions' own errors.
+    scale = bins_per_subcarrier / symbols.signal
+    error = pb.phase_error(samples_of(link, decided), symbols.turned)
     error *= scale / (1 - alpha)
-    error_noise = (noise_power + noise * alpha / (1 - alpha)) * scale / 2
-    step, in_time, followed_share = smoother.step(error, symbols.strength, error_noise, symbols.modes)
-    turned = pb.rotated(turned, in_time)
-    echoes = symbols.echoes
-    gain = _energy(in_time) * symbols.signal * (alpha**2 + followed_share**2)
-    if echoes:
-        rows = echoes.rows
-        earlier = pb.rotated(echoes.explained, in_time[echoes.rows])
-        turned[rows] += earlier
-        misfit = subcarriers_of(link, turned[rows]) - (decided[rows] - alpha[rows] * seen[rows]) / (1 - alpha[rows])
-        found = -smoother.cosine_modes((symbols.modes + step)[rows], size)
-        echoes, share = echo_step(echoes, link, decided[rows], misfit, (2 * error_noise / scale)[rows], found)
-        turned[rows] -= echoes.explained
-        followed_share[rows] += share
-        gain[rows] += _UNSETTLED * _energy(echoes.explained - earlier)
-    gamma = np.minimum(followed_share * size / count, 1) / 2
-    phase_variance = followed_share * error_noise / (1 - gamma)
-    # What comes back of the decisions is γ·(decided − α·seen)/(1 − α).
+    disturbance = noise_power + noise * alpha / (1 - alpha)
+    error_variance = disturbance * scale / 2
+
+    # Smooth, and turn the samples back.
+    change = smoother.step(error, symbols.strength, error_variance, symbols.modes)
+    after = symbols._replace(modes=symbols.modes + change.held, turned=pb.rotated(symbols.turned, change.samples))
+    followed = change.followed
+    next_gain = _energy(change.samples) * symbols.signal * (alpha**2 + followed**2)
+    if symbols.echoes:
+        rows = symbols.echoes.rows
+        extrinsic = (decided[rows] - alpha[rows] * seen[rows]) / (1 - alpha[rows])
+        evidence = _Evidence(decided[rows], extrinsic, disturbance[rows])
+        after, share, moved = _with_echo_step(after, symbols.echoes, change, evidence, link, smoother)
+        followed[rows] += share
+        next_gain[rows] += _UNSETTLED * moved
+
+    # The result follows the decisions by the share γ. Take out what they have put in: γ·(decided − α·seen)/(1 − α).
+    gamma = np.minimum(followed * bins_per_subcarrier, 1) / 2
     back = gamma / (1 - alpha) / (1 - gamma)
-    subcarriers = pb.weighted_sum([1 / (1 - gamma), -back, back * alpha], [subcarriers_of(link, turned), decided, seen])
-    after = symbols._replace(
-        modes=symbols.modes + step, turned=turned, subcarriers=subcarriers, phase_variance=phase_variance, echoes=echoes
-    )
-    return Round(after, (gain > _SETTLED * noise_power)[:, 0], measured)
+    turned_back = subcarriers_of(link, after.turned)
+    subcarriers = pb.weighted_sum([1 / (1 - gamma), -back, back * alpha], [turned_back, decided, seen])
+    after = after._replace(subcarriers=subcarriers, phase_variance=followed * error_variance / (1 - gamma))
+    return Round(after, (next_gain > _SETTLED * noise_power)[:, 0], measured)
+
+
+class _Evidence(NamedTuple):
+    """The decisions of the symbols with echoes: as they are, without their own input, and the noise around them."""
+
+    decided: pb.Array
+    extrinsic: pb.Array
+    noise: pb.Array
+
+
+def _with_echo_step(
+    symbols: Symbols, echoes: Echoes, change: Change, evidence: _Evidence, link: pb.Link, smoother: Smoother
+) -> tuple[Symbols, pb.Array, pb.Array]:
+    """Fit the transmitter's phase in the echoes anew, and take its trace out of `symbols.turned`.
+
+    Return the symbols, the share of the modes that this fit follows, and the power by which its trace has moved.
+    """
+    rows = echoes.rows
+    earlier = pb.rotated(echoes.explained, change.samples[rows])
+    with_trace = symbols.turned[rows] + earlier
+    misfit = subcarriers_of(link, with_trace) - evidence.extrinsic
+    phase = -smoother.cosine_modes(symbols.modes[rows])
+    echoes, share = echo_step(echoes, link, evidence.decided, misfit, evidence.noise, phase)
+    symbols.turned[rows] = with_trace - echoes.explained
+    return symbols._replace(echoes=echoes), share, _energy(echoes.explained - earlier)

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 import phnbench as pb
-from phnbench_schemes.shared.smoothers import Smoother, fits, on_grid, smoothing_step
+from phnbench_schemes.shared.smoothers import Change, Smoother, smoothing_step
 
 
 class _Family(NamedTuple):
@@ -45,12 +45,10 @@ def _family(size: int, used: int) -> _Family:
 
 
 def learning_smoother(link: pb.Link) -> Smoother:
-    return on_grid(partial(_learning_step, link=link), 2 if fits(link.fft_bins, 2) else 1)
+    return Smoother(partial(_learning_step, link=link))
 
 
-def _learning_step(
-    error: pb.Array, weights: pb.Array, noise: pb.Array, modes: pb.Array, link: pb.Link
-) -> tuple[pb.Array, pb.Array, pb.Array]:
+def _learning_step(error: pb.Array, weights: pb.Array, noise: pb.Array, modes: pb.Array, link: pb.Link) -> Change:
     """Work as `smoothing_step` does, on the rows of whole frames, with a prior that is learnt for each frame."""
     # Wrong decisions lie on the allocation alone, so the noise is white only well inside it.
     symbols = link.shape[0]

@@ -40,7 +40,7 @@ class Loop(ABC):
         else:
             noise_power = received.noise_power
             prior = with_small_offset(received.phase_statistics.mode_variances, noise_power)
-            self._smoother = cosine_smoother(link, prior, noise_power)
+            self._smoother = cosine_smoother(link, prior)
             self._floor = max(noise_power, LEAST_NOISE)
         if link.reference_indices:
             view = view._replace(channel=from_references(received, view, prior, noise_power))

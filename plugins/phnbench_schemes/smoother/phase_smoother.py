@@ -29,7 +29,7 @@ class SmootherReceiver(TrackingReceiver):
         received = narrowed(received)
         view = acquired(received, usual_misfit(received))
         prior = with_small_offset(received.phase_statistics.mode_variances, received.noise_power)
-        smoother = cosine_smoother(received.link, prior, received.noise_power)
+        smoother = cosine_smoother(received.link, prior)
         subcarriers = tracked(received, view, prior, self.rounds, smoother)
         if view.references is None:
             return received.equalise(subcarriers)

@@ -1,6 +1,6 @@
 """One round of the phase smoother, for one OFDM symbol, in plain NumPy.
 
-No scheme runs this. It says what `shared/feedback.py` computes in a faster form, and a test holds the two together.
+It solves the smoothing outright, where the receiver takes one or two steps of conjugate gradients.
 """
 
 import numpy as np
