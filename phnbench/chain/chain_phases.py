@@ -27,7 +27,7 @@ def _on_subcarriers(subcarriers: Array, channel: Array, layout: Layout, link: Li
 
 
 def _beside_layers(by_layer: Array, expected: Array) -> Array:
-    """The same where each layer has a phase of its own too. The chains' and the layers' are fitted in turn."""
+    """Return each chain's correlation where each layer has a phase of its own too. The two are fitted in turn."""
     count = by_layer.shape[2]
     overlaps = np.einsum("fclsp,fcmsp->flms", expected.conj(), expected) * (1 - np.eye(count))[..., None]
     layers = np.ones_like(by_layer[:, 0])
@@ -41,7 +41,7 @@ def _beside_layers(by_layer: Array, expected: Array) -> Array:
 
 
 def _on_samples(subcarriers: Array, detector: Detector, layout: Layout, noise_power: float) -> Array:
-    """The same for a spread frame, whose pilots stand apart from the data only after the detector.
+    """Return each chain's correlation in a spread frame, whose pilots stand apart only after the detector.
 
     They are the sum of a share from each chain there, so the turns of those shares are fitted by least squares.
     """

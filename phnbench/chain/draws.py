@@ -180,12 +180,12 @@ class Draws(Data):
 
     @cached_property
     def phase(self) -> Array:
-        """Both ends together, (frames, the receiver's oscillators, the transmitter's, symbols, N)."""
+        """The phase of both ends together, (frames, the receiver's oscillators, the transmitter's, symbols, N)."""
         return np.asarray(self.rx_phase[:, :, None] + self.windows(self.tx_phase[..., self.tx_margin :])[:, None])
 
     @cached_property
     def rotation(self) -> Array:
-        """That of `phase` at each of the receiver's oscillators, for a transmitter that has one."""
+        """exp(j·`phase`) at each of the receiver's oscillators, for a transmitter that has one oscillator."""
         return phasor(self.phase[:, :, 0])
 
     @cached_property

@@ -166,7 +166,7 @@ def frame_key(transmitter: Transmitter, layout: Layout) -> tuple[str, Hashable]:
 
 
 def emission_of(impairments: Impairments, transmitter: Transmitter, layout: Layout, link: Link) -> Emission | None:
-    """Return it if the transmitter has impairments. Raises Declined if the frame breaks the amplifier's limits."""
+    """Return what the transmitter's impairments, if any, make of a frame. Raises Declined if it breaks their limits."""
     if not impairments.tx:
         return None
     key = frame_key(transmitter, layout)

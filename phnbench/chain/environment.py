@@ -195,7 +195,7 @@ class Environment:
     target: float | None = None
 
     def quietened(self) -> "Environment":
-        """Return it without phase noise and offset. Schemes are told the same as before."""
+        """Return this environment without phase noise and offset. Schemes are told the same as before."""
         return attrs.evolve(self, tx=Ideal(), rx=Ideal(), quiet=True)
 
     @property
@@ -237,7 +237,7 @@ class Environment:
 
     @cached_property
     def tx_wander(self) -> Wander | None:
-        """It is None unless known in closed form. A receiver's ICI counts only if that is."""
+        """How the transmitter's phase wanders, if that is known in closed form. A receiver's ICI counts only then."""
         link = self.link
         ends = [end for end in (self.tx, self.rx) if end.increment_variance(link.frame_samples, link) is not None]
         if not (ends and ends[0] is self.tx):
@@ -284,13 +284,13 @@ class Environment:
         return read_only(power(self._fixed[1].response[0, :, :, 0]).astype(float).sum(axis=1).mean(axis=0))
 
     def drawn_paths(self, index: int) -> Paths:
-        """Return those of a whole chunk. A fixed channel has one row for all."""
+        """Return the channel's paths for a whole chunk. A fixed channel has one row for all."""
         if self.channel.fixed:
             return self._fixed[0]
         return draw_paths(self.channel, stream(self.seed, index, "channel", *self.branch), self.chunk_frames, self.link)
 
     def first_drops(self, drawn: Paths, frames: int) -> tuple[Paths, ChannelMatrix]:
-        """Return them normalised, and with their response."""
+        """Return the first drops of a chunk's paths, normalised, and with their frequency response."""
         return self._fixed if self.channel.fixed else self._normalised(picked(drawn, slice(frames)))
 
     def drops(self, index: int, frames: int) -> tuple[Paths, ChannelMatrix]:

@@ -1,6 +1,6 @@
 """The chain's end: frames after the FFT and the channel estimate, on all chains and layer by layer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,8 +8,10 @@ import attrs
 import numpy as np
 
 from phnbench.chain.chain_phases import chain_phases
+from phnbench.chain.draws import Draws
 from phnbench.chain.environment import Environment
 from phnbench.chain.estimation import estimate_channel, reference_symbols
+from phnbench.chain.front_end import FrontEnd
 from phnbench.dsp.detector import Detector, mixed
 from phnbench.dsp.signal import Array, phasor, read_only, rotated
 from phnbench.link.layered import ChannelMatrix
@@ -18,6 +20,7 @@ from phnbench.link.link import Link
 from phnbench.link.received import KnownChannel
 
 _LEAST_NOISE = 1e-12
+_KEPT_VALUES = 2**20
 
 
 class ChannelEstimate(NamedTuple):
@@ -43,7 +46,7 @@ class ChannelEstimate(NamedTuple):
         return cls(read_only(seen), ChannelMatrix(response), variance)
 
     def following(self, truth: ChannelMatrix, link: Link) -> "ChannelEstimate":
-        """Return it with each symbol's common phase set to a moving channel's.
+        """Return the estimate with each symbol's common phase set to a moving channel's.
 
         Any scheme's pilots follow that phase along with the oscillators'. A bound has none, and so must be told.
         """
@@ -52,6 +55,33 @@ class ChannelEstimate(NamedTuple):
         products = np.vecdot(self.channel.response, truth.response[..., link.symbol_indices, :])
         turns = np.angle(products.sum(axis=1, keepdims=True))
         return self._replace(channel=ChannelMatrix(self.channel.response * phasor(turns[..., None])))
+
+
+class SharedEstimates:
+    """The channel estimates of one set of draws. Schemes and SNRs share one wherever they would make the same."""
+
+    def __init__(self, draws: Draws) -> None:
+        self._draws = draws
+        self._kept: dict[tuple[object, ...], ChannelEstimate] = {}
+
+    def of(
+        self, seen: Array, layout: Layout, noise_power: float, ends: Sequence[FrontEnd], *, phase_noise: bool
+    ) -> ChannelEstimate:
+        """Return the channel from the reference symbols `seen`, or the true one with the linear gain of both `ends`."""
+        gains = [end.gain for end in ends]
+        key = noise_power if seen.size else 0, phase_noise, layout.low_peak_references, *map(np.ndarray.tobytes, gains)
+        kept = self._kept.get(key)
+        # A scheme's data can leak into the reference symbols.
+        if kept and np.array_equal(kept.seen.view(np.uint64), seen.view(np.uint64)):
+            return kept
+        draws = self._draws
+        channel = ChannelMatrix(draws.channel.response * np.prod(gains, axis=0)) if gains else draws.channel
+        estimate = ChannelEstimate.of(seen, channel, draws.environment, layout)
+        if not phase_noise:
+            estimate = estimate.following(channel, draws.link)
+        if len(self._kept) * estimate.channel.response.size < _KEPT_VALUES:
+            self._kept[key] = estimate
+        return estimate
 
 
 @attrs.frozen(eq=False)

@@ -53,7 +53,7 @@ def end_spectra(environment: Environment) -> dict[str, list[list[float]]]:
 
 
 def both_ends_spectrum(environment: Environment, offsets_hz: Array) -> dict[str, list[list[float]]]:
-    """Return the same for the sum of the two oscillators that schemes are told of, at some offsets."""
+    """Return offsets in Hz and levels in dBc/Hz for the sum of the two oscillators that schemes are told of."""
     total = np.zeros(len(offsets_hz))
     for oscillator in environment.assumed:
         levels = oscillator.spectrum(offsets_hz, environment.link)
