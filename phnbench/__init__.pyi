@@ -55,12 +55,12 @@ from .link.spurs import Spur as Spur, Tones as Tones
 from .oscillators.spectral import SpectralOscillator as SpectralOscillator
 from .paper.reproducing import reproduce as reproduce
 from .testing import check as check
-from .transmitters.candidates import comb_candidates as comb_candidates
 from .transmitters.frames import (
     CombPilots as CombPilots,
     DataOnly as DataOnly,
     ReferenceSignal as ReferenceSignal,
     TimePilots as TimePilots,
+    comb_candidates as comb_candidates,
     with_data as with_data,
 )
 from .version import __version__ as __version__

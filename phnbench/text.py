@@ -43,7 +43,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
 
 
 def read_guessing(path: Path, limit_bytes: int) -> tuple[str, str]:
-    """Return the same, and the legacy encoding that had to be assumed, if any."""
+    """Return a file's text with newlines as LF, and the legacy encoding that had to be assumed, if any."""
     readings = from_bytes(read_bytes(path, limit_bytes), cp_isolation=_ENCODINGS, threshold=1)
     best = min(
         readings,

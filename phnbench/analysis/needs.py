@@ -105,7 +105,7 @@ def net_crossing(panel: Panel, curve: Curve) -> Crossing:
 
 
 def whole_crossing(panel: Panel, curve: Curve) -> Crossing:
-    """Return the same as that of a frame full of data, so that it reads as an SNR needed."""
+    """Return the net SNR at the first target, moved so that it reads as the SNR that a frame full of data needs."""
     found = net_crossing(panel, curve)
     return found if panel.case.payload_bits else found.moved(float(capacity_snr_db(math.log2(panel.case.order))))
 

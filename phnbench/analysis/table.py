@@ -41,7 +41,10 @@ def _throughput(case: CaseRecord, point: Point, error_range: Sequence[float]) ->
 
 
 def _weighted_evm(point: Point) -> Row:
-    """Its interval takes the errors and the gains as independent. They rise together, so it errs on the wide side."""
+    """Return the weighted EVM with its interval.
+
+    The interval takes the errors and the gains as independent. They rise together, so it errs on the wide side.
+    """
     error = point.moments("weighted_error")
     weight = point.moments("weight")
     if not weight.total:

@@ -199,15 +199,7 @@ def oscillator(
     centres = np.append(centres, in_band.offsets_hz)
     powers = np.append(powers, 2 * in_band.powers)
     rms = math.sqrt(powers.sum())
-    if mask:
-        remarks = [*mask.points.remarks, *mask.spur_remarks(ofdm), mask.continuation()]
-    else:
-        remarks = [" ".join((type(model).__doc__ or "").split())]
     scaling_db = 20 * math.log10(carrier / stated_hz) if stated_hz and carrier else 0.0
-    if stated_hz and carrier and stated_hz != carrier:
-        remarks.append(f"scaled by {scaling_db:+.2f} dB from {hertz(stated_hz)} to {hertz(carrier)}")
-    if carrier is None:
-        remarks.append("no carrier is named, so there is no jitter; give one with --carrier-hz")
     warnings += filter(
         None, [doubt("carrier_hz", carrier_hz, *CARRIERS_HZ), doubt("band_hz", band_hz and float(high), 100, 1e11)]
     )
@@ -229,7 +221,7 @@ def oscillator(
         rms_phase_rad=rms,
         rms_phase_deg=math.degrees(rms),
         jitter_s=rms / (2 * math.pi * carrier) if carrier else None,
-        remarks=remarks,
+        remarks=_remarks(model, ofdm, carrier, scaling_db),
         warnings=warnings + list(doubts(model, Link())),
     )
     if spacing_hz is not None:
@@ -246,6 +238,20 @@ def oscillator(
         }
     lines[SPURS] = _in_db(tones.offsets_hz, tones.powers)
     return attrs.evolve(spectrum, figure=_save(Folder(user_path(out)), name, lines))
+
+
+def _remarks(model: Oscillator, link: Link, carrier_hz: float | None, scaling_db: float) -> list[str]:
+    """Return what was taken from the source, and how it was scaled."""
+    if isinstance(model, Mask):
+        remarks = [*model.points.remarks, *model.spur_remarks(link), model.continuation()]
+    else:
+        remarks = [" ".join((type(model).__doc__ or "").split())]
+    stated_hz = model.stated_carrier_hz()
+    if carrier_hz is None:
+        remarks.append("no carrier is named, so there is no jitter; give one with --carrier-hz")
+    elif stated_hz and stated_hz != carrier_hz:
+        remarks.append(f"scaled by {scaling_db:+.2f} dB from {hertz(stated_hz)} to {hertz(carrier_hz)}")
+    return remarks
 
 
 def _in_db(offsets: Array, levels: Array) -> list[list[float]]:

@@ -63,7 +63,7 @@ class Beamformed(Channel):
         return gain
 
     def chain_gains(self, end: int, rays: Array, beams: list[Array], chains: int) -> Array:
-        """Return the same at one end, 0 for the transmitter, with an axis for its chains after that for the drops.
+        """Return each ray's gain at one end, 0 for the transmitter, with an axis for its chains after the drops'.
 
         Each two chains share a panel. The panels stand side by side, and take the `beams` in turn.
         """

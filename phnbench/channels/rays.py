@@ -94,7 +94,7 @@ class Clusters:
 
     @property
     def _second_beam_angles(self) -> Array:
-        """Those of the strongest cluster that lies in another direction."""
+        """The angles of the strongest cluster that lies in another direction than the first beam."""
         lies_apart = (self.angles != self.angles[:, np.arange(len(self.beam)), self.beam, None]).any(axis=0)
         return self._angles_of((self.powers * lies_apart).argmax(axis=1))
 

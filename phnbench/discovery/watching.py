@@ -116,7 +116,7 @@ def _callers() -> list[str]:
 
 
 def _own_callers() -> list[str]:
-    """Return those up to any import, since what a library does as it loads is its own affair."""
+    """Return the modules on the stack up to any import, since what a library does as it loads is its own affair."""
     return list(itertools.takewhile(lambda name: not name.startswith("importlib"), _callers()))
 
 

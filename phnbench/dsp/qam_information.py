@@ -29,7 +29,7 @@ class Uncertainty(NamedTuple):
 
 @cache
 def uncertainty(order: int) -> Uncertainty:
-    """Return it for a constellation.
+    """Return what the best receiver does not know of a symbol of this constellation, over the SNR.
 
     >>> float(np.interp(0.187, SNRS_DB, uncertainty(4).label_bits).round(2))  # QPSK's limit at rate 1/2
     1.0

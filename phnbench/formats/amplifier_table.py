@@ -125,7 +125,7 @@ def _only_table(text: str) -> TextTable:
 
 
 def _titles(table: TextTable) -> list[Title]:
-    """Return those of two lines, unless the upper one is a heading in other words and the lower one is whole."""
+    """Return the columns' titles from two lines, or the lower one's if it is whole and the upper one is a heading."""
     width = max(len(row.cells) for row in table.rows)
     # An empty last column may have a title.
     texts = (

@@ -54,12 +54,7 @@ def variance_slopes(positions: Array, gains: Array, profiles: Array, side: int) 
 @kernel
 def _variance_slopes(positions: Array, gains: Array, profiles: Array, side: int, work: Array, result: Array) -> None:
     count = positions.shape[1]
-    nearest = work[0]
-    total = work[1]
-    first = work[2]
-    second = work[3]
-    precision = work[4]
-    leverage = work[5]
+    nearest, total, first, second, precision, leverage = work[0], work[1], work[2], work[3], work[4], work[5]
     for row in range(len(positions)):
         if not np.isnan(profiles[0, row]):
             position = positions[row]
@@ -162,7 +157,7 @@ def _llrs_by_bit(positions: Array, precision: Array, labels: Array, work: tuple[
 
 
 def symbol_llrs(axes: Array, spacing: float, precision: Array, labels: Array) -> Array:
-    """Return the same as (symbols, bits), for symbols with their two axes in turn and a precision each."""
+    """Return the LLRs as (symbols, bits), for symbols with their two axes in turn and a precision each."""
     llrs = np.empty((len(precision), 2 * labels.shape[1]), _F)
     _llrs_by_symbol(axes, _F(1 / spacing), precision, labels, _ratio_space(labels), llrs)
     return llrs
@@ -214,11 +209,7 @@ def _add_priors(metrics: Array, priors: Array, labels: Array, row: Array) -> Non
 def _over_all_levels(positions: Array, precision: Array, priors: Array, labels: Array, work: Array) -> None:
     """Replace positions and their precision by the mean and the variance of their levels."""
     side, count = len(labels), len(positions)
-    least = work[0]
-    best = work[1]
-    total = work[2]
-    first = work[3]
-    second = work[4]
+    least, best, total, first, second = work[0], work[1], work[2], work[3], work[4]
     metrics = work[5:]
     for i in range(count):
         best[i] = _nearest(positions[i], side)
@@ -262,7 +253,7 @@ def _middle(position: np.float32, side: int) -> np.float32:
 
 @formula
 def _over_six_levels(positions: Array, precision: Array, side: int, backs: Array) -> None:
-    """The same from the six levels around each position, with two exponentials.
+    """Find each position's posterior mean and variance from the six levels around it, with two exponentials.
 
     Levels are counted from the nearest, towards the position's other neighbour. The ratio of consecutive weights falls
     by exp(−2s) with each step.
@@ -293,7 +284,7 @@ def _over_six_levels(positions: Array, precision: Array, side: int, backs: Array
 
 @formula
 def _over_two_levels(positions: Array, precision: Array, side: int) -> None:
-    """The same from the two levels around each position, which is all that counts where the noise is weak."""
+    """Find each position's posterior mean and variance from the two levels around it. In weak noise only they count."""
     for i in range(len(positions)):
         middle = _middle(positions[i], side)
         lean = _F(2) * precision[i] * (positions[i] - middle)
@@ -313,7 +304,7 @@ def _count_below(values: Array, count: int, limit: np.float32) -> int:
 
 @formula
 def _over_levels_that_count(held: Array, count: int, priors: Array, labels: Array, work: Array, weak: Array) -> None:
-    """The same for the first two rows of `held`. A few weak places are gathered, and take a longer way alone."""
+    """Find the posterior moments of the first two rows of `held`. A few weak places take a longer way alone."""
     position = held[0]
     precision = held[1]
     side = len(labels)

@@ -61,7 +61,7 @@ def on_circle(half_turns: np.float32) -> tuple[np.float32, np.float32]:
 
 @formula
 def around_circle(half_turns: np.float32) -> tuple[np.float32, np.float32]:
-    """The same for any number of them."""
+    """Return the cosine and the sine of π·half_turns, for any number of half turns."""
     return on_circle(half_turns - _F(2) * np.rint(half_turns * _F(0.5)))
 
 

@@ -98,7 +98,7 @@ class Capture:
     notes: list[str]
 
     def windows(self, chosen: Array) -> tuple[Array, Array]:
-        """Return those of some frames that are sound, as (frames, chains, symbols, samples); and each one's fault."""
+        """Return the FFT windows of the sound frames among some, (frames, chains, symbols, samples); and each fault."""
         table = self.tuner.timetable
         symbols, faults = read_frames(self.tuner, self.found.rows(chosen))
         is_disturbed = prefix_fits(symbols, table.prefix)[1].max(axis=1) > self.most_misfit

@@ -98,7 +98,7 @@ class SentFrames:
         return Sent(levels, read_only(self._link.qam.symbols(levels)), payloads)
 
     def subcarriers(self, numbers: Array) -> Array:
-        """Return those frames whole, (frames, layers, symbols, K)."""
+        """Return the sub-carriers of the frames with these numbers, (frames, layers, symbols, K)."""
         return np.ascontiguousarray(self._records(numbers)["subcarriers"])
 
     def are_those_of(self, plan: Plan) -> bool:

@@ -20,7 +20,7 @@ _LEAST_AVERAGES = 300
 
 
 class Spectrum(NamedTuple):
-    """Both oscillators together. Where the level is not above the floor, it is the most that could hide there."""
+    """The phase noise of both oscillators together. A level at or below the floor is the most that could hide there."""
 
     offset_hz: Array
     level_dbc_hz: Array

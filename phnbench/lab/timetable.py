@@ -110,7 +110,7 @@ class Timetable:
 
     @cached_property
     def names(self) -> Array:
-        """Those of each slot's second half."""
+        """The bins of the second half of each slot's mark, which tell the slots apart."""
         return self._spectra([1, self.identity], self.slots)
 
     @cached_property

@@ -76,7 +76,7 @@ def iterations_spent(decoder: Decoder) -> float:
 
 
 def never_passing(decoder: Decoder) -> Decoder:
-    """Return the same decoder, except that it reports no block as passed."""
+    """Return a decoder that works as `decoder` does, but reports no block as passed."""
 
     def run(llrs: Array, wanted: Array, iterations: int) -> tuple[Array, Array, int]:
         extrinsic, passed, spent = decoder._run(llrs, wanted, iterations)

@@ -68,5 +68,5 @@ class LayeredReceived(Received):
         return self.detector(subcarriers)
 
     def equalised(self, phase: ArrayLike = 0.0) -> Array:
-        """The same for the received ones, turned by a phase of (frames, rx chains or 1, symbols, 1)."""
+        """Return the layers that the detector finds after a turn by `phase`, (frames, chains or 1, symbols, 1)."""
         return self.detector(self.subcarriers * phasor(phase))

@@ -181,7 +181,7 @@ class Link:
 
     @property
     def fft_size(self) -> int:
-        """The same as `fft_bins`, whether the scenario gave it or not."""
+        """The FFT's size, whether the scenario gave it or not. `fft_bins` is the same."""
         return self.fft_bins
 
     @property

@@ -54,7 +54,7 @@ class Scheme(Component, ABC):
 
 
 def family_of(component: Scheme | Compensator | type[Scheme] | type[Compensator]) -> str:
-    """Return its family. A plugin may have a key or a method of that name, which is none."""
+    """Return a component's family. A plugin may have a key or a method of that name, which is none."""
     cls = component if isinstance(component, type) else type(component)
     stated = "family" not in attrs.fields_dict(cls) and component.family
     return stated if stated and isinstance(stated, str) else kind_of(cls)

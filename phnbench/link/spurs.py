@@ -64,11 +64,11 @@ class Tones:
         return np.asarray(10 * np.log10(np.maximum(self.powers, 1e-60)))
 
     def scaled(self, gain: Array | float) -> "Tones":
-        """Return them with their powers multiplied by one factor, or by one for each."""
+        """Return the tones with their powers multiplied by one factor, or by one for each."""
         return Tones(self.offsets_hz, self.powers * gain)
 
     def within(self, low_hz: float, high_hz: float) -> "Tones":
-        """Return those above one offset, and up to another."""
+        """Return the tones above one offset, and up to another."""
         inside = (self.offsets_hz > low_hz) & (self.offsets_hz <= high_hz)
         return Tones(self.offsets_hz[inside], self.powers[inside])
 

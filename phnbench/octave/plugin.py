@@ -20,8 +20,7 @@ from phnbench.link.received import Received
 from phnbench.link.scheme import Scheme, Setup
 from phnbench.octave.process import OCTAVE, Variables, function_name, program
 from phnbench.octave.source import Header, evaluated, header_of, text_of
-from phnbench.transmitters.candidates import comb_candidates
-from phnbench.transmitters.frames import CombPilots, TimePilots
+from phnbench.transmitters.frames import CombPilots, TimePilots, comb_candidates
 
 _LIMIT = "The most that one frame may take; the scheme then fails"
 _HINTS = {

@@ -51,7 +51,7 @@ class _Hung(ContractError):
 
 
 class _Process:
-    """It works in the folder of the file at `path`. `warnings` has the first that it has printed."""
+    """An Octave that works in the folder of the file at `path`. `warnings` has the first that it has printed."""
 
     def __init__(self, path: Path) -> None:
         command = [program(), "--no-history", "--quiet", "--no-window-system", "--eval", _START]

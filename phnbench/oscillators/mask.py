@@ -91,7 +91,7 @@ class Mask(SpectralOscillator):
 
     @cached_property
     def _table_spurs(self) -> list[Spur]:
-        """Those of the file's table. One that the key `spurs` has too counts as the key gives it."""
+        """The spurs of the file's table. One that the key `spurs` has too counts as the key gives it."""
         return [
             Spur(offset_hz=offset_hz, level_dbc=level_dbc)
             for offset_hz, level_dbc in self.points.spurs.items()

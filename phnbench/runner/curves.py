@@ -28,7 +28,7 @@ class PlannedCurve:
     _build: Callable[[float], PointRecord]
 
     def point(self, snr_db: float) -> PointRecord:
-        """Return its record at an SNR. A new one is built, and joins the manifest."""
+        """Return this curve's record at an SNR. A new one is built, and joins the manifest."""
         if all(point.snr_db != snr_db for point in self.record.points):
             self.record.points.append(self._build(snr_db))
         return next(point for point in self.record.points if point.snr_db == snr_db)

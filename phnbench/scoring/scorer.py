@@ -9,11 +9,10 @@ from phnbench.dsp.signal import Array, stacked
 from phnbench.kernels.counting import sign_counts
 from phnbench.link.received import KnownChannel
 from phnbench.scoring.calibration import misstatement
-from phnbench.scoring.counts import Counter
+from phnbench.scoring.counts import Counter, WeightedError
 from phnbench.scoring.guard import refuse_decoded_bits
 from phnbench.scoring.outputs import Output
 from phnbench.scoring.truth import Coding, Truth
-from phnbench.scoring.weighted import WeightedError
 
 # Any decoder limits its input.
 _MOST_LLR = 40

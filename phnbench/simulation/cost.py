@@ -21,7 +21,7 @@ _PROBE_SER = 1e-2
 
 
 def declared_multiplications(plan: Plan, handover: Handover) -> float | None:
-    """Return them for a symbol on all layers. A class that receives in its own way inherits no count."""
+    """Return the real multiplications per symbol, on all layers. A class that receives in its own way inherits none."""
     compensator = plan.compensator
     rounds = tuple(map(rounds_spent, handover.inputs))
     last = plan.kept.get("multiplications")

@@ -29,7 +29,9 @@ class Trial(NamedTuple):
 
 
 class Search(NamedTuple):
-    """It assumes that a higher rate on one constellation is never easier, nor the lowest rate of a larger one.
+    """The search for the best MCS at one SNR.
+
+    It assumes that a higher rate on one constellation is never easier, nor the lowest rate of a larger one.
 
     So a miss says nothing of the next constellation's low rates, which phase noise or many pilots may well favour.
     """

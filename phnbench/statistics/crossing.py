@@ -138,7 +138,7 @@ def crossing(points: Sequence[Measured], target: float, quality: Quality, *, cub
 def crossings(
     points: Sequence[Measured], target: float, quality: Quality, shifts_db: Sequence[Sequence[float]], *, cubic: bool
 ) -> list[Crossing]:
-    """Return that crossing for each list of shifts, which move the points along the SNR."""
+    """Return a curve's crossing of the target for each list of shifts, which move its points along the SNR."""
     rates = _replicated(points, last_above(points, target))
     moved = (
         [point._replace(snr_db=point.snr_db + shift) for point, shift in zip(points, shifts, strict=True)]

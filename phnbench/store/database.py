@@ -84,7 +84,7 @@ class Store:
             self._db.executemany("INSERT OR REPLACE INTO fingerprints VALUES (?, ?)", rows)
 
     def versions(self) -> dict[str, str]:
-        """Return those of the latest run, if there is one."""
+        """Return the versions of phnbench and its libraries in the latest run, if there is one."""
         return self.manifest().versions if self._db.execute("SELECT count(*) FROM runs").fetchone()[0] else {}
 
     def save(self, manifest: Manifest) -> None:

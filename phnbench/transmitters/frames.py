@@ -1,4 +1,4 @@
-"""The frames of the paper's comparison."""
+"""The frames of the paper's comparison, and the pilots that are worth trying on a link."""
 
 import attrs
 import numpy as np
@@ -9,6 +9,10 @@ from phnbench.link.interfaces import Transmitter
 from phnbench.link.layout import Domain, Layout
 from phnbench.link.link import Link
 from phnbench.link.parameters import param
+
+# Each is about one and a half times the last, which misses the best count by under 0.03 dB.
+_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
+_ENERGIES = (1.0, 2.0, 4.0, 8.0, 16.0)
 
 
 def with_data(link: Link, pilots: Array, *, nulls: Array | None = None, domain: Domain = "frequency") -> Layout:
@@ -116,3 +120,15 @@ class ReferenceSignal(Transmitter):
         first = link.subcarriers // 2 - len(sequence) // 2
         pilots[first : first + len(sequence)] = sequence * np.sqrt(link.capped(energies.max()) / power(sequence).max())
         return with_data(link, pilots, nulls=np.abs(link.subcarrier_indices) <= self.guard)
+
+
+def comb_candidates(link: Link, *, least: int = 1, most: int = 256) -> dict[str, list[float]]:
+    """Return candidates for the `pilots` and `pilot_energy` of `CombPilots` or `TimePilots`.
+
+    The counts run from `least` to `most`, and to a third of the sub-carriers. The energies end at the power mask.
+
+    >>> comb_candidates(Link(subcarriers=24, power_mask=3))
+    {'pilots': [1, 2, 3, 4, 6, 8], 'pilot_energy': [1.0, 2.0, 3]}
+    """
+    counts = [count for count in _COUNTS if least <= count <= min(most, link.subcarriers / 3)]
+    return {"pilots": [*counts] or [least], "pilot_energy": list(dict.fromkeys(map(link.capped, _ENERGIES)))}

@@ -17,7 +17,7 @@ class Pair(pb.Scheme):
 
     @property
     def family(self) -> str:  # type: ignore[override]
-        """Its compensator's."""
+        """The family of the pair's compensator."""
         return self.compensator.family or self.compensator.kind
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:

@@ -27,7 +27,7 @@ def _looks_like_a_point(line: Line, row: Line, *, below: bool) -> bool:
 
 
 def omitted(rows: list[Line], others: list[Line]) -> list[Line]:
-    """Return such lines among `others`, between the rows or next to them."""
+    """Return the lines among `others` that look like points, and lie between the rows or next to them."""
     first = rows[0]
     last = rows[-1]
     found = [

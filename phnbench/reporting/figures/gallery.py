@@ -11,7 +11,7 @@ from phnbench.drawing import charts
 from phnbench.drawing.charts import Measure
 from phnbench.drawing.style import Style
 from phnbench.drawing.words import worded
-from phnbench.reporting.figures import answers, emission, recording, sweeps, views
+from phnbench.reporting.figures import answers, recording, sweeps, views
 from phnbench.reporting.figures.saving import Drawing
 from phnbench.reporting.rankings.standing import Standing
 from phnbench.reporting.rankings.sweeps import Sweep
@@ -192,9 +192,9 @@ def view_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
     emitted = {label: point.arrays for label, point in points.items() if "peaks_db" in point.arrays}
     if emitted:
         caption = "The share of the symbols whose peak exceeds the mean power by so much, before the impairments."
-        yield _of(standing, "papr", caption, emission.peaks, title, emitted, styles)
+        yield _of(standing, "papr", caption, views.peaks, title, emitted, styles)
         caption = "The transmitter's spectrum after its impairments. Symbols are taken one by one, without their edges."
-        yield _of(standing, "tx-spectrum", caption, emission.spectrum, title, emitted, styles)
+        yield _of(standing, "tx-spectrum", caption, views.tx_spectrum, title, emitted, styles)
     if panel.case.spectra and "recording" not in standing.figures:
         caption = "The oscillators' spectra at the link's carrier."
         yield _of(standing, "spectra", caption, views.spectra, title, panel.case.spectra)

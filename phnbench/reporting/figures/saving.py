@@ -42,7 +42,7 @@ class Picture(NamedTuple):
 
 
 def _rendered(drawings: Sequence[Drawing], workers: int | None) -> list[Files]:
-    """This process builds the figures, and renders those that its helpers are too busy for."""
+    """Build the figures in this process, and render those that its helpers are too busy for."""
     helpers = min((workers or loky.cpu_count()) - 1, len(drawings) // _WORTH_A_HELPER, _MOST_HELPERS)
     if multiprocessing.current_process().daemon:
         # A worker of the user's own pool may have no children.

@@ -11,6 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from phnbench.analysis.curves import Panel, Point
+from phnbench.chain.emission import EXCEEDED
 from phnbench.drawing.axes import COLUMN, column_axes, grid_axes, label_text, logarithmic
 from phnbench.drawing.style import Style
 from phnbench.dsp.qam import constellation
@@ -28,6 +29,8 @@ _SPECTRA = (
     Style("#029e73", "v", (3, 1)),
     Style("#cc78bc", "P", (2, 2)),
 )
+Views = Mapping[str, Mapping[str, Array]]
+_LOWEST_DB = -70
 
 
 def telling_points(standing: Standing) -> tuple[float, dict[str, Point]]:
@@ -135,4 +138,21 @@ def spectra(title: str, lines: Mapping[str, list[list[float]]], ax: Axes | None 
     shown = [offset for offsets, _ in lines.values() for offset in offsets]
     logarithmic(axes, "x", min(shown), max(shown))
     axes.yaxis.labelpad = 1
+    return axes
+
+
+def peaks(title: str, views: Views, styles: Mapping[str, Style], ax: Axes | None = None) -> Axes:
+    axes = column_axes(ax, title, "PAPR (dB)", "Share of symbols above", {label: styles[label] for label in views})
+    for index, (label, arrays) in enumerate(views.items()):
+        axes.plot(arrays["peaks_db"], EXCEEDED, markevery=(index % 6, 6), **styles[label].line)
+    logarithmic(axes, "y", EXCEEDED[-1], 1)
+    return axes
+
+
+def tx_spectrum(title: str, views: Views, styles: Mapping[str, Style], ax: Axes | None = None) -> Axes:
+    entries = {label: styles[label] for label in views}
+    axes = column_axes(ax, title, "Offset in widths of the allocation", "Power density (dB)", entries)
+    for index, (label, arrays) in enumerate(views.items()):
+        offsets, levels = arrays["spectrum"]
+        axes.plot(offsets, levels.clip(_LOWEST_DB), markevery=(0.03 * index, 0.2), **styles[label].line)
     return axes

@@ -113,7 +113,7 @@ class Optima:
                 yield f"{entry.cell}*" if value == line.best else entry.cell
 
     def table(self) -> Table:
-        """Return it with the schemes down and the values across."""
+        """Return the sweep's figures with the schemes down and the values across."""
         held = [Quantity.of(key, [values[key] for values, _ in self._groups]) for key in self._groups[0][0]]
         rows = [
             [*map(Quantity.number, held, line.held.values()), line.scheme, *self._cells(line), self._verdict(line)]

@@ -149,10 +149,10 @@ class Sweep:
             return None
         return next((key for key in self.standings[0].panel.case.swept if key.endswith("backoff_db")), None)
 
-    def _best_backoffs(self) -> str:
-        """Return each scheme's least SNR at saturation in words, if the back-off is all that is swept."""
+    def _best_backoffs(self) -> tuple[str, bool] | None:
+        """If only the back-off is swept, word each scheme's least SNR at saturation. Say if first place is open."""
         if list(self.values) != [self._backoff_key]:
-            return ""
+            return None
         reached = [(row, s.panel) for s in self.standings for row in s.ranked if row["status"] == "reached"]
         rows = {}
         crossings = {}
@@ -161,7 +161,7 @@ class Sweep:
                 rows[row["scheme"]] = row
                 crossings[row["scheme"]] = need(panel, panel.curves[row["scheme"]], panel.case.targets[0]).saturated
         if not rows:
-            return ""
+            return None
         first, *others = rows
         contenders = [name for name in others if not needs_less(crossings[first], crossings[name])]
         leader = f"{first} is first: it"
@@ -176,7 +176,7 @@ class Sweep:
             f"{leader} needs {needs[first]}."
         )
         rest = "; ".join(f"{name} {needs[name]}" for name in others[:_MOST_NAMED])
-        return f"{text} Then come {rest}." if rest else text
+        return f"{text} Then come {rest}." if rest else text, bool(contenders)
 
     @cached_property
     def values(self) -> pd.DataFrame:
@@ -208,7 +208,7 @@ class Sweep:
         return [(dict(zip(held, values, strict=True)), group) for values, group in groups.items()]
 
     def facets(self, free: list[str]) -> list[tuple[str, list[Standing]]]:
-        """Return the same with a title for each."""
+        """Return the points of each combination of the swept keys but the `free` ones, with a title."""
         return [(worded(self.standings[0].panel.case.scenario, held), group) for held, group in self._groups(free)]
 
     @cached_property
@@ -224,11 +224,14 @@ class Sweep:
 
     def headline(self) -> str:
         text = first_places(self.standings, "points")
+        is_open = any(map(_is_undecided, self.standings))
         if any(isinstance(standing, AtSaturation) for standing in self.standings):
-            text = self._best_backoffs() or f"Ranks follow the SNR at the amplifier's saturation: {text}"
-        if self.optima:
-            text = f"{text} {self.optima.sentence()}".strip()
-        return f"{text} {self.standings[0].advice}" if " undecided " in text else text
+            by_saturation = f"Ranks follow the SNR at the amplifier's saturation: {text}"
+            text, is_open = self._best_backoffs() or (by_saturation, is_open)
+        if self.optima and self.optima.sentence():
+            text = f"{text} {self.optima.sentence()}"
+            is_open |= any(line.unclear for line in self.optima.lines)
+        return f"{text} {self.standings[0].advice}" if is_open else text
 
     @property
     def is_compact(self) -> bool:

@@ -74,7 +74,11 @@ class BasisFit(TrackingReceiver):
 
 @attrs.frozen
 class BasisExpansion(CombScheme):
-    """Comb pilots, and the phase of each symbol on a few modes that are fitted to them. It uses no decisions."""
+    """Comb pilots, and the phase of each symbol on a few modes that are fitted to them. It uses no decisions.
+
+    θ̂_n = Σ c_m·ψ_m(n), with the c_m for which DFT(r·exp(−jθ̂)) comes closest to β_k·p_k at the pilots, under the
+    oscillators' prior. After Bhatti and Moeneclaey, 2009, and Leshem and Yemini, 2017.
+    """
 
     kind = "basis-expansion"
     citation = (

@@ -107,7 +107,11 @@ class PhaseSearch(pb.Compensator):
 
 @attrs.frozen
 class BlindPhaseSearch(pb.Scheme):
-    """K samples in time with a few pilots, and a search over test phases in a window that slides over them."""
+    """K samples in time with a few pilots, and a search over test phases in a window that slides over them.
+
+    At the sample n, a test phase φ has the weight Π p(z_m·exp(−jφ)) over the samples m in the window, where p is the
+    likelihood of the constellation in noise. After Pfau, Hoffmann and Noé, 2009.
+    """
 
     kind = "blind-phase-search"
     family = "phase-search"

@@ -11,10 +11,9 @@ from phnbench_schemes.shared.candidates import (
 )
 from phnbench_schemes.shared.channel import from_data, from_references
 from phnbench_schemes.shared.feedback import ROUNDS, tracked
-from phnbench_schemes.shared.narrow import narrow_link, narrowed
 from phnbench_schemes.shared.pilots import TrackingReceiver
 from phnbench_schemes.shared.smoothers import cosine_smoother
-from phnbench_schemes.shared.view import View, divided
+from phnbench_schemes.shared.view import View, divided, narrow_link, narrowed
 
 _REFINEMENTS = "How often the channel is estimated again from the decided data"
 
@@ -65,7 +64,11 @@ class JointFit(TrackingReceiver):
 
 @attrs.frozen
 class JointChannel(CombScheme):
-    """Comb pilots, and a receiver that estimates the channel itself, together with the phase noise."""
+    """Comb pilots, and a receiver that estimates the channel itself, together with the phase noise.
+
+    It lowers Σ |DFT(r·exp(−jθ))_k − β_k·x_k|² in θ and in β in turn: first on the reference symbols, and then on the
+    decided data. After Zou, Tarighat and Sayed, 2007.
+    """
 
     kind = "joint-channel"
     family = "smoother"

@@ -13,11 +13,10 @@ from phnbench_schemes.shared.candidates import (
     CombScheme,
 )
 from phnbench_schemes.shared.feedback import ROUNDS, tracked
-from phnbench_schemes.shared.narrow import narrow_link, narrowed
 from phnbench_schemes.shared.phase_modes import step_variance
 from phnbench_schemes.shared.pilots import TrackingReceiver
 from phnbench_schemes.shared.smoothers import Change, Smoother
-from phnbench_schemes.shared.view import View
+from phnbench_schemes.shared.view import View, narrow_link, narrowed
 
 
 def kalman_step(error: pb.Array, weights: pb.Array, noise: pb.Array, phase: pb.Array, step: float) -> Change:
@@ -64,7 +63,11 @@ class KalmanSmoother(TrackingReceiver):
 
 @attrs.frozen
 class Kalman(CombScheme):
-    """Comb pilots, and an extended Kalman smoother over each symbol's samples that is fed by soft decisions."""
+    """Comb pilots, and an extended Kalman smoother over each symbol's samples that is fed by soft decisions.
+
+    The state is θ_n = θ_(n−1) + w_n, and the measurement r_n = ŝ_n·exp(jθ_n) + noise, with ŝ the decided signal. After
+    Petrovic, Rave and Fettweis, and Salim and others, 2014.
+    """
 
     kind = "kalman"
     family = "smoother"

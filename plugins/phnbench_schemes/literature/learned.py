@@ -51,7 +51,7 @@ class _State:
         return np.asarray(pb.to_frequency(self.turned, self.received.link.subcarriers) - self.in_echoes)
 
     def features(self, noise: float) -> pb.Array:
-        """Return them as (features, frames, symbols, N), with decisions that assume a power of noise and ICI."""
+        """Return the model's features, (features, frames, symbols, N). Decisions assume a power of noise and ICI."""
         link = self.received.link
         layout = self.received.layout
         channel = self.received.channel
@@ -168,7 +168,11 @@ class _Unrolled(TrackingReceiver):
 
 @attrs.frozen
 class Learned(CombScheme):
-    """Comb pilots, and an unrolled receiver whose weights are trained at each SNR, on frames that are never scored."""
+    """Comb pilots, and an unrolled receiver whose weights are trained at each SNR, on frames that are never scored.
+
+    Each layer moves the phase's cosine mode m by Σ w_(f,m)·feature_(f,m). The weights are a least-squares fit to the
+    true phase. The method is this project's.
+    """
 
     kind = "learned"
     family = "smoother"

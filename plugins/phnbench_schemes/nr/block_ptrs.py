@@ -89,7 +89,11 @@ class BlockFit(pb.Compensator):
 
 @attrs.frozen
 class BlockPtrs(pb.Scheme):
-    """Blocks of adjacent pilots, from which the components are fitted."""
+    """Blocks of adjacent pilots, from which the components are fitted.
+
+    It fits Y_k = Σ Ω_u·β_(k−u)·p_(k−u) where all terms are pilots. Then x̂_k = Σ Ω̂_u*·Y_(k+u)/(β_k·Σ|Ω̂_u|²). The
+    frame is of the kind that 3GPP studied in TR 38.808.
+    """
 
     kind = "block-ptrs"
     family = "ici-filter"

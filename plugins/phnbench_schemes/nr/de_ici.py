@@ -73,7 +73,11 @@ class DeIciFilter(PortReceiver):
 
 @attrs.frozen
 class NrDeIci(PtrsScheme):
-    """Rel-15 PT-RS, with a least-squares de-ICI filter for each symbol."""
+    """Rel-15 PT-RS, with a least-squares de-ICI filter for each symbol.
+
+    x̂_k = Σ a_u·Y_(k+u)/β_k. The taps minimise Σ |Σ a_u·Y_(k+u) − β_k·p_k|² over the pilots, and are scaled to unit
+    energy. After US patent application 2025/0350507 A1.
+    """
 
     kind = "nr-de-ici"
     family = "ici-filter"

@@ -68,7 +68,11 @@ def _groups(received: pb.Received) -> tuple[pb.Array, pb.Array, pb.Array, Lines]
 
 @attrs.frozen
 class NrDftS(pb.Scheme):
-    """DFT-s-OFDM with the PT-RS groups of Rel-15. Its DFT's first bin lies in the centre, where NR has it lowest."""
+    """DFT-s-OFDM with the PT-RS groups of Rel-15. Its DFT's first bin lies in the centre, where NR has it lowest.
+
+    With z the samples after an MMSE equaliser, x̂_n = z_n·exp(−jθ̂_n), where θ̂ interpolates each group's arg Σ
+    z_n·p_n*. The frame is that of 3GPP TS 38.211, 6.4.1.2.
+    """
 
     kind = "nr-dft-s"
     citation = TS_38_211

@@ -98,7 +98,11 @@ class PtrsScheme(pb.Scheme):
 
 @attrs.frozen
 class NrPtrs(PtrsScheme):
-    """Rel-15 PT-RS, with the CPE interpolated over time. The ICI stays."""
+    """Rel-15 PT-RS, with the CPE interpolated over time. The ICI stays.
+
+    x̂_k = Y_k·exp(−jφ)/β_k, with φ = arg Σ Y_k·(β_k·p_k)* in the symbols with PT-RS, and straight lines between them.
+    The frame is that of 3GPP TS 38.211, 7.4.1.2.
+    """
 
     kind = "nr-ptrs"
     family = "common-phase"
@@ -109,7 +113,11 @@ class NrPtrs(PtrsScheme):
 
 @attrs.frozen
 class LiCpe(PtrsScheme):
-    """Rel-15 PT-RS, with the phase interpolated linearly between the CPEs of neighbouring symbols."""
+    """Rel-15 PT-RS, with the phase interpolated linearly between the CPEs of neighbouring symbols.
+
+    x̂ = DFT(r_n·exp(−jθ̂_n))/β, where θ̂ passes through each symbol's CPE at that symbol's middle. After Syrjälä,
+    Valkama, Tchamov and Rinne, 2009.
+    """
 
     kind = "li-cpe"
     family = "common-phase"

@@ -30,7 +30,12 @@ class CommonPhase(pb.Compensator):
 
 @attrs.frozen
 class CpeOnly(CombScheme):
-    """Comb pilots, and one rotation for each symbol. The ICI stays."""
+    """Comb pilots, and one rotation per symbol. The ICI stays.
+
+        x̂_k = Y_k·exp(−jφ)/β_k, with φ = arg Σ Y_k·(β_k·p_k)* over the pilots
+
+    Scheme (iii) in V. V. Ratnam, arXiv:1909.04259.
+    """
 
     kind = "cpe-only"
     family = "common-phase"

@@ -118,7 +118,14 @@ class FeedbackFit(pb.Compensator):
 
 @attrs.frozen
 class DecisionFeedback(CombScheme):
-    """The frame of `cpe-only`, and rounds of decisions and fits."""
+    """The frame of `cpe-only`, and rounds of decisions and fits.
+
+    With decisions d_k, a round fits Y_k = Σ Ω_u·β_(k−u)·d_(k−u) over all sub-carriers. Then
+
+        x̂_k = Σ Ω̂_u*·Y_(k+u) / (β_k·Σ|Ω̂_u|²)
+
+    Scheme (iv) in V. V. Ratnam, arXiv:1909.04259.
+    """
 
     kind = "decision-feedback"
     variants = {"strong": _STRONG}

@@ -22,7 +22,10 @@ class ZeroForcing(pb.Compensator):
 
 @attrs.frozen
 class NoPhaseNoise(pb.Scheme):
-    """Data on all sub-carriers, with both oscillators ideal: a bound for OFDM."""
+    """Data on all sub-carriers, with both oscillators ideal: a bound for OFDM.
+
+    x̂_k = Y_k/β_k. It is the baseline without phase noise in V. V. Ratnam, arXiv:1909.04259.
+    """
 
     kind = "no-phn"
     bound = True

@@ -74,7 +74,11 @@ class ReferenceLmmse(ReferenceReceiver):
 
 @attrs.frozen
 class RsLmmse(pb.theory.ReferenceScheme):
-    """The frame of `rs-ls`, with an LMMSE estimate that knows the phase noise's statistics."""
+    """The frame of `rs-ls`, with an LMMSE estimate that knows the phase noise's statistics.
+
+    With y = β0·R·Ω + noise around the reference signal, Ω̂ = β0*·Δ·Rᴴ·(|β0|²·R·Δ·Rᴴ + N0·I)⁻¹·y. Then x̂_k is Σ
+    Ω̂_u*·Y_(k+u), over β_k and the mean gain. V. V. Ratnam, arXiv:1909.04259.
+    """
 
     kind = "rs-lmmse"
     family = "reference-signal"

@@ -46,7 +46,14 @@ class ReferenceLs(ReferenceReceiver):
 
 @attrs.frozen
 class RsLs(pb.theory.ReferenceScheme):
-    """The paper's reference signal, with a least-squares estimate of the phase noise's strongest components."""
+    """The paper's reference signal, with a least-squares estimate of the phase noise's strongest components.
+
+    Least squares on the reference signal gives β0·Ω̂_u for |u| ≤ U. Then
+
+        x̂_k = Σ (β0·Ω̂_u)*·Y_(k+u) / (β0*·β_k·(1 + χ*)·μ(0,U))
+
+    V. V. Ratnam, arXiv:1909.04259.
+    """
 
     kind = "rs-ls"
     family = "reference-signal"
@@ -62,7 +69,10 @@ class RsLs(pb.theory.ReferenceScheme):
 
 @attrs.frozen
 class SinusoidalRs(RsLs):
-    """As `rs-ls`, with one tone that the mask caps."""
+    """One reference tone that the mask caps, with the receiver of `rs-ls`.
+
+    The tone p_0 gives β0·Ω̂_u = Y_u/p_0. Scheme (ii) in V. V. Ratnam, arXiv:1909.04259.
+    """
 
     kind = "sinusoidal-rs"
     variants = {}

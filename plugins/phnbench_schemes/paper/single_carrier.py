@@ -80,7 +80,11 @@ class PilotInterpolation(pb.Compensator):
 
 @attrs.frozen
 class SingleCarrier(pb.Scheme):
-    """K samples in time, with pilots evenly spaced from the first to the last."""
+    """K samples in time, with pilots evenly spaced from the first to the last.
+
+    With z = IDFT(Y/β), x̂_n = z_n·exp(−jθ̂_n), where θ̂ interpolates arg(z_n·p_n*) between the pilots. Scheme (vi) in
+    V. V. Ratnam, arXiv:1909.04259.
+    """
 
     kind = "single-carrier"
     family = "pilot-interpolation"

@@ -12,12 +12,12 @@ _USUAL_PILOT_MODES = 8
 
 
 def fft(points: int) -> float:
-    """Radix 2. A cosine transform, or an FFT of real values, is half of it."""
+    """Return the multiplications of a radix-2 FFT. A cosine transform, or an FFT of real values, has half."""
     return 2 * points * math.log2(points)
 
 
 def solve(unknowns: float, *, real: bool = False) -> float:
-    """By Cholesky's factors."""
+    """Return the multiplications that solve a system by Cholesky's factors."""
     return (1 if real else 4) * (unknowns**3 / 6 + unknowns**2)
 
 
@@ -87,7 +87,7 @@ def refining_channel(link: pb.Link) -> float:
 
 
 def joint_smoothing(link: pb.Link, rounds: float) -> float:
-    """The same for all chains. A round is one set of decisions, and a fit in four steps of conjugate gradients."""
+    """The smoother for all chains. A round is one set of decisions, and a fit in four steps of conjugate gradients."""
     size = link.fft_bins
     count = link.subcarriers
     chains = link.rx_chains

@@ -59,7 +59,7 @@ class Echoes(NamedTuple):
         return np.asarray(np.mean(self.spread * self.prior, axis=-1, keepdims=True))
 
     def among(self, kept: pb.Array) -> "Echoes | None":
-        """Return those of some symbols, which are listed by their places in rising order."""
+        """Return the echoes of some symbols, which are listed by their places in rising order."""
         own = np.isin(self.rows, kept)
         if not own.any():
             return None
@@ -133,7 +133,7 @@ class _Model:
         return np.asarray(pb.rotated(self._through_channel(pb.rotated(self._sent, phase)), -mean) - self.arriving)
 
     def change(self, modes: pb.Array) -> pb.Array:
-        """Return the same to first order."""
+        """Return what the transmitter's modes add to the arriving samples, to first order."""
         phase, mean = phase_and_mean(self._profile, modes)
         return np.asarray(1j * (self._through_channel(self._sent * phase) - self.arriving * mean))
 

@@ -14,7 +14,7 @@ def least_squares(matrix: pb.Array, target: pb.Array) -> pb.Array:
 
 
 def shared_least_squares(matrix: pb.Array, targets: pb.Array) -> pb.Array:
-    """The same for several targets, in rows, that share a matrix."""
+    """Return the least-squares solutions for several targets, in rows, that share a matrix."""
     # BLAS has a product of a real matrix with its own transpose, at half the cost.
     axes = np.ascontiguousarray(matrix).view(matrix.real.dtype)
     pairs = (axes.mT @ axes).view(matrix.dtype)

@@ -4,12 +4,16 @@ A turn of the samples is a convolution of the bins, which does not mind where th
 transform of the bins as they lie, lowest first, and no copy is spent on reordering them.
 """
 
+import math
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 import scipy.fft
 
 import phnbench as pb
+
+_MARGIN, _STEP = 1 / 16, 32
 
 
 def samples_of(link: pb.Link, bins: pb.Array) -> pb.Array:
@@ -50,3 +54,25 @@ class View(NamedTuple):
 def divided(subcarriers: pb.Array, channel: pb.Array) -> pb.Array:
     """Return sub-carriers equalised by a receiver's own channel."""
     return np.asarray(subcarriers * (channel.conj() * (1 / np.maximum(pb.power(channel), 1e-20))))
+
+
+def narrow_size(link: pb.Link) -> int:
+    """Return how many bins the smoothers work on.
+
+    They take all of a sample's error for noise on the allocation. In a wide FFT most of it lies outside, where
+    decisions say nothing, so they keep only the allocation and a margin for its ICI and a carrier offset.
+
+    >>> narrow_size(pb.Link(resource_blocks=73))
+    960
+    """
+    wanted = link.subcarriers * (1 + _MARGIN) + _STEP / 2
+    return min(_STEP * int(scipy.fft.next_fast_len(math.ceil(wanted / _STEP))), link.fft_bins)
+
+
+def narrowed(received: pb.Received) -> pb.Received:
+    return received.narrowed(narrow_size(received.link))
+
+
+def narrow_link(link: pb.Link) -> pb.Link:
+    """Return a link with that FFT, to count multiplications on."""
+    return attrs.evolve(link, fft_size=narrow_size(link))

@@ -137,7 +137,7 @@ class OfdmLoop(Loop):
 
 
 class SpreadLoop(Loop):
-    """It searches for no carrier offset, and keeps the channel that the reference symbols give."""
+    """DFT-spread frames. It searches for no carrier offset, and keeps the channel that the reference symbols give."""
 
     def _acquired(self, received: pb.Received, *, blind: bool) -> View:
         return View.of(received)

@@ -6,11 +6,10 @@ import numpy as np
 import phnbench as pb
 from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.feedback import ROUNDS, tracked
-from phnbench_schemes.shared.narrow import narrow_link, narrowed
 from phnbench_schemes.shared.offsets import acquired, usual_misfit, with_small_offset
 from phnbench_schemes.shared.pilots import TrackingReceiver
 from phnbench_schemes.shared.smoothers import cosine_smoother
-from phnbench_schemes.shared.view import divided
+from phnbench_schemes.shared.view import divided, narrow_link, narrowed
 from phnbench_schemes.smoother.framed import CombOrPtrsScheme
 from phnbench_schemes.smoother.joint.loop import JointLoop
 
@@ -41,7 +40,7 @@ class SmootherReceiver(TrackingReceiver):
 
 @attrs.frozen
 class JointSmootherReceiver(TrackingReceiver):
-    """The same for several chains, with all their oscillators fitted together."""
+    """Alternates soft decisions with smoothing on several chains, with all their oscillators fitted together."""
 
     kind = "joint-smoother-receiver"
     family = "smoother"
@@ -67,7 +66,12 @@ class JointSmootherReceiver(TrackingReceiver):
 
 @attrs.frozen
 class PhaseSmoother(CombOrPtrsScheme):
-    """A few pilots, and a receiver that uses the data to follow the phase through each symbol."""
+    """A few pilots, and a receiver that uses the data to follow the phase through each symbol.
+
+    With ŝ the soft decisions in time, Im(r_n·ŝ_n*) shows the phase's error in each sample. A round keeps the share
+    λ_m/(λ_m + noise) of its cosine mode m, where λ_m is that mode's variance. The rounds are those of expectation
+    propagation (Minka, 2001), and `shared/feedback.py` has their steps.
+    """
 
     kind = "phase-smoother"
     family = "smoother"

@@ -9,8 +9,8 @@ import phnbench as pb
 from phnbench_schemes.nr.frames import GROUP_SIZE, GROUPS, GroupFrame, group_candidates
 from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.candidates import Candidates
-from phnbench_schemes.shared.narrow import narrow_link, narrowed
 from phnbench_schemes.shared.pilots import TrackingReceiver
+from phnbench_schemes.shared.view import narrow_link, narrowed
 from phnbench_schemes.smoother.framed import CombOrPtrsScheme
 from phnbench_schemes.smoother.joint.loop import JointLoop
 from phnbench_schemes.smoother.loops import Loop, OfdmLoop, SpreadLoop
@@ -82,7 +82,7 @@ class TurboReceiver(TrackingReceiver):
 
 @attrs.frozen
 class JointTurboReceiver(TurboReceiver):
-    """The same for several chains, with all their oscillators fitted together."""
+    """Smooths, demaps and decodes in turn on several chains, with all their oscillators fitted together."""
 
     kind = "joint-turbo-receiver"
     layered = True
@@ -117,7 +117,11 @@ def _copy_blocks(source: pb.Array, rows: pb.Array, target: pb.Array, chosen: pb.
 
 @attrs.frozen
 class TurboSmoother(CombOrPtrsScheme):
-    """A few pilots, and the phase smoother with the decoder in its loop. For coded links."""
+    """A few pilots, and the phase smoother with the decoder in its loop. For coded links.
+
+    The soft decisions of `phase-smoother` become E[x | y, L], where L are the decoder's extrinsic LLRs of the last
+    pass. After Colavolpe, Barbieri and Caire, 2005.
+    """
 
     kind = "turbo-smoother"
     variants = {"PT-RS": {"frame": "ptrs"}, "blind": {"blind": True}, "spread": {"frame": "spread"}}

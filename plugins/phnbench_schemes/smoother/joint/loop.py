@@ -49,7 +49,7 @@ class _State(NamedTuple):
 
 
 class JointLoop:
-    """It works as a `Loop` does. It searches for no carrier offset, and keeps the link's estimate of the channel."""
+    """The frames of a receiver with several chains. It searches for no carrier offset, and keeps the link's channel."""
 
     def __init__(self, received: pb.Received) -> None:
         link = received.link
