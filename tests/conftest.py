@@ -2,16 +2,9 @@ import pytest
 from hypothesis import settings
 
 from helpers import SMALL_TOML
-from thrift import thrifty
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _thrift():
-    with thrifty():
-        yield
 
 
 @pytest.fixture

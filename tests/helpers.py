@@ -229,3 +229,23 @@ def leader(printed):
     text = " ".join(printed.split())
     found = re.search(r"((?:DFT-s )?\S+) is first: it needs|place is undecided between [^:]+: (.+?) needs", text)
     return found[1] or found[2]
+
+
+def unless_refused(name, read, *arguments, **keys):
+    """Return what a reader gives, or None if it refuses the file in one line that has the file's name."""
+    try:
+        return read(*arguments, **keys)
+    except pb.InputError as error:
+        message = str(error)
+    assert name in message
+    assert "\n" not in message
+    return None
+
+
+def _none_is_best(*_):
+    return None
+
+
+def without_trials():
+    """Return a context in which each scheme takes its middle candidates."""
+    return mock.patch("phnbench.simulation.choosing.best_place", _none_is_best)

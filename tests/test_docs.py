@@ -11,8 +11,7 @@ import pandas as pd
 import pytest
 
 import phnbench as pb
-from helpers import coded, command, leader, run, scenario
-from thrift import without_trials
+from helpers import coded, command, leader, run, scenario, without_trials
 
 ROOT = Path(__file__).parents[1]
 SIMULATING = ("run", "budget")

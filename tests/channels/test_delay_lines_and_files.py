@@ -1,4 +1,3 @@
-import contextlib
 import struct
 from pathlib import Path
 
@@ -8,7 +7,7 @@ from hypothesis import HealthCheck, given, settings, strategies as st
 from scipy.io import savemat
 
 import phnbench as pb
-from helpers import counts, environment, run, scenario
+from helpers import counts, environment, run, scenario, unless_refused
 from phnbench.channels.delay_lines import Cdl, Tdl
 from phnbench.channels.file import FileChannel
 
@@ -151,11 +150,16 @@ def test_too_many_elements_are_refused(folder):
 @pytest.mark.slow
 @settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(["mat", "npz"]), st.lists(st.tuples(st.integers(0, 700), st.integers(0, 255)), max_size=3))
-def test_a_damaged_file_is_read_or_refused(folder, form, edits):
+def test_each_damaged_byte_changes_at_most_one_gain_or_the_file_is_refused(folder, form, edits):
     path = Path(saved(folder, form, {"delays": DELAYS, "gains": GAINS})["file"])
+    clean = FileChannel(file=path).paths.gains
     raw = bytearray(path.read_bytes())
     for place, value in edits:
         raw[place % len(raw)] = value
     path.write_bytes(raw)
-    with contextlib.suppress(pb.InputError):
-        assert np.isfinite(FileChannel(file=path).paths.delays_s).all()
+    paths = unless_refused(path.name, lambda: FileChannel(file=path).paths)
+    if paths is None:
+        assert edits
+    else:
+        assert np.isfinite(paths.delays_s).all()
+        assert np.count_nonzero(paths.gains != clean) <= (len(edits) if form == "mat" else 0)

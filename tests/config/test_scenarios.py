@@ -5,10 +5,9 @@ import pandas as pd
 import pytest
 
 import phnbench as pb
-from helpers import SMALL_TOML, counts, run, scenario
+from helpers import SMALL_TOML, counts, run, scenario, without_trials
 from phnbench.config.scenario import bundled, load
 from phnbench.discovery.registry import Registry
-from thrift import without_trials
 
 SAVED = {
     "bom": codecs.BOM_UTF8 + SMALL_TOML.encode(),

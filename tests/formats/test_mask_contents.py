@@ -1,6 +1,5 @@
 """What a table holds: its quantity, its axis, its traces, its carrier, and the rows that are left out."""
 
-import contextlib
 import json
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings, strategies as st
 
 import phnbench as pb
+from helpers import unless_refused
 from phnbench.oscillators.mask import Mask
 
 F = np.array([1e2, 1e3, 1e4, 1e5, 1e6, 1e7])
@@ -193,9 +193,24 @@ def test_what_cannot_be_identified_is_named(folder, text, message):
     st.integers(0, 20),
     st.lists(st.sampled_from([*'\n,;\t -.#"[{0', "e308", "e-320", "kHz", "rad^2/Hz", "#REF!", "S_y"]), max_size=3),
 )
-def test_a_damaged_text_is_read_or_refused(folder, text, place, length, words):
+def test_a_damaged_text_gives_sound_points_or_a_message_with_its_name(folder, text, place, length, words):
     place %= len(text)
-    with contextlib.suppress(pb.InputError):
-        points = read(folder, text[:place] + "".join(words) + text[place + length :])
+    points = unless_refused("mask.csv", read, folder, text[:place] + "".join(words) + text[place + length :])
+    if points:
         assert (np.diff(points.offsets_hz, prepend=0) > 0).all()
         assert np.isfinite(points.levels_dbc_hz).all()
+
+
+@settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.integers(1, len(F)), st.integers(0, 12), st.integers(0, 3), st.text(',; -.#"x0', max_size=2))
+def test_damage_to_one_row_changes_no_other_point(folder, number, place, length, text):
+    lines = PLAIN.splitlines()
+    lines[number] = lines[number][:place] + text + lines[number][place + length :]
+    points = unless_refused("mask.csv", read, folder, "\n".join(lines))
+    if points:
+        others = set(zip(np.delete(F, number - 1), np.delete(L, number - 1), strict=True))
+        changed = others - set(zip(points.offsets_hz, points.levels_dbc_hz, strict=True))
+        # The damaged row may now have another's offset, and the two are then averaged.
+        assert not changed or (len(changed), len(points.offsets_hz), bool(points.warnings)) == (1, len(F) - 1, True)
+    else:
+        assert lines != PLAIN.splitlines()

@@ -1,11 +1,9 @@
 """Workbooks, TimeLab's files, and the formats that are only named."""
 
-import contextlib
 import gzip
 import zipfile
 from pathlib import Path
 
-import numpy as np
 import openpyxl
 import pytest
 import xlwt
@@ -13,6 +11,7 @@ from hypothesis import HealthCheck, given, settings, strategies as st
 from scipy.io import savemat
 
 import phnbench as pb
+from helpers import unless_refused
 from phnbench.formats.masks.reader import read_mask
 
 POINTS = [(100, -70.5), (1000, -88), (10_000, -96.5), (100_000, -101), (1_000_000, -122.5), (10_000_000, -141)]
@@ -161,9 +160,10 @@ def test_a_format_that_is_not_read_is_named(folder, content, message):
 
 @settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from([xls, ods, None]), st.integers(0, 2000), st.integers(0, 255))
-def test_a_damaged_file_is_read_or_refused(folder, write, place, value):
+def test_a_damaged_byte_changes_at_most_one_point_or_the_file_is_refused(folder, write, place, value):
     raw = bytearray(write({"pn": TITLED}).read_bytes() if write else timelab().encode())
     raw[place % len(raw)] = value
     Path("damaged").write_bytes(raw)
-    with contextlib.suppress(pb.InputError):
-        assert np.isfinite(read_mask(Path("damaged")).levels_dbc_hz).all()
+    points = unless_refused("damaged", read_mask, Path("damaged"))
+    if points:
+        assert len(set(POINTS) - set(zip(points.offsets_hz, points.levels_dbc_hz, strict=True))) <= 1

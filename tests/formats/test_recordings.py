@@ -13,7 +13,7 @@ from hypothesis import HealthCheck, given, settings, strategies as st
 from scipy.io import savemat, wavfile
 
 import phnbench as pb
-from helpers import run, scenario
+from helpers import run, scenario, unless_refused
 from phnbench.formats.phase_trace import read_phase
 from phnbench.formats.recordings.reader import opened
 
@@ -172,17 +172,19 @@ TRACES = {
     st.lists(st.tuples(st.integers(0, 1600), st.binary(max_size=4)), max_size=3),
     st.integers(0, 9000),
 )
-def test_a_damaged_file_is_read_or_refused(folder, form, changes, length):
+def test_a_damaged_file_gives_samples_or_a_message_with_its_name(folder, form, changes, length):
     files = dict(FILES.get(form) or {form: TRACES[form]})
     name, data = next((name, bytearray(data)) for name, data in files.items())
     for place, noise in changes:
         data[place % len(data) : place % len(data) + max(len(noise), 1)] = noise
     files[name] = bytes(data[: None if length % 2 else length])
-    try:
-        Path(name).write_bytes(files[name])
-        assert np.isfinite(read_phase(Path(name))).all() if form in TRACES else read(files, rate_hz=1)[1].count > 0
-    except pb.InputError as error:
-        assert error.source  # noqa: PT017
+    Path(name).write_bytes(files[name])
+    if form in TRACES:
+        phase = unless_refused(name, read_phase, Path(name))
+        assert phase is None or np.isfinite(phase).all()
+    else:
+        found = unless_refused(Path(name).stem, read, files, rate_hz=1)
+        assert found is None or found[1].count > 0
 
 
 @pytest.mark.parametrize("name", TRACES)

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 import phnbench as pb
-from helpers import PLUGIN
+from helpers import PLUGIN, without_trials
 from radio import on_a_bench
-from thrift import without_trials
 
 SPECIMENS = Path(__file__).with_name("specimens")
 LABELS = ["cpe-only", "nr-ptrs", "turbo-smoother", "sinusoidal-rs", "single-carrier"]

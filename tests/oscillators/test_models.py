@@ -8,7 +8,6 @@ import phnbench as pb
 from helpers import WIENER, command, environment, run, scenario
 from phnbench.chain.environment import simulated_statistics
 from phnbench.oscillators import synthesis
-from thrift import with_every_form
 
 # Computed from the published formulas: dBc/Hz at each decade from 1 kHz to 100 MHz, and degrees rms from 10 kHz on.
 PRESETS = [
@@ -158,8 +157,7 @@ def test_a_wrong_model_changes_only_the_schemes_that_use_it():
 
 def test_the_command_gives_the_textbook_jitter_and_a_plot(folder):
     (folder / "clock.csv").write_text("Carrier,70 MHz\n1,-39\n10,-73\n1e3,-122\n1e4,-131\n1e6,-149\n")
-    with with_every_form():
-        assert "23.32 ps" in command("oscillator", "clock.csv").stdout
+    assert "23.32 ps" in command("oscillator", "clock.csv").stdout
     assert (folder / "reports/oscillator/figures/clock-csv.png").stat().st_size > 10000
     scaled = json.loads(command("oscillator", "clock.csv", "--json", "--carrier-hz", 7e9).stdout)
     assert (scaled["offset_hz"][0], scaled["level_dbc_hz"][0], scaled["carrier_hz"]) == (1, 1, 7e9)

@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
@@ -39,13 +40,22 @@ def axes_of(results, *name, **keys):
     return axes
 
 
+def test_the_curves_on_the_users_axes_are_the_tables_rates():
+    results = run(scenario("cpe-only", "no-phn", count=16, snr_db=[6, 9, 12]))
+    drawn = [line.get_xydata() for line in axes_of(results, "ser").lines if len(line.get_xdata()) == 3]
+    for _, rows in results.table.groupby("scheme"):
+        assert any(np.allclose(points, rows[["snr_db", "ser"]]) for points in drawn)
+
+
 @pytest.mark.slow
 def test_every_figure_of_the_report_goes_on_the_users_axes_with_the_legend_clear_of_them(results, out):
     files = {re.sub(r"^a-b-|-\d+$", "", path.stem) for path in out.glob("sweep/figures/*.svg")}
     assert len(files) > 12
     for name in [*files, "sweep", "ranks"]:
         axes = axes_of(pickle.loads(pickle.dumps(results)), name, link=1)
-        assert axes.has_data() or axes.child_axes, name
+        panels = axes.child_axes or [axes]
+        assert all(np.isfinite(panel.dataLim.extents).all() for panel in panels), name
+        assert any(panel.get_xlabel() or panel.get_title() for panel in panels), name
         if legend := axes.get_legend():
             assert 0 <= legend.get_window_extent().y0 < legend.get_window_extent().y1 < axes.bbox.y0, name
         assert not re.search(r"[a-z][._][a-z]", axes.get_xlabel() + axes.get_ylabel() + axes.get_title()), name

@@ -9,10 +9,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import phnbench as pb
-from helpers import PLUGIN, command, run, scenario
+from helpers import PLUGIN, command, run, scenario, without_trials
 from phnbench.reporting.figures import saving
 from phnbench.reporting.folder import Folder
-from thrift import with_every_form, without_trials
 
 LABELS = ["<script>alert(1)</script>", "$a_", "[bold]x[/red]", "../x", "=1+1", "_a|b & 50% \\x", "\x1b[31m"]
 
@@ -23,8 +22,7 @@ def out(tmp_path_factory):
     schemes = [{"kind": "cpe-only", "label": label, "pilots": 4 + index} for index, label in enumerate(LABELS)]
     keys = {"name": "../<b>$x_", "snr_db": [10, 20, 40], "metrics": ["gmi"], "sweep": {"link.subcarriers": [64, 128]}}
     declined = {"kind": "rs-ls", "guard": 40}
-    with with_every_form():
-        run(scenario(*schemes, declined, "no-phn", count=32, **keys), out=out, figures=True)
+    run(scenario(*schemes, declined, "no-phn", count=32, **keys), out=out, figures=True)
     return out
 
 
@@ -56,7 +54,7 @@ def test_each_figure_and_table_comes_in_three_forms(out):
 def test_a_helper_process_changes_no_byte_of_the_report(out, folder, monkeypatch):
     monkeypatch.setattr(loky, "cpu_count", lambda: 2)
     here = mock.Mock(wraps=saving.files_of)
-    with with_every_form(), mock.patch.multiple(saving, _MOST_HELPERS=1, files_of=here):
+    with mock.patch.object(saving, "files_of", here):
         pb.report(out, out=folder)
     files = [path.relative_to(out) for path in [out / "report.html", *out.glob("figures/*")]]
     assert here.call_count < len(list(out.glob("figures/*.svg")))
