@@ -30,6 +30,12 @@ def is_layered(compensator: Compensator) -> bool:
 
 def refuse_misfit(compensator: Compensator, layout: Layout, link: Link) -> None:
     """Raise Declined if a compensator cannot take a frame."""
+    if layout.domain not in compensator.domains:
+        raise Declined(
+            f"the compensator works on frames laid out in {' or '.join(compensator.domains)}, and this one is laid "
+            f"out in {layout.domain}",
+            "compensator",
+        )
     missing = [what for name, what in OF_ALL_CHAINS.items() if name in compensator.needs]
     if missing and link.rx_chains > 1 and not is_layered(compensator):
         raise Declined(

@@ -172,12 +172,6 @@ def make_plan(
     name = digest(layout)
     layout = _LAYOUTS.setdefault(name, layout)
     check_energy(transmitter, layout, link)
-    if layout.domain not in compensator.domains:
-        raise Declined(
-            f"the compensator works on frames laid out in {' or '.join(compensator.domains)}, and this one is laid "
-            f"out in {layout.domain}",
-            "compensator",
-        )
     refuse_misfit(compensator, layout, link)
     if "decoder" in compensator.needs and not environment.code:
         raise Declined(NO_DECODER)

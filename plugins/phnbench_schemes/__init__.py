@@ -18,6 +18,7 @@ from phnbench_schemes.paper.no_phn import NoPhaseNoise, ZeroForcing
 from phnbench_schemes.paper.rs_lmmse import ReferenceLmmse, RsLmmse
 from phnbench_schemes.paper.rs_ls import ReferenceLs, RsLs, SinusoidalRs
 from phnbench_schemes.paper.single_carrier import PilotInterpolation, SingleCarrier
+from phnbench_schemes.smoother.lean.scheme import LeanReceiver, LeanSmoother
 from phnbench_schemes.smoother.phase_smoother import JointSmootherReceiver, PhaseSmoother, SmootherReceiver
 from phnbench_schemes.smoother.turbo_smoother import JointTurboReceiver, TurboReceiver, TurboSmoother
 
@@ -38,6 +39,7 @@ def phnbench_schemes() -> list[type[pb.Scheme]]:
         Pair,
         *literature,
         TurboSmoother,
+        LeanSmoother,
     ]
 
 
@@ -62,4 +64,5 @@ def phnbench_compensators() -> list[type[pb.Compensator]]:
         *literature,
         JointSmootherReceiver,
         JointTurboReceiver,
+        LeanReceiver,
     ]

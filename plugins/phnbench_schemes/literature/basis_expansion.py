@@ -68,7 +68,7 @@ class BasisFit(TrackingReceiver):
         return received.equalise(subcarriers_of(link, turned))
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
-        start = cost.common_phase(layout) + 2 * cost.fft(link.fft_bins) + 4 * link.fft_bins
+        start = cost.common_phase(layout) + cost.samples(link) + cost.turning(link.fft_bins) + cost.fft(link.fft_bins)
         return start + _PASSES * cost.pilot_modes(link, layout, self.modes) + cost.equalising(link)
 
 

@@ -56,10 +56,13 @@ class JointFit(TrackingReceiver):
         return divided(subcarriers, channel)
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
-        link = narrow_link(link)
         again = self.refinements if link.reference_indices else 0
         refining = cost.refining_channel(link) + cost.smoothing(link, layout, 0)
-        return cost.smoothing(link, layout, rounds) + again * refining + cost.cleaning_references(link, layout)
+        return (
+            cost.smoothing(link, layout, rounds)
+            + again * refining
+            + cost.cleaning_references(narrow_link(link), layout)
+        )
 
 
 @attrs.frozen

@@ -16,7 +16,7 @@ from phnbench_schemes.shared.feedback import ROUNDS, tracked
 from phnbench_schemes.shared.phase_modes import step_variance
 from phnbench_schemes.shared.pilots import TrackingReceiver
 from phnbench_schemes.shared.smoothers import Change, Smoother
-from phnbench_schemes.shared.view import View, narrow_link, narrowed
+from phnbench_schemes.shared.view import View, narrowed
 
 
 def kalman_step(error: pb.Array, weights: pb.Array, noise: pb.Array, phase: pb.Array, step: float) -> Change:
@@ -57,8 +57,7 @@ class KalmanSmoother(TrackingReceiver):
         return received.equalise(tracked(received, View.of(received), prior, self.rounds, smoother))
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
-        link = narrow_link(link)
-        return cost.smoothing(link, layout, rounds, step=6 * link.fft_bins)
+        return cost.smoothing(link, layout, rounds, step=6)
 
 
 @attrs.frozen

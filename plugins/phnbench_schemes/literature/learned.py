@@ -161,7 +161,7 @@ class _Unrolled(TrackingReceiver):
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
         size = link.fft_bins
         one = cost.soft_decisions(link) + 8 * link.subcarriers + 4.5 * cost.fft(size) + (12 + _FEATURES) * size
-        start = cost.common_phase(layout) + cost.fft(size) + 4 * size
+        start = cost.common_phase(layout) + cost.samples(link) + cost.turning(size)
         echoes = rounds * cost.following_echoes(link, STEPS)
         return start + len(self.model["weights"]) * one + echoes + cost.equalising(link)
 

@@ -31,7 +31,7 @@ class CpeTracking(PortReceiver):
         return pb.phasor(-interpolated_phases(port.link, port.layout, port.correlations.sum(axis=1)))
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
-        return cost.common_phase(layout) + 4 * link.subcarriers + cost.equalising(link)
+        return cost.common_phase(layout) + cost.turning(link.subcarriers) + cost.equalising(link)
 
 
 @attrs.frozen
@@ -61,7 +61,9 @@ class CpeInterpolation(PortReceiver):
         return pb.phasor(-self._phase(port, _lines(port.link, port.layout)))
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
-        return cost.common_phase(layout) + 2 * cost.fft(link.fft_bins) + 5 * link.fft_bins + cost.equalising(link)
+        size = link.fft_bins
+        turning = cost.samples(link) + size + cost.turning(size) + cost.fft(size)
+        return cost.common_phase(layout) + turning + cost.equalising(link)
 
 
 def _lines(link: pb.Link, layout: pb.Layout) -> Lines:

@@ -25,7 +25,7 @@ class CommonPhase(pb.Compensator):
         return received.equalised(-common_phase[..., None])
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
-        return cost.common_phase(layout) + 4 * link.subcarriers + cost.equalising(link)
+        return cost.common_phase(layout) + cost.turning(link.subcarriers) + cost.equalising(link)
 
 
 @attrs.frozen

@@ -113,7 +113,7 @@ class FeedbackFit(pb.Compensator):
         deciding = cost.soft_decisions(link) if self.decisions == "soft" else 2 * link.subcarriers
         fitting = 4 * link.subcarriers + 2.5 * cost.fft(size) + 6 * size + cost.solve(unknowns)
         one = deciding + fitting + cost.filtering(link, self.components) + cost.equalising(link)
-        return CommonPhase().multiplications(link, layout, 0) + cost.fft(size) + self.rounds * one
+        return CommonPhase().multiplications(link, layout, 0) + cost.samples(link) + self.rounds * one
 
 
 @attrs.frozen

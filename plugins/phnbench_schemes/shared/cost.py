@@ -1,12 +1,14 @@
 """The real multiplications of the steps that receivers share, for one OFDM symbol.
 
 A product of complex numbers is 4, and one of a complex and a real number 2. A division counts as a product. Angles,
-sines, roots and exponentials come from tables, and are free. So is all that a receiver works out once for a link.
+sines, roots and exponentials come from tables, and are free. So is all that a receiver works out once for a link,
+and what belongs to the link's channel estimate: β_k, 1/β_k, |β_k|² and their mean.
 """
 
 import math
 
 import phnbench as pb
+from phnbench_schemes.shared.view import narrow_link
 
 _USUAL_PILOT_MODES = 8
 
@@ -34,18 +36,35 @@ def equalising(link: pb.Link) -> float:
     return 4.0 * link.subcarriers
 
 
+def samples(link: pb.Link, size: int | None = None) -> float:
+    """Return the price of the received samples, on `size` bins. Those that enter the link's own FFT are free."""
+    size = size or link.fft_bins
+    return 0 if link.rx_chains == 1 and size == link.fft_bins else fft(size)
+
+
+def turning(count: int) -> float:
+    return 4.0 * count
+
+
 def common_phase(layout: pb.Layout) -> float:
     return 8 * pilots(layout)
 
 
 def filtering(link: pb.Link, components: int) -> float:
     """A convolution over the sub-carriers, directly or in time, whichever is less."""
-    return min(4.0 * link.subcarriers * (2 * components + 1), 3 * fft(link.fft_bins) + 4 * link.fft_bins)
+    return min(
+        4.0 * link.subcarriers * (2 * components + 1), samples(link) + 2 * fft(link.fft_bins) + 4 * link.fft_bins
+    )
 
 
 def soft_decisions(link: pb.Link) -> float:
     """Scaling in and out, and a weight and two moments for each level of each axis."""
     return link.subcarriers * (8.0 + 2 * 3 * link.qam.side)
+
+
+def looked_up_decisions(link: pb.Link) -> float:
+    """Scaling in and out, around soft decisions that are read from a table."""
+    return 8.0 * link.subcarriers
 
 
 def despreading(link: pb.Link, equaliser: str) -> float:
@@ -60,18 +79,19 @@ def pilot_modes(link: pb.Link, layout: pb.Layout, modes: float) -> float:
 
 
 def smoothing_round(link: pb.Link, step: float | None = None) -> float:
-    """`step` is the cost of one smoothing, if that is not by two DCTs."""
+    """`step` is one smoothing's cost per sample, if that is not by two DCTs."""
     size = link.fft_bins
     around = soft_decisions(link) + 2 * fft(size) + 7 * size + 8 * link.subcarriers
-    return around + (fft(size) + 10 * size if step is None else step)
+    return around + (fft(size) + 10 * size if step is None else step * size)
 
 
 def smoothing(link: pb.Link, layout: pb.Layout, rounds: float, step: float | None = None) -> float:
-    """The phase smoother from its pilots on."""
-    size = link.fft_bins
+    """The phase smoother from its pilots on, on its narrowed FFT. `step` is one smoothing's cost per sample."""
+    narrow = narrow_link(link)
+    size = narrow.fft_bins
     modes = min(_USUAL_PILOT_MODES, pilots(layout))
-    start = 2 * fft(size) + 6 * size + common_phase(layout) + pilot_modes(link, layout, modes)
-    return start + rounds * smoothing_round(link, step) + equalising(link)
+    start = samples(link, size) + fft(size) + 6 * size + common_phase(layout) + pilot_modes(narrow, layout, modes)
+    return start + rounds * smoothing_round(narrow, step) + equalising(link)
 
 
 def following_echoes(link: pb.Link, steps: int) -> float:

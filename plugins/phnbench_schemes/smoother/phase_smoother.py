@@ -9,7 +9,7 @@ from phnbench_schemes.shared.feedback import ROUNDS, tracked
 from phnbench_schemes.shared.offsets import acquired, usual_misfit, with_small_offset
 from phnbench_schemes.shared.pilots import TrackingReceiver
 from phnbench_schemes.shared.smoothers import cosine_smoother
-from phnbench_schemes.shared.view import divided, narrow_link, narrowed
+from phnbench_schemes.shared.view import divided, narrowed
 from phnbench_schemes.smoother.framed import CombOrPtrsScheme
 from phnbench_schemes.smoother.joint.loop import JointLoop
 
@@ -35,7 +35,7 @@ class SmootherReceiver(TrackingReceiver):
         return pb.Estimates(divided(subcarriers, view.channel), channel=view.channel)
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
-        return cost.smoothing(narrow_link(link), layout, rounds)
+        return cost.smoothing(link, layout, rounds)
 
 
 @attrs.frozen

@@ -73,11 +73,10 @@ class TurboReceiver(TrackingReceiver):
         return pb.Estimates(values, llrs=llrs)
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
-        link = narrow_link(link)
         spreading = (
             (rounds + 1) * (3 * cost.fft(link.subcarriers) + 16 * link.subcarriers) if layout.domain == "time" else 0
         )
-        return cost.smoothing(link, layout, rounds) + spreading + cost.cleaning_references(link, layout)
+        return cost.smoothing(link, layout, rounds) + spreading + cost.cleaning_references(narrow_link(link), layout)
 
 
 @attrs.frozen
