@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.fft import idct
@@ -5,7 +7,7 @@ from scipy.fft import idct
 import phnbench as pb
 from helpers import AS_THE_PAPER, WIENER, frames, qam_ser, run, scenario
 from phnbench_schemes.shared import feedback
-from phnbench_schemes.shared.smoothers import cosine_smoother
+from phnbench_schemes.shared.smoothers import Smoother, smoothing_step
 from phnbench_schemes.shared.view import View
 from plain_round import one_round
 
@@ -64,7 +66,7 @@ def test_a_round_gives_the_solution_of_the_normal_equations(snr_db):
         scenario(channel={"kind": "tdl", "normalise": "drop"}), snr_db, pb.CombPilots(pilots=8, pilot_energy=1), 6
     ).received
     link, layout, prior = received.link, received.layout, received.phase_statistics.mode_variances
-    smoother = cosine_smoother(link, prior)
+    smoother = Smoother(partial(smoothing_step, prior=prior, subcarriers=link.subcarriers))
     before = feedback.from_pilots(received, View.of(received), prior, received.noise_power, smoother)
     after = feedback.one_round(before, received, smoother).symbols
     phases, better = (-idct(symbols.modes, norm="ortho") for symbols in (before, after))

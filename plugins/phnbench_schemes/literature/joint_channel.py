@@ -10,9 +10,9 @@ from phnbench_schemes.shared.candidates import (
     CombScheme,
 )
 from phnbench_schemes.shared.channel import from_data, from_references
+from phnbench_schemes.shared.coarse import cosine_smoother
 from phnbench_schemes.shared.feedback import ROUNDS, tracked
 from phnbench_schemes.shared.pilots import TrackingReceiver
-from phnbench_schemes.shared.smoothers import cosine_smoother
 from phnbench_schemes.shared.view import View, divided, narrow_link, narrowed
 
 _REFINEMENTS = "How often the channel is estimated again from the decided data"
@@ -43,7 +43,7 @@ class JointFit(TrackingReceiver):
         estimated = bool(received.link.reference_indices)
         prior = received.phase_statistics.mode_variances
         view = View.of(received)
-        smoother = cosine_smoother(received.link, prior)
+        smoother = cosine_smoother(received.link, prior, received.noise_power)
         channel = from_references(received, view, prior, received.noise_power) if estimated else view.channel
         subcarriers = tracked(received, view._replace(channel=channel), prior, self.rounds, smoother)
         for _ in range(self.refinements * estimated):

@@ -11,6 +11,7 @@ import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.shared import cost
+from phnbench_schemes.shared.coarse import pooled
 from phnbench_schemes.shared.echoes import STEPS, Echoes, echo_step, echoes_of
 from phnbench_schemes.shared.fitting import MOST_SHARE
 from phnbench_schemes.shared.phase_modes import phase_of, pilot_start
@@ -121,7 +122,7 @@ def started(
     back = modes.copy()
     back[:, :1] -= common * link.fft_bins**0.5
     turned = pb.rotated(samples, phase_of(back, link.fft_bins))
-    strength = pb.power(samples)
+    strength = pooled(pb.power(samples), smoother.stride)
     strength *= 1 / np.maximum(_mean(strength), 1e-20)
     held = np.zeros(strength.shape, np.float32)
     held[:, : modes.shape[1]] = modes
@@ -263,7 +264,7 @@ def _with_echo_step(
     earlier = pb.rotated(echoes.explained, change.samples[rows])
     with_trace = symbols.turned[rows] + earlier
     misfit = subcarriers_of(link, with_trace) - evidence.extrinsic
-    phase = -smoother.cosine_modes(symbols.modes[rows])
+    phase = -smoother.cosine_modes(symbols.modes[rows], link.fft_bins)
     echoes, share = echo_step(echoes, link, evidence.decided, misfit, evidence.noise, phase)
     symbols.turned[rows] = with_trace - echoes.explained
     return symbols._replace(echoes=echoes), share, _energy(echoes.explained - earlier)

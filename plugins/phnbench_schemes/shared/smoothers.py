@@ -1,7 +1,6 @@
 """Smooths a noisy view of the phase's error within each symbol, with the prior variances of its cosine modes."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,20 +26,24 @@ class Change(NamedTuple):
     followed: pb.Array
 
 
+Step = Callable[[pb.Array, pb.Array, pb.Array, pb.Array], Change]
+
+
 class Smoother(NamedTuple):
-    """A `step` with the first four arguments of `smoothing_step`. It holds the phase as cosine modes, or `in_time`."""
+    """A `step` with the first four arguments of `smoothing_step`. It holds the phase as cosine modes, or `in_time`.
 
-    step: Callable[[pb.Array, pb.Array, pb.Array, pb.Array], Change]
+    It takes the weights and the modes at one in `stride` samples.
+    """
+
+    step: Step
     in_time: bool = False
+    stride: int = 1
 
-    def cosine_modes(self, held: pb.Array) -> pb.Array:
-        """Return the cosine modes of a phase that this smoother holds."""
-        return np.asarray(scipy.fft.dct(held, norm="ortho")) if self.in_time else held
-
-
-def cosine_smoother(link: pb.Link, prior: pb.Array) -> Smoother:
-    """Return the smoother for a phase whose cosine modes have the variances `prior`."""
-    return Smoother(partial(smoothing_step, prior=prior, subcarriers=link.subcarriers))
+    def cosine_modes(self, held: pb.Array, size: int) -> pb.Array:
+        """Return all `size` cosine modes of a phase that this smoother holds."""
+        if self.in_time:
+            return np.asarray(scipy.fft.dct(held, norm="ortho"))
+        return np.pad(held, [(0, 0), (0, size - held.shape[-1])])
 
 
 def smoothing_step(
@@ -59,14 +62,16 @@ def smoothing_step(
     stiffness = noise / prior
     follows = np.reciprocal(1 + stiffness)
     followed = follows.sum(axis=-1, keepdims=True)
-    residual = scipy.fft.dct(error, norm="ortho") - stiffness * modes
+    residual = scipy.fft.dct(error, norm="ortho")
+    residual -= stiffness * modes
     direction = follows * residual
     descent = _dot(residual, direction)
     length, samples = _best_length(direction, descent, weights, stiffness)
     change = Change(length * direction, length * samples, followed / error.shape[-1])
 
-    rows = np.flatnonzero(length * descent * followed > 2 * NEGLIGIBLE * subcarriers**2 * noise)
-    if len(rows):
+    wanted = (length * descent * followed > 2 * NEGLIGIBLE * subcarriers**2 * noise)[:, 0]
+    if wanted.any():
+        rows = slice(None) if wanted.all() else wanted
         weights, stiffness = weights[rows], stiffness[rows]
         explained = scipy.fft.dct(weights * change.samples[rows], norm="ortho") + stiffness * change.held[rows]
         residual = residual[rows] - explained

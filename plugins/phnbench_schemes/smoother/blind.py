@@ -12,6 +12,7 @@ import numpy as np
 import scipy.fft
 
 import phnbench as pb
+from phnbench_schemes.shared.coarse import fits, on_grid
 from phnbench_schemes.shared.smoothers import Change, Smoother, smoothing_step
 
 
@@ -45,7 +46,7 @@ def _family(size: int, used: int) -> _Family:
 
 
 def learning_smoother(link: pb.Link) -> Smoother:
-    return Smoother(partial(_learning_step, link=link))
+    return on_grid(partial(_learning_step, link=link), 2 if fits(link.fft_bins, 2) else 1)
 
 
 def _learning_step(error: pb.Array, weights: pb.Array, noise: pb.Array, modes: pb.Array, link: pb.Link) -> Change:

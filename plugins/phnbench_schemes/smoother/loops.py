@@ -7,9 +7,9 @@ import numpy as np
 import phnbench as pb
 from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.channel import from_data, from_references
+from phnbench_schemes.shared.coarse import cosine_smoother
 from phnbench_schemes.shared.feedback import LEAST_NOISE, Round, Symbols, channel_terms, from_pilots, one_round, started
 from phnbench_schemes.shared.offsets import acquired, pilot_misfit, usual_misfit, with_small_offset
-from phnbench_schemes.shared.smoothers import cosine_smoother
 from phnbench_schemes.shared.view import View
 from phnbench_schemes.smoother import spread
 from phnbench_schemes.smoother.blind import learning_smoother
@@ -40,7 +40,7 @@ class Loop(ABC):
         else:
             noise_power = received.noise_power
             prior = with_small_offset(received.phase_statistics.mode_variances, noise_power)
-            self._smoother = cosine_smoother(link, prior)
+            self._smoother = cosine_smoother(link, prior, noise_power)
             self._floor = max(noise_power, LEAST_NOISE)
         if link.reference_indices:
             view = view._replace(channel=from_references(received, view, prior, noise_power))

@@ -5,10 +5,10 @@ import numpy as np
 
 import phnbench as pb
 from phnbench_schemes.shared import cost
+from phnbench_schemes.shared.coarse import cosine_smoother
 from phnbench_schemes.shared.feedback import ROUNDS, tracked
 from phnbench_schemes.shared.offsets import acquired, usual_misfit, with_small_offset
 from phnbench_schemes.shared.pilots import TrackingReceiver
-from phnbench_schemes.shared.smoothers import cosine_smoother
 from phnbench_schemes.shared.view import divided, narrowed
 from phnbench_schemes.smoother.framed import CombOrPtrsScheme
 from phnbench_schemes.smoother.joint.loop import JointLoop
@@ -28,7 +28,7 @@ class SmootherReceiver(TrackingReceiver):
         received = narrowed(received)
         view = acquired(received, usual_misfit(received))
         prior = with_small_offset(received.phase_statistics.mode_variances, received.noise_power)
-        smoother = cosine_smoother(received.link, prior)
+        smoother = cosine_smoother(received.link, prior, received.noise_power)
         subcarriers = tracked(received, view, prior, self.rounds, smoother)
         if view.references is None:
             return received.equalise(subcarriers)
