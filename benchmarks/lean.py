@@ -13,14 +13,21 @@ import attrs
 from choices import random_link
 
 import phnbench as pb
-from phnbench_schemes import CpeOnly, LeanSmoother
+from phnbench_schemes.paper.cpe_only import CpeOnly
+from phnbench_schemes.smoother.lean.scheme import LeanSmoother
 
-ON_UMA = {"link.tx_phase_noise": "after-channel", "channel.normalise": "drop", "metrics": []}
-ON_NR = {"channel.normalise": "drop", "sweep": {}, "metrics": []}
-COMB = {"kind": "lean-smoother", "pilots": 16, "pilot_energy": 1}
-PTRS = {"kind": "lean-smoother", "frame": "ptrs", "frequency_density": 4, "time_density": 1}
+ON_UMA: dict[str, Any] = {"link.tx_phase_noise": "after-channel", "channel.normalise": "drop", "metrics": []}
+ON_NR: dict[str, Any] = {"channel.normalise": "drop", "sweep": {}, "metrics": []}
+COMB: dict[str, Any] = {"kind": "lean-smoother", "pilots": 16, "pilot_energy": 1}
+PTRS: dict[str, Any] = {"kind": "lean-smoother", "frame": "ptrs", "frequency_density": 4, "time_density": 1}
 # Each constellation's word lengths to try. The oscillators' ICI stays about 6 dB under the noise that it works at.
-WORDS = {"qpsk": (5, 6, 7), "16qam": (6, 7, 8, 10), "64qam": (8, 9, 10), "256qam": (9, 10, 11), "1024qam": (10, 11, 12)}
+WORDS = {
+    "qpsk": (5, 6, 7, 8),
+    "16qam": (7, 8, 9, 10),
+    "64qam": (8, 9, 10),
+    "256qam": (9, 10, 11),
+    "1024qam": (10, 11, 12),
+}
 RATE = 2 / 3
 
 
@@ -74,8 +81,8 @@ def random(links: str = "20", seed: str = "2") -> None:
         given = random_link(int(seed), index)
         given |= {"scheme": ["lean-smoother", {"kind": Baseline}], "stop": {"tolerance_db": 0.1, "max_frames": 512}}
         ranking = pb.run(given, progress=False, workers=1).ranking.set_index("scheme")
-        lean, baseline = ranking.loc["lean-smoother"], ranking.loc["baseline"]
-        behind = "" if math.isnan(lean["net_gap_db"]) else f"; lean-smoother needs {gap(lean, 'net_gap_db')} dB more"
+        lean, baseline = ranking.loc[["lean-smoother", "baseline"]].to_dict("records")
+        behind = "" if math.isnan(lean["net_gap_db"]) else f"; net gap to cpe-only {gap(lean, 'net_gap_db')} dB"
         print(f"link {index}: lean-smoother {lean['status']}, cpe-only {baseline['status']}{behind}", flush=True)
 
 

@@ -3,6 +3,9 @@
 import difflib
 import os
 import re
+import shlex
+import subprocess
+import sys
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
@@ -164,3 +167,8 @@ def counted(count: int, noun: str) -> str:
     ('1 layer', '2 layers')
     """
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def as_command(words: list[str]) -> str:
+    """Return words as a line for this system's shell."""
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

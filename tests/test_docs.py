@@ -158,7 +158,8 @@ def test_every_column_is_named_and_no_other(folder):
     run(scenario("cpe-only", count=8, sweep={"link.subcarriers": [256, 512]}), out="swept")
     pb.budget(scenario("cpe-only", count=8, target_ser=0.1), out="out2", workers=1, progress=False, figures=False)
     files = [*folder.glob("out*/*.csv"), folder / "swept/sweep.csv"]
-    files += [ROOT / "reports/leaderboard/leaderboard.csv", ROOT / "reports/paper/claims.csv"]
+    files += [ROOT / f"reports/leaderboard/{name}.csv" for name in ("leaderboard", "affordable")]
+    files += [ROOT / "reports/paper/claims.csv"]
     assert {file.name for file in files} == set(re.findall(r"(?m)^## (.+)", text("columns.md"))) - {"phase-noise.csv"}
     for file in files:
         assert set(pd.read_csv(file)) == documented_columns(file.name) - {"simulated_evm_db"}, file.name

@@ -36,8 +36,8 @@ def leads_in_white_noise(panel: Panel, scheme: Need, bound: Need) -> bool:
 
 
 LEADS_IN_WHITE_NOISE = (
-    f"is not ranked: without phase noise it leads the bound by over {_MOST_LEAD_DB} dB in white noise, where only "
-    "further decoding or another mapping can do that, or chance if there are few frames"
+    f"is not ranked: without phase noise it leads the bound by over {_MOST_LEAD_DB} dB in white noise. Only "
+    "further decoding or another mapping can do that; or chance, if there are few frames"
 )
 
 

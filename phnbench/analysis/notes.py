@@ -30,12 +30,12 @@ def _on_behaviour(panel: Panel) -> Iterator[str]:
             yield f"{name}: {label} failed with the oscillators off, so its breakdown may be missing."
         if curve.measured and curve.has_decoder and (panel.case.impaired or panel.case.layers > 1):
             yield (
-                f"{name}: {label} has the decoder. The guard against gain from decoding compares it with a receiver "
-                f"without {'impairments' if panel.case.impaired else 'other layers'}, and so is loose on this link."
+                f"{name}: {label} uses the decoder. phnbench checks that such a scheme hands on no decoded bits, but "
+                f"with {'impairments' if panel.case.impaired else 'several layers'} that check can miss a small share."
             )
         if curve.measured and stops_early(panel, curve):
             yield (
-                f"{name}: {label} has the decoder, and the scenario stops the link's own decoding after "
+                f"{name}: {label} uses the decoder, and the scenario stops the final decoding after "
                 f"{panel.case.iterations} iterations. So part of its result may be further decoding."
             )
 

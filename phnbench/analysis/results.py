@@ -30,6 +30,7 @@ class Request(NamedTuple):
     link: int | str
     bands: bool | None
     math: bool | None
+    target: float | None = None
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -66,6 +67,7 @@ class Results:
         link: int | str = 0,
         bands: bool | None = None,
         math: bool | None = None,
+        target: float | None = None,
     ) -> "Axes":
         """Draw any figure of the report, and return the axes. The legend goes below them.
 
@@ -77,10 +79,11 @@ class Results:
             link: Which of several scenarios or points of a sweep: its place from 0, or its title as the report has it.
             bands: Whether curves have their 95 % bands; as the scenario says when absent.
             math: Whether labels hold mathematics between two $; likewise.
+            target: Which of the scenario's target error rates the gaps and costs are for; the first when absent.
         """
         if not self._cases:
             raise InputError("only the results of a run or a report have figures")
-        return self._cases(Request(measure, ax, link, bands, math))
+        return self._cases(Request(measure, ax, link, bands, math, target))
 
     @property
     def _shown(self) -> tuple[pd.DataFrame, str]:
@@ -104,12 +107,16 @@ class Results:
 
 @attrs.frozen
 class Analysis:
-    """Results, with the details that a report draws on. `remarks` are the notes on single schemes."""
+    """Results, with the details that a report draws on. `remarks` are the notes on single schemes.
+
+    `files` are the copies of data and plugins that repeat the run, by their names in the report's folder.
+    """
 
     results: Results
     panels: list[Panel]
     manifests: list[Manifest]
     remarks: list[str]
+    files: dict[str, bytes] = attrs.Factory(dict)
 
     @property
     def cases(self) -> list[CaseRecord]:

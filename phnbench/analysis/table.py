@@ -93,6 +93,8 @@ def figures(case: CaseRecord, point: Point) -> Row:
         if point.record.payload_range:
             least, most = (bits / case.resources for bits in point.record.payload_range)
             row |= {"goodput_low": min(least, row["goodput_low"]), "goodput_high": max(most, row["goodput_high"])}
+        goodputs = row["goodput"], row["goodput_low"], row["goodput_high"]
+        row |= with_interval("goodput_mbit_per_s", *(goodput * case.bandwidth_hz / 1e6 for goodput in goodputs))
     return row
 
 

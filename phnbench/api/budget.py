@@ -185,7 +185,7 @@ def find(
         if folder:
             stage("writing the budget")
             written = Folder(folder, indexed=True)
-            write_budget_tables(written, found, asked)
+            write_budget_tables(written, found, asked, session.files)
             if figures:
                 # Matplotlib and seaborn take a second to import.
                 from phnbench.reporting.budget_page import write_budget_page

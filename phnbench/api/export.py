@@ -138,7 +138,7 @@ def _only_case(scenario: Scenario) -> Settings:
     require_receivable(scenario.cases[0].settings.link)
     if len(scenario.cases) > 1:
         first = " ".join(f"--set {key}={value}" for key, value in scenario.cases[0].swept.items())
-        raise InputError(f"a waveform has one link; choose a point, as with {first}", "sweep")
+        raise InputError(f"a waveform has one link; choose one of the sweep, as with {first}", "sweep")
     return scenario.cases[0].settings
 
 

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 
+import attrs
+
 from phnbench.analysis.results import Analysis, Results, analyse
 from phnbench.api.run import PathLike, as_list, publish, writer
 from phnbench.errors import InputError
+from phnbench.provenance.repeating import kept_in
 from phnbench.store.database import reading
 from phnbench.text import user_path
 
@@ -26,6 +29,8 @@ def rebuild(
         stores = [stack.enter_context(reading(user_path(folder))) for folder in as_list(runs)]
         if not stores:
             raise InputError("give at least one folder", "runs")
-        return publish(
-            analyse([(store, store.manifest()) for store in stores]), out, writer(figures=figures), summary=summary
-        )
+        stored = [(store, store.manifest()) for store in stores]
+        files: dict[str, bytes] = {}
+        for store, manifest in stored if out else ():
+            files |= kept_in(store.path.parent, manifest.files)
+        return publish(attrs.evolve(analyse(stored), files=files), out, writer(figures=figures), summary=summary)

@@ -2,9 +2,6 @@
 
 import itertools
 import os
-import shlex
-import subprocess
-import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -32,12 +29,11 @@ from phnbench.reporting.rankings.sweeps import Sweep
 from phnbench.reporting.tables import write_tables
 from phnbench.reporting.terminal import notify, print_table, stage
 from phnbench.store.database import peek
-from phnbench.text import slug, user_path
+from phnbench.text import as_command, slug, user_path
 
 PathLike = str | os.PathLike[str]
 Writer = Callable[[Folder, Analysis], None]
 _PRINTED_NOTES = 6
-_FROM_PYTHON = "# Run from Python. With the same plugins, in this report's folder:"
 
 
 class Interrupted(KeyboardInterrupt):
@@ -109,15 +105,13 @@ def prepare(
         notify(f"warning: {problem}")
     on_disk = not schemes and all(isinstance(one, str | os.PathLike) for one in [*given, *plugins])
     command = command_line([*words, *(scenario.source for scenario in scenarios)], plugins, overrides)
-    from_python = f"{_FROM_PYTHON}\nphnbench {' '.join(words)} resolved/*.toml"
-    return Prepared(scenarios, registry, command if on_disk else from_python)
+    return Prepared(scenarios, registry, command if on_disk else "", words, plugins)
 
 
 def command_line(words: list[str], plugins: Iterable[Plugin], overrides: Mapping[str, Any]) -> str:
     options = [("--plugin", os.fspath(plugin)) for plugin in plugins if isinstance(plugin, str | os.PathLike)]
     options += [("--set", f"{key}={_toml(describe(value))}") for key, value in overrides.items()]
-    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
-    return join(["phnbench", *words, *(word for option in options for word in option)])
+    return as_command(["phnbench", *words, *(word for option in options for word in option)])
 
 
 def writer(*, figures: bool) -> Writer:
@@ -170,7 +164,7 @@ def execute(
         else:
             tell(f"Simulated {simulated:,} new frames, summed over schemes and SNRs.")
         stage("ranking the schemes")
-        analysis = analyse([(session.store, planned.manifest)])
+        analysis = attrs.evolve(analyse([(session.store, planned.manifest)]), files=session.files)
         local_workers = 1 if executor or scheduler else workers
         analysis = publish(analysis, folder, write, summary=summary, workers=local_workers)
     results = attrs.evolve(analysis.results, simulated_frames=simulated, notes=analysis.results.notes + stale)
@@ -200,24 +194,32 @@ def _plot(every: list[Standing], request: Request) -> Any:
     return plot(every, request)
 
 
+def _print_answer(name: str, group: list[Standing], *, with_notes: bool) -> None:
+    """Print a scenario's ranking at one target, or its sweep."""
+    answer = group[0] if len(group) == 1 else Sweep(group)
+    notes = dict.fromkeys(note for standing in group for note in standing.panel.case.notes if with_notes)
+    if isinstance(answer, Standing):
+        title = answer.panel.title
+        table = answer.table(short=True)
+    elif answer.optima and answer.is_compact:
+        title = f"{name}: {answer.optima.caption}"
+        table = answer.optima.table()
+    else:
+        title = name
+        table = answer.table()
+    if len(group) > 1 and not group[0].is_at_first_target:
+        title += f" ({group[0].targets[0]})"
+    print_table(title, table, " ".join([answer.headline(), *list(notes)[:_PRINTED_NOTES]]))
+
+
 def publish(
     analysis: Analysis, out: PathLike | None, write: Writer, *, summary: bool, workers: int | None = None
 ) -> Analysis:
     kept = [attrs.evolve(standing, panel=detached(standing.panel)) for standing in standings(analysis)]
     analysis = attrs.evolve(analysis, results=attrs.evolve(analysis.results, cases=partial(_plot, kept)))
     for name, group in by_scenario(analysis).items() if summary else ():
-        answer = group[0] if len(group) == 1 else Sweep(group)
-        said = dict.fromkeys(note for standing in group for note in standing.panel.case.notes)
-        if isinstance(answer, Standing):
-            title = answer.panel.title
-            table = answer.table(short=True)
-        elif answer.optima and answer.is_compact:
-            title = f"{name}: {answer.optima.caption}"
-            table = answer.optima.table()
-        else:
-            title = name
-            table = answer.table()
-        print_table(title, table, " ".join([answer.headline(), *list(said)[:_PRINTED_NOTES]]))
+        for standings_at_target in zip(*(standing.each_target() for standing in group), strict=True):
+            _print_answer(name, list(standings_at_target), with_notes=standings_at_target[0].is_at_first_target)
     for note in analysis.remarks if summary else ():
         notify(f"note: {note}")
     if out is None:

@@ -28,7 +28,7 @@ def first_case(
 ) -> tuple[Settings, list[str]]:
     """Return a scenario's settings, and warnings: of a likely slip, or that they are the first of a sweep."""
     cases = load(scenario, Registry(plugins), overrides).cases
-    swept = [f"the scenario has a sweep; this is its first point, {cases[0].swept}"] if len(cases) > 1 else []
+    swept = [f"the scenario has a sweep; this is its first link, {cases[0].swept}"] if len(cases) > 1 else []
     return cases[0].settings, swept + cases[0].settings.warnings()
 
 

@@ -62,7 +62,7 @@ def score(
 
     Args:
         export: The folder that `export` wrote. The plugins that it holds are run.
-        recording: SigMF, its archive or collection, .iq.tar, WAV, .mat, .npy or raw samples; or a file for each chain.
+        recording: SigMF, its archive or collection, .iq.tar, WAV, .mat, .npy or raw samples; or one file per chain.
         out: The folder for the tables, the report, phase-noise.csv and capture.json.
         snr_db: SNRs to reach by adding noise. When absent, the recording's own.
         format: A raw file's type, by SigMF's name, such as "ci16_le".

@@ -1,29 +1,36 @@
 """An open store and its workers, through which planned scenarios run."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import attrs
+import tomli_w
 
 from phnbench.config.scenario import Scenario
-from phnbench.discovery.registry import Registry
+from phnbench.discovery.registry import Plugin, Registry
 from phnbench.octave.process import OCTAVE
 from phnbench.provenance.data_files import not_reused
+from phnbench.provenance.repeating import Kit
 from phnbench.reporting.terminal import heartbeat, notify, progress_bar, stage
 from phnbench.runner.planning import Planned, plan
 from phnbench.runner.pools import Pool, make_pool
 from phnbench.runner.scheduler import Scheduler
 from phnbench.simulation.warming import warm_up
 from phnbench.store.database import Store, writing
+from phnbench.store.manifest import Manifest
 
 
 @attrs.frozen
 class Prepared:
+    """`words` are the command and its own options, without scenarios, plugins and overrides."""
+
     scenarios: list[Scenario]
     registry: Registry
     command: str
+    words: Sequence[str]
+    plugins: Sequence[Plugin]
 
 
 @attrs.define
@@ -31,9 +38,15 @@ class Session:
     store: Store
     pool: Pool
     tell: Callable[[str], None]
+    kit: Kit | None
     simulated_frames: int = 0
     is_stopped: bool = False
     unfinished: set[str] = attrs.Factory(set)
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        """The copies of data and plugins that go into the report's folder."""
+        return self.kit.files if self.kit else {}
 
     def stale(self, planned: Planned) -> list[str]:
         """Say why stored results no longer apply, and return that."""
@@ -48,7 +61,7 @@ class Session:
         total = sum(len(link.searches) for link in planned.adaptations)
         while finished and (links := [link for link in planned.adaptations if link.searches]):
             left = sum(len(link.searches) for link in links)
-            stage(f"searching for the MCS ({total - left} of {total} points settled)")
+            stage(f"searching for the MCS ({total - left} of {total} curves' SNRs settled)")
             curves = [curve for link in links for curve in link.due()]
             finished = self._run(attrs.evolve(planned, curves=curves), bar=False)
             if finished:
@@ -74,9 +87,28 @@ class Session:
             note = not_reused(curve.record.label, curve.files.unseen)
             if curve.files.unseen and note not in planned.manifest.notes:
                 planned.manifest.notes.append(note)
+        if self.kit:
+            self.kit.add_opened(dict.fromkeys(path for curve in planned.curves for path in curve.files.now))
+            _list_files(self.kit, planned.manifest)
         self.store.save(planned.manifest)
         self.simulated_frames += runner.simulated_frames
         return not self.is_stopped
+
+
+def _list_files(kit: Kit, manifest: Manifest) -> None:
+    manifest.files = list(kit.files)
+    manifest.missing = list(dict.fromkeys(kit.missing))
+
+
+def _kit_for(prepared: Prepared, manifest: Manifest) -> Kit:
+    """Return the copies that repeat a run, and say in its manifest how."""
+    kit = Kit(prepared.scenarios, prepared.plugins, prepared.registry)
+    for scenario in manifest.scenarios:
+        scenario.resolved = tomli_w.dumps(kit.scenarios[scenario.name])
+    manifest.repeat = [*prepared.words, *(word for name in kit.plugins for word in ("--plugin", name))]
+    manifest.versions |= kit.libraries
+    _list_files(kit, manifest)
+    return kit
 
 
 @contextmanager
@@ -107,10 +139,10 @@ def opened(
         warnings += [f"{case.scenario}: {note}" for case in planned.manifest.cases for note in case.notes]
         for line in dict.fromkeys(warnings):
             tell(f"note: {line}")
-        stage("opening the store and the workers")
+        stage("opening the stored results and starting the workers")
         pool = stack.enter_context(closing(make_pool(workers, executor, scheduler, tell)))
         store = stack.enter_context(writing(folder))
-        session = Session(store, pool, tell)
+        session = Session(store, pool, tell, _kit_for(prepared, planned.manifest) if folder else None)
         yield session, planned
         if not session.is_stopped:
             store.remember({name: {} for name in session.unfinished})

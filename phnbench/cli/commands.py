@@ -25,7 +25,7 @@ Assignments = Annotated[
     ),
 ]
 Keys = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One of its keys.")]
-Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one per core.")]
 Scenarios = Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="TOML files or bundled names.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -173,7 +173,7 @@ def score(
     export: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `export` wrote.")],
     recording: Annotated[
         list[Path],
-        typer.Argument(metavar="CAPTURE...", help="SigMF, .iq.tar, WAV, .mat, .npy or raw; or a file for each chain."),
+        typer.Argument(metavar="CAPTURE...", help="SigMF, .iq.tar, WAV, .mat, .npy or raw; or one file per chain."),
     ],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: reports/CAPTURE.")] = None,
     snr_db: Annotated[

@@ -56,7 +56,7 @@ def print_design(design: "Design") -> None:
     coherence = design.coherence_bandwidth_hz
     rows = [
         ["Components U", str(design.U)],
-        ["Guard G", str(design.G)],
+        ["Null sub-carriers out to G", str(design.G)],
         ["Energy Er/Es", f"{design.rs_energy_fraction:.4f}"],
         [f"Sequence of {len(design.sequence)}", values],
         ["Leakage Υ_p", f"{design.upsilon:.3f}"],

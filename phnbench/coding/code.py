@@ -66,7 +66,9 @@ class Code:
         minimum=1,
         maximum=1000,
     )
-    overhead: int = param(0, "NR's xOverhead: 0, 6, 12 or 18 places in a resource block that the payload leaves free")
+    overhead: int = param(
+        0, "NR's xOverhead: 0, 6, 12 or 18 resource elements per resource block that the payload leaves free"
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.mcs is not None and self.rate is not None:
@@ -77,7 +79,7 @@ class Code:
         if isinstance(self.mcs, int) and not 0 <= self.mcs < count:
             raise InputError(f"MCS table {self.table} has the indices 0 to {count - 1}, not {self.mcs}", "mcs")
         if self.overhead not in (0, 6, 12, 18):
-            raise InputError(f"NR has an overhead of 0, 6, 12 or 18 places, not {self.overhead}", "overhead")
+            raise InputError(f"NR has an overhead of 0, 6, 12 or 18 resource elements, not {self.overhead}", "overhead")
 
     @property
     def table(self) -> int:

@@ -38,12 +38,16 @@ class Case:
 
 @attrs.frozen
 class Scenario:
-    """`source` is what the user called it, and `resolved` has every key with the value in force."""
+    """`source` is what the user called it, and `resolved` has every key with the value in force.
+
+    `files` are the data files, by their names in `resolved`.
+    """
 
     name: str
     source: str
     cases: tuple[Case, ...]
     resolved: Table
+    files: dict[str, Path]
     warnings: tuple[str, ...] = ()
 
 
@@ -107,7 +111,7 @@ def _case(document: Table, point: Iterable[tuple[str, Any]], reader: Reader) -> 
     _take_modulation_from_mcs(document, reader)
     list_impairments(document)
     settings = reader.read(document, Settings)
-    described = describe(settings, lambda value: getattr(value, "name", str(value)))
+    described = describe(settings, lambda value: _file_name(value, reader))
     swept = {}
     for key, value in pairs:
         # A value is shown as it was understood, so that two spellings give one table.
@@ -115,6 +119,14 @@ def _case(document: Table, point: Iterable[tuple[str, Any]], reader: Reader) -> 
         understood = table.get(last)
         swept[key] = _cell(understood if isinstance(understood, int | float | str) else describe(value))
     return Case(settings, swept)
+
+
+def _file_name(value: object, reader: Reader) -> str:
+    """Return a file's name; or its path as it was written, if another file has the same name."""
+    if not isinstance(value, Path):
+        return str(value)
+    namesakes = {path: text for text, path in reader.files.items() if path.name == value.name}
+    return namesakes.get(value, str(value)) if len(namesakes) > 1 else value.name
 
 
 def _cell(value: Any) -> Any:
@@ -174,7 +186,7 @@ def load(
             axes = dict(_axes(document.pop("sweep", {}), reader))
         document |= {key: axes.pop(key) for key in ("snr_db", "target_ser", "target_bler") if key in axes}
         if "scheme" in axes:
-            raise InputError("all schemes run at each point, so list them under [[scheme]]", "sweep.scheme")
+            raise InputError("all schemes run on each link of a sweep, so list them under [[scheme]]", "sweep.scheme")
         scenario = _swept(document, axes, reader, source, path.stem)
     guessed = f"{path.name} is not UTF-8 and was read as {encoding}; if its names look wrong, save it as UTF-8."
     return attrs.evolve(scenario, warnings=(guessed,) if encoding else ())
@@ -204,17 +216,25 @@ def _moving_defaults(table: str, document: Table, cases: list[Case]) -> list[str
 
 
 def _swept(document: Table, axes: dict[str, tuple[Any, ...]], reader: Reader, source: str, stem: str) -> Scenario:
-    points = (zip(axes, values, strict=True) for values in itertools.product(*axes.values()))
     count = math.prod(map(len, axes.values()))
     _refuse_too_many(count)
-    first = _case(document, next(points), reader)
-    settings = first.settings
+    points = [list(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    settings = _case(document, points[0], reader).settings
     _refuse_too_many(count * max(len(settings.scheme), 1) * (len(settings.snrs) or _SEARCHED_POINTS))
-    cases = {json.dumps(case.swept): case for case in (first, *(_case(document, point, reader) for point in points))}
+    listed = [_case(document, point, reader) for point in points]
+    if len({path.name for path in reader.files.values()}) < len(set(reader.files.values())):
+        # Only now is it known which files need their folders to be told apart.
+        listed = [_case(document, point, reader) for point in points]
+    cases = {json.dumps(case.swept): case for case in listed}
+
+    files = {text: path for text, path in reader.files.items() if json.dumps(text) in json.dumps(describe(axes))}
 
     def as_written(value: object) -> str:
-        inside = isinstance(value, Path) and value.is_relative_to(reader.folder)
-        return value.relative_to(reader.folder).as_posix() if isinstance(value, Path) and inside else str(value)
+        if not isinstance(value, Path):
+            return str(value)
+        text = (value.relative_to(reader.folder) if value.is_relative_to(reader.folder) else value).as_posix()
+        files[text] = value
+        return text
 
     name = settings.name if as_shown(settings.name) else stem
     resolved = describe(attrs.evolve(settings, name=name), as_written)
@@ -225,4 +245,6 @@ def _swept(document: Table, axes: dict[str, tuple[Any, ...]], reader: Reader, so
             resolved[table].pop(key, None)
     if settings.code and settings.code.mcs is not None:
         resolved["link"].pop("modulation", None)
-    return Scenario(name, source, tuple(cases.values()), resolved | ({"sweep": describe(axes)} if axes else {}))
+    if axes:
+        resolved["sweep"] = describe(axes)
+    return Scenario(name, source, tuple(cases.values()), resolved, files)

@@ -64,8 +64,12 @@ class Oscillators:
 
     tx: Oscillator = param(Ideal(), "The transmitter's oscillator")
     rx: Oscillator = param(Ideal(), "The receiver's oscillator")
-    assumed_tx: Oscillator | None = param(None, "What schemes are told of the transmitter's; the truth when absent")
-    assumed_rx: Oscillator | None = param(None, "What schemes are told of the receiver's; the truth when absent")
+    assumed_tx: Oscillator | None = param(
+        None, "The transmitter's oscillator as receivers assume it; the true one when absent"
+    )
+    assumed_rx: Oscillator | None = param(
+        None, "The receiver's oscillator as receivers assume it; the true one when absent"
+    )
 
 
 @attrs.frozen
@@ -92,7 +96,11 @@ class Settings:
         plausible=(-30, 80),
     )
     target_ser: tuple[float, ...] | float = param(
-        (1e-2, 1e-3), "Uncoded: give the SNR needed for these; the first ranks", above=0, maximum=0.5, converter=_listed
+        (1e-2, 1e-3),
+        "On an uncoded link: the target SERs. The first decides the ranking",
+        above=0,
+        maximum=0.5,
+        converter=_listed,
     )
     target_bler: tuple[float, ...] | float | None = param(
         None, "Coded: the same for block errors; 0.1 when absent", above=0, maximum=0.9
@@ -132,7 +140,9 @@ class Settings:
                 "code.mcs",
             )
         if self.code and self.code.places(self.link) < 1:
-            raise InputError("leaves no place for data in so short a frame; give it more symbols", "code.overhead")
+            raise InputError(
+                "leaves no resource element for data in so short a frame; give it more symbols", "code.overhead"
+            )
         if self.link.carrier_hz < min(self._bandwidth_hz, _SURELY_A_CARRIER_HZ):
             raise InputError(
                 f"is {hertz(self.link.carrier_hz)}, below the link's bandwidth of {hertz(self._bandwidth_hz)}; give "

@@ -1,4 +1,4 @@
-"""A link in one sentence, with all that changes the answer."""
+"""A link in a few sentences, with all that changes the answer."""
 
 from collections.abc import Collection, Sequence
 from pathlib import PurePath
@@ -21,11 +21,12 @@ _SHARING = {
     (True, True): "an oscillator for each chain",
 }
 _FADING = {
-    "drop": ' and each drop scaled to unit power, which takes the fading of its level out (normalise = "drop")',
-    "ensemble": ' and the fading of its level kept (normalise = "ensemble")',
+    "drop": 'each channel draw scaled to unit power, so that its level does not fade (normalise = "drop")',
+    "ensemble": 'the fading of its level kept (normalise = "ensemble")',
 }
+_ARRAYS = {"tx_array": "transmitter", "rx_array": "receiver"}
 # The keys that the sentence has in words. Any other is named if it is not at its default.
-_OF_THE_CHANNEL = ("los", "model", "delay_spread_s", "speed_m_per_s", "normalise", "flat_centre")
+_OF_THE_CHANNEL = ("los", "model", "delay_spread_s", "speed_m_per_s", "normalise", "flat_centre", *_ARRAYS)
 _OF_THE_LINK = (
     *("carrier_hz", "spacing_hz", "resource_blocks", "subcarriers", "modulation", "symbols_per_frame", "layers"),
     *("rx_chains", "separate_oscillators", "cyclic_prefix_samples", "cyclic_prefix_s", "channel_estimate"),
@@ -95,7 +96,11 @@ def _channel(channel: Channel) -> str:
     speed = getattr(channel, "speed_m_per_s", 0)
     if isinstance(speed, int | float) and speed:
         text += f" at {speed:g} m/s"
-    return text if channel.fixed else text + _FADING[channel.normalise]
+    arrays = {end: getattr(channel, key, None) for key, end in _ARRAYS.items()}
+    for end, shape in arrays.items():
+        if isinstance(shape, tuple) and len(shape) == 2 and shape != (1, 1):
+            text += f", {shape[0]} × {shape[1]} antenna elements at the {end}"
+    return text if channel.fixed else f"{text}, {_FADING[channel.normalise]}"
 
 
 def _impairment(impairment: Impairment) -> str:
@@ -107,39 +112,59 @@ def _code(environment: Environment, adapted_tables: Sequence[int]) -> list[str]:
     if not (code and (block := environment.block)):
         return []
     words = [f"MCS {code.mcs} of table {code.table}"] if code.mcs is not None else []
-    words.append(f"NR LDPC at rate {float(code.target_rate):.3f}, {block.payload_bits:,} bits in a frame")
+    words.append(f"NR LDPC at rate {float(code.target_rate):.3f}, {block.payload_bits:,} bits per frame")
     if adapted_tables:
         tables = " or ".join(map(str, adapted_tables))
         words = [f"NR LDPC with the best MCS of table {tables} for each scheme and SNR"]
     if code.overhead:
-        words.append(f"an overhead of {code.overhead} places in a resource block")
+        words.append(f"an overhead of {code.overhead} resource elements per resource block")
     return [*words, f"decoded by up to {code.iterations} layered, corrected min-sum iterations"]
 
 
-def summary(environment: Environment, *, adapted_tables: Sequence[int] = ()) -> str:
-    """Return the sentence. A link whose MCS adapts has the tables that it chooses from."""
-    link = environment.link
-    ends = (environment.tx, environment.rx)
-    words = [f"{hertz(link.carrier_hz)}, {link.subcarriers} sub-carriers at {hertz(link.spacing_hz)}"]
-    words += [f"{counted(link.symbols_per_frame, 'symbol')} in a frame{_keys(link, _OF_THE_LINK)}"]
-    if not adapted_tables:
+def _frame(link: Link, *, with_modulation: bool) -> list[str]:
+    allocation = f"{link.subcarriers} sub-carriers"
+    if link.resource_blocks:
+        allocation = f"{counted(link.resource_blocks, 'resource block')} ({allocation})"
+    words = [f"{hertz(link.carrier_hz)}, {allocation} at {hertz(link.spacing_hz)}"]
+    words.append(f"{counted(link.symbols_per_frame, 'symbol')} per frame{_keys(link, _OF_THE_LINK)}")
+    words.append("an endless prefix" if link.prefix is None else f"a prefix of {link.prefix} samples")
+    if with_modulation:
         words.append(link.modulation.upper().replace("QAM", "-QAM").replace("PI", "π"))
-    words += [_channel(environment.channel), _ends(ends, link)]
+    if link.rx_chains > 1:
+        words.append(f"{counted(link.layers, 'layer')} on {link.rx_chains} receive chains")
+    return words
+
+
+def _estimate(link: Link) -> str:
+    if link.channel_estimate == "dmrs":
+        return f"DM-RS on symbol {' and '.join(map(str, link.reference_indices))}"
+    way = " by least squares" if link.channel_estimate == "least-squares" else ""
+    return f"the channel estimated{way}" if link.reference_indices else "the channel known"
+
+
+def _oscillators(environment: Environment) -> list[str]:
+    link = environment.link
+    words = [_ends((environment.tx, environment.rx), link)]
     told = _ends(environment.assumed, link)
-    if told != words[-1]:
+    if told != words[0]:
         words.append(f"schemes told of {told}")
     if not isinstance(environment.tx, Ideal):
         words.append(f"the transmitter's phase noise {'before' if link.tx_before_channel else 'after'} the channel")
     if link.rx_chains > 1:
-        words.append(f"{counted(link.layers, 'layer')} on {link.rx_chains} receive chains")
         words.append(_SHARING[link.tx_oscillators > 1, link.rx_oscillators > 1])
-    for end, stages in (("transmitter", environment.impairments.tx), ("receiver", environment.impairments.rx)):
-        if stages:
-            words.append(f"{' and '.join(map(_impairment, stages))} at the {end}")
-    words.append("an endless prefix" if link.prefix is None else f"a prefix of {link.prefix} samples")
-    if link.channel_estimate == "dmrs":
-        words.append(f"DM-RS on symbol {' and '.join(map(str, link.reference_indices))}")
-    else:
-        way = " by least squares" if link.channel_estimate == "least-squares" else ""
-        words.append(f"the channel estimated{way}" if link.reference_indices else "the channel known")
-    return ", ".join(words + _code(environment, adapted_tables))
+    return words
+
+
+def summary(environment: Environment, *, adapted_tables: Sequence[int] = ()) -> str:
+    """Return the sentences, without the last full stop. A link whose MCS adapts has the tables that it chooses from."""
+    ends = {"transmitter": environment.impairments.tx, "receiver": environment.impairments.rx}
+    parts = {
+        "Code": _code(environment, adapted_tables),
+        "Channel": [_channel(environment.channel), _estimate(environment.link)],
+        "Oscillators": _oscillators(environment),
+        "Impairments": [
+            f"{' and '.join(map(_impairment, stages))} at the {end}" for end, stages in ends.items() if stages
+        ],
+    }
+    frame = ", ".join(_frame(environment.link, with_modulation=not adapted_tables))
+    return ". ".join([frame, *(f"{title}: {', '.join(words)}" for title, words in parts.items() if words)])

@@ -68,11 +68,15 @@ def _is_list(value: object) -> bool:
 
 @attrs.frozen
 class Reader:
-    """Files are looked for from `folder`, but those in `typed`, from the command line, first from the working one."""
+    """Files are looked for from `folder`, but those in `typed`, from the command line, first from the working one.
+
+    `files` gathers the files that were named, by the text that named them.
+    """
 
     registry: Registry
     folder: Path = Path()
     typed: Collection[str] = ()
+    files: dict[str, Path] = attrs.Factory(dict)
 
     def read(self, value: Any, annotation: Any) -> Any:
         origin = get_origin(annotation)
@@ -86,7 +90,7 @@ class Reader:
         if isinstance(annotation, type) and attrs.has(annotation):
             return self._object(value, annotation)
         if annotation is Path and isinstance(value, str | os.PathLike):
-            return self._path(os.fspath(value))
+            return self.files.setdefault(os.fspath(value), self._path(os.fspath(value)))
         if annotation in _WORDS:
             return _scalar(value, annotation)
         if origin in (tuple, list, Sequence) or (

@@ -29,7 +29,7 @@ MEASURES = (
     Measure("weighted_evm_db", "Error vector magnitude, weighed by the channel's gain", "Weighted EVM (dB)"),
     Measure(
         "throughput",
-        "Throughput: what Gaussian signalling could carry at this SINR, net of overhead, and so not limited by the QAM",
+        "Gaussian throughput: the capacity at this SINR, net of overhead. It is not a data rate that the QAM achieves",
         "Gaussian throughput (bit/s/Hz)",
     ),
     Measure("gmi", "Bit-wise achievable rate net of overhead", "GMI (bit/s/Hz)"),
@@ -52,6 +52,19 @@ _NO_ERRORS: dict[str, Any] = {
     "markerfacecolor": "none",
     "markeredgewidth": 0.8,
 }
+_FEW_ERRORS: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "white", "markeredgewidth": 0.8}
+# With fewer than ten independent errors, a rate's interval reaches above this multiple of it.
+_WIDE = 1.84
+
+
+def _rests_on_few(rows: pd.DataFrame, measure: Measure, styles: Mapping[str, Style]) -> pd.Series:
+    """Return which rows have an error rate from a few errors, and no band to show that."""
+    if not measure.is_rate or f"{measure.column}_high" not in rows:
+        return pd.Series(False, rows.index)
+    rates = rows[measure.column].astype(float)
+    is_bare = rows["scheme"].isin([label for label, style in styles.items() if not style.band])
+    is_counted = rows[_CROSSING].isna() if _CROSSING in rows else True
+    return is_bare & is_counted & (rates > 0) & (rows[f"{measure.column}_high"].astype(float) > _WIDE * rates)
 
 
 def with_limit(rows: pd.DataFrame, ranking: pd.DataFrame) -> pd.DataFrame:
@@ -95,6 +108,8 @@ def _legend_entries(rows: pd.DataFrame, measure: Measure, styles: Mapping[str, S
     entries: dict[str, Style | Line2D] = {label: styles[label] for label in labels}
     if measure.is_rate and (rows[measure.column] == 0).any():
         entries["no errors seen"] = Line2D([], [], color="0.3", **_NO_ERRORS)
+    if _rests_on_few(rows, measure, styles).any():
+        entries["few errors"] = Line2D([], [], color="0.3", marker="o", **_FEW_ERRORS)
     return entries
 
 
@@ -154,6 +169,9 @@ def _draw(
             if len(seen) == 1:
                 axes.vlines(seen[x], low, high, color=style.color, linewidth=0.8)
             axes.fill_between(seen[x], low, high, color=style.color, alpha=0.16, linewidth=0)
+        few = seen[_rests_on_few(seen, measure, styles)]
+        if len(few):
+            axes.plot(few[x], few[y], color=style.color, marker=style.line["marker"], zorder=3, **_FEW_ERRORS)
         empty = curve[unseen[curve.index]]
         if len(empty):
             # These lie on the lower edge, in sizes that let several schemes' be seen inside each other.

@@ -24,7 +24,7 @@ _WORDS = {
     "subcarriers": "sub-carriers",
     "backoff": "back-off",
     "los": "line of sight",
-    "symbols_per_frame": "symbols in a frame",
+    "symbols_per_frame": "symbols per frame",
     "k": "index k",
     "U": "components U on each side",
 }

@@ -26,7 +26,7 @@ _DRIVES_DB = np.arange(-90, 61, 6)
 
 @attrs.frozen
 class Amplifier(Impairment):
-    """An impairment that saturates. The harness finds the drive at which a scheme's own frame has the back-off."""
+    """An impairment that saturates. phnbench finds the drive at which a scheme's own frame has the back-off."""
 
     backoff_db: float | Literal["auto"] = param(
         doc="The mean output power below saturation; `auto` is the least, from 0.5 dB up, that keeps the limits",
@@ -36,7 +36,7 @@ class Amplifier(Impairment):
     )
     min_aclr_db: float | None = param(None, "A limit: a frame with less ACLR is declined", above=0, plausible=(10, 70))
     max_evm_percent: float | None = param(
-        None, "A limit: so is one with more EVM at the transmitter", above=0, maximum=100, plausible=(0.5, 50)
+        None, "A limit: a frame with more EVM at the transmitter is declined", above=0, maximum=100, plausible=(0.5, 50)
     )
 
     def __attrs_post_init__(self) -> None:
@@ -88,12 +88,14 @@ class Rapp(Amplifier):
     smoothness: float = param(2.0, "How sharply it saturates", minimum=0.2, maximum=1000, symbol="p")
     am_pm_deg: float = param(
         0.0,
-        "a in the turn a·v^q1/(1 + v^q2), where v is u over the knee",
+        "a in the AM/PM a·v^q1/(1 + v^q2), where v is u over the knee",
         minimum=-180,
         maximum=180,
         plausible=(0.5, 90),
     )
-    am_pm_knee: float = param(0.914, "That knee, over the input that would just saturate a linear amplifier", above=0)
+    am_pm_knee: float = param(
+        0.914, "The AM/PM's knee, relative to the input that would just saturate a linear amplifier", above=0
+    )
     am_pm_exponents: tuple[float, float] = param((2.4, 2.3), "q1 and q2", above=0, maximum=8)
 
     def amplified(self, samples: Array, link: Link) -> Array:

@@ -58,7 +58,7 @@ class Adc(Impairment):
     bits: int = param(doc="For each of I and Q", minimum=1, maximum=16)
     loading: float | None = param(
         None,
-        "The full scale over the rms of one of them; that of the least error when absent",
+        "The full scale over the rms of I or Q; the one with the least error when absent",
         above=0,
         plausible=(1, 20),
     )

@@ -18,7 +18,7 @@ _AT_ONCE = 2**18
 # Why a frame is left out, as it reads after a count of frames.
 LOST = "with dropped samples or a break in the signal"
 CLIPPED = "clipped or not finite"
-DISTURBED = "disturbed between their marks"
+DISTURBED = "disturbed between their preambles"
 
 
 class Found(NamedTuple):

@@ -188,7 +188,7 @@ def survey(recording: Recording, timetable: Timetable, offset_hz: float = 0) -> 
             if len(marks.places) < 3
             else "check its rate, and for dropped samples"
         )
-        raise InputError(f"it has marks of the waveform, and no whole frame; {cause}", source=recording.name)
+        raise InputError(f"it has preambles of the waveform, but no whole frame; {cause}", source=recording.name)
     seen = _from_marks(marks, timing, tuner)
     sound = np.flatnonzero(seen.causes == "")
     if not len(sound):

@@ -24,11 +24,11 @@ class Decoded(NamedTuple):
 
 
 class Decoder:
-    """The harness's own LDPC decoder. It keeps nothing from call to call, and knows only the LLRs that it is given.
+    """phnbench's own LDPC decoder. It keeps nothing from call to call, and knows only the LLRs that it is given.
 
     Attributes:
-        blocks: The code block that each place carries, (symbols, K), counted from 0; −1 where there is no data.
-            For a layered compensator, this and the LLRs have an axis for the layers before the symbols.
+        blocks: The code block that each resource element carries, (symbols, K), counted from 0; −1 where there is no
+            data. For a layered compensator, this and the LLRs have an axis for the layers before the symbols.
         block_count: The code blocks in a frame.
         iterations: The link's `code.iterations`: the most that one call spends on a block.
     """
@@ -50,7 +50,8 @@ class Decoder:
         """Decode any number of frames. A block stops as soon as it passes, and the report shows what was spent.
 
         Args:
-            llrs: log(P(0)/P(1)) for the label bits at each place, (frames, symbols, K, bits), as `Qam.llrs` gives.
+            llrs: log(P(0)/P(1)) for the label bits on each resource element, (frames, symbols, K, bits), as `Qam.llrs`
+                gives.
             skip: The blocks to leave out, (frames, blocks), such as those that have passed before.
             iterations: Fewer iterations than the link's, for a quick pass.
         """

@@ -20,7 +20,8 @@ class Frames:
 
     Attributes:
         received: What a compensator gets, here with all the side information that a scheme may declare.
-        symbols: The constellation points that were sent, (frames, symbols, K). Only those at data places count.
+        symbols: The constellation points that were sent, (frames, symbols, K). Only those on data resource elements
+            count.
         channel: The true β_k, (frames, 1 or symbols, K).
         phase: The true phase of both oscillators together in rad, (frames, symbols, N).
         tx_phase: The transmitter's part of it. Each of the channel's echoes carries it from when that echo left.
@@ -44,6 +45,8 @@ class Frames:
         """Return the share of the data symbols that are decided wrongly from some estimates."""
         layout = self.received.layout
         if np.shape(estimates) != self.symbols.shape or np.isnan(np.asarray(estimates)[..., layout.is_data]).any():
-            raise InputError(f"must have the shape {self.symbols.shape}, and no NaN at the data's places", "estimates")
+            raise InputError(
+                f"must have the shape {self.symbols.shape}, and no NaN at the data's resource elements", "estimates"
+            )
         decided = self.received.link.qam.decide(estimates * layout.data_scale)
         return float(np.mean((decided != self.symbols)[..., layout.is_data]))

@@ -21,15 +21,16 @@ from phnbench.link.spurs import Spur, Tones, as_spurs
 
 @attrs.frozen(eq=False)
 class Estimates:
-    """Estimates with their own variances or LLRs, which the decoder and `gmi` then use in place of the harness's.
+    """Estimates with their own variances or LLRs, which the decoder and `gmi` then use in place of phnbench's own.
 
     Attributes:
         values: What `compensate` would otherwise return. With `llrs` they may be left out: the symbols are then decided
             bit by bit, and there is no EVM or throughput.
         variances: The mean of |value − sent|² at the layout's scale, in any shape that broadcasts to
             (frames, symbols, K).
-        llrs: log(P(0)/P(1)) for the label bits b0, b1, … of TS 38.211 at each place, (frames, symbols, K, bits).
-        channel: The β_k that the values were divided by, if the compensator estimated its own. The harness then makes
+        llrs: log(P(0)/P(1)) for the label bits b0, b1, … of TS 38.211 on each resource element, (frames, symbols, K,
+            bits).
+        channel: The β_k that the values were divided by, if the compensator estimated its own. phnbench then makes
             its LLRs with that.
     """
 
@@ -39,7 +40,10 @@ class Estimates:
     channel: ArrayLike | None = attrs.field(default=None, kw_only=True)
 
 
-NORMALISE = "Scale each drop to unit rms; or only their average, which keeps the fading, as 3GPP counts the SNR"
+NORMALISE = (
+    "Scale each channel draw (drop) to unit power; or only their average, which keeps the fading, as 3GPP "
+    "counts the SNR"
+)
 
 
 @attrs.frozen
@@ -171,7 +175,7 @@ class Oscillator(Component, ABC):
 
 @attrs.frozen
 class Impairment(Component, ABC):
-    """Distorts the samples at one end of the link. The harness scales the result, and finds its linear gain."""
+    """Distorts the samples at one end of the link. phnbench scales the result, and finds its linear gain."""
 
     @abstractmethod
     def apply(self, rng: np.random.Generator, samples: Array, link: Link) -> Array:
@@ -194,7 +198,7 @@ class Compensator(Component, ABC):
     "phase_statistics", "decoder" and, for a bound alone, "true_phase". `domains` lists the kinds of layout that it can
     use. Compensators of one `family` share their core; it is the kind when absent.
 
-    On a link with several chains it gets each layer as a frame of its own, after the harness's detector. With
+    On a link with several chains it gets each layer as a frame of its own, after the link's detector. With
     `layered = True` it gets all chains at once, as a `LayeredReceived`.
     """
 
@@ -207,9 +211,9 @@ class Compensator(Component, ABC):
     def compensate(self, received: Received) -> Array | Estimates:
         """Return unbiased estimates of the frames as the layout has them, (frames, symbols, K).
 
-        Only the data places are read. The harness divides by their amplitude, decides and scores. On a coded link
-        it makes the LLRs too, unless an `Estimates` brings its own variances or LLRs. Where a place has both a
-        pilot and data, return the data alone: `layout.without_pilots` takes the pilot off.
+        Only the data's resource elements are read. phnbench divides by their amplitude, decides and scores. On a coded
+        link it makes the LLRs too, unless an `Estimates` brings its own variances or LLRs. Where a resource
+        element has both a pilot and data, return the data alone: `layout.without_pilots` takes the pilot off.
         """
 
     def check(self, layout: Layout, link: Link) -> None:

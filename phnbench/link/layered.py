@@ -53,7 +53,7 @@ class LayeredReceived(Received):
 
     @property
     def detector(self) -> Detector:
-        """The harness's own detector. Needs "channel"."""
+        """phnbench's own detector. Needs "channel"."""
         self._get("channel")
         return cast(Detector, self._given["detector"])
 
@@ -64,7 +64,7 @@ class LayeredReceived(Received):
         return self.subcarriers.take(places, axis=-1), expected
 
     def equalise(self, subcarriers: Array) -> Array:
-        """Return the layers that the harness's detector finds in the chains' sub-carriers."""
+        """Return the layers that the link's detector finds in the chains' sub-carriers."""
         return self.detector(subcarriers)
 
     def equalised(self, phase: ArrayLike = 0.0) -> Array:

@@ -27,21 +27,21 @@ def _energies(values: ArrayLike) -> Array:
 class Layout:
     """A frame, as arrays of (symbols, K), or of (K,) when all symbols are alike.
 
-    Energies are in Es/K, so a symbol's sum to K. A compensator always sees arrays of (symbols, K). A place
+    Energies are in Es/K, so a symbol's sum to K. A compensator always sees arrays of (symbols, K). A resource element
     may have both a pilot and data, which are then added.
 
-    All layers send the same pilots, unless those are given as (layers, symbols, K). The layers have their data at the
-    same places, and each one's energies are in its own share of Es.
+    All layers send the same pilots, unless those are given as (layers, symbols, K). The layers have their data on the
+    same resource elements, and each one's energies are in its own share of Es.
 
     Attributes:
         pilots: The known values; 0 where there is none. With layers, the first one's.
         layer_pilots: Every layer's, (layers, symbols, K).
-        data_energy: The mean energy of the data symbol at each place; 0 where there is none.
-        domain: Whether the K places are sub-carriers, or samples that a DFT spreads over the sub-carriers.
-        quarter_turns: Whether the data at every odd place is multiplied by j, as π/2-BPSK is. The harness sets this,
-            and `data_amplitude` and `data_scale` then hold the turns.
-        low_peak_references: Whether the link's reference symbols have low peaks, as NR's have on a spread frame. The
-            harness sets this too.
+        data_energy: The mean energy of the data symbol on each resource element; 0 where there is none.
+        domain: Whether the K resource elements are sub-carriers, or samples that a DFT spreads over the sub-carriers.
+        quarter_turns: Whether the data on every odd resource element is multiplied by j, as π/2-BPSK is. phnbench sets
+            this, and `data_amplitude` and `data_scale` then hold the turns.
+        low_peak_references: Whether the link's reference symbols have low peaks, as NR's have on a spread frame.
+            phnbench sets this too.
     """
 
     pilots: Array = attrs.field(converter=_values)
@@ -71,22 +71,22 @@ class Layout:
 
     @cached_property
     def is_data(self) -> Array:
-        """True at each place that carries data."""
+        """True on each resource element that carries data."""
         return read_only(self.data_energy > 0)
 
     @cached_property
     def is_pilot(self) -> Array:
-        """True at each place that has a pilot, on any layer."""
+        """True on each resource element that has a pilot, on any layer."""
         return read_only(np.asarray(self.layer_pilots.any(axis=0)))
 
     @cached_property
     def pilot_places(self) -> Array:
-        """The places along the last axis that hold a pilot in any symbol."""
+        """The indices along the last axis that hold a pilot in any symbol."""
         return read_only(np.flatnonzero(self.is_pilot.any(axis=0)))
 
     @cached_property
     def data_amplitude(self) -> Array:
-        """What a constellation point is multiplied by at each place."""
+        """What a constellation point is multiplied by on each resource element."""
         amplitude = np.sqrt(self.data_energy)
         if self.quarter_turns:
             return read_only(amplitude * np.resize(np.array([1, 1j], np.complex64), amplitude.shape[-1]))
@@ -94,11 +94,11 @@ class Layout:
 
     @cached_property
     def data_scale(self) -> Array:
-        """What turns a value at a data place back into a constellation point; 0 at other places."""
+        """What turns a data value back into a constellation point; 0 where there is no data."""
         return read_only(self.is_data / np.where(self.is_data, self.data_amplitude, np.float32(1)))
 
     def fill(self, symbols: Array) -> Array:
-        """Return the frames that carry constellation points, (frames, symbols, K), at the data places.
+        """Return the frames that carry constellation points, (frames, symbols, K), on the data's resource elements.
 
         With layers, both are (frames, layers, symbols, K).
         """

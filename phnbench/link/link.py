@@ -55,7 +55,7 @@ class Link:
     )
     symbols_per_frame: int = param(
         attrs.Factory(lambda link: 14 if link.resource_blocks else 1, takes_self=True),
-        "OFDM symbols in a frame. When absent: the 14 of a slot with `resource_blocks`, and else 1",
+        "OFDM symbols per frame. When absent: the 14 of a slot with `resource_blocks`, and else 1",
         minimum=1,
         maximum=4096,
     )
@@ -74,7 +74,11 @@ class Link:
         plausible=lambda link: (0, link.fft_bins),
     )
     tx_phase_noise: Literal["before-channel", "after-channel"] = param(
-        "before-channel", "Where the transmitter's phase noise multiplies the signal; the paper takes it as after"
+        "before-channel",
+        (
+            "Whether the transmitter's phase noise acts before the channel, as it does in a radio, or after it, as "
+            "in the paper"
+        ),
     )
     channel_estimate: Literal["known", "estimated", "least-squares", "dmrs"] = param(
         "known",
@@ -82,10 +86,10 @@ class Link:
         "NR's type 1 DM-RS",
     )
     reference_symbol: int | None = param(
-        None, "The reference symbol's place, from 0. When absent: 2 in a frame of 14 or more, else 0", minimum=0
+        None, "The reference symbol's index, from 0. When absent: 2 in a frame of 14 or more, else 0", minimum=0
     )
     dmrs_symbols: tuple[int, ...] | int | None = param(
-        None, "The DM-RS symbols' places, from 0. When absent: 2 and 11 in a frame of 14 or more, else 0", minimum=0
+        None, "The DM-RS symbols' indices, from 0. When absent: 2 and 11 in a frame of 14 or more, else 0", minimum=0
     )
     channel_bandwidth_hz: float | None = param(
         None,

@@ -23,7 +23,7 @@ from phnbench.link.once import identity_of
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Reference:
-    """A link's reference or DM-RS symbols, at the places `link.reference_indices`. A known channel has none.
+    """A link's reference or DM-RS symbols, which `link.reference_indices` lists. A known channel has none.
 
     Attributes:
         sent: What they carry, (references, K); 0 on the sub-carriers that DM-RS leaves empty.

@@ -200,7 +200,7 @@ class OctaveScheme(Scheme):
     m_file: ClassVar[Path]
     receiver: ClassVar[type[OctaveReceiver]]
 
-    pilots: int | Literal["auto"] = param("auto", "Evenly spaced pilots in a symbol", minimum=1, maximum=2**18)
+    pilots: int | Literal["auto"] = param("auto", "Evenly spaced pilots per symbol", minimum=1, maximum=2**18)
     pilot_energy: float | Literal["auto"] = param("auto", "Energy of a pilot in Es/K, capped by the mask", minimum=1e-6)
     time_limit_s: float = param(30.0, _LIMIT, above=0, maximum=86400)
 

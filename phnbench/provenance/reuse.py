@@ -56,7 +56,7 @@ class Reuser:
         run = earlier["run"] if earlier.get("folders") == state else self._command
         self.unfinished[UNFINISHED + name] = {"run": run, "folders": state}
         if run == self._command:
-            return Reuse(files, run, f"{label} runs in Octave, whose reading cannot be seen, so {_AGAIN}.")
+            return Reuse(files, run, f"{label} runs in Octave. phnbench cannot see which files it reads, so {_AGAIN}.")
         resumed = (
             "resumes an unfinished run. The files in its folder are unchanged; others that it reads were not checked"
         )

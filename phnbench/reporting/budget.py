@@ -6,7 +6,8 @@ from phnbench.analysis.budget import Budget, budget_links
 from phnbench.reporting.exports import Table, as_csv, write_table
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.rankings.cells import with_range
-from phnbench.reporting.tables import resolved_files, write_failures
+from phnbench.reporting.repeating import write_kit
+from phnbench.reporting.tables import write_failures
 from phnbench.store.manifest import Manifest, formulas_of
 from phnbench.text import hertz
 
@@ -45,9 +46,8 @@ def meaning(rows: pd.DataFrame) -> str:
     )
 
 
-def write_budget_tables(folder: Folder, budget: Budget, manifest: Manifest) -> None:
-    for file, (_, text) in resolved_files(folder, [manifest]).items():
-        folder.write(file, text)
+def write_budget_tables(folder: Folder, budget: Budget, manifest: Manifest, files: dict[str, bytes]) -> None:
+    write_kit(folder, [manifest], files)
     brief = {title: margins_table(rows, of_link(budget.decades, title)) for title, rows in budget_links(budget.table)}
     write_table(folder, "budget", budget.table, brief, formulas=formulas_of(manifest.cases))
     for name in ("gaps", "decades", "masks"):

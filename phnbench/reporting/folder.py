@@ -79,6 +79,7 @@ class Folder:
         A new page sets those files aside, so that no stale figure is quoted. Tables alone leave the old page whole.
         """
         present = {path.relative_to(self.path).as_posix() for path in [*self.path.glob("*"), *self.path.glob("*/*")]}
+        present |= {path.relative_to(self.path).as_posix() for path in self.path.glob("resolved/**/*")}
         left = sorted(self._earlier & present - set(self._written))
         for name in left:
             if "report.html" in self._written or name == "failures.txt":

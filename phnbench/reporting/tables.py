@@ -6,10 +6,12 @@ from phnbench.analysis.results import Analysis
 from phnbench.analysis.table import links, swept_keys
 from phnbench.reporting.exports import Table, write_table
 from phnbench.reporting.folder import Folder
+from phnbench.reporting.latex import as_latex
 from phnbench.reporting.rankings.kinds import by_scenario, standings
 from phnbench.reporting.rankings.standing import Standing
 from phnbench.reporting.rankings.sweeps import Sweep
-from phnbench.store.manifest import CaseRecord, Manifest, formulas_of
+from phnbench.reporting.repeating import write_kit
+from phnbench.store.manifest import CaseRecord, formulas_of
 
 
 def _differences(rows: pd.DataFrame, case: CaseRecord) -> Table:
@@ -43,19 +45,9 @@ def _joined(all_standings: list[Standing]) -> Table:
     return Table.of(pd.DataFrame(rows))
 
 
-def resolved_files(folder: Folder, manifests: list[Manifest]) -> dict[str, tuple[str, str]]:
-    """Return the name and the text of each resolved scenario, by its file."""
-    names = Folder(folder.path)
-    scenarios = dict.fromkeys(
-        (scenario.name, scenario.resolved) for manifest in manifests for scenario in manifest.scenarios
-    )
-    return {f"resolved/{names.stem(name)}.toml": (name, text) for name, text in scenarios}
-
-
 def write_tables(folder: Folder, analysis: Analysis) -> None:
     results = analysis.results
-    for file, (_, text) in resolved_files(folder, analysis.manifests).items():
-        folder.write(file, text)
+    write_kit(folder, analysis.manifests, analysis.files)
     every = list(standings(analysis))
     formulas = formulas_of(analysis.cases)
     rows = dict(links(results.table, swept_keys(analysis.panels)))
@@ -69,14 +61,15 @@ def write_tables(folder: Folder, analysis: Analysis) -> None:
         if link in pairs:
             differences[standing.title] = _differences(pairs[link], standing.panel.case)
     write_table(folder, "results", results.table, points, None, formulas)
-    write_table(
-        folder,
-        "ranking",
-        results.ranking,
-        {standing.title: standing.paper_table() for standing in every},
-        _joined(every),
-        formulas,
-    )
+    at_targets = {
+        one.title if one.is_at_first_target else f"{one.title}, {one.targets[0]}": one
+        for standing in every
+        for one in standing.each_target()
+    }
+    brief = {title: standing.paper_table() for title, standing in at_targets.items()}
+    write_table(folder, "ranking", results.ranking, brief, _joined(every), formulas)
+    with_cost = [as_latex(title, *standing.paper_costs(), formulas) for title, standing in at_targets.items()]
+    folder.write("tables/ranking-with-cost.tex", "\n".join(with_cost))
     write_table(folder, "comparisons", results.comparisons, differences, None, formulas)
     found = {name: Sweep(group).optima for name, group in by_scenario(analysis).items() if len(group) > 1}
     sweeps = {name: optima for name, optima in found.items() if optima}

@@ -92,7 +92,7 @@ class Planned:
             for (scenario, why), labels in affected.items()
         ] + [
             f"the last run in this folder had {name} {before}, and this one has {version}. Its counts are reused where "
-            "all else is equal, although rounding may decide a rare symbol, or a block on the edge, otherwise"
+            "all else is equal, although rounding may decide a rare symbol, or a marginal code block, differently"
             for name, version in self.manifest.versions.items()
             if name in _NUMERICAL and (before := store.versions().get(name, version)) != version
         ]

@@ -75,8 +75,8 @@ def refuse_decoded_bits(counts: Array, truths: Sequence[Truth], noise_power: flo
     if excess.max() > 0:
         worst = excess.argmax()
         raise ContractError(
-            f"the output leaves {found[worst]:,.0f} of {bits[worst]:,} bits unknown where an ideal receiver leaves "
-            f"{ideal[worst]:,.0f}, so it {DECODED}, and would gain from iterations that the bound lacks. Use the "
-            "decoder for the phase and the channel, and keep it out of the values, variances and LLRs",
+            f"the output {DECODED}: it leaves {found[worst]:,.0f} of {bits[worst]:,} bits uncertain, and an ideal "
+            f"receiver leaves {ideal[worst]:,.0f}. That would give it more decoder iterations than the bound has. Use "
+            "the decoder to estimate the phase and the channel, and keep its output out of what you return",
             RULE,
         )

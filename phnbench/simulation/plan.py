@@ -180,8 +180,8 @@ def make_plan(
         and (rate := environment.block.own_rate(layout.is_data.sum() * link.layers * link.qam.bits)) > MOST_RATE
     ):
         raise Declined(
-            f"with data on {layout.is_data.mean():.1%} of the places, its own code rate would be {rate:.3f}, CRCs "
-            f"included, and NR decodes up to {MOST_RATE}; lower the rate or the overhead"
+            f"with data on {layout.is_data.mean():.1%} of the resource elements, its code rate would be {rate:.3f}, "
+            f"CRCs included, and NR decodes up to {MOST_RATE}; lower the rate or the overhead"
         )
     own_mapping = id(transmitter) if maps_its_own_way(transmitter) else ""
     return Plan(

@@ -12,7 +12,7 @@ from phnbench.simulation.plan import Plan
 DECIDED = (
     "returns hard decisions in place of estimates, so its EVM and throughput would mean nothing and are left empty"
 )
-UNSURE = "gives the decoder no measure of its doubt; return the values before the decision"
+UNSURE = "gives the decoder no soft information; return the values before the decision"
 OWN_MAPPING = "maps the data its own way, so its result may hold a gain from coding or shaping that the bound lacks"
 SUPERIMPOSED = (
     "leaves the pilots in its estimates where they lie on top of data, and they count as errors there; return the data "

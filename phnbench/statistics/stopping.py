@@ -26,7 +26,7 @@ class Stop:
         maximum=10,
         plausible=(0.005, 3),
     )
-    max_frames: int = param(20000, "Stop a point here in any case", minimum=1, maximum=MAX_FRAMES)
+    max_frames: int = param(20000, "The most frames per scheme and SNR", minimum=1, maximum=MAX_FRAMES)
     min_frames: int = param(
         attrs.Factory(lambda stop: min(256, stop.max_frames), takes_self=True),
         "Never stop before this, at listed SNRs or beside a crossing; 256 when absent",

@@ -76,7 +76,7 @@ class Store:
         try:
             return dict(json.loads(row[0])) if row else None
         except (ValueError, TypeError):
-            raise _damaged(self.path, "a fingerprint is unreadable") from None
+            raise _damaged(self.path, "the description of a stored result is unreadable") from None
 
     def remember(self, fingerprints: dict[str, dict[str, Any]]) -> None:
         with self._db:
@@ -108,8 +108,8 @@ class Store:
 
 def _damaged(path: Path, detail: object) -> InputError:
     return InputError(
-        f"the store is damaged or is not phnbench's ({detail}). It was left as it is; restore a copy, move it "
-        "away, or choose another folder with --out",
+        f"this file of stored results is damaged or is not phnbench's ({detail}). It was left as it is; restore a "
+        "copy, move it away, or choose another folder with --out",
         source=str(path),
     )
 

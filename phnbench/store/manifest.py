@@ -148,6 +148,15 @@ class CaseRecord:
         return "bler" if self.payload_bits else "ser"
 
     @property
+    def subcarriers(self) -> int:
+        return int(self.parts["link.subcarriers"])
+
+    @property
+    def bandwidth_hz(self) -> float:
+        """The width of the allocation."""
+        return self.subcarriers * float(self.parts["link.spacing_hz"])
+
+    @property
     def quality(self) -> Quality:
         return block_quality if self.payload_bits else symbol_quality(constellation(self.order))
 
@@ -170,11 +179,20 @@ class ScenarioRecord:
 
 @attrs.define(kw_only=True)
 class Manifest:
+    """`command` is the one that was given, if any.
+
+    The run is repeated by the words of `repeat`, then the resolved scenarios. That takes the `files` of its folder,
+    and what `missing` names.
+    """
+
     command: str
     versions: dict[str, str]
     notes: list[str]
     scenarios: list[ScenarioRecord]
     cases: list[CaseRecord]
+    repeat: list[str] = attrs.Factory(list)
+    files: list[str] = attrs.Factory(list)
+    missing: list[str] = attrs.Factory(list)
 
     def dumps(self) -> str:
         return json.dumps(attrs.asdict(self) | {"format": FORMAT})

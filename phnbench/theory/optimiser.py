@@ -83,9 +83,9 @@ class ReferenceScheme(Scheme):
             key = "components" if least else "length"
             if self.guard is not None:
                 key = "guard"
-            raise Declined(f"a guard of ±{guard} is wider than the band of {band} sub-carriers", key)
+            raise Declined(f"a guard band of ±{guard} is wider than the band of {band} sub-carriers", key)
         if guard < half + least:
-            raise Declined(f"a guard of {guard} cannot hold Ĝ + U = {half + least} sub-carriers", "guard")
+            raise Declined(f"a guard band of {guard} cannot hold Ĝ + U = {half + least} sub-carriers", "guard")
         widest = (band - 2) // 2 if self.guard is None else self.guard
         most = min(self.max_components, (widest - half) // 2) if self.components is None else least
         for components in range(least, most + 1):

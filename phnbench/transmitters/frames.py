@@ -69,7 +69,7 @@ class CombPilots(Transmitter):
 
     kind = "comb-pilots"
 
-    pilots: int = param(30, "Pilots in a symbol", minimum=1, maximum=2**18)
+    pilots: int = param(30, "Pilots per symbol", minimum=1, maximum=2**18)
     pilot_energy: float = param(5.0, "Energy of a pilot in Es/K, capped by the mask", minimum=1e-6)
 
     def layout(self, link: Link) -> Layout:
@@ -83,7 +83,7 @@ class TimePilots(Transmitter):
 
     kind = "time-pilots"
 
-    pilots: int = param(30, "Pilots in a symbol", minimum=2, maximum=2**18)
+    pilots: int = param(30, "Pilots per symbol", minimum=2, maximum=2**18)
     pilot_energy: float = param(1.0, "Energy of a pilot in Es/K", minimum=1e-6)
 
     def layout(self, link: Link) -> Layout:
@@ -112,7 +112,7 @@ class ReferenceSignal(Transmitter):
     def layout(self, link: Link) -> Layout:
         if 2 * self.guard + 1 >= link.subcarriers:
             raise Declined(
-                f"a guard of ±{self.guard} is wider than the band of {link.subcarriers} sub-carriers", "guard"
+                f"a guard band of ±{self.guard} is wider than the band of {link.subcarriers} sub-carriers", "guard"
             )
         sequence = np.array(self.sequence, complex)
         energies = power(sequence) * self.energy_fraction * link.subcarriers / power(sequence).sum()

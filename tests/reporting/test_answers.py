@@ -16,7 +16,7 @@ def test_a_report_opens_with_the_winner_and_then_figures_and_only_then_tables(fo
     first, _, rest = body.partition("<img")
     assert first.index("phase-smoother") < first.index("lead over cpe-only")
     assert "<table" not in first
-    assert re.findall(r">test-([a-z]+)<", rest.partition("<table")[0])[:3] == ["gaps", "ser", "cost"]
+    assert re.findall(r">test-([a-z]+)<", rest.partition("<table")[0])[:3] == ["gaps", "ser", "multiplications"]
     assert "can exceed the 4 bits" in rest
 
 
@@ -24,7 +24,7 @@ def test_a_sweep_prints_one_summary_and_draws_one_answer(path, folder):
     with (folder / path).open("a") as file:
         file.write('[sweep]\n"link.subcarriers" = [64, 128, 256]\n"link.modulation" = ["qpsk", "16qam"]\n')
     printed = command("run", path, "--set", "target_ser=0.3", "--set", "snr_db=0,5,10,15,20", "--workers", 1).stdout
-    assert re.search(r"is first at (all|\d of) 6 points", printed)
+    assert re.search(r"is first at (all|\d of) 6 links", printed)
     assert printed.count("Scheme") == 1
     assert (folder / "reports/small/figures/small-winners.png").exists()
 

@@ -162,5 +162,5 @@ def test_the_sentence_of_a_link_changes_with_all_that_changes_the_answer():
         plan([load(base, Registry(), own)], "", Registry(), None).manifest.cases[0].summary
         for own in [{}, *({key: value} for key, value in changes.items())]
     )
-    assert "a delay spread of 30 ns and the fading of its level kept" in first
+    assert "a delay spread of 30 ns, the fading of its level kept" in first
     assert len({first, *others}) == 1 + len(changes)

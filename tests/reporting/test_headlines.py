@@ -38,7 +38,7 @@ def test_a_target_that_the_frames_cannot_show_is_neither_reached_nor_missed(fold
 
 def test_a_sweep_counts_only_sure_first_places_and_its_table_has_intervals(folder):
     text = printed(folder, coded(CPE, NEARLY, snr_db="auto", count=64, sweep={"code.rate": [0.3, 0.5]}))[1]
-    assert "First place is undecided at 2 of the 2 points" in text
+    assert "First place is undecided at 2 of the 2 links" in text
     assert len(re.findall(r"\d\.\d\d±\d\.\d\d", text)) == 4
 
 

@@ -47,7 +47,7 @@ def test_each_figure_and_table_comes_in_three_forms(out):
     assert names >= charts | {"frames", "constellations", "evm-profile", "spectra", "cost"}
     assert len(list(out.glob("figures/*"))) == 3 * len(names)
     assert all(path.stat().st_size for path in out.glob("figures/*"))
-    assert len(list(out.glob("tables/*"))) == 2 * len(list(out.glob("*.csv"))) == 8
+    assert len(list(out.glob("tables/*"))) - 1 == 2 * len(list(out.glob("*.csv"))) == 8
 
 
 @pytest.mark.slow
@@ -87,7 +87,7 @@ def test_the_page_draws_every_figure_offline_and_fits_a_phone(out):
         assert drawn == [True] * len(list(out.glob("figures/*.svg")))
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         text = page.inner_text("body")
-        assert all(words in text for words in (LABELS[0], "Side information", "wider than the band", "Seed: 1"))
+        assert all(words in text for words in (LABELS[0], "Side information", "wider than the band", "The seed was 1"))
 
 
 def test_the_reports_own_scenario_repeats_it(out):

@@ -90,7 +90,7 @@ def test_the_overhead_sizes_the_block_as_the_standard_does():
         ("budget uma-los-coded --set code.mcs=auto", "or a budget"),
         ("export nr-60ghz-coded --set sweep={} --out sent --set code.mcs=auto --set snr_db=9", "give one MCS"),
         ("run uma-los-coded --set code.overhead=8", "code.overhead: NR has an overhead of 0, 6, 12 or 18"),
-        ("run uma-los-coded --set code.overhead=12 --set link.symbols_per_frame=1", "leaves no place"),
+        ("run uma-los-coded --set code.overhead=12 --set link.symbols_per_frame=1", "leaves no resource element"),
         ("run three-path --set figures.math=true --set scheme.rs-ls.label=$\\nosuch$", "Unknown symbol: \\nosuch"),
     ],
 )

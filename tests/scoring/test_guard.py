@@ -54,7 +54,7 @@ def test_nothing_that_is_ranked_leads_the_bound_in_white_noise(iterations):
     assert ranking.gap_db["honest"] == pytest.approx(0, abs=0.02)
     assert ranking["rank"].notna()["honest"]
     assert ranking.status[["variances", "values", "llrs"]].tolist() == ["failed"] * 3
-    assert any("honest has the decoder" in note for note in results.notes) == (iterations < 100)
+    assert any("honest uses the decoder" in note for note in results.notes) == (iterations < 100)
 
 
 @attrs.frozen

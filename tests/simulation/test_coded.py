@@ -74,7 +74,7 @@ def test_a_scheme_whose_pilots_push_its_rate_past_the_limit_declines_alone():
     greedy = {"kind": "cpe-only", "pilots": 128, "pilot_energy": 1}
     table = run(coded(greedy, "no-phn", count=8)).table
     assert table.status.tolist() == ["declined", "ok"]
-    assert "own code rate would be 1.0" in table.note[0]
+    assert "code rate would be 1.0" in table.note[0]
 
 
 def test_block_errors_stop_a_point_and_do_not_depend_on_workers_or_a_resume(folder):

@@ -19,12 +19,14 @@ from phnbench.reporting.rankings.sweeps import Sweep
 MAX_FACETS = 12
 Styles = Mapping[str, Style]
 _WHAT = {
-    "net_gap_db": "The further SNR that each scheme needs, with its pilots charged, over a link without phase noise",
+    "net_gap_db": (
+        "How much more SNR each scheme needs than the link without phase noise, the cost of its pilots included"
+    ),
     "snr_needed_db": "The SNR that each scheme needs",
     "saturated_snr_db": "The SNR that each scheme needs",
 }
-_MAP = "The first scheme at each point, and its {}. A question mark means that its lead is not significant."
-_UNBEATEN = "A ring marks a scheme that nothing beats on gap, cost and decoder iterations together."
+_MAP = "The best scheme on each link of the sweep, and its {}. A question mark means that its lead is not significant."
+_UNBEATEN = "A ring means that no other scheme is at least as good in gap, cost and decoder iterations."
 _MOST_VIEWED = 26
 
 
@@ -139,10 +141,10 @@ def _of(standing: Standing, name: str, caption: str, draw: Callable[..., Axes], 
 
 def cost_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
     if standing.ranked:
-        caption = f"Accuracy against the receiver's time, in this implementation. {_UNBEATEN}"
+        caption = f"The gap against the receiver's processor time, in this implementation. {_UNBEATEN}"
         yield _of(standing, "cost", caption, answers.cost, standing, styles, "time")
     if any(pd.notna(row["multiplications_per_symbol"]) for row in standing.ranked):
-        caption = f"Accuracy against the multiplications that each receiver declares, without the decoder. {_UNBEATEN}"
+        caption = f"The gap against each receiver's real multiplications, without the decoder. {_UNBEATEN}"
         yield _of(standing, "multiplications", caption, answers.cost, standing, styles, "multiplications")
 
 
@@ -161,7 +163,7 @@ def recording_drawings(standing: Standing, styles: Styles) -> Iterator[Drawing]:
     )
     yield _of(standing, "spectra", caption, views.spectra, name, panel.case.spectra)
     if panel.case.timeline:
-        caption = "The carrier offset and the level that the marks before the frames show, through the recording."
+        caption = "The carrier offset and the level that the preambles before the frames show, through the recording."
         yield _of(standing, "timeline", caption, recording.timeline, name, panel.case.timeline)
 
 

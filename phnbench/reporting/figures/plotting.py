@@ -1,5 +1,7 @@
 """Any figure of a report on the user's own axes."""
 
+import math
+import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
@@ -20,7 +22,12 @@ from phnbench.reporting.rankings.sweeps import overall
 from phnbench.store.manifest import CaseRecord
 from phnbench.text import choose, require_drawable, slug
 
-_MEASURES = (*charts.CODED_MEASURES, *charts.MEASURES, charts.Measure("evm_percent", "", "EVM (%)"))
+_MEASURES = (
+    *charts.CODED_MEASURES,
+    *charts.MEASURES,
+    charts.Measure("evm_percent", "", "EVM (%)"),
+    charts.Measure("goodput_mbit_per_s", "", "Goodput (Mbit/s)"),
+)
 
 
 def place_of(titles: list[str], link: int | str) -> int:
@@ -50,7 +57,7 @@ def draw_one(drawings: Iterable[Drawing], title: str, request: Request) -> Axes:
     for drawing in (drawing for drawing in drawings if not drawing.links or title in drawing.links):
         found.setdefault(drawing.name, drawing.draw)
     if not found:
-        raise InputError(f"{title} has no measured point to draw")
+        raise InputError(f"{title} has no result to draw")
     with located("measure"):
         # A figure's file has its name without the unit.
         filed = {slug(key.removesuffix("_db")): key for key in found}
@@ -90,7 +97,18 @@ def _drawings(standing: Standing, every: list[Standing], styles: Mapping[str, St
     yield Drawing("ranks", "", partial(answers.ranks, overall(every), every, styles), ())
 
 
+def _at_target(standing: Standing, target: float) -> Standing | None:
+    return next((one for one in standing.each_target() if math.isclose(one.panel.case.targets[0], target)), None)
+
+
 def plot(every: list[Standing], request: Request) -> Axes:
     standing = every[place_of([other.panel.title for other in every], request.link)]
     styles = styles_for([other.panel.case for other in every], request)
+    if request.target is not None:
+        found = _at_target(standing, request.target) if isinstance(request.target, numbers.Real) else None
+        if found is None:
+            targets = ", ".join(f"{one.panel.case.targets[0]:g}" for one in standing.each_target())
+            raise InputError(f"must be one of this link's targets ({targets}), not {request.target!r}", "target")
+        standing = found
+        every = [one for other in every if (one := _at_target(other, request.target))]
     return draw_one(_drawings(standing, every, styles), standing.panel.title, request)

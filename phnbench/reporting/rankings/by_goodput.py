@@ -35,6 +35,10 @@ class ByGoodput(Standing):
     label = "Mean goodput (bit/s/Hz)"
     more_is_better = True
 
+    def each_target(self) -> list[Standing]:
+        """Only the first target counts, since it has chosen the MCS."""
+        return super().each_target()[:1]
+
     @property
     def advice(self) -> str:
         return "To decide, raise stop.min_frames and stop.max_frames."

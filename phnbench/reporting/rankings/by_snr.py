@@ -71,7 +71,10 @@ class BySnr(Standing):
 
     @property
     def _measures(self) -> tuple[Measure, ...]:
-        return (*CODED_MEASURES, *MEASURES) if self.panel.case.payload_bits else MEASURES
+        if not self.panel.case.payload_bits:
+            return MEASURES
+        # Beside the goodput, a Gaussian throughput would be taken for a data rate.
+        return (*CODED_MEASURES, *(measure for measure in MEASURES if measure.column != "throughput"))
 
     @property
     def main_measures(self) -> tuple[Measure, ...]:
@@ -132,15 +135,17 @@ class BySnr(Standing):
         shown = ["no errors" if value == 0 else number(value, ".2e") for value in rates]
         columns = [(f"{case.rate_name.upper()} at {top}", shown)]
         if not short:
-            column = "goodput_at_top" if case.payload_bits else "throughput_at_top"
-            name = "Goodput" if case.payload_bits else "Gaussian throughput"
-            columns.append((f"{name} at {top} (bit/s/Hz)", [number(row[column], ".2f") for row in rows]))
+            title = f"Gaussian throughput at {top} (bit/s/Hz)"
+            values = [row["throughput_at_top"] for row in rows]
+            if case.payload_bits:
+                title = f"Goodput at {top} (Mbit/s)"
+                values = [row["goodput_at_top"] * case.bandwidth_hz / 1e6 for row in rows]
+            columns.append((title, [number(value, ",.2f") for value in values]))
         return columns
 
     def _achievements(self, *, short: bool) -> list[Cells]:
         columns: list[Cells] = []
-        targets = self.targets[:1] if short else self.targets
-        for target, unordered in zip(targets, self.rows, strict=False):
+        for target, unordered in zip(self.targets, self.rows, strict=True):
             by_label = {row["scheme"]: row for row in unordered}
             rows = [by_label[row["scheme"]] for row in self.rows[0]]
             columns += [(f"SNR for {target} (dB)", list(map(needed, rows))), *self._at_target(rows)]

@@ -7,6 +7,7 @@ from phnbench.analysis.table import results_table
 from phnbench.reporting.exports import Table
 from phnbench.reporting.rankings.by_snr import BySnr
 from phnbench.reporting.rankings.cells import Row, listed, number, with_range
+from phnbench.reporting.rankings.standing import Standing
 from phnbench.statistics.paired import LEVEL
 
 
@@ -41,6 +42,10 @@ class OfRecordedPoint(OfRecording):
     """A recording without added noise has one SNR, and so no curves to cross a target."""
 
     figures = ("recording",)
+
+    def each_target(self) -> list[Standing]:
+        """One SNR crosses no target, so all would give the same table."""
+        return super().each_target()[:1]
 
     @property
     def _points(self) -> list[Row]:

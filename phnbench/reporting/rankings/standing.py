@@ -47,6 +47,15 @@ class Standing(ABC):
 
     panel: Panel
     rows: list[list[Row]]
+    is_at_first_target: bool = True
+
+    def each_target(self) -> list["Standing"]:
+        """Return the ranking at each of the link's targets on its own."""
+        standings: list[Standing] = []
+        for target, rows in zip(self.panel.case.targets, self.rows, strict=True):
+            panel = attrs.evolve(self.panel, case=attrs.evolve(self.panel.case, targets=[target]))
+            standings.append(type(self)(panel, [rows], is_at_first_target=not standings))
+        return standings
 
     @property
     def title(self) -> str:
@@ -135,7 +144,7 @@ class Standing(ABC):
     def point_columns(self) -> list[str]:
         """The columns of results.csv that a report lists."""
         if self.panel.case.payload_bits:
-            return ["block_errors", "bler", "bler_low", "bler_high", "ser", "code_rate", "goodput", "status"]
+            return ["block_errors", "bler", "bler_low", "bler_high", "code_rate", "goodput_mbit_per_s", "status"]
         return ["symbol_errors", "ser", "ser_low", "ser_high", "evm_db", "throughput", "status"]
 
     @abstractmethod
@@ -214,6 +223,16 @@ class Standing(ABC):
     def paper_table(self) -> Table:
         """Return the ranking in the few columns that fit a paper."""
         return self.table(short=True)
+
+    def paper_costs(self) -> Table:
+        """Return `paper_table` with each receiver's multiplications and latency."""
+        header, rows = self.paper_table()
+        costs = {
+            row["scheme"]: [number(row["multiplications_per_symbol"], ",d"), number(row["latency_symbols"], "d")]
+            for row in self.rows[0]
+        }
+        name = header.index("Scheme")
+        return Table([*header, "Mult. per symbol", "Latency (symbols)"], [[*row, *costs[row[name]]] for row in rows])
 
     def paper_points(self, points: pd.DataFrame) -> Table:
         """Return the link's rows of results.csv in the few columns that fit a paper."""

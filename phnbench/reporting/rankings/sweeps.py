@@ -223,7 +223,7 @@ class Sweep:
         return Optima(key, self._groups([key]), is_numeric=self.is_numeric)
 
     def headline(self) -> str:
-        text = first_places(self.standings, "points")
+        text = first_places(self.standings, "links")
         is_open = any(map(_is_undecided, self.standings))
         if any(isinstance(standing, AtSaturation) for standing in self.standings):
             by_saturation = f"Ranks follow the SNR at the amplifier's saturation: {text}"

@@ -29,7 +29,7 @@ class DecisionCpe(pb.Scheme):
 
     kind = "decision-cpe"
 
-    pilots: int | None = pb.param(None, "Pilots in a symbol; chosen for the link when absent", minimum=1)
+    pilots: int | None = pb.param(None, "Pilots per symbol; chosen for the link when absent", minimum=1)
 
     def candidates(self, link: pb.Link) -> dict[str, list[float]]:
         return pb.comb_candidates(link, most=64)

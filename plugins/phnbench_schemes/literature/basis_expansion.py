@@ -20,7 +20,7 @@ from phnbench_schemes.shared.pilots import TrackingReceiver, common_phases
 from phnbench_schemes.shared.view import samples_of, subcarriers_of
 
 _BASIS = "Cosines, or the eigenvectors of the phase's covariance"
-_MODES = "Modes in a symbol, the mean phase included"
+_MODES = "Modes per symbol, the mean phase included"
 _MOST_MODES = 64
 # The model is linear in the phase, so it is fitted once more around the first answer.
 _PASSES = 2

@@ -18,7 +18,7 @@ _COVERS = {2: ((1, 1), (1, -1)), 4: ((1, 1, 1, 1), (1, -1, 1, -1), (1, 1, -1, -1
 _USUAL_DMRS_SYMBOL = 2
 FREQUENCY_DENSITY = "PT-RS in every K-th resource block" + CHOSEN
 TIME_DENSITY = "PT-RS on every L-th symbol" + CHOSEN
-GROUPS, GROUP_SIZE = "Groups in a symbol" + CHOSEN, "Samples in a group" + CHOSEN
+GROUPS, GROUP_SIZE = "Groups per symbol" + CHOSEN, "Samples in a group" + CHOSEN
 BOOST = "The PT-RS's power over one layer's data. When absent, NR's default: 0, 3, 4.77 or 6 by the layers"
 GROUP_BOOST = "The PT-RS's power over the data's; when absent, NR's, which is that of the constellation's corner"
 
@@ -115,7 +115,7 @@ class GroupFrame(SlotFrame):
     citation = TS_38_211
 
     time_density: Literal[1, 2] = pb.param(1, "PT-RS on every L-th symbol", symbol="L")
-    groups: Literal[2, 4, 8] = pb.param(8, "Groups in a symbol")
+    groups: Literal[2, 4, 8] = pb.param(8, "Groups per symbol")
     group_size: Literal[2, 4] = pb.param(4, "Samples in a group")
     boost_db: float | None = pb.param(None, GROUP_BOOST, minimum=-20, maximum=20, plausible=(-6, 12))
 

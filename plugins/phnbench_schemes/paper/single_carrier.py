@@ -39,7 +39,7 @@ class PilotInterpolation(pb.Compensator):
 
     def check(self, layout: pb.Layout, link: pb.Link) -> None:
         if not layout.is_pilot.any() or (layout.is_pilot != layout.is_pilot[0]).any():
-            raise pb.Declined("the compensator needs pilots at the same places in every symbol")
+            raise pb.Declined("the compensator needs pilots on the same sub-carriers in every symbol")
         if self.interpolation == "wiener" and len(layout.pilot_places) * link.subcarriers > 2**24:
             raise pb.Declined("the pilots' interpolation takes at most 2^24 pilots times samples", "pilots")
 

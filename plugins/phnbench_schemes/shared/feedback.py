@@ -19,7 +19,7 @@ from phnbench_schemes.shared.pilots import common_phases
 from phnbench_schemes.shared.smoothers import Change, Smoother
 from phnbench_schemes.shared.view import View, samples_of, subcarriers_of
 
-ROUNDS = "The most rounds for a symbol; each stops when its phase has settled"
+ROUNDS = "The most rounds per symbol; they stop when its phase has settled"
 LEAST_NOISE = 1e-7
 # Another round gains about the last step's power times α² + freedom². This share of the noise is worth 0.04 dB at most.
 _SETTLED = 0.01

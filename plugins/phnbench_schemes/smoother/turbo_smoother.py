@@ -15,7 +15,7 @@ from phnbench_schemes.smoother.framed import CombOrPtrsScheme
 from phnbench_schemes.smoother.joint.loop import JointLoop
 from phnbench_schemes.smoother.loops import Loop, OfdmLoop, SpreadLoop
 
-_PASSES = "The most passes through the decoder, before the harness's own"
+_PASSES = "The most passes through the decoder, before the final decoding"
 _BLIND = "Learn the oscillators' statistics and the noise power from each frame"
 _UNCODED = "it needs the decoder, and the link is uncoded; use phase-smoother, or give the link a [code] table"
 _FIRST_ROUNDS, _LATER_ROUNDS = 2, 2
@@ -67,7 +67,7 @@ class TurboReceiver(TrackingReceiver):
             loop.refine_channel(priors)
             loop.smooth(_LATER_ROUNDS, priors)
             values[loop.open], better = loop.demapped()
-            # The harness must get the very LLRs with which a block passed.
+            # phnbench must get the very LLRs with which a block passed.
             _copy_blocks(latest, going, better, passed, spans)
             llrs[loop.open] = latest = better
         return pb.Estimates(values, llrs=llrs)

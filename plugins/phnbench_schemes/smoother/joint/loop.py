@@ -1,6 +1,6 @@
 """Expectation propagation between the constellation and all oscillators' phases.
 
-Inside the loop, each layer's decisions help to detect the others. What leaves it is the harness's linear detector on
+Inside the loop, each layer's decisions help to detect the others. What leaves it is the link's linear detector on
 the corrected chains, so that no gain from detection passes for compensation.
 """
 
@@ -166,14 +166,14 @@ class JointLoop:
         pass
 
     def estimates(self) -> tuple[pb.Array, pb.Array]:
-        """Return the layers as the harness's detector finds them, and their variances."""
+        """Return the layers as the link's detector finds them, and their variances."""
         state = self._state
         weights = self._detector.weights[self.open]
         values = self._layout.without_pilots(times(weights, state.clean) * state.turns.conj())
         return values, self._plain_variances(state.noise_power + state.error_power)
 
     def _plain_variances(self, power: pb.Array) -> pb.Array:
-        """Return what an error of some power at the chains leaves after the harness's detector."""
+        """Return what an error of some power at the chains leaves after the link's detector."""
         return np.asarray(self._detector.variances[self.open] * (power / self._floor)[:, None])
 
     def demapped(self) -> tuple[pb.Array, pb.Array]:
