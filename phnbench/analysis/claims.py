@@ -17,8 +17,12 @@ def decibels(value: float, low: float, high: float, form: str = ".1f") -> str:
 
     >>> decibels(22.13, 21.9, 22.4), decibels(22.13, 21.9, math.inf)
     ('22.1 dB (21.9 to 22.4)', 'at least 21.9 dB')
+    >>> decibels(8.39, 8.36, 8.43)
+    '8.39 dB (8.36 to 8.43)'
     """
     if math.isfinite(low) and math.isfinite(high):
+        if f"{low:{form}}" == f"{high:{form}}":
+            form = form.replace(".1f", ".2f")
         return f"{value:z{form}} dB ({span(low, high, form)})"
     if math.isfinite(low):
         return f"at least {low:z{form}} dB"

@@ -109,7 +109,9 @@ def _search(links: list[LinkSearch], prepared: Prepared, session: Session, recor
                 )
             )
         ]
-        planned = plan(scenarios, prepared.command, prepared.registry, session.store.path.parent, strict=False)
+        planned = plan(
+            scenarios, prepared.command, prepared.registry, session.store.path.parent, strict=False, pool=session.pool
+        )
         record.notes += [] if record.cases else planned.invalidated(session.store)
         finished = session.simulate(planned, bar=False)
         record.cases += planned.manifest.cases

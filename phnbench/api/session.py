@@ -122,7 +122,7 @@ def opened(
     progress: bool,
     must_run: bool = False,
 ) -> Iterator[tuple[Session, Planned]]:
-    """Plan the scenarios, so that bad input is found before any folder is made; then open the store and the workers.
+    """Plan the scenarios, so that bad input is found before any folder is made; then open the store.
 
     With `must_run`, it is bad input too if every scheme declines.
     """
@@ -131,16 +131,16 @@ def opened(
         stack.callback(OCTAVE.close)
         stage("compiling")
         warm_up(tell, coded=any(case.settings.code for scenario in prepared.scenarios for case in scenario.cases))
+        pool = stack.enter_context(closing(make_pool(workers, executor, scheduler, tell)))
         stage("building the schemes and choosing their pilots")
-        planned = plan(prepared.scenarios, prepared.command, prepared.registry, folder)
+        planned = plan(prepared.scenarios, prepared.command, prepared.registry, folder, pool=pool)
         if must_run:
             planned.refuse_if_idle()
         warnings = [note for note in planned.manifest.notes if note not in prepared.registry.problems]
         warnings += [f"{case.scenario}: {note}" for case in planned.manifest.cases for note in case.notes]
         for line in dict.fromkeys(warnings):
             tell(f"note: {line}")
-        stage("opening the stored results and starting the workers")
-        pool = stack.enter_context(closing(make_pool(workers, executor, scheduler, tell)))
+        stage("opening the stored results")
         store = stack.enter_context(writing(folder))
         session = Session(store, pool, tell, _kit_for(prepared, planned.manifest) if folder else None)
         yield session, planned

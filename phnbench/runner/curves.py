@@ -7,6 +7,7 @@ import attrs
 from phnbench.link.scheme import Scheme
 from phnbench.provenance.data_files import DataFiles
 from phnbench.runner.worker import Job
+from phnbench.simulation.choosing import Choices
 from phnbench.statistics.search import Search
 from phnbench.store.manifest import CaseRecord, PointRecord, SchemeRecord
 from phnbench.store.records import Record
@@ -25,6 +26,7 @@ class PlannedCurve:
     modules: set[str]
     files: DataFiles
     models: Mapping[str, Record]
+    choices: Choices
     _build: Callable[[float], PointRecord]
 
     def point(self, snr_db: float) -> PointRecord:

@@ -29,7 +29,9 @@ from phnbench.oscillators.mask import Mask
 from phnbench.provenance.fingerprint import Code, Fingerprinter, reads_its_label
 from phnbench.provenance.reuse import FILES, UNFINISHED, Reuser
 from phnbench.runner.adaptation import Adaptation
+from phnbench.runner.choosing import choose_ahead
 from phnbench.runner.curves import PlannedCurve
+from phnbench.runner.pools import Pool
 from phnbench.runner.worker import Job
 from phnbench.simulation.choosing import Choices
 from phnbench.simulation.handover import is_layered
@@ -111,12 +113,13 @@ def plan(
     *,
     strict: bool = True,
     with_points: bool = True,
+    pool: Pool | None = None,
 ) -> Planned:
     """The store in `out`, if there is one, knows the files that each curve has read, and the models trained.
 
-    If `strict`, a scheme's value that fits nowhere is refused.
+    If `strict`, a scheme's value that fits nowhere is refused. Local workers in `pool` choose among candidates.
     """
-    planner = _Planner(registry, out, with_points=with_points)
+    planner = _Planner(registry, out, pool, with_points=with_points)
     manifest = Manifest(
         command=command, versions=installed_versions(), notes=list(registry.problems), scenarios=[], cases=[]
     )
@@ -141,7 +144,8 @@ def described_only(scenario: Scenario, command: str, registry: Registry) -> Mani
 
 
 class _Planner:
-    def __init__(self, registry: Registry, out: Path | None, *, with_points: bool) -> None:
+    def __init__(self, registry: Registry, out: Path | None, pool: Pool | None, *, with_points: bool) -> None:
+        self._pool = pool
         self._with_points = with_points
         self._out = out
         self._models: dict[str, Record] = {}
@@ -207,7 +211,9 @@ class _Planner:
         )
         record, failure = described(name, case, parts, job.environment)
         curves = [self._curve(scheme, settings, record, job, code, failure) for scheme in settings.scheme]
-        curves = [_with_first_points(curve, settings.snrs) for curve in curves] if with_points else curves
+        if with_points:
+            choose_ahead(None if failure else self._pool, curves, settings.snrs)
+            curves = [_with_first_points(curve, settings.snrs) for curve in curves]
         record.schemes += [curve.record for curve in curves]
         record.notes += [note for curve in curves for note in _caveats(curve)]
         if record.breakdown and with_points and not record.silent:
@@ -245,8 +251,9 @@ class _Planner:
         )
         search = search_of(settings, case) if settings.auto else None
         name = digest([parts, run])
-        build = partial(self._point, scheme, name, self._choices_of(case, name), job, job.name, failure)
-        return PlannedCurve(name, scheme, job, case, record, search, code.modules, files, self._models, build)
+        choices = self._choices_of(case, name)
+        build = partial(self._point, scheme, name, choices, job, job.name, failure)
+        return PlannedCurve(name, scheme, job, case, record, search, code.modules, files, self._models, choices, build)
 
     def _choices_of(self, case: CaseRecord, curve: str) -> Choices:
         """Return what has been chosen for a curve so far. That depends on its link, its scheme and the first target."""
@@ -257,8 +264,7 @@ class _Planner:
 
     def _in_quiet(self, curve: PlannedCurve, settings: Settings, quiet: Job, failure: str) -> PlannedCurve:
         """Return a curve as it is with the oscillators off. It has the same choices and trained models."""
-        choices = self._choices_of(curve.case, curve.name)
-        build = partial(self._point, curve.scheme, curve.name, choices, quiet, curve.job.name, failure)
+        build = partial(self._point, curve.scheme, curve.name, curve.choices, quiet, curve.job.name, failure)
         again = attrs.evolve(curve, job=quiet, record=attrs.evolve(curve.record, points=[]), build=build)
         return _with_first_points(again, settings.snrs)
 

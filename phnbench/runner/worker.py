@@ -195,3 +195,14 @@ def work(token: str, parcel: Parcel | None, batches: list[Batch]) -> Delivery | 
             failures += [Failure(key, number, tally) for key, tally in tallies.items() if isinstance(tally, str)]
     used = {site.scheme for batch in batches for site in batch.sites}
     return Delivery(records, failures, seconds, {name: files_read(job.modules[name]) for name in used})
+
+
+def choose(token: str, parcel: Parcel, snr_db: float) -> Choices:
+    """Return the best candidates of a job's one scheme. They are the same at every SNR."""
+    choices = Choices()
+    with ONE_THREAD, watching(), contextlib.suppress(Exception, SystemExit):
+        _job(token, parcel)
+        job = _sent_jobs.pop(token)
+        (scheme,) = job.schemes.values()
+        make_plan(scheme, job.environment, snr_db, choices=choices)
+    return choices

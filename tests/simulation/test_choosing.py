@@ -1,5 +1,7 @@
 """A scheme's candidates are tried on frames that are never scored, and the best is taken for the whole curve."""
 
+from unittest import mock
+
 import attrs
 import numpy as np
 import pytest
@@ -126,3 +128,12 @@ def test_the_weakest_block_sets_a_frames_margin():
     information = np.array([[1.5, 1.5, 0, 1.9], [1.9, 1.9, 0, 1.0]])
     margins = margins_db(information, np.array([0, 0, -1, 1]), 2, 0.5)
     assert margins[0] - margins[1] == pytest.approx(1.63 + 10 * np.log10(1.5) - 0.19, abs=0.05)
+
+
+@pytest.mark.slow
+def test_workers_choose_what_one_process_does():
+    given = scenario(count=8, link={"subcarriers": 96}, target_ser=0.1) | {"scheme": ["cpe-only", "lean-smoother"]}
+    alone = pb.run(given, workers=1, progress=False).table
+    with mock.patch("phnbench.simulation.choosing.best_place", side_effect=AssertionError):
+        assert pb.run(given, workers=2, progress=False).table.equals(alone)
+    assert set(alone.status) == {"ok"}
