@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -61,7 +61,8 @@ class Kit:
         used = {cls for scenario in scenarios for case in scenario.cases for cls in classes_in(case.settings)}
         packages = {cls.__module__.partition(".")[0] for cls in used}
         used |= {entry.component for entry in registry.entries if entry.component.__module__.split(".")[0] in packages}
-        self._add_classes(sorted(filter(role_of, used), key=lambda cls: (cls.__module__, cls.__qualname__)))
+        classes = sorted(filter(role_of, used), key=lambda cls: (cls.__module__, cls.__qualname__))
+        self._add_classes(classes, registry.packages)
 
     def _copy(self, source: Path, name: str) -> None:
         for file in files_in(source) if source.is_dir() else [source]:
@@ -92,7 +93,7 @@ class Kit:
         if path.suffix == ".m":
             self.missing.append(f"any data that {path.name} loads, and any function outside its folder")
 
-    def _add_classes(self, classes: Iterable[type]) -> None:
+    def _add_classes(self, classes: Iterable[type], packages: Collection[str]) -> None:
         """Copy the modules of classes that came from a package or from Python, and write a file that registers them."""
         by_role: dict[str | None, list[str]] = {}
         modules = set()
@@ -107,6 +108,8 @@ class Kit:
                 self.missing.append(f"the class {cls.__name__}, which a script, a notebook or a function defines")
             else:
                 modules.add(module)
+                if module.partition(".")[0] not in packages:
+                    self.missing.append(f"any file that {module} read while a script imported it")
                 by_role.setdefault(role_of(cls), []).append(f"{module}.{cls.__qualname__}")
         if not modules:
             return

@@ -19,7 +19,9 @@ from my_helper import SHRINK
 
 import phnbench as pb
 
-GAIN = float(Path(__file__).with_name("gain.txt").read_text())
+
+def gain():
+    return float(Path(__file__).with_name("gain.txt").read_text()) * np.load("tables/factor.npy")
 
 
 class Turn(pb.Compensator):
@@ -27,8 +29,7 @@ class Turn(pb.Compensator):
 
     def compensate(self, received):
         seen, expected = received.at_pilots()
-        return GAIN * SHRINK * np.load("tables/factor.npy") * received.equalised(-np.angle(np.vecdot(expected,
-        seen))[..., None])
+        return gain() * SHRINK * received.equalised(-np.angle(np.vecdot(expected, seen))[..., None])
 
 
 class Mine(pb.Scheme):

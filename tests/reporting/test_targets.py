@@ -60,7 +60,7 @@ def test_the_data_rate_is_the_payload_over_the_slots_duration():
 
 @pytest.mark.slow
 def test_a_report_lists_its_answers_first_and_draws_the_gaps_at_each_target(folder):
-    link = {"resource_blocks": 4, "symbols_per_frame": 2}
+    link = {"resource_blocks": 20, "symbols_per_frame": 2}
     given = [
         scenario("cpe-only", "no-phn", name="plain", snr_db=[10, 16, 22], target_ser=TARGETS, count=16),
         coded("cpe-only", "no-phn", name="slot", link=link, channel="uma", snr_db=[4, 8, 12], count=16),
@@ -71,7 +71,7 @@ def test_a_report_lists_its_answers_first_and_draws_the_gaps_at_each_target(fold
     for anchor, name in re.findall(r'<a href="#(.*?)">(.*?)</a>', page):
         assert re.search(rf'id="{anchor}">\s*<h2>{name}</h2>', page)
     assert len(list(folder.glob("out/figures/plain-gaps*.svg"))) == 2
-    assert "4 resource blocks (48 sub-carriers)" in page
+    assert "20 resource blocks (240 sub-carriers)" in page
     assert "32 × 8 antenna elements at the transmitter" in page
     shown = re.findall(r"<small>slot-(.*?)</small>", re.sub(r"(?s)<details.*?</details>", "", page))
     assert shown == ["gaps", "bler", "multiplications"]
