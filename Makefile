@@ -26,7 +26,8 @@ publish: .venv/installed
 	$(BIN)/phnbench reproduce --out reports/paper
 	$(BIN)/phnbench run nr-60ghz --out reports/nr-60ghz
 	$(BIN)/phnbench run nr-spacing --out reports/nr-spacing
-	$(BIN)/phnbench leaderboard --out reports/leaderboard
+	$(BIN)/phnbench leaderboard uma-los-coded uma-nlos-coded nr-60ghz-coded dual-polarised pll-bandwidth uplink-140ghz \
+		uma-los uma-nlos uma-los-64qam estimated-channel sub-thz-140ghz mask-file three-path --set 'sweep={}' --out reports/leaderboard
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import attrs
+
 from phnbench.analysis.results import Analysis
 from phnbench.drawing.style import scheme_styles
 from phnbench.reporting.exports import Table, write_table
@@ -45,12 +47,13 @@ def write_leaderboard(folder: Folder, analysis: Analysis) -> None:
         lead.drawings.append(Drawing("ranks", caption, partial(ranks, table, every, styles), ["ranks"]))
     for group in by_scenario(analysis).values():
         curves.drawings += chart_drawings(leading(group), styles, group[0].main_measures[:1])
-    sections = [lead, overview(analysis)]
+    sections = [lead]
     within = affordable(every)
     if len(within):
         write_table(folder, "affordable", within, {"": by_link(within)}, by_link(within), formulas_of(analysis.cases))
         sections.append(Section("What a chip can afford", paragraphs=[_AFFORDABLE], tables=[by_link(within)]))
-    sections += [*answers(analysis, styles, brief=True), curves]
+    sections += [overview(analysis), *answers(analysis, styles, brief=True), curves]
     sections += [Section("All schemes", tables=[shown]), Section("Winners", tables=[winners(every)])]
-    sections += [*rankings(analysis), *provenance(folder, analysis.manifests)]
+    sections += [attrs.evolve(section, is_folded=bool(section.tables)) for section in rankings(analysis)]
+    sections += provenance(folder, analysis.manifests)
     write_page(folder, "Leaderboard", sections)

@@ -7,7 +7,7 @@ import phnbench as pb
 from helpers import WIENER, coded, layered, qam_ser, run, scenario
 from phnbench_schemes import CommonPhase, LeanReceiver, PtrsFrame
 from phnbench_schemes.smoother.lean import method
-from phnbench_schemes.smoother.lean.symbols import Symbol
+from phnbench_schemes.smoother.lean.symbols import Stream, Symbol
 from phnbench_schemes.smoother.lean.tables import Decisions, Tables
 from phnbench_schemes.smoother.lean.words import Words
 
@@ -76,8 +76,13 @@ def test_the_step_from_the_last_symbol_has_the_statistics_of_a_random_walk():
 
 
 @pytest.mark.parametrize("separate", ["none", "tx", "rx", "both"])
-def test_it_works_layer_by_layer(separate):
-    table = run(layered(lean(), lean(kind="cpe-only"), separate=separate, count=32, snr_db=20)).table
+@pytest.mark.parametrize("frame", ["comb", "ptrs"])
+def test_it_works_layer_by_layer(separate, frame):
+    ptrs = {"frequency_density": 2, "time_density": 1}
+    schemes = [lean(), lean(kind="cpe-only")]
+    if frame == "ptrs":
+        schemes = [{"kind": "lean-smoother", "frame": "ptrs"} | ptrs, {"kind": "nr-ptrs"} | ptrs]
+    table = run(layered(*schemes, separate=separate, count=32, snr_db=20)).table
     assert table.evm_db[0] < table.evm_db[1] - 0.5
 
 
@@ -152,7 +157,7 @@ def transform(function, share):
 def test_its_price_is_the_multiplications_that_its_code_makes(monkeypatch, link, frame, rounds):
     received = pb.frames(scenario(link=link), 15, frame, 1).received
     tables = Tables(received, Words())
-    symbol = Symbol(received, 0, tables)
+    symbol = Symbol(Stream(received.layout, received.samples, received.spectrum, received.channel), 0, tables)
     for name, value in vars(symbol).items():
         if isinstance(value, np.ndarray):
             setattr(symbol, name, value.view(Counted))

@@ -4,7 +4,7 @@ import pandas as pd
 
 from phnbench.analysis.columns import table_of
 from phnbench.reporting.exports import Table
-from phnbench.reporting.rankings.cells import Row, number
+from phnbench.reporting.rankings.cells import Row, give_or_take, number
 from phnbench.reporting.rankings.standing import Standing
 
 COST_LIMITS = (3, 12, 30, 100)
@@ -31,7 +31,9 @@ def affordable(every: list[Standing]) -> pd.DataFrame:
 def _cell(row: Row) -> str:
     if pd.isna(row["scheme"]):
         return "none reaches the target"
-    figure = f"gap {row['net_gap_db']:.2f}" if pd.notna(row["net_gap_db"]) else f"needs {row['snr_needed_db']:.2f}"
+    figure = f"needs {row['snr_needed_db']:.2f}"
+    if pd.notna(row["net_gap_db"]):
+        figure = f"gap {give_or_take(row, 'net_gap_db')}"
     words = f"{row['scheme']}: {figure} dB, latency {number(row['latency_symbols'], 'd') or 'unknown'}"
     return f"{words}, decodes too" if row["decoder_iterations"] > 0 else words
 

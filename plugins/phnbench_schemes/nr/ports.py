@@ -60,6 +60,21 @@ def _chain_phases(received: pb.Received, ports: list[int]) -> pb.Array:
     return interpolated_phases(received.link, received.layout, by_chain)
 
 
+def ports_of(layout: pb.Layout) -> list[int]:
+    """Return the layers that have PT-RS. They serve all layers in turn."""
+    return [layer for layer, frame in enumerate(layout.layers) if frame.is_pilot.any()]
+
+
+def detected(received: pb.LayeredReceived, ports: list[int]) -> tuple[pb.Array, pb.Array]:
+    """Return the layers' spectra after the detector, and their scales, at which every sub-carrier has unit noise."""
+    link = received.link
+    scales = received.detector.variances**-0.5
+    spectra = np.zeros((len(received.spectrum), link.layers, *received.spectrum.shape[2:]), np.complex64)
+    phases = _chain_phases(received, ports) if link.rx_oscillators > 1 else 0
+    spectra[..., link.allocation] = scales * received.equalised(-phases)
+    return spectra, scales
+
+
 @attrs.frozen
 class ThroughPorts(pb.Compensator):
     """With one port it corrects the chains before the detector, and with two it corrects the layers after it."""
@@ -81,7 +96,7 @@ class ThroughPorts(pb.Compensator):
 
     def compensate(self, received: pb.LayeredReceived) -> pb.Array:  # type: ignore[override]
         link = received.link
-        ports = [layer for layer, layout in enumerate(received.layout.layers) if layout.is_pilot.any()]
+        ports = ports_of(received.layout)
         if len(ports) == 1:
             groups = (
                 np.split(array, link.rx_oscillators, axis=1) for array in (received.spectrum, received.channel[:, :, 0])
@@ -91,12 +106,7 @@ class ThroughPorts(pb.Compensator):
                 for spectra, channel in zip(*groups, strict=True)
             ]
             return received.equalise(np.concatenate(chains, axis=1))
-        # At these scales all sub-carriers have the same noise.
-        scales = received.detector.variances**-0.5
-        spectra = np.zeros((len(received.spectrum), link.layers, *received.spectrum.shape[2:]), np.complex64)
-        spectra[..., link.allocation] = scales * received.equalised(
-            -_chain_phases(received, ports) if link.rx_oscillators > 1 else 0
-        )
+        spectra, scales = detected(received, ports)
         layers = np.empty((*spectra.shape[:3], link.subcarriers), np.complex64)
         for layer in ports:
             port = _port(received, layer, spectra[:, [layer]], scales[:, [layer]])

@@ -101,10 +101,15 @@ def one_round(symbol: Symbol, estimate: Estimate, tables: Tables) -> Estimate:
     phase = words.angle(mean + scipy.fft.idct(shares * scipy.fft.dct(view - mean, norm="ortho"), norm="ortho"))
 
     # Turn back. The result follows the decisions by the share γ, so take out what they have put in.
-    turned = words.signal(symbol.samples * words.phasor(-tables.lines(phase)), symbol.full_scale)
-    subcarriers = words.signal(pb.to_frequency(turned, count), symbol.full_scale)
+    subcarriers = turned_back(symbol, phase, tables)
     gamma = followed / count / 2
     back = words.factor(gamma / (1 - gamma))
     subcarriers += back * (subcarriers - decided) + words.factor(back * alpha / (1 - alpha)) * misfit
     left = followed / size * variance / (1 - gamma) + tables.beyond_modes
     return Estimate(phase, words.factor(left), words.signal(subcarriers, symbol.full_scale))
+
+
+def turned_back(symbol: Symbol, phase: pb.Array, tables: Tables) -> pb.Array:
+    """Return the sub-carriers without a phase that is given in blocks."""
+    turned = tables.words.signal(symbol.samples * tables.words.phasor(-tables.lines(phase)), symbol.full_scale)
+    return tables.words.signal(pb.to_frequency(turned, tables.link.subcarriers), symbol.full_scale)

@@ -1,15 +1,19 @@
 """The lean smoother as a scheme: its keys, its way through a frame, and its price."""
 
+from collections.abc import Iterable, Iterator
+
 import attrs
 import numpy as np
 
 import phnbench as pb
+from phnbench_schemes.nr.frames import ptrs_ports
+from phnbench_schemes.nr.ports import detected, ports_of
 from phnbench_schemes.shared import cost
 from phnbench_schemes.shared.pilots import TrackingReceiver
 from phnbench_schemes.shared.view import narrow_size
 from phnbench_schemes.smoother.framed import CombOrPtrsScheme
-from phnbench_schemes.smoother.lean.method import Estimate, from_pilots, one_round
-from phnbench_schemes.smoother.lean.symbols import Symbol
+from phnbench_schemes.smoother.lean.method import Estimate, from_pilots, one_round, turned_back
+from phnbench_schemes.smoother.lean.symbols import Stream, Symbol
 from phnbench_schemes.smoother.lean.tables import TURNS, Tables, block_count
 from phnbench_schemes.smoother.lean.words import Words
 
@@ -23,6 +27,15 @@ _UNKNOWN = np.pi**2 / 3
 def _working_size(link: pb.Link) -> int:
     """Return the FFT's size in the rounds. Narrowing a wide one takes a third FFT, so it must save a third."""
     return narrow_size(link) if 3 * narrow_size(link) <= 2 * link.fft_bins else link.fft_bins
+
+
+def _turning_back(link: pb.Link) -> float:
+    size = _working_size(link)
+    return size + cost.turning(size) + cost.fft(size)
+
+
+def _equalised(symbols: Iterable[tuple[Symbol, Estimate]], tables: Tables) -> pb.Array:
+    return np.stack([symbol.equalised(estimate.subcarriers, tables) for symbol, estimate in symbols], axis=1)
 
 
 @attrs.frozen
@@ -50,34 +63,80 @@ class LeanReceiver(TrackingReceiver):
     def _tables(self, received: pb.Received) -> Tables:
         return Tables(received, Words(self.word_bits))
 
-    def compensate(self, received: pb.Received) -> pb.Array:
-        received = received.narrowed(_working_size(received.link))
-        link = received.link
-        tables = received.once(self._tables)
-        values = np.empty(received.subcarriers.shape, np.complex64)
-        zeros = np.zeros((len(values), 1), np.float32)
-        within = tables.beyond_waves + 2 * tables.wave_variances.sum()
+    def _smoothed(self, symbol: Symbol, estimate: Estimate, tables: Tables) -> Estimate:
+        for _ in range(self.rounds):
+            estimate = one_round(symbol, estimate, tables)
+        return estimate
+
+    def _tracked(self, stream: Stream, tables: Tables) -> Iterator[tuple[Symbol, Estimate]]:
+        """Yield the symbols of a layer that has pilots, in their order, each with its estimate."""
+        link = tables.link
+        zeros = np.zeros((len(stream.samples), 1), np.float32)
         estimate = Estimate(zeros, zeros + _UNKNOWN, zeros)
         for index, place in enumerate(link.symbol_indices):
             # The channel's estimate holds a reference symbol's CPE, and the detector that of separate oscillators.
             if place - 1 in link.reference_indices or link.rx_oscillators > 1:
-                estimate = Estimate(zeros, zeros + within, zeros)
-            symbol = Symbol(received, index, tables)
-            estimate = from_pilots(symbol, estimate, tables)
-            for _ in range(self.rounds):
-                estimate = one_round(symbol, estimate, tables)
-            values[:, index] = symbol.equalised(estimate.subcarriers, tables)
-        return values
+                estimate = Estimate(zeros, zeros + tables.within, zeros)
+            symbol = Symbol(stream, index, tables)
+            estimate = self._smoothed(symbol, from_pilots(symbol, estimate, tables), tables)
+            yield symbol, estimate
+
+    def compensate(self, received: pb.Received) -> pb.Array:
+        received = received.narrowed(_working_size(received.link))
+        tables = received.once(self._tables)
+        stream = Stream(received.layout, received.samples, received.spectrum, received.channel)
+        return _equalised(self._tracked(stream, tables), tables)
+
+    def _price(self, link: pb.Link, start: float) -> float:
+        """Return a layer's multiplications, given those of its start."""
+        size, blocks = _working_size(link), block_count(link)
+        smoothing = 4 * size + 10 * blocks + cost.fft(blocks)
+        one = cost.looked_up_decisions(link) + cost.fft(size) + smoothing + _turning_back(link) + 6 * link.subcarriers
+        return cost.samples(link, size) + start + self.rounds * one + cost.equalising(link)
 
     def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
-        size, count, blocks = _working_size(link), link.subcarriers, block_count(link)
         waves = 2 * TURNS
-        fitting = cost.common_phase(layout) + (2 + 8 * waves) * cost.pilots(layout) + waves * (blocks + 8)
-        start = cost.samples(link, size) + fitting + cost.turning(count) + 2 * waves * count
-        smoothing = 4 * size + 10 * blocks + cost.fft(blocks)
-        turning = size + cost.turning(size)
-        one = cost.looked_up_decisions(link) + cost.fft(size) + smoothing + turning + cost.fft(size) + 6 * count
-        return start + self.rounds * one + cost.equalising(link)
+        fitting = cost.common_phase(layout) + (2 + 8 * waves) * cost.pilots(layout) + waves * (block_count(link) + 8)
+        return self._price(link, fitting + cost.turning(link.subcarriers) + 2 * waves * link.subcarriers)
+
+
+@attrs.frozen
+class LeanThroughPorts(LeanReceiver):
+    """The lean receiver where some layers have no PT-RS. Each of those starts from the phase of its port's layer."""
+
+    kind = "lean-through-ports"
+    layered = True
+
+    def _following(
+        self, stream: Stream, port: list[tuple[Symbol, Estimate]], tables: Tables
+    ) -> Iterator[tuple[Symbol, Estimate]]:
+        for index, (_, (phase, variance, _)) in enumerate(port):
+            if tables.link.rx_oscillators > 1:
+                # The layers mix the chains' phases differently, and share only the CPE.
+                phase = np.broadcast_to(phase.mean(axis=-1, keepdims=True), phase.shape)
+                variance = variance + tables.within
+            symbol = Symbol(stream, index, tables)
+            yield symbol, self._smoothed(symbol, Estimate(phase, variance, turned_back(symbol, phase, tables)), tables)
+
+    def compensate(self, received: pb.LayeredReceived) -> pb.Array:  # type: ignore[override]
+        received = received.narrowed(_working_size(received.link))
+        tables = received.once(self._tables)
+        ports = ports_of(received.layout)
+        spectra, scales = (np.float32(tables.noise_power**0.5) * array for array in detected(received, ports))
+        layers: list[list[tuple[Symbol, Estimate]]] = []
+        for layer, layout in enumerate(received.layout.layers):
+            stream = Stream(layout, pb.to_time(spectra[:, layer]), spectra[:, layer], scales[:, layer] + 0j)
+            if layer in ports:
+                layers.append(list(self._tracked(stream, tables)))
+            else:
+                layers.append(list(self._following(stream, layers[layer % len(ports)], tables)))
+        return np.stack([_equalised(symbols, tables) for symbols in layers], axis=1)
+
+    def multiplications(self, link: pb.Link, layout: pb.Layout, rounds: float) -> float:
+        ports = len(ports_of(layout))
+        chains = link.rx_chains * cost.turning(link.subcarriers) if link.rx_oscillators > 1 else 0
+        with_pilots = super().multiplications(link, layout.layers[0], rounds)
+        return chains + ports * with_pilots + (link.layers - ports) * self._price(link, _turning_back(link))
 
 
 @attrs.frozen
@@ -97,4 +156,6 @@ class LeanSmoother(CombOrPtrsScheme):
     word_bits: int | None = pb.param(None, _WORD_BITS, minimum=4, maximum=24)
 
     def build(self, point: pb.OperatingPoint) -> pb.Setup:
-        return pb.Setup(self.transmitter(point), LeanReceiver(rounds=self.rounds, word_bits=self.word_bits))
+        lacks_pilots = self.frame == "ptrs" and point.link.layers > ptrs_ports(point.link)
+        receiver = LeanThroughPorts if lacks_pilots else LeanReceiver
+        return pb.Setup(self.transmitter(point), receiver(rounds=self.rounds, word_bits=self.word_bits))

@@ -1,5 +1,7 @@
 """One OFDM symbol of each frame, as the link's FFT and channel estimate hand it to the lean smoother."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 import phnbench as pb
@@ -7,6 +9,15 @@ from phnbench_schemes.smoother.lean.tables import TURNS, Tables
 
 # A word holds four times the rms of its signal, 12 dB of headroom.
 HEADROOM = 4
+
+
+class Stream(NamedTuple):
+    """One layer of some frames: its layout, the FFT's input and output, and the channel, (frames, symbols, ·)."""
+
+    layout: pb.Layout
+    samples: pb.Array
+    spectrum: pb.Array
+    channel: pb.Array
 
 
 class Symbol:
@@ -26,17 +37,17 @@ class Symbol:
         decide: The table of soft decisions.
     """
 
-    def __init__(self, received: pb.Received, index: int, tables: Tables) -> None:
-        link, layout, words = received.link, received.layout, tables.words
-        channel = np.broadcast_to(received.channel, received.subcarriers.shape)[:, index]
+    def __init__(self, stream: Stream, index: int, tables: Tables) -> None:
+        link, layout, words = tables.link, stream.layout, tables.words
+        channel = np.broadcast_to(stream.channel, (len(stream.samples), *link.shape))[:, index]
         gain = np.maximum(pb.power(channel), 1e-20)
         energy = layout.data_energy[index] + pb.power(layout.pilots[index])
         self.signal = np.maximum(gain @ energy[:, None] / link.subcarriers, 1e-12)
         self.full_scale = HEADROOM * np.sqrt(self.signal + tables.noise_power)
 
         around = np.arange(link.allocation.start - TURNS, link.allocation.stop + TURNS)
-        self.bins = words.signal(received.spectrum[:, index].take(around, axis=-1, mode="wrap"), self.full_scale)
-        self.samples = words.signal(received.samples[:, index], self.full_scale)
+        self.bins = words.signal(stream.spectrum[:, index].take(around, axis=-1, mode="wrap"), self.full_scale)
+        self.samples = words.signal(stream.samples[:, index], self.full_scale)
         self.is_data = layout.is_data[index]
         self.channel = words.factor(np.where(self.is_data, channel, 0))
         self.inverse = words.factor(channel.conj() / gain)

@@ -63,6 +63,7 @@ class Tables:
         block_starts: The first sample of each block.
         block_waves: The waves in the middle of each block.
         lines: Joins the blocks' middles by straight lines.
+        within: The variance of the phase within a symbol, around its mean.
         wave_variances: The variances of the waves' amplitudes in the phase.
         beyond_waves: The variance that the waves leave of the phase within a symbol.
         mode_variances: The variances of the phase's lowest cosine modes, one for each block.
@@ -75,6 +76,7 @@ class Tables:
         link = received.link
         size, blocks = link.fft_bins, block_count(link)
         statistics = received.phase_statistics
+        self.link = link
         self.words = words
         self.noise_power = max(received.noise_power, LEAST_NOISE)
         amplitudes = [amplitude or 1.0 for amplitude in received.layout.data_amplitude.max(axis=-1).tolist()]
@@ -97,7 +99,8 @@ class Tables:
         to_last_block = increments.take(np.arange(size) + link.symbol_samples - round(middles[-1]), mode="clip")
         variances = np.maximum(-np.vecdot(weights, to_waves) / 2, 1e-14)
         self.wave_variances = words.factor(variances.astype(np.float32))
-        self.beyond_waves = max(float(to_mean.mean() / 2 - 2 * variances.sum()), 0)
+        self.within = max(float(to_mean.mean() / 2), 0)
+        self.beyond_waves = max(self.within - 2 * float(variances.sum()), 0)
         self.step_variance = max(float(to_last_block.mean() - to_mean.mean() / 2), 0)
         self.step_with_waves = words.factor((weights @ (to_last_block - to_mean) / 2).astype(np.float32))
 
