@@ -25,7 +25,7 @@ def timed(**overrides: Any) -> tuple[float, pd.DataFrame]:
 if __name__ == "__main__":
     with threadpool_limits(1):
         timed(snr_db=20)
-        searching, found = timed(**{"code.mcs": "auto"})
+        searching, found = timed(**{"code.mcs": "auto", "code.mcs_table": 1})
         sweeping, every = timed(sweep={"code.mcs": list(range(29))})
     best = every[every["bler"] <= 0.1].sort_values("goodput").groupby(["scheme", "snr_db"]).last()
     same = found.set_index(["scheme", "snr_db"])["mcs"].eq(best["code.mcs"])

@@ -26,7 +26,7 @@ from phnbench.simulation.plan import entrant_of, make_plan
 from phnbench.simulation.trial import Entrant, Trial
 from phnbench.statistics.grid import Place, best_place
 
-SMOOTHERS = ["phase-smoother", "turbo-smoother", "kalman", "joint-channel", "learned"]
+SMOOTHERS = ["phase-smoother", "turbo-smoother", "kalman", "joint-channel", "learned", "lean-smoother"]
 SIMPLER = ["cpe-only", "nr-ptrs", "li-cpe", "nr-de-ici", "block-ptrs", "basis-expansion", "decision-feedback"]
 SPREAD = ["single-carrier", "nr-dft-s", "blind-phase-search"]
 MODULATIONS = ["qpsk", "16qam", "64qam", "256qam", "1024qam"]

@@ -81,10 +81,13 @@ def genie() -> None:
 
     def telling(self: scorer.Scorer, *arguments: Any, **options: Any) -> scorer.Scores:
         sent[:] = [self.truths[0].levels]
-        return score(self, *arguments, **options)
+        scores = score(self, *arguments, **options)
+        sent.clear()
+        return scores
 
     def known(self: outputs.Output, gain: pb.Array, noise_power: float) -> pb.Array:
-        return self.measured_llrs(gain, noise_power, sent[0])
+        # The choice of pilots is made without the genie, so that both runs have the same.
+        return self.measured_llrs(gain, noise_power, sent[0]) if sent else fit(self, gain, noise_power)
 
     print("\n| Link | Scheme | Fitted (dB) | Genie (dB) | Loss |\n" + "|---" * 5 + "|")
     for name, (scenario, overrides) in GENIE.items():

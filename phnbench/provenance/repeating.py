@@ -9,7 +9,7 @@ from typing import Any
 from phnbench.config.scenario import Scenario
 from phnbench.discovery.registry import Plugin, Registry, role_of
 from phnbench.discovery.sources import closure, files_of, imported_from_text, is_framework, portable
-from phnbench.discovery.watching import contents_of, files_in
+from phnbench.discovery.watching import contents_of, files_in, is_installed
 from phnbench.provenance.fingerprint import classes_in, library_versions
 from phnbench.text import user_path
 
@@ -126,19 +126,21 @@ class Kit:
 
     def add_opened(self, paths: Iterable[str]) -> None:
         """Copy files that plugins have opened themselves: beside the plugin, or under the working folder."""
+        # Importing a module opens its file too. Those of plugins are copied already.
+        imported = {getattr(module, "__file__", None) for module in list(sys.modules.values())}
         for text in paths:
             path = Path(text).resolve()
+            if not path.exists() or str(Path(text).absolute()) in imported:
+                continue
             names = [
                 f"{home}/{path.relative_to(folder).as_posix()}"
                 for folder, home in self._homes.items()
                 if path.is_relative_to(folder)
             ]
             names += [text] if is_inside(text) else []
-            if not path.exists() or (not names and "site-packages" in text):
-                continue
             for name in names:
                 self._copy(path, name)
-            if not names:
+            if not (names or is_installed(text)):
                 self.missing.append(f"the file {path.name}, which a plugin opens by its full path")
 
 

@@ -117,3 +117,13 @@ def test_a_class_that_cannot_be_copied_is_named(folder):
 
     run(scenario(count=2), schemes=[Local], out="out")
     assert "does not have the class Local" in Path("out/resolved/README.txt").read_text()
+
+
+@pytest.mark.slow
+def test_bundled_schemes_need_no_file_beside_the_scenario(folder):
+    # Without compiled files, Python opens the source of each module that it imports.
+    words = ["-X", f"pycache_prefix={folder}/none", "-B", "-m", "phnbench", "run", "three-path", "--out", "out"]
+    keys = ["--set", "scheme=no-phn", "--set", "stop.max_frames=2", "--no-figures", "--workers", "1"]
+    subprocess.run([sys.executable, *words, *keys], check=True, capture_output=True)
+    assert {path.name for path in folder.glob("out/resolved/**/*")} == {"three-path.toml", "README.txt"}
+    assert "does not have" not in Path("out/resolved/README.txt").read_text()
