@@ -10,8 +10,8 @@ report: .venv/installed
 test: .venv/installed-test
 	$(PYTEST) -m "not slow"
 
-test-all: .venv/installed-test
-	$(PYTEST)
+test-all: test
+	$(PYTEST) -m slow
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -104,6 +104,6 @@ def exceptions(table: pd.DataFrame) -> Iterator[str]:
     noted = table[(table["note"] != "") & (table["status"] != "ok")]
     noted = noted.assign(cause=lambda rows: rows["note"].str.replace(r"[\d.]+", "", regex=True))
     for (name, label, status, _), rows in noted.groupby(["scenario", "scheme", "status", "cause"], sort=False):
-        verb = "failed at" if status == "failed" else status
+        verb = "failed in" if status == "failed" else status
         which = ", the last" if rows["note"].nunique() > 1 else ""
-        yield f"{name}: {label} {verb} {counted(len(rows), 'point')}{which}: {rows['note'].iloc[-1]}"
+        yield f"{name}: {label} {verb} {counted(len(rows), 'case')}{which}: {rows['note'].iloc[-1]}"
