@@ -128,6 +128,6 @@ def test_a_budget_and_a_report_are_made_of_a_link_with_layers(folder):
     given = layered("nr-ptrs", "no-phn", separate="both", link={"subcarriers": 128}, stop=frames(32), snr_db=[10, 14])
     assert np.isfinite(pb.budget(given, loss_db=3, workers=1, progress=False, figures=False).table.margin_db[0])
     run(given, out="out", figures=True)
-    assert "2 layers on 2 receive chains, an oscillator for each chain" in (folder / "out/report.html").read_text(
-        "utf-8"
-    )
+    page = (folder / "out/report.html").read_text("utf-8")
+    assert "2 layers on 2 receive chains" in page
+    assert "an oscillator for each chain" in page

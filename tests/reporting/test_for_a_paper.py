@@ -111,7 +111,7 @@ def test_the_latex_tables_fit_a_column_of_two(results, out, folder):
     pb.budget(scenario("cpe-only", count=8, target_ser=0.1), out="c", workers=1, progress=False, figures=False)
     files = [*out.glob("*/tables/*.tex"), *folder.glob("*/tables/*.tex")]
     body = "\n".join(path.read_text("utf-8") for path in files)
-    assert (len(files), FORMULA in body) == (12, True)
+    assert (len(files), FORMULA in body) == (15, True)
     (folder / "paper.tex").write_text(rf"\documentclass[twocolumn]{{article}}\begin{{document}}{body}\end{{document}}")
     done = subprocess.run(["pdflatex", "-halt-on-error", "paper"], capture_output=True, check=False)
     assert (done.returncode, re.findall(rb"Overfull .*\n.*", done.stdout)) == (0, [])

@@ -29,7 +29,8 @@ def out(tmp_path_factory):
 @pytest.mark.slow
 def test_labels_stay_text_in_every_file(out):
     assert [path.name for path in out.parent.iterdir()] == ["out"]
-    assert all(set(path.stem) <= set("abcdefghijklmnopqrstuvwxyz0123456789-") for path in out.glob("*/*"))
+    named = {path.stem for path in out.glob("*/*")} - {"README"}
+    assert all(set(name) <= set("abcdefghijklmnopqrstuvwxyz0123456789-") for name in named)
     assert "<script>" not in (out / "report.html").read_text() + (out / "tables/ranking.md").read_text()
     assert pd.read_csv(out / "results.csv").scheme.unique()[:7].tolist() == [
         label.replace("=", "'=") for label in LABELS

@@ -104,7 +104,9 @@ def test_a_worker_whose_installed_plugin_differs_is_refused(folder, cluster):
 def test_a_scheme_that_kills_the_only_worker_fails_alone(folder):
     (folder / "mine.py").write_text(PLUGIN.replace("* GAIN", "* os._exit(3)"))
     options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(**options) as local:
+    # LocalCluster closes a nanny whose worker happens to be down again 15 s after it first died.
+    patient = pytest.importorskip("dask.config").set({"distributed.deploy.lost-worker-timeout": "600s"})
+    with patient, distributed.LocalCluster(**options) as local:
         results = run(scenario("mine", "cpe-only"), plugins=["mine.py"], scheduler=local.scheduler_address)
     assert results.table.status.tolist() == ["failed", "ok"]
 
