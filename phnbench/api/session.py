@@ -7,6 +7,7 @@ from pathlib import Path
 
 import attrs
 import tomli_w
+from threadpoolctl import threadpool_limits
 
 from phnbench.config.scenario import Scenario
 from phnbench.discovery.registry import Plugin, Registry
@@ -129,6 +130,8 @@ def opened(
     tell = notify if progress else lambda _: None
     with heartbeat(shown=progress), ExitStack() as stack:
         stack.callback(OCTAVE.close)
+        # BLAS rounds differently on several threads, so the counts would depend on the machine's cores.
+        stack.enter_context(threadpool_limits(1, user_api="blas"))
         stage("compiling")
         warm_up(tell, coded=any(case.settings.code for scenario in prepared.scenarios for case in scenario.cases))
         pool = stack.enter_context(closing(make_pool(workers, executor, scheduler, tell)))

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import phnbench as pb
 from helpers import run, scenario
@@ -127,3 +128,16 @@ def test_bundled_schemes_need_no_file_beside_the_scenario(folder):
     subprocess.run([sys.executable, *words, *keys], check=True, capture_output=True)
     assert {path.name for path in folder.glob("out/resolved/**/*")} == {"three-path.toml", "README.txt"}
     assert "does not have" not in Path("out/resolved/README.txt").read_text()
+
+
+def test_a_link_is_prepared_on_one_thread_whatever_the_machine_has():
+    seen = set()
+
+    class Looking(pb.Scheme):
+        def build(self, point):
+            seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+            return pb.CombPilots(pilots=4), "common-phase"
+
+    with threadpool_limits(2, user_api="blas"):
+        run(scenario(count=2), schemes=[Looking])
+    assert seen <= {1}
