@@ -23,7 +23,7 @@ from phnbench.discovery.watching import watching
 from phnbench.errors import InputError
 from phnbench.link.scheme import Scheme
 from phnbench.reporting.folder import Folder
-from phnbench.reporting.rankings.kinds import by_scenario, standings
+from phnbench.reporting.rankings.kinds import at_each_target, by_scenario, standings
 from phnbench.reporting.rankings.standing import Standing
 from phnbench.reporting.rankings.sweeps import Sweep
 from phnbench.reporting.tables import write_tables
@@ -194,10 +194,12 @@ def _plot(every: list[Standing], request: Request) -> Any:
     return plot(every, request)
 
 
-def _print_answer(name: str, group: list[Standing], *, with_notes: bool) -> None:
+def _print_answer(name: str, group: list[Standing]) -> None:
     """Print a scenario's ranking at one target, or its sweep."""
     answer = group[0] if len(group) == 1 else Sweep(group)
-    notes = dict.fromkeys(note for standing in group for note in standing.panel.case.notes if with_notes)
+    notes = dict.fromkeys(
+        note for standing in group for note in standing.panel.case.notes if standing.is_at_first_target
+    )
     if isinstance(answer, Standing):
         title = answer.panel.title
         table = answer.table(short=True)
@@ -218,8 +220,8 @@ def publish(
     kept = [attrs.evolve(standing, panel=detached(standing.panel)) for standing in standings(analysis)]
     analysis = attrs.evolve(analysis, results=attrs.evolve(analysis.results, cases=partial(_plot, kept)))
     for name, group in by_scenario(analysis).items() if summary else ():
-        for standings_at_target in zip(*(standing.each_target() for standing in group), strict=True):
-            _print_answer(name, list(standings_at_target), with_notes=standings_at_target[0].is_at_first_target)
+        for at_target in at_each_target(group):
+            _print_answer(name, at_target)
     for note in analysis.remarks if summary else ():
         notify(f"note: {note}")
     if out is None:

@@ -219,15 +219,17 @@ def _swept(document: Table, axes: dict[str, tuple[Any, ...]], reader: Reader, so
     count = math.prod(map(len, axes.values()))
     _refuse_too_many(count)
     points = [list(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    settings = _case(document, points[0], reader).settings
+    first = _case(document, points[0], reader)
+    settings = first.settings
     _refuse_too_many(count * max(len(settings.scheme), 1) * (len(settings.snrs) or _SEARCHED_POINTS))
-    listed = [_case(document, point, reader) for point in points]
+    listed = [first, *(_case(document, point, reader) for point in points[1:])]
     if len({path.name for path in reader.files.values()}) < len(set(reader.files.values())):
         # Only now is it known which files need their folders to be told apart.
         listed = [_case(document, point, reader) for point in points]
     cases = {json.dumps(case.swept): case for case in listed}
 
-    files = {text: path for text, path in reader.files.items() if json.dumps(text) in json.dumps(describe(axes))}
+    swept_text = json.dumps(describe(axes))
+    files = {text: path for text, path in reader.files.items() if json.dumps(text) in swept_text}
 
     def as_written(value: object) -> str:
         if not isinstance(value, Path):

@@ -28,7 +28,8 @@ from phnbench.store.parts import CODE, FRAMEWORK, GLOBAL, Parts, digest
 from phnbench.text import canonical
 
 _FOUNDATIONS = {"phnbench", "phnbench_schemes", "attr", "attrs", "numpy", "scipy"}
-_BUNDLED, _BY_KIND = "phnbench_schemes", ("scheme", "transmitter", "compensator")
+BUNDLED = "phnbench_schemes"
+_BY_KIND = ("scheme", "transmitter", "compensator")
 
 
 @functools.cache
@@ -184,7 +185,7 @@ class Fingerprinter:
             file = str(getattr(sys.modules.get(imported), "__file__", ""))
             if file.endswith(tuple(EXTENSION_SUFFIXES)) and not is_installed(file):
                 code.unseen.add(f"imports the compiled module {imported}")
-        if not name.startswith(_BUNDLED):
+        if not name.startswith(BUNDLED):
             for other in self._named_in(source.text for source in sources.values()):
                 code.add(self._of_class(other))
         return code

@@ -10,12 +10,11 @@ from phnbench.config.scenario import Scenario
 from phnbench.discovery.registry import Plugin, Registry, role_of
 from phnbench.discovery.sources import closure, files_of, imported_from_text, is_framework, portable
 from phnbench.discovery.watching import contents_of, files_in, is_installed
-from phnbench.provenance.fingerprint import classes_in, library_versions
+from phnbench.provenance.fingerprint import BUNDLED, classes_in, library_versions
 from phnbench.text import user_path
 
 RESOLVED = "resolved"
 _MOST_BYTES = 2**28
-_BUNDLED = "phnbench_schemes"
 
 
 def is_inside(name: str) -> bool:
@@ -99,7 +98,7 @@ class Kit:
         modules = set()
         for cls in classes:
             module = cls.__module__
-            if is_framework(module) or module.partition(".")[0] == _BUNDLED:
+            if is_framework(module) or module.partition(".")[0] == BUNDLED:
                 continue
             self.libraries |= library_versions(closure([module]))
             if imported_from_text(module) and self.plugins:

@@ -11,7 +11,7 @@ from phnbench.reporting.figures.gallery import MAX_FACETS
 from phnbench.reporting.figures.saving import Drawing
 from phnbench.reporting.folder import Folder
 from phnbench.reporting.page import Section, write_page
-from phnbench.reporting.rankings.kinds import by_scenario
+from phnbench.reporting.rankings.kinds import at_each_target, by_scenario
 from phnbench.reporting.rankings.standing import Standing
 from phnbench.reporting.rankings.sweeps import Sweep, leading, winners
 from phnbench.reporting.repeating import commands, requirements, resolved_files
@@ -86,9 +86,9 @@ def overview(analysis: Analysis) -> Section:
 
 def _gaps(group: list[Standing], styles: Mapping[str, Style]) -> Iterator[Drawing]:
     """Yield the gaps at each target."""
-    for at_target in zip(*(standing.each_target() for standing in group), strict=True):
+    for at_target in at_each_target(group):
         first = at_target[0]
-        for drawing in gallery.gap_drawings(list(at_target), styles):
+        for drawing in gallery.gap_drawings(at_target, styles):
             yield drawing if first.is_at_first_target else drawing._replace(words=(*drawing.words, first.targets[0]))
 
 

@@ -30,3 +30,8 @@ def by_scenario(analysis: Analysis) -> dict[str, list[Standing]]:
     for standing in standings(analysis):
         groups.setdefault(standing.panel.case.scenario, []).append(standing)
     return groups
+
+
+def at_each_target(group: list[Standing]) -> list[list[Standing]]:
+    """Return a scenario's links once for each of its targets, ranked at that target alone."""
+    return [list(links) for links in zip(*(standing.each_target() for standing in group), strict=True)]

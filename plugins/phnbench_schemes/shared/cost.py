@@ -52,9 +52,8 @@ def common_phase(layout: pb.Layout) -> float:
 
 def filtering(link: pb.Link, components: int) -> float:
     """A convolution over the sub-carriers, directly or in time, whichever is less."""
-    return min(
-        4.0 * link.subcarriers * (2 * components + 1), samples(link) + 2 * fft(link.fft_bins) + 4 * link.fft_bins
-    )
+    in_time = samples(link) + 2 * fft(link.fft_bins) + turning(link.fft_bins)
+    return min(4.0 * link.subcarriers * (2 * components + 1), in_time)
 
 
 def soft_decisions(link: pb.Link) -> float:
